@@ -1,0 +1,100 @@
+//! The running drives: each behind its own lock, on one clock, shared by every connection.
+
+mod alarm;
+
+use std::io;
+use std::sync::Arc;
+use std::thread;
+use std::time::Instant;
+
+use parking_lot::{Mutex, RwLock};
+
+use crate::drive::{Drive, Time};
+use alarm::Alarm;
+
+/// Targets 0 to 254. Windows takes the highest target number, 255, as a count.
+pub(crate) const MAX_DRIVES: usize = 255;
+
+/// The SCSI target number of a drive that exists.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Target(u8);
+
+impl Target {
+    pub(crate) fn number(self) -> u8 {
+        self.0
+    }
+}
+
+/// Hears what drives do. It is called under the drive's lock, so it must not block.
+pub(crate) trait Observer: Send + Sync {
+    /// Pending commands have ended and wait to be collected.
+    fn tasks_finished(&self, target: Target);
+
+    /// The drive has a new media event for the host.
+    fn media_event(&self, target: Target);
+}
+
+pub(crate) struct Bus {
+    drives: Vec<Mutex<Drive>>,
+    powered_on: Instant,
+    alarm: Alarm,
+    observers: RwLock<Vec<Arc<dyn Observer>>>,
+}
+
+impl Bus {
+    /// Puts the drives at targets 0, 1, ... and starts the thread that wakes them on time.
+    pub(crate) fn start(drives: Vec<Drive>) -> io::Result<Arc<Self>> {
+        let bus = Arc::new(Self {
+            drives: drives.into_iter().map(Mutex::new).collect(),
+            powered_on: Instant::now(),
+            alarm: Alarm::default(),
+            observers: RwLock::default(),
+        });
+        let timekeeper = Arc::clone(&bus);
+        thread::Builder::new().name("timekeeper".into()).spawn(move || timekeeper.keep_time())?;
+        Ok(bus)
+    }
+
+    pub(crate) fn target(&self, number: u8) -> Option<Target> {
+        (usize::from(number) < self.drives.len()).then_some(Target(number))
+    }
+
+    pub(crate) fn targets(&self) -> impl Iterator<Item = Target> {
+        (0..=u8::MAX).map_while(|number| self.target(number))
+    }
+
+    /// Runs `work` on a drive with the current time, and passes on what followed from it.
+    pub(crate) fn with<R>(&self, target: Target, work: impl FnOnce(&mut Drive, Time) -> R) -> R {
+        let mut drive = self.drives[usize::from(target.0)].lock();
+        let result = work(&mut drive, self.now());
+        if drive.has_finished() {
+            self.observers.read().iter().for_each(|observer| observer.tasks_finished(target));
+        }
+        if drive.take_media_signal() {
+            self.observers.read().iter().for_each(|observer| observer.media_event(target));
+        }
+        if let Some(time) = drive.next_wake() {
+            self.alarm.ring_by(time);
+        }
+        result
+    }
+
+    pub(crate) fn add_observer(&self, observer: Arc<dyn Observer>) {
+        self.observers.write().push(observer);
+    }
+
+    pub(crate) fn remove_observer(&self, observer: &dyn Observer) {
+        self.observers.write().retain(|other| !std::ptr::addr_eq(Arc::as_ptr(other), observer));
+    }
+
+    fn now(&self) -> Time {
+        Time::ZERO + self.powered_on.elapsed()
+    }
+
+    fn keep_time(&self) {
+        loop {
+            self.alarm.wait(|| self.now());
+            self.targets().for_each(|target| self.with(target, Drive::advance));
+        }
+    }
+}

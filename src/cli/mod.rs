@@ -1,0 +1,75 @@
+//! The command line.
+
+mod drives;
+mod inspect;
+mod logging;
+mod qemu;
+mod run;
+mod serve;
+mod socket;
+
+use std::env;
+use std::io::{self, Write};
+use std::process::{self, ExitCode};
+
+use anyhow::Result;
+use clap::{Parser, Subcommand};
+
+/// A CD/DVD drive for virtual machines, served over vhost-user-scsi.
+#[derive(Debug, Parser)]
+#[command(version, args_conflicts_with_subcommands = true, subcommand_negates_reqs = true)]
+#[command(arg_required_else_help = true)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Option<Command>,
+    #[command(flatten)]
+    serve: serve::Arguments,
+}
+
+#[derive(Debug, Subcommand)]
+enum Command {
+    /// Boot a VM from the images, and clean up when it ends
+    Run(run::Arguments),
+    /// Show an image's size, profile, volume name and boot entries
+    Inspect(inspect::Arguments),
+}
+
+/// Runs the program. The exit status is 0 for success, 1 for failure and 2 for wrong usage.
+pub fn main() -> ExitCode {
+    logging::init();
+    abort_on_panic();
+    dispatch().unwrap_or_else(|error| {
+        logging::report(&format!("error: {error:#}"));
+        ExitCode::FAILURE
+    })
+}
+
+fn dispatch() -> Result<ExitCode> {
+    // The vhost-user conventions have this flag override all others, even unknown ones.
+    if env::args_os().take_while(|word| word != "--").any(|word| word == "--print-capabilities") {
+        return print(serve::CAPABILITIES);
+    }
+    let arguments = Arguments::parse();
+    match arguments.command {
+        None => serve::main(arguments.serve),
+        Some(Command::Run(arguments)) => run::main(arguments),
+        Some(Command::Inspect(arguments)) => inspect::main(&arguments),
+    }
+}
+
+/// Prints a command's result. A reader that has had enough, like `head`, is no failure.
+fn print(text: &str) -> Result<ExitCode> {
+    match writeln!(io::stdout(), "{text}") {
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(error.into()),
+        _ => Ok(ExitCode::SUCCESS),
+    }
+}
+
+/// A backend that has lost a thread would leave the guest waiting for ever.
+fn abort_on_panic() {
+    let report = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        report(panic);
+        process::abort();
+    }));
+}

@@ -1,0 +1,89 @@
+//! `vhost-cdrom run [IMAGE]... [-- VMM COMMAND...]`: serves for as long as a VMM runs.
+
+use std::ffi::OsString;
+use std::fs::Permissions;
+use std::io;
+use std::os::unix::fs::PermissionsExt;
+use std::os::unix::process::ExitStatusExt;
+use std::process::{Child, Command, ExitCode, ExitStatus};
+use std::thread;
+
+use anyhow::{Context, Result, anyhow};
+use rustix::process::{Pid, Signal, kill_process};
+use signal_hook::consts::SIGCHLD;
+use signal_hook::iterator::Signals;
+
+use super::serve::STOP_SIGNALS;
+use super::socket::SocketFile;
+use super::{drives, logging, qemu};
+use crate::bus::Bus;
+use crate::virtio::Server;
+
+#[derive(Debug, clap::Args)]
+pub(super) struct Arguments {
+    #[command(flatten)]
+    drives: drives::Arguments,
+    /// The QEMU command to add the drives to. The default is a PC with 2 GiB and two CPUs
+    #[arg(last = true, value_name = "VMM COMMAND")]
+    vmm: Vec<OsString>,
+}
+
+pub(super) fn main(arguments: Arguments) -> Result<ExitCode> {
+    let discs = arguments.drives.open_discs()?;
+    let vmm = if arguments.vmm.is_empty() {
+        qemu::default_command(discs.first())?
+    } else {
+        arguments.vmm
+    };
+    let server = Server::new(Bus::start(drives::load(discs))?).without_config_space();
+
+    let mut signals = Signals::new(STOP_SIGNALS.into_iter().chain([SIGCHLD]))?;
+    let folder = tempfile::Builder::new()
+        .prefix("vhost-cdrom-")
+        .permissions(Permissions::from_mode(0o700))
+        .tempdir()
+        .context("cannot make a folder for the socket; set TMPDIR to a writable one")?;
+    let socket_path = folder.path().join("socket");
+    let additions = qemu::additions(&vmm, &socket_path)?;
+    let (listener, _socket_file) = SocketFile::bind(&socket_path)?;
+
+    let stop_waiting = signals.handle();
+    thread::Builder::new().name("accept".into()).spawn(move || {
+        let Err(error) = server.serve_forever(listener);
+        logging::report(&format!("error: {error:#}"));
+        stop_waiting.close();
+    })?;
+
+    let mut command = Command::new(&vmm[0]);
+    command.args(&vmm[1..]).args(additions);
+    log::info!("starting {command:?}");
+    let mut child = command.spawn().map_err(|error| {
+        anyhow!("cannot start {:?}: {error}; install QEMU, or name its program after --", vmm[0])
+    })?;
+    Ok(exit_code(supervise(&mut child, &mut signals)?))
+}
+
+/// Waits for the VMM. A signal to stop is passed on to it, and a second one kills it.
+fn supervise(child: &mut Child, signals: &mut Signals) -> io::Result<ExitStatus> {
+    let mut stop_with = Signal::TERM;
+    for signal in signals.forever() {
+        if let Some(status) = child.try_wait()? {
+            return Ok(status);
+        }
+        if signal != SIGCHLD {
+            kill_process(Pid::from_child(child), stop_with)?;
+            stop_with = Signal::KILL;
+        }
+    }
+    // The backend has failed, and the guest would hang.
+    kill_process(Pid::from_child(child), Signal::TERM)?;
+    child.wait()?;
+    Err(io::Error::other("stopped the VMM, as its drives are gone"))
+}
+
+/// As a shell would report it.
+fn exit_code(status: ExitStatus) -> ExitCode {
+    const KILLED_BY_SIGNAL: i32 = 128;
+    let code = status.code().or(status.signal().map(|signal| KILLED_BY_SIGNAL + signal));
+    code.map_or(ExitCode::FAILURE, |code| ExitCode::from(code as u8))
+}

@@ -1,0 +1,119 @@
+//! The sockets that the program listens on: files that it makes, or descriptors that it inherits.
+
+use std::fs::{self, Metadata};
+use std::io;
+use std::os::fd::{AsRawFd, OwnedFd, RawFd};
+use std::os::unix::fs::{FileTypeExt, MetadataExt};
+use std::os::unix::net::{SocketAddr, UnixDatagram, UnixListener, UnixStream};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use rustix::io::{FdFlags, fcntl_setfd};
+use rustix::net::{AddressFamily, SocketType, sockopt};
+use vmm_sys_util::sock_ctrl_msg::ScmSocket;
+
+pub(super) enum Endpoint {
+    Listening(UnixListener),
+    Connected(UnixStream),
+}
+
+/// A socket's file, which is removed when this is dropped.
+pub(super) struct SocketFile {
+    path: PathBuf,
+    identity: (u64, u64),
+}
+
+impl SocketFile {
+    /// Replaces a stale socket, and nothing else.
+    pub(super) fn bind(path: &Path) -> Result<(UnixListener, Self)> {
+        let bind = || -> Result<(UnixListener, Self)> {
+            ensure!(
+                SocketAddr::from_pathname(path).is_ok(),
+                "a socket's path has at most 107 bytes; choose a shorter one"
+            );
+            remove_if_stale(path)?;
+            let listener = listen_then_appear(path).map_err(|error| {
+                anyhow!("{error}; choose a path in a folder that exists and is writable")
+            })?;
+            let identity = identity(&fs::symlink_metadata(path)?);
+            Ok((listener, Self { path: path.to_owned(), identity }))
+        };
+        bind().with_context(|| format!("cannot listen on {path:?}"))
+    }
+}
+
+impl Drop for SocketFile {
+    fn drop(&mut self) {
+        // Somebody may have put a socket of their own in its place.
+        if fs::symlink_metadata(&self.path).is_ok_and(|file| identity(&file) == self.identity) {
+            if let Err(error) = fs::remove_file(&self.path) {
+                log::warn!("cannot remove {:?}: {error}", self.path);
+            }
+        }
+    }
+}
+
+fn identity(file: &Metadata) -> (u64, u64) {
+    (file.dev(), file.ino())
+}
+
+fn remove_if_stale(path: &Path) -> Result<()> {
+    let Ok(file) = fs::symlink_metadata(path) else { return Ok(()) };
+    ensure!(file.file_type().is_socket(), "it exists and is not a socket; choose another path");
+    // A live stream socket turns a datagram socket away by its type, so its owner sees nothing.
+    match UnixDatagram::unbound()?.connect(path) {
+        Err(error) if error.kind() == io::ErrorKind::ConnectionRefused => {
+            Ok(fs::remove_file(path)?)
+        }
+        Err(error) if error.kind() == io::ErrorKind::PermissionDenied => {
+            bail!("it is another user's socket; choose another path")
+        }
+        _ => bail!("it is in use by another program; stop that one, or choose another path"),
+    }
+}
+
+/// A script may connect as soon as it sees the file, so the socket listens under another name
+/// first.
+fn listen_then_appear(path: &Path) -> io::Result<UnixListener> {
+    let hidden = path.with_file_name(format!(".vhost-cdrom-{}", std::process::id()));
+    let linked = UnixListener::bind(&hidden).and_then(|listener| {
+        let linked = fs::hard_link(&hidden, path);
+        fs::remove_file(&hidden)?;
+        linked.map(|()| listener)
+    });
+    // The other name may be too long, or the file system may have no links.
+    linked.or_else(|_| UnixListener::bind(path))
+}
+
+pub(super) fn inherit(number: RawFd) -> Result<Endpoint> {
+    let inherit = || -> Result<Endpoint> {
+        let fd = duplicate(number)?;
+        ensure!(
+            sockopt::socket_domain(&fd) == Ok(AddressFamily::UNIX)
+                && sockopt::socket_type(&fd) == Ok(SocketType::STREAM),
+            "it is not a Unix stream socket"
+        );
+        if sockopt::socket_acceptconn(&fd)? {
+            return Ok(Endpoint::Listening(fd.into()));
+        }
+        let stream = UnixStream::from(fd);
+        ensure!(stream.peer_addr().is_ok(), "it is neither listening nor connected");
+        Ok(Endpoint::Connected(stream))
+    };
+    inherit().map_err(|cause| {
+        anyhow!(
+            "cannot use descriptor {number}: {cause}; pass an open vhost-user socket, or use \
+             --socket-path"
+        )
+    })
+}
+
+/// Sending a descriptor to oneself is a way to own a copy of it that needs no `unsafe`.
+fn duplicate(number: RawFd) -> Result<OwnedFd> {
+    let (sender, receiver) = UnixStream::pair()?;
+    let is_ours = [sender.as_raw_fd(), receiver.as_raw_fd()].contains(&number);
+    ensure!(!is_ours && sender.send_with_fd(&[0][..], number).is_ok(), "it is not open");
+    let fd = OwnedFd::from(receiver.recv_with_fd(&mut [0])?.1.context("it is not open")?);
+    fcntl_setfd(&fd, FdFlags::CLOEXEC)?;
+    Ok(fd)
+}

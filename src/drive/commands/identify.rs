@@ -1,0 +1,94 @@
+//! INQUIRY and REPORT LUNS (SPC-3 6.4, 6.21 and 7.6).
+
+use super::{Action, Call, Handled};
+use crate::drive::{Drive, DriveConfig};
+use crate::scsi::{Field, Reply, Sense};
+
+const COMMAND_DATA: Field = Field::bit(1, 1);
+const VITAL_PRODUCT_DATA: Field = Field::bit(1, 0);
+const PAGE_CODE: Field = Field::byte(2);
+const SELECT_REPORT: Field = Field::byte(2);
+
+const CD_DVD_DEVICE: u8 = 0x05;
+/// Qualifier 3 and type 1Fh: there can be no device at this LUN.
+const NO_DEVICE: u8 = 0x7f;
+
+const SUPPORTED_PAGES: u8 = 0x00;
+const UNIT_SERIAL_NUMBER: u8 = 0x80;
+const DEVICE_IDENTIFICATION: u8 = 0x83;
+
+pub(super) fn inquiry(drive: &mut Drive, call: &Call<'_>) -> Handled {
+    call.cdb.require_zero(COMMAND_DATA)?;
+    if !call.cdb.flag(VITAL_PRODUCT_DATA) {
+        call.cdb.require_zero(PAGE_CODE)?;
+        return Ok(Action::Reply(standard_data(CD_DVD_DEVICE, &drive.config)));
+    }
+    let page = call.cdb.u8(PAGE_CODE);
+    let body = match page {
+        SUPPORTED_PAGES => {
+            Reply::new().bytes(&[SUPPORTED_PAGES, UNIT_SERIAL_NUMBER, DEVICE_IDENTIFICATION])
+        }
+        UNIT_SERIAL_NUMBER => serial_number(&drive.config),
+        DEVICE_IDENTIFICATION => designator(&drive.config),
+        _ => return Err(PAGE_CODE.invalid()),
+    };
+    Ok(Action::Reply(Reply::new().u8(CD_DVD_DEVICE).u8(page).sized_u16(body)))
+}
+
+pub(super) fn inquiry_without_unit(call: &Call<'_>) -> Result<Reply, Sense> {
+    if call.cdb.flag(VITAL_PRODUCT_DATA) {
+        return Err(Sense::LUN_NOT_SUPPORTED);
+    }
+    Ok(standard_data(NO_DEVICE, &DriveConfig::default()))
+}
+
+fn standard_data(device_type: u8, config: &DriveConfig) -> Reply {
+    const REMOVABLE: u8 = 0x80;
+    const SPC_3: u8 = 0x05;
+    const RESPONSE_FORMAT: u8 = 0x02;
+    const COMMAND_QUEUING: u8 = 0x02;
+
+    let rest = Reply::new()
+        .zeros(2)
+        .u8(COMMAND_QUEUING)
+        .append(vendor_and_product(config))
+        .text(&config.revision, DriveConfig::REVISION_LEN);
+    Reply::new().bytes(&[device_type, REMOVABLE, SPC_3, RESPONSE_FORMAT]).sized_u8(rest)
+}
+
+fn vendor_and_product(config: &DriveConfig) -> Reply {
+    Reply::new()
+        .text(&config.vendor, DriveConfig::VENDOR_LEN)
+        .text(&config.product, DriveConfig::PRODUCT_LEN)
+}
+
+fn serial_number(config: &DriveConfig) -> Reply {
+    Reply::new().text(&config.serial, config.serial_len())
+}
+
+fn designator(config: &DriveConfig) -> Reply {
+    const ASCII: u8 = 0x02;
+    const T10_VENDOR_ID: u8 = 0x01;
+
+    let identifier = vendor_and_product(config).append(serial_number(config));
+    Reply::new().u8(ASCII).u8(T10_VENDOR_ID).zeros(1).sized_u8(identifier)
+}
+
+pub(super) fn report_luns(_: &mut Drive, call: &Call<'_>) -> Handled {
+    lun_list(call).map(Action::Reply)
+}
+
+/// Every target has LUN 0 and no other.
+pub(super) fn lun_list(call: &Call<'_>) -> Result<Reply, Sense> {
+    const ORDINARY: u8 = 0;
+    const WELL_KNOWN: u8 = 1;
+    const ALL: u8 = 2;
+    const LUN_0: [u8; 8] = [0; 8];
+
+    let luns: &[u8] = match call.cdb.u8(SELECT_REPORT) {
+        ORDINARY | ALL => &LUN_0,
+        WELL_KNOWN => &[],
+        _ => return Err(SELECT_REPORT.invalid()),
+    };
+    Ok(Reply::new().u32(luns.len() as u32).zeros(4).bytes(luns))
+}

@@ -1,0 +1,108 @@
+//! MODE SENSE and MODE SELECT (SPC-3 6.7 to 6.10 and 7.4).
+
+use super::{Action, Call, Handled};
+use crate::disc::BLOCK_LEN;
+use crate::drive::Drive;
+use crate::drive::mode_pages::{ModeValues, PAGE_HEADER_LEN, Page, View};
+use crate::scsi::{Field, Reply, Sense};
+
+const PAGE_CONTROL: Field = Field::bits(2, 7, 6);
+const PAGE_CODE: Field = Field::bits(2, 5, 0);
+const SUBPAGE_CODE: Field = Field::byte(3);
+const PAGE_FORMAT: Field = Field::bit(1, 4);
+const SAVE_PAGES: Field = Field::bit(1, 0);
+
+const ALL_PAGES: u8 = 0x3f;
+const ALL_SUBPAGES: u8 = 0xff;
+/// Hosts send this bit of a page code back as they read it.
+const PARAMETERS_SAVEABLE: u8 = 0x80;
+
+const HEADER_LEN_6: usize = 4;
+const HEADER_LEN_10: usize = 8;
+const BLOCK_DESCRIPTOR_LEN: usize = 8;
+const BLOCK_LENGTH_OFFSET: usize = 5;
+
+// MMC drives return no block descriptor, so the header is all zeros after its length.
+
+pub(super) fn sense_6(drive: &mut Drive, call: &Call<'_>) -> Handled {
+    let body = Reply::new().zeros(HEADER_LEN_6 - size_of::<u8>()).append(pages(drive, call)?);
+    Ok(Action::Reply(Reply::new().sized_u8(body)))
+}
+
+pub(super) fn sense_10(drive: &mut Drive, call: &Call<'_>) -> Handled {
+    let body = Reply::new().zeros(HEADER_LEN_10 - size_of::<u16>()).append(pages(drive, call)?);
+    Ok(Action::Reply(Reply::new().sized_u16(body)))
+}
+
+fn pages(drive: &Drive, call: &Call<'_>) -> Result<Reply, Sense> {
+    let view = *[View::Current, View::Changeable, View::Default]
+        .get(usize::from(call.cdb.u8(PAGE_CONTROL)))
+        .ok_or(Sense::SAVING_NOT_SUPPORTED)?;
+    if call.cdb.u8(SUBPAGE_CODE) != ALL_SUBPAGES {
+        call.cdb.require_zero(SUBPAGE_CODE)?;
+    }
+    match call.cdb.u8(PAGE_CODE) {
+        ALL_PAGES => Ok(Page::ALL.into_iter().map(|page| page.encode(drive, view)).collect()),
+        code => Ok(Page::with_code(code).ok_or(PAGE_CODE.invalid())?.encode(drive, view)),
+    }
+}
+
+pub(super) fn select_6(drive: &mut Drive, call: &Call<'_>) -> Handled {
+    select(drive, call, HEADER_LEN_6, size_of::<u8>())
+}
+
+pub(super) fn select_10(drive: &mut Drive, call: &Call<'_>) -> Handled {
+    select(drive, call, HEADER_LEN_10, size_of::<u16>())
+}
+
+/// The header ends with the length of the block descriptors, in `length_width` bytes.
+/// A list with any fault changes nothing.
+fn select(drive: &mut Drive, call: &Call<'_>, header_len: usize, length_width: usize) -> Handled {
+    call.cdb.require_zero(SAVE_PAGES)?;
+    let list = call.parameters;
+    if list.is_empty() {
+        return Ok(Action::Good);
+    }
+    let length_offset = header_len - length_width;
+    let descriptors_len = big_endian(part(list, length_offset, length_width)?);
+    match descriptors_len {
+        0 => {}
+        BLOCK_DESCRIPTOR_LEN => check_block_descriptor(list, header_len)?,
+        _ => return Err(Sense::invalid_parameter(length_offset)),
+    }
+    let first_page = header_len + descriptors_len;
+    if first_page < list.len() && !call.cdb.flag(PAGE_FORMAT) {
+        return Err(PAGE_FORMAT.invalid());
+    }
+    drive.mode = decode_pages(drive, list, first_page)?;
+    Ok(Action::Good)
+}
+
+fn check_block_descriptor(list: &[u8], offset: usize) -> Result<(), Sense> {
+    let descriptor = part(list, offset, BLOCK_DESCRIPTOR_LEN)?;
+    if big_endian(&descriptor[BLOCK_LENGTH_OFFSET..]) != BLOCK_LEN {
+        return Err(Sense::invalid_parameter(offset + BLOCK_LENGTH_OFFSET));
+    }
+    Ok(())
+}
+
+fn decode_pages(drive: &Drive, list: &[u8], mut offset: usize) -> Result<ModeValues, Sense> {
+    let mut values = drive.mode;
+    while offset < list.len() {
+        let header = part(list, offset, PAGE_HEADER_LEN)?;
+        let page = Page::with_code(header[0] & !PARAMETERS_SAVEABLE)
+            .ok_or(Sense::invalid_parameter(offset))?;
+        let bytes = part(list, offset, PAGE_HEADER_LEN + usize::from(header[1]))?;
+        page.decode(drive, bytes, offset, &mut values)?;
+        offset += bytes.len();
+    }
+    Ok(values)
+}
+
+fn part(list: &[u8], offset: usize, len: usize) -> Result<&[u8], Sense> {
+    list.get(offset..offset + len).ok_or(Sense::PARAMETER_LIST_LENGTH_ERROR)
+}
+
+fn big_endian(bytes: &[u8]) -> usize {
+    bytes.iter().fold(0, |value, &byte| value << 8 | usize::from(byte))
+}

@@ -1,0 +1,24 @@
+//! TEST UNIT READY and REQUEST SENSE.
+
+use super::{Action, Call, Handled};
+use crate::disc::Disc;
+use crate::drive::Drive;
+use crate::scsi::{Field, Reply, Sense};
+
+const DESCRIPTOR_FORMAT: Field = Field::bit(1, 0);
+
+/// The checks that dispatch makes are all of this command's work.
+pub(super) fn test_unit_ready(_: &mut Drive, _: &Disc, _: &Call<'_>) -> Handled {
+    Ok(Action::Good)
+}
+
+/// Each condition is reported once, because OVMF repeats the command until it gets NO SENSE.
+pub(super) fn request_sense(drive: &mut Drive, call: &Call<'_>) -> Handled {
+    call.cdb.require_zero(DESCRIPTOR_FORMAT)?;
+    let sense = drive.held_sense.or_else(|| drive.attentions.take()).unwrap_or(Sense::NONE);
+    Ok(Action::Reply(Reply::new().bytes(&sense.to_fixed_format())))
+}
+
+pub(super) fn request_sense_without_unit(_: &Call<'_>) -> Result<Reply, Sense> {
+    Ok(Reply::new().bytes(&Sense::LUN_NOT_SUPPORTED.to_fixed_format()))
+}

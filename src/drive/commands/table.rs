@@ -1,0 +1,203 @@
+//! The command table. Dispatch, its checks and docs/conformance.md all come from these rows.
+
+use super::{
+    Call, Handled, configuration, disc_info, dvd, event_status, identify, mechanism, mode, read,
+    read_cd, speed, status, toc,
+};
+use crate::disc::Disc;
+use crate::drive::Drive;
+use crate::drive::features::Feature::{
+    self, CdRead, Core, DvdRead, MultiRead, RandomReadable, RemovableMedium,
+};
+use crate::scsi::{Field, Reply, Sense};
+use Handler::{Medium, Unit};
+
+#[derive(Clone, Copy)]
+pub(super) enum Handler {
+    /// Runs with or without a disc.
+    Unit(fn(&mut Drive, &Call<'_>) -> Handled),
+    /// Runs only with a ready disc, to which one of the command's features applies.
+    Medium(fn(&mut Drive, &Disc, &Call<'_>) -> Handled),
+}
+
+type HandlerWithoutUnit = fn(&Call<'_>) -> Result<Reply, Sense>;
+
+#[derive(Clone, Copy)]
+pub(super) enum Data {
+    None,
+    /// A reply, cut to the allocation length in this field.
+    In(Field),
+    /// As many sectors or descriptors as the CDB counts.
+    InCounted,
+    /// A parameter list of the length in this field.
+    Out(Field),
+}
+
+pub(super) struct Command {
+    opcode: u8,
+    pub(super) name: &'static str,
+    pub(super) cdb_len: u8,
+    pub(super) data: Data,
+    /// Any one of these offers the command.
+    pub(super) features: &'static [Feature],
+    /// It runs while a unit attention waits, and leaves it waiting.
+    pub(super) passes_attention: bool,
+    /// It moves the pickup or the disc, which ends audio play (MMC-2 6.1.8.1).
+    #[cfg_attr(not(test), expect(dead_code, reason = "data discs have no audio to play"))]
+    stops_play: bool,
+    pub(super) handler: Handler,
+    /// The answer for a LUN with no drive, if it is not an error.
+    pub(super) without_unit: Option<HandlerWithoutUnit>,
+}
+
+const fn row(
+    opcode: u8,
+    name: &'static str,
+    features: &'static [Feature],
+    handler: Handler,
+) -> Command {
+    // The opcode's top three bits give the CDB's length (SPC-3 4.3.4.1).
+    let cdb_len = match opcode >> 5 {
+        0 => 6,
+        1 | 2 => 10,
+        4 => 16,
+        _ => 12,
+    };
+    Command {
+        opcode,
+        name,
+        cdb_len,
+        data: Data::None,
+        features,
+        passes_attention: false,
+        stops_play: false,
+        handler,
+        without_unit: None,
+    }
+}
+
+impl Command {
+    const fn replies(self, first_byte: u8, last_byte: u8) -> Self {
+        Self { data: Data::In(Field::bytes(first_byte, last_byte)), ..self }
+    }
+
+    const fn replies_counted(self) -> Self {
+        Self { data: Data::InCounted, ..self }
+    }
+
+    const fn takes(self, first_byte: u8, last_byte: u8) -> Self {
+        Self { data: Data::Out(Field::bytes(first_byte, last_byte)), ..self }
+    }
+
+    const fn passes_attention(self) -> Self {
+        Self { passes_attention: true, ..self }
+    }
+
+    const fn stops_play(self) -> Self {
+        Self { stops_play: true, ..self }
+    }
+
+    const fn without_unit(self, handler: HandlerWithoutUnit) -> Self {
+        Self { without_unit: Some(handler), ..self }
+    }
+}
+
+/// In the order of their opcodes.
+#[rustfmt::skip]
+static COMMANDS: &[Command] = &[
+    row(0x00, "TEST UNIT READY", &[Core], Medium(status::test_unit_ready)),
+    row(0x03, "REQUEST SENSE", &[Core], Unit(status::request_sense))
+        .replies(4, 4).passes_attention().without_unit(status::request_sense_without_unit),
+    row(0x08, "READ (6)", &[RandomReadable], Medium(read::read_6)).replies_counted().stops_play(),
+    row(0x0b, "SEEK (6)", &[RandomReadable], Medium(read::seek_6)).stops_play(),
+    row(0x12, "INQUIRY", &[Core], Unit(identify::inquiry))
+        .replies(3, 4).passes_attention().without_unit(identify::inquiry_without_unit),
+    row(0x15, "MODE SELECT (6)", &[Core], Unit(mode::select_6)).takes(4, 4),
+    row(0x1a, "MODE SENSE (6)", &[Core], Unit(mode::sense_6)).replies(4, 4),
+    row(0x1b, "START STOP UNIT", &[RemovableMedium], Unit(mechanism::start_stop_unit)).stops_play(),
+    row(0x1e, "PREVENT ALLOW MEDIUM REMOVAL", &[RemovableMedium], Unit(mechanism::prevent_allow)),
+    row(0x25, "READ CAPACITY", &[RandomReadable], Medium(disc_info::read_capacity)).replies_counted(),
+    row(0x28, "READ (10)", &[RandomReadable], Medium(read::read_10)).replies_counted().stops_play(),
+    row(0x2b, "SEEK (10)", &[RandomReadable], Medium(read::seek_10)).stops_play(),
+    row(0x2f, "VERIFY (10)", &[RandomReadable], Medium(read::verify_10)).stops_play(),
+    row(0x43, "READ TOC/PMA/ATIP", &[CdRead, DvdRead], Medium(toc::read_toc)).replies(7, 8),
+    row(0x46, "GET CONFIGURATION", &[Core], Unit(configuration::get_configuration))
+        .replies(7, 8).passes_attention(),
+    row(0x4a, "GET EVENT STATUS NOTIFICATION", &[Core], Unit(event_status::get_event_status))
+        .replies(7, 8).passes_attention(),
+    row(0x51, "READ DISC INFORMATION", &[MultiRead, DvdRead], Medium(disc_info::read_disc_information))
+        .replies(7, 8),
+    row(0x52, "READ TRACK INFORMATION", &[MultiRead, DvdRead], Medium(disc_info::read_track_information))
+        .replies(7, 8),
+    row(0x55, "MODE SELECT (10)", &[Core], Unit(mode::select_10)).takes(7, 8),
+    row(0x5a, "MODE SENSE (10)", &[Core], Unit(mode::sense_10)).replies(7, 8),
+    row(0x88, "READ (16)", &[RandomReadable], Medium(read::read_16)).replies_counted().stops_play(),
+    row(0x8f, "VERIFY (16)", &[RandomReadable], Medium(read::verify_16)).stops_play(),
+    row(0xa0, "REPORT LUNS", &[Core], Unit(identify::report_luns))
+        .replies(6, 9).passes_attention().without_unit(identify::lun_list),
+    row(0xa4, "REPORT KEY", &[DvdRead], Unit(dvd::report_key)).replies(8, 9),
+    row(0xa8, "READ (12)", &[RandomReadable], Medium(read::read_12)).replies_counted().stops_play(),
+    row(0xac, "GET PERFORMANCE", &[RandomReadable], Medium(speed::get_performance)).replies_counted(),
+    row(0xad, "READ DVD STRUCTURE", &[DvdRead], Medium(dvd::read_structure)).replies(8, 9),
+    row(0xaf, "VERIFY (12)", &[RandomReadable], Medium(read::verify_12)).stops_play(),
+    row(0xb9, "READ CD MSF", &[CdRead], Medium(read_cd::read_cd_msf)).replies_counted().stops_play(),
+    row(0xbb, "SET CD SPEED", &[RandomReadable], Unit(speed::set_cd_speed)),
+    row(0xbd, "MECHANISM STATUS", &[RemovableMedium], Unit(mechanism::mechanism_status)).replies(8, 9),
+    row(0xbe, "READ CD", &[CdRead], Medium(read_cd::read_cd)).replies_counted().stops_play(),
+];
+
+pub(super) fn find(cdb: &[u8]) -> Option<&'static Command> {
+    let index = COMMANDS.binary_search_by_key(cdb.first()?, |command| command.opcode).ok()?;
+    Some(&COMMANDS[index])
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const BEGIN: &str = "<!-- command table -->\n";
+    const END: &str = "<!-- end of command table -->";
+
+    fn markdown_row(command: &Command) -> String {
+        let mark = |holds| if holds { "yes" } else { "" };
+        let data = match command.data {
+            Data::None => "",
+            Data::In(_) | Data::InCounted => "in",
+            Data::Out(_) => "out",
+        };
+        let features: Vec<_> = command.features.iter().map(|f| format!("{f:?}")).collect();
+        format!(
+            "| {:02X}h | {} | {} | {data} | {} | {} | {} | {} |\n",
+            command.opcode,
+            command.name,
+            command.cdb_len,
+            features.join(", "),
+            mark(matches!(command.handler, Medium(_))),
+            mark(command.passes_attention),
+            mark(command.stops_play),
+        )
+    }
+
+    #[test]
+    fn rows_ascend_by_opcode() {
+        assert!(COMMANDS.is_sorted_by(|a, b| a.opcode < b.opcode));
+    }
+
+    #[test]
+    fn the_documented_table_is_this_one() {
+        let mut table = String::from(
+            "| Opcode | Command | CDB bytes | Data | Feature | Needs a disc | Passes an attention \
+             | Stops play |\n|-|-|-|-|-|-|-|-|\n",
+        );
+        table.extend(COMMANDS.iter().map(markdown_row));
+
+        let path = concat!(env!("CARGO_MANIFEST_DIR"), "/docs/conformance.md");
+        let page = std::fs::read_to_string(path).unwrap();
+        let (before, rest) = page.split_once(BEGIN).unwrap();
+        let (documented, after) = rest.split_once(END).unwrap();
+        if std::env::var_os("UPDATE_DOCS").is_some() {
+            std::fs::write(path, [before, BEGIN, &table, END, after].concat()).unwrap();
+        }
+        assert_eq!(documented, table, "run `UPDATE_DOCS=1 cargo test --lib` to rewrite it");
+    }
+}

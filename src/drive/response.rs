@@ -1,0 +1,84 @@
+//! A command on its way out of the drive.
+
+use super::transfer::Transfer;
+use crate::disc::{Buffer, Wait};
+use crate::scsi::{Reply, Sense, Status};
+
+/// How a command ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Completion {
+    /// The SCSI status.
+    pub status: Status,
+    /// The reason for a CHECK CONDITION.
+    pub sense: Option<Sense>,
+    /// How many bytes at the start of the data-in buffer are valid.
+    pub data_in_len: usize,
+    /// How many bytes of data-out the drive took.
+    pub data_out_len: usize,
+    /// A buffer was too small for the command, which moved no data and failed.
+    pub overrun: bool,
+}
+
+impl Completion {
+    pub(super) const GOOD: Self = Self::with_status(Status::Good);
+    pub(super) const OVERRUN: Self =
+        Self { overrun: true, ..Self::failed(Sense::INVALID_FIELD_IN_CDB) };
+
+    pub(super) const fn with_status(status: Status) -> Self {
+        Self { status, sense: None, data_in_len: 0, data_out_len: 0, overrun: false }
+    }
+
+    pub(super) const fn failed(sense: Sense) -> Self {
+        Self { sense: Some(sense), ..Self::with_status(Status::CheckCondition) }
+    }
+}
+
+/// A command that the drive is done with, but whose data has yet to be moved.
+///
+/// It does not borrow the drive, and keeps its disc even if that is taken out meanwhile.
+#[derive(Debug)]
+#[must_use]
+pub struct Response(Body);
+
+#[derive(Debug)]
+enum Body {
+    NoData(Completion),
+    Reply(Vec<u8>),
+    Sectors(Transfer),
+}
+
+impl Response {
+    pub(super) fn without_data(completion: Completion) -> Self {
+        Self(Body::NoData(completion))
+    }
+
+    pub(super) fn reply(reply: Reply) -> Self {
+        Self(Body::Reply(reply.into_bytes()))
+    }
+
+    pub(super) fn sectors(transfer: Transfer) -> Self {
+        Self(Body::Sectors(transfer))
+    }
+
+    /// Moves a bounded part of the data. `None` asks for another step, with [`Wait::Yes`].
+    pub(crate) fn step(&mut self, buffer: &mut dyn Buffer, wait: Wait) -> Option<Completion> {
+        match &mut self.0 {
+            Body::NoData(completion) => Some(*completion),
+            Body::Reply(bytes) if bytes.len() > buffer.len() => Some(Completion::OVERRUN),
+            Body::Reply(bytes) => {
+                buffer.write(0, bytes);
+                Some(Completion { data_in_len: bytes.len(), ..Completion::GOOD })
+            }
+            Body::Sectors(transfer) => transfer.step(buffer, wait),
+        }
+    }
+
+    pub(crate) fn run_to_end(mut self, buffer: &mut dyn Buffer) -> Completion {
+        loop {
+            if let Some(completion) = self.step(buffer, Wait::Yes) {
+                return completion;
+            }
+        }
+    }
+}

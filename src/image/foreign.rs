@@ -1,0 +1,65 @@
+//! Recognises files that people mistake for disc images.
+
+use super::error::Cause;
+use crate::disc::sector::SYNC_PATTERN;
+
+/// How much of a file's start [`refuse`] wants to see.
+pub(super) const HEAD_LEN: usize = 1024;
+
+const EXTRACT: &str = "extract the image from it first";
+const CONVERT_DISK: &str = "attach it to the VM as a disk or, if it holds an ISO, convert it with `qemu-img convert -O raw`";
+const CONVERT_DISC: &str = "convert the disc to an ISO first";
+
+/// Offset, signature, what the file is, and the way out.
+const SIGNATURES: &[(usize, &[u8], &str, &str)] = &[
+    (0, b"\xfd7zXZ\0", "xz-compressed", "unpack it first with `unxz`"),
+    (0, b"\x1f\x8b\x08", "gzip-compressed", "unpack it first with `gunzip`"),
+    (0, b"\x28\xb5\x2f\xfd", "zstd-compressed", "unpack it first with `unzstd`"),
+    (0, b"\x04\x22\x4d\x18", "lz4-compressed", "unpack it first with `unlz4`"),
+    (4, b"1AY&SY", "bzip2-compressed", "unpack it first with `bunzip2`"),
+    (0, b"PK\x03\x04", "a zip archive", "extract the image from it first with `unzip`"),
+    (0, b"PK\x05\x06", "an empty zip archive", "download or create the image again"),
+    (0, b"7z\xbc\xaf\x27\x1c", "a 7z archive", EXTRACT),
+    (0, b"Rar!\x1a\x07", "a RAR archive", EXTRACT),
+    (257, b"ustar", "a tar archive", EXTRACT),
+    (0, b"QFI\xfb", "a qcow2 disk image", CONVERT_DISK),
+    (0, b"KDMV", "a VMDK disk image", CONVERT_DISK),
+    (0, b"vhdxfile", "a VHDX disk image", CONVERT_DISK),
+    (0, b"conectix", "a VHD disk image", CONVERT_DISK),
+    (64, b"\x7f\x10\xda\xbe", "a VDI disk image", CONVERT_DISK),
+    (0, b"\x7fELF", "a program", "name the disc image instead"),
+    (0, b"%PDF-", "a PDF document", "name the disc image instead"),
+    (0, b"d8:announce", "a torrent file", "download the image with a BitTorrent client"),
+    (0, b"version https://git-lfs", "a Git LFS pointer", "fetch the image with `git lfs pull`"),
+    (0, &SYNC_PATTERN, "a raw image with 2352-byte sectors", CONVERT_DISC),
+    (0, b"MComprHD", "a CHD image", CONVERT_DISC),
+];
+
+const MARKUP_STARTS: &[&str] =
+    &["<!doctype", "<html", "<head", "<body", "<title", "<meta", "<script", "<h1", "<!--", "<?xml"];
+
+pub(super) fn refuse(head: &[u8]) -> Result<(), Cause> {
+    for &(offset, signature, what, way_out) in SIGNATURES {
+        if head.get(offset..).is_some_and(|rest| rest.starts_with(signature)) {
+            return Err(Cause::Foreign { what, way_out });
+        }
+    }
+    let text = ascii_text(head);
+    if MARKUP_STARTS.iter().any(|start| text.starts_with(start)) {
+        return Err(Cause::Foreign {
+            what: "an HTML or XML page, probably a server's error message",
+            way_out: "check the link and download the image again",
+        });
+    }
+    if text.contains("file ") && text.contains("track ") && text.contains("index ") {
+        return Err(Cause::Foreign { what: "a cue sheet", way_out: CONVERT_DISC });
+    }
+    Ok(())
+}
+
+/// The ASCII in `head`, in lower case. Dropping the rest undoes byte-order marks and UTF-16.
+fn ascii_text(head: &[u8]) -> String {
+    let ascii = head.iter().filter(|byte| byte.is_ascii() && **byte != 0);
+    let text: String = ascii.map(|byte| char::from(byte.to_ascii_lowercase())).collect();
+    text.trim_start().to_owned()
+}

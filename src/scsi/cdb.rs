@@ -1,0 +1,82 @@
+//! Named fields of a command descriptor block.
+
+use super::Sense;
+
+/// Where a value lies in a CDB, in the byte and bit numbers of the standards' tables.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Field {
+    first_byte: u8,
+    last_byte: u8,
+    high_bit: u8,
+    low_bit: u8,
+}
+
+impl Field {
+    /// A big-endian number that begins at `high_bit` of its first byte.
+    pub(crate) const fn spanning(first_byte: u8, high_bit: u8, last_byte: u8) -> Self {
+        Self { first_byte, last_byte, high_bit, low_bit: 0 }
+    }
+
+    pub(crate) const fn bytes(first: u8, last: u8) -> Self {
+        Self::spanning(first, 7, last)
+    }
+
+    pub(crate) const fn byte(index: u8) -> Self {
+        Self::bytes(index, index)
+    }
+
+    pub(crate) const fn bits(byte: u8, high_bit: u8, low_bit: u8) -> Self {
+        Self { first_byte: byte, last_byte: byte, high_bit, low_bit }
+    }
+
+    pub(crate) const fn bit(byte: u8, bit: u8) -> Self {
+        Self::bits(byte, bit, bit)
+    }
+
+    /// INVALID FIELD IN CDB, pointing at this field.
+    pub(crate) fn invalid(self) -> Sense {
+        let is_whole_bytes = (self.high_bit, self.low_bit) == (7, 0);
+        Sense::invalid_cdb_field(self.first_byte, (!is_whole_bytes).then_some(self.high_bit))
+    }
+}
+
+/// A CDB, padded with zeros so that no field is out of bounds.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Cdb([u8; Cdb::MAX_LEN]);
+
+impl Cdb {
+    pub(crate) const MAX_LEN: usize = 16;
+
+    pub(crate) fn new(bytes: &[u8]) -> Self {
+        let mut padded = [0; Self::MAX_LEN];
+        let len = bytes.len().min(Self::MAX_LEN);
+        padded[..len].copy_from_slice(&bytes[..len]);
+        Self(padded)
+    }
+
+    pub(crate) fn get(&self, field: Field) -> u64 {
+        let first = self.0[usize::from(field.first_byte)] & (u8::MAX >> (7 - field.high_bit));
+        let rest = &self.0[usize::from(field.first_byte) + 1..=usize::from(field.last_byte)];
+        let value = rest.iter().fold(u64::from(first), |value, &byte| value << 8 | u64::from(byte));
+        value >> field.low_bit
+    }
+
+    pub(crate) fn flag(&self, field: Field) -> bool {
+        self.get(field) != 0
+    }
+
+    /// The value of a field of at most 8 bits.
+    pub(crate) fn u8(&self, field: Field) -> u8 {
+        self.get(field) as u8
+    }
+
+    /// The value of a field of at most 16 bits.
+    pub(crate) fn u16(&self, field: Field) -> u16 {
+        self.get(field) as u16
+    }
+
+    /// Refuses a command that asks for an option that the drive lacks.
+    pub(crate) fn require_zero(&self, field: Field) -> Result<(), Sense> {
+        if self.flag(field) { Err(field.invalid()) } else { Ok(()) }
+    }
+}

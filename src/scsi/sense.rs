@@ -1,0 +1,104 @@
+//! Sense codes (MMC-2 table A.1) and fixed-format sense data (SPC-3 4.5.3).
+
+use std::fmt;
+
+const NO_SENSE: u8 = 0x0;
+const NOT_READY: u8 = 0x2;
+const MEDIUM_ERROR: u8 = 0x3;
+const ILLEGAL_REQUEST: u8 = 0x5;
+const UNIT_ATTENTION: u8 = 0x6;
+
+const CURRENT_ERROR: u8 = 0x70;
+const INFORMATION_VALID: u8 = 0x80;
+const POINTER_VALID: u8 = 0x80;
+const POINTS_INTO_CDB: u8 = 0x40;
+const BIT_POINTER_VALID: u8 = 0x08;
+
+/// Why a command ended with CHECK CONDITION.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Sense {
+    key: u8,
+    asc: u8,
+    ascq: u8,
+    information: Option<u32>,
+    key_specific: [u8; 3],
+}
+
+impl Sense {
+    pub(crate) const NONE: Self = Self::new(NO_SENSE, 0x00, 0x00);
+
+    pub(crate) const BECOMING_READY: Self = Self::new(NOT_READY, 0x04, 0x01);
+    pub(crate) const NO_MEDIUM_TRAY_CLOSED: Self = Self::new(NOT_READY, 0x3a, 0x01);
+    pub(crate) const NO_MEDIUM_TRAY_OPEN: Self = Self::new(NOT_READY, 0x3a, 0x02);
+    pub(crate) const EMPTY_TRAY_LOCKED: Self = Self::new(NOT_READY, 0x53, 0x02);
+
+    pub(crate) const UNRECOVERED_READ_ERROR: Self = Self::new(MEDIUM_ERROR, 0x11, 0x00);
+
+    pub(crate) const PARAMETER_LIST_LENGTH_ERROR: Self = Self::new(ILLEGAL_REQUEST, 0x1a, 0x00);
+    pub(crate) const INVALID_OPCODE: Self = Self::new(ILLEGAL_REQUEST, 0x20, 0x00);
+    pub(crate) const LBA_OUT_OF_RANGE: Self = Self::new(ILLEGAL_REQUEST, 0x21, 0x00);
+    pub(crate) const INVALID_FIELD_IN_CDB: Self = Self::new(ILLEGAL_REQUEST, 0x24, 0x00);
+    pub(crate) const LUN_NOT_SUPPORTED: Self = Self::new(ILLEGAL_REQUEST, 0x25, 0x00);
+    const INVALID_FIELD_IN_PARAMETER_LIST: Self = Self::new(ILLEGAL_REQUEST, 0x26, 0x00);
+    pub(crate) const INCOMPATIBLE_FORMAT: Self = Self::new(ILLEGAL_REQUEST, 0x30, 0x02);
+    pub(crate) const SAVING_NOT_SUPPORTED: Self = Self::new(ILLEGAL_REQUEST, 0x39, 0x00);
+    pub(crate) const REMOVAL_PREVENTED: Self = Self::new(ILLEGAL_REQUEST, 0x53, 0x02);
+    pub(crate) const ILLEGAL_MODE_FOR_TRACK: Self = Self::new(ILLEGAL_REQUEST, 0x64, 0x00);
+
+    pub(crate) const MEDIUM_MAY_HAVE_CHANGED: Self = Self::new(UNIT_ATTENTION, 0x28, 0x00);
+    pub(crate) const POWER_ON_OR_RESET: Self = Self::new(UNIT_ATTENTION, 0x29, 0x00);
+    pub(crate) const LOGICAL_UNIT_RESET: Self = Self::new(UNIT_ATTENTION, 0x29, 0x03);
+    pub(crate) const NEXUS_LOST: Self = Self::new(UNIT_ATTENTION, 0x29, 0x07);
+
+    /// The length of [`Sense::to_fixed_format`].
+    pub const FIXED_FORMAT_LEN: usize = 18;
+
+    pub(crate) const fn new(key: u8, asc: u8, ascq: u8) -> Self {
+        Self { key, asc, ascq, information: None, key_specific: [0; 3] }
+    }
+
+    /// The sense key, the additional sense code and its qualifier.
+    pub fn code(&self) -> (u8, u8, u8) {
+        (self.key, self.asc, self.ascq)
+    }
+
+    /// The 18 bytes that REQUEST SENSE returns.
+    pub fn to_fixed_format(&self) -> [u8; Self::FIXED_FORMAT_LEN] {
+        let mut data = [0; Self::FIXED_FORMAT_LEN];
+        data[0] = CURRENT_ERROR | self.information.map_or(0, |_| INFORMATION_VALID);
+        data[2] = self.key;
+        data[3..7].copy_from_slice(&self.information.unwrap_or(0).to_be_bytes());
+        data[7] = (Self::FIXED_FORMAT_LEN - 8) as u8;
+        data[12] = self.asc;
+        data[13] = self.ascq;
+        data[15..].copy_from_slice(&self.key_specific);
+        data
+    }
+
+    /// Names the address at fault, if it fits the information field.
+    pub(crate) fn at(self, address: u64) -> Self {
+        Self { information: address.try_into().ok(), ..self }
+    }
+
+    pub(crate) fn is_reset(&self) -> bool {
+        (self.key, self.asc) == (UNIT_ATTENTION, Self::POWER_ON_OR_RESET.asc)
+    }
+
+    pub(super) fn invalid_cdb_field(byte: u8, bit: Option<u8>) -> Self {
+        let bit_pointer = bit.map_or(0, |bit| BIT_POINTER_VALID | bit);
+        let key_specific = [POINTER_VALID | POINTS_INTO_CDB | bit_pointer, 0, byte];
+        Self { key_specific, ..Self::INVALID_FIELD_IN_CDB }
+    }
+
+    /// INVALID FIELD IN PARAMETER LIST, pointing at the byte at `offset`.
+    pub(crate) fn invalid_parameter(offset: usize) -> Self {
+        let [high, low] = (offset as u16).to_be_bytes();
+        Self { key_specific: [POINTER_VALID, high, low], ..Self::INVALID_FIELD_IN_PARAMETER_LIST }
+    }
+}
+
+impl fmt::Display for Sense {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:02X}/{:02X}/{:02X}", self.key, self.asc, self.ascq)
+    }
+}

@@ -1,0 +1,145 @@
+//! The control queue: task management and subscriptions (virtio 1.2, 5.6.6.2).
+
+use virtio_bindings::virtio_scsi as sys;
+use zerocopy::IntoBytes;
+use zerocopy::little_endian::U32;
+
+use super::chain::Chain;
+use super::device::Device;
+use super::rings::{QueueIndex, Rings};
+use super::tasks::Task;
+use super::wire::{
+    Address, MEDIA_CHANGE, NotificationRequest, NotificationResponse, TaskManagement, Verdict,
+};
+use crate::bus::Target;
+use crate::disc::Buffer;
+use crate::drive::Reset;
+
+/// Each request begins with its type.
+const BODY_OFFSET: usize = size_of::<U32>();
+const MAX_HELD_ANSWERS: usize = 64;
+/// Far more than any control request needs.
+const MAX_HELD_SEGMENTS: usize = 1024;
+
+/// FUNCTION COMPLETE, held back until the reads that the function cancelled have let go of the
+/// guest's memory.
+pub(super) struct HeldAnswer {
+    chain: Chain,
+    target: Target,
+}
+
+impl Device {
+    pub(super) fn serve_control(&mut self, chain: Chain) {
+        let kind = chain.readable(0).read_object::<U32>().filter(|_| chain.defect.is_none());
+        match kind.map(U32::get) {
+            Some(sys::VIRTIO_SCSI_T_TMF) => self.serve_task_management(chain),
+            Some(sys::VIRTIO_SCSI_T_AN_QUERY) => self.serve_notification(chain, false),
+            Some(sys::VIRTIO_SCSI_T_AN_SUBSCRIBE) => self.serve_notification(chain, true),
+            _ => {
+                log::warn!("refused a control request: {}", chain.defect.unwrap_or("unknown type"));
+                answer(chain, &[Verdict::Failure as u8], &mut self.rings);
+            }
+        }
+    }
+
+    fn serve_task_management(&mut self, chain: Chain) {
+        // The function may name a command that was sent before it, but is still in its queue.
+        QueueIndex::requests().for_each(|queue| self.catch_up(queue));
+
+        let request = chain.readable(BODY_OFFSET).read_object::<TaskManagement>();
+        let can_answer = chain.writable(0).len() > 0;
+        let can_hold = self.held_answers.len() < MAX_HELD_ANSWERS
+            && chain.lists.capacity() <= MAX_HELD_SEGMENTS;
+        let result = match request.filter(|_| can_answer) {
+            None => Err(Verdict::Failure),
+            Some(_) if !can_hold => Err(Verdict::Busy),
+            Some(request) => self.manage_tasks(&request),
+        };
+        match result {
+            Ok(target) => {
+                self.held_answers.push(HeldAnswer { chain, target });
+                self.release_held_answers();
+            }
+            Err(verdict) => answer(chain, &[verdict as u8], &mut self.rings),
+        }
+    }
+
+    /// Gives the target whose tasks were cancelled, or else the answer to send at once.
+    fn manage_tasks(&mut self, request: &TaskManagement) -> Result<Target, Verdict> {
+        let function = request.function.get();
+        let target = match function {
+            sys::VIRTIO_SCSI_T_TMF_I_T_NEXUS_RESET => {
+                request.address.target_on(&self.bus).ok_or(Verdict::BadTarget)?
+            }
+            _ => self.logical_unit(&request.address)?,
+        };
+        let is_in_set = |task: &Task| task.target == target;
+        let is_named = |task: &Task| is_in_set(task) && task.tag == request.tag.get();
+        let query = |found: bool| if found { Verdict::FunctionSucceeded } else { Verdict::Ok };
+        match function {
+            sys::VIRTIO_SCSI_T_TMF_ABORT_TASK => self.cancel(is_named, Verdict::Aborted),
+            sys::VIRTIO_SCSI_T_TMF_ABORT_TASK_SET | sys::VIRTIO_SCSI_T_TMF_CLEAR_TASK_SET => {
+                self.cancel(is_in_set, Verdict::Aborted);
+            }
+            sys::VIRTIO_SCSI_T_TMF_LOGICAL_UNIT_RESET => self.reset(target, Reset::LogicalUnit),
+            sys::VIRTIO_SCSI_T_TMF_I_T_NEXUS_RESET => self.reset(target, Reset::Nexus),
+            sys::VIRTIO_SCSI_T_TMF_QUERY_TASK => {
+                return Err(query(self.tasks.iter().any(is_named)));
+            }
+            sys::VIRTIO_SCSI_T_TMF_QUERY_TASK_SET => {
+                return Err(query(self.tasks.iter().any(is_in_set)));
+            }
+            // CLEAR ACA is among these, as no command can set up that state.
+            _ => return Err(Verdict::FunctionRejected),
+        }
+        Ok(target)
+    }
+
+    fn reset(&mut self, target: Target, reset: Reset) {
+        self.cancel(|task| task.target == target, Verdict::Reset);
+        self.bus.with(target, |drive, now| drive.reset(reset, now));
+    }
+
+    pub(super) fn release_held_answers(&mut self) {
+        let mut index = 0;
+        while let Some(held) = self.held_answers.get(index) {
+            if self.tasks.iter().any(|task| task.target == held.target && task.doom.is_some()) {
+                index += 1;
+            } else {
+                // The guest must see the cancelled commands end first.
+                self.rings.notify_guest();
+                let held = self.held_answers.remove(index);
+                answer(held.chain, &[Verdict::Ok as u8], &mut self.rings);
+            }
+        }
+    }
+
+    fn serve_notification(&mut self, chain: Chain, is_subscription: bool) {
+        let request = chain.readable(BODY_OFFSET).read_object::<NotificationRequest>();
+        let result = request.ok_or(Verdict::Failure).and_then(|request| {
+            let target = self.logical_unit(&request.address)?;
+            let events = request.events.get() & MEDIA_CHANGE;
+            if is_subscription {
+                self.notifications.subscribe(target, events != 0);
+            }
+            Ok(events)
+        });
+        let response = NotificationResponse {
+            events: result.unwrap_or(0).into(),
+            verdict: result.err().unwrap_or(Verdict::Ok) as u8,
+        };
+        answer(chain, response.as_bytes(), &mut self.rings);
+    }
+
+    fn logical_unit(&self, address: &Address) -> Result<Target, Verdict> {
+        let target = address.target_on(&self.bus).ok_or(Verdict::BadTarget)?;
+        if address.is_lun_0() { Ok(target) } else { Err(Verdict::IncorrectLun) }
+    }
+}
+
+/// A chain with no room for the answer goes back untouched.
+fn answer(chain: Chain, bytes: &[u8], rings: &mut Rings) {
+    let bytes = if chain.writable(0).len() < bytes.len() { &[] } else { bytes };
+    chain.writable(0).write(0, bytes);
+    rings.push_used(chain, bytes.len());
+}

@@ -1,0 +1,109 @@
+//! The state of one connection, and the turns that its queues take.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use super::config::ConfigSpace;
+use super::control::HeldAnswer;
+use super::events::Notifications;
+use super::inbox::{Hint, Inbox};
+use super::memory::SharedMemory;
+use super::reader::Reader;
+use super::rings::{QueueIndex, Rings};
+use super::tasks::{Task, Tasks};
+use super::wire::Verdict;
+use crate::bus::{Bus, Target};
+
+/// After this many chains, the other queues get their turn.
+const CHAINS_PER_TURN: usize = 64;
+/// How long a stopping queue lets its reads go on.
+const STOP_GRACE: Duration = Duration::from_secs(2);
+
+pub(super) struct Device {
+    pub(super) bus: Arc<Bus>,
+    pub(super) inbox: Arc<Inbox>,
+    pub(super) rings: Rings,
+    pub(super) config: ConfigSpace,
+    pub(super) tasks: Tasks,
+    /// Started when a drive first needs one.
+    pub(super) readers: BTreeMap<Target, Reader>,
+    pub(super) held_answers: Vec<HeldAnswer>,
+    pub(super) notifications: Notifications,
+    /// Reused for the data-out of each request.
+    pub(super) data_out: Vec<u8>,
+}
+
+impl Device {
+    pub(super) fn new(bus: Arc<Bus>, inbox: Arc<Inbox>, memory: SharedMemory) -> Self {
+        Self {
+            bus,
+            inbox,
+            rings: Rings::new(memory),
+            config: ConfigSpace::default(),
+            tasks: Tasks::default(),
+            readers: BTreeMap::new(),
+            held_answers: Vec::new(),
+            notifications: Notifications::default(),
+            data_out: Vec::new(),
+        }
+    }
+
+    /// Gives a queue one turn.
+    pub(super) fn serve(&mut self, queue: QueueIndex) {
+        if queue == QueueIndex::EVENT {
+            return self.notifications.report_missed(&mut self.rings);
+        }
+        for _ in 0..CHAINS_PER_TURN {
+            let Some(chain) = self.rings.pop(queue) else { return };
+            match queue {
+                QueueIndex::CONTROL => self.serve_control(chain),
+                _ => self.serve_request(chain),
+            }
+        }
+        self.inbox.post_hint(Hint::Backlog(queue));
+    }
+
+    /// Serves what is in a request queue now, however many turns that takes.
+    pub(super) fn catch_up(&mut self, queue: QueueIndex) {
+        for _ in 0..usize::from(self.rings.waiting(queue)).div_ceil(CHAINS_PER_TURN) {
+            self.serve(queue);
+        }
+    }
+
+    pub(super) fn read_inbox(&mut self) {
+        // Hints that are posted meanwhile wait for the next round, so that kicks are seen too.
+        for _ in 0..self.inbox.open() {
+            match self.inbox.take_hint() {
+                Some(Hint::TasksFinished(target)) => self.collect_finished(target),
+                Some(Hint::MediaEvent(target)) => {
+                    self.notifications.report_media_event(target, &mut self.rings);
+                }
+                Some(Hint::Backlog(queue)) => self.serve(queue),
+                None => break,
+            }
+        }
+        while let Some(read) = self.inbox.take_read() {
+            self.end_read(read);
+        }
+    }
+
+    /// Answers everything taken from the queues that are stopping, as the VMM cannot account for
+    /// a request in flight. BUSY makes a guest that was only paused send the command again.
+    /// Firmware does not retry, so reads are given time to finish.
+    pub(super) fn settle(&mut self, is_stopping: impl Fn(QueueIndex) -> bool) {
+        let is_affected = |task: &Task| is_stopping(task.queue);
+        self.cancel(|task| is_affected(task) && task.exchange.is_some(), Verdict::Busy);
+        let mut deadline = Some(Instant::now() + STOP_GRACE);
+        while self.tasks.iter().any(is_affected)
+            || (is_stopping(QueueIndex::CONTROL) && !self.held_answers.is_empty())
+        {
+            if deadline.take_if(|deadline| *deadline <= Instant::now()).is_some() {
+                self.cancel(is_affected, Verdict::Busy);
+            } else if let Some(read) = self.inbox.wait_for_read(deadline) {
+                self.end_read(read);
+            }
+        }
+        self.rings.notify_guest();
+    }
+}

@@ -1,0 +1,107 @@
+//! Messages from other threads to the worker.
+
+use std::collections::VecDeque;
+use std::io;
+use std::os::fd::{AsRawFd, RawFd};
+use std::time::Instant;
+
+use parking_lot::{Condvar, Mutex};
+use vmm_sys_util::eventfd::{EFD_CLOEXEC, EFD_NONBLOCK, EventFd};
+
+use super::reader::Job;
+use super::rings::QueueIndex;
+use crate::bus::{Observer, Target};
+use crate::drive::Completion;
+
+/// Something to look at. Each is in the inbox at most once.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Hint {
+    TasksFinished(Target),
+    MediaEvent(Target),
+    /// The queue's turn ended before it was empty.
+    Backlog(QueueIndex),
+}
+
+/// A job that a reader thread has finished or, with no completion, given up.
+pub(super) type EndedRead = (Job, Option<Completion>);
+
+pub(super) struct Inbox {
+    hints: Mutex<VecDeque<Hint>>,
+    reads: Mutex<VecDeque<EndedRead>>,
+    read_ended: Condvar,
+    doorbell: EventFd,
+}
+
+impl Inbox {
+    pub(super) fn new() -> io::Result<Self> {
+        Ok(Self {
+            hints: Mutex::default(),
+            reads: Mutex::default(),
+            read_ended: Condvar::new(),
+            doorbell: EventFd::new(EFD_NONBLOCK | EFD_CLOEXEC)?,
+        })
+    }
+
+    pub(super) fn post_hint(&self, hint: Hint) {
+        let mut hints = self.hints.lock();
+        if !hints.contains(&hint) {
+            hints.push_back(hint);
+            self.ring();
+        }
+    }
+
+    pub(super) fn post_read(&self, read: EndedRead) {
+        self.reads.lock().push_back(read);
+        self.read_ended.notify_one();
+        self.ring();
+    }
+
+    /// Quiets the doorbell, and counts the hints that it rang for.
+    pub(super) fn open(&self) -> usize {
+        // This fails only if the doorbell is quiet already.
+        let _ = self.doorbell.read();
+        self.hints.lock().len()
+    }
+
+    pub(super) fn take_hint(&self) -> Option<Hint> {
+        self.hints.lock().pop_front()
+    }
+
+    pub(super) fn take_read(&self) -> Option<EndedRead> {
+        self.reads.lock().pop_front()
+    }
+
+    /// Waits for a read to end. `None` means that the deadline came first.
+    pub(super) fn wait_for_read(&self, deadline: Option<Instant>) -> Option<EndedRead> {
+        let mut reads = self.reads.lock();
+        let is_empty = |reads: &mut VecDeque<EndedRead>| reads.is_empty();
+        match deadline {
+            Some(deadline) => {
+                self.read_ended.wait_while_until(&mut reads, is_empty, deadline);
+            }
+            None => self.read_ended.wait_while(&mut reads, is_empty),
+        }
+        reads.pop_front()
+    }
+
+    fn ring(&self) {
+        // This fails only if the counter is full, and then the worker wakes anyway.
+        let _ = self.doorbell.write(1);
+    }
+}
+
+impl AsRawFd for Inbox {
+    fn as_raw_fd(&self) -> RawFd {
+        self.doorbell.as_raw_fd()
+    }
+}
+
+impl Observer for Inbox {
+    fn tasks_finished(&self, target: Target) {
+        self.post_hint(Hint::TasksFinished(target));
+    }
+
+    fn media_event(&self, target: Target) {
+        self.post_hint(Hint::MediaEvent(target));
+    }
+}

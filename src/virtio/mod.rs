@@ -1,0 +1,23 @@
+//! Serves the drives as a virtio-scsi device over vhost-user.
+//!
+//! One worker thread serves every queue and never waits for storage. What the page cache cannot
+//! answer at once goes to a reader thread that belongs to the drive.
+
+mod backend;
+mod chain;
+mod config;
+mod control;
+mod device;
+mod events;
+mod inbox;
+mod memory;
+mod reader;
+mod relay;
+mod requests;
+mod rings;
+mod server;
+mod tasks;
+mod vring;
+mod wire;
+
+pub(crate) use server::Server;

@@ -1,0 +1,140 @@
+//! Takes chains from the guest's queues and gives them back.
+
+use std::sync::atomic::Ordering;
+
+use vhost_user_backend::VringT;
+use virtio_queue::{Error, QueueOwnedT, QueueT};
+use vm_memory::GuestAddressSpace;
+
+use super::chain::{Chain, Lists};
+use super::memory::SharedMemory;
+use super::vring::Vring;
+
+/// During a long batch the guest is told after this much, so that it can refill the queue.
+const NOTIFY_AFTER_CHAINS: usize = 16;
+const NOTIFY_AFTER_BYTES: usize = 256 << 10;
+
+/// Bounds the memory that reusable lists hold to 1.5 MiB.
+const MAX_SPARE_LISTS: usize = 128;
+const MAX_SPARE_CAPACITY: usize = 512;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct QueueIndex(pub(super) u8);
+
+impl QueueIndex {
+    /// vhost-user-backend keeps a worker's queues in a 64-bit mask.
+    pub(super) const COUNT: usize = u64::BITS as usize;
+    pub(super) const CONTROL: Self = Self(0);
+    pub(super) const EVENT: Self = Self(1);
+
+    pub(super) fn requests() -> impl Iterator<Item = Self> {
+        (Self::EVENT.0 + 1..Self::COUNT as u8).map(Self)
+    }
+}
+
+pub(super) struct Rings {
+    memory: SharedMemory,
+    /// Empty until the first event, which is when the library first shows them.
+    vrings: Vec<Vring>,
+    spare_lists: Vec<Lists>,
+    /// A bit for each queue with used chains that the guest has not been told of.
+    unnotified_queues: u64,
+    unnotified_chains: usize,
+    unnotified_bytes: usize,
+}
+
+impl Rings {
+    pub(super) fn new(memory: SharedMemory) -> Self {
+        Self {
+            memory,
+            vrings: Vec::new(),
+            spare_lists: Vec::new(),
+            unnotified_queues: 0,
+            unnotified_chains: 0,
+            unnotified_bytes: 0,
+        }
+    }
+
+    pub(super) fn attach(&mut self, vrings: &[Vring]) {
+        if self.vrings.is_empty() {
+            self.vrings = vrings.to_vec();
+        }
+    }
+
+    /// The next chain of a running queue. Once that is `None`, the guest will kick for more.
+    pub(super) fn pop(&mut self, index: QueueIndex) -> Option<Chain> {
+        self.try_pop(index).unwrap_or_else(|error| {
+            log::warn!("queue {} is corrupt: {error}", index.0);
+            None
+        })
+    }
+
+    fn try_pop(&mut self, index: QueueIndex) -> Result<Option<Chain>, Error> {
+        let Some(vring) = self.vrings.get(usize::from(index.0)) else { return Ok(None) };
+        let mut vring = vring.get_mut();
+        if !vring.is_enabled() || !vring.get_queue().ready() {
+            return Ok(None);
+        }
+        let memory = self.memory.memory().into_inner();
+        let queue = vring.get_queue_mut();
+        let mut next = queue.iter(&*memory)?.next();
+        // A chain may arrive just before the guest sees that it has to kick again.
+        if next.is_none() && queue.enable_notification(&*memory)? {
+            next = queue.iter(&*memory)?.next();
+        }
+        let Some(descriptors) = next else { return Ok(None) };
+        queue.disable_notification(&*memory)?;
+        let lists = self.spare_lists.pop().unwrap_or_default();
+        Ok(Some(Chain::walk(index, descriptors, &memory, lists)))
+    }
+
+    /// For a queue that is not emptied, but whose kicks matter all the same.
+    pub(super) fn ask_for_kick(&self, index: QueueIndex) {
+        if let Err(error) = self.vrings[usize::from(index.0)].enable_notification() {
+            log::warn!("queue {} is corrupt: {error}", index.0);
+        }
+    }
+
+    /// How many chains wait in a running queue.
+    pub(super) fn waiting(&self, index: QueueIndex) -> u16 {
+        let vring = self.vrings[usize::from(index.0)].get_ref();
+        let queue = vring.get_queue();
+        let newest = queue.avail_idx(&*self.memory.memory(), Ordering::Acquire);
+        let waiting = newest.map_or(0, |newest| newest.0.wrapping_sub(queue.next_avail()));
+        if queue.ready() { waiting.min(queue.size()) } else { 0 }
+    }
+
+    /// Returns a chain to the guest, with the number of bytes that were written to it.
+    pub(super) fn push_used(&mut self, chain: Chain, written: usize) {
+        // virtio-queue refuses a chain of 4 GiB or more, so `written` fits.
+        match self.vrings[usize::from(chain.queue.0)].add_used(chain.head, written as u32) {
+            Ok(()) => self.unnotified_queues |= 1 << chain.queue.0,
+            Err(error) => log::warn!("queue {} is corrupt: {error}", chain.queue.0),
+        }
+        if self.spare_lists.len() < MAX_SPARE_LISTS && chain.lists.capacity() <= MAX_SPARE_CAPACITY
+        {
+            self.spare_lists.push(chain.lists);
+        }
+        self.unnotified_chains += 1;
+        self.unnotified_bytes += written;
+        if self.unnotified_chains >= NOTIFY_AFTER_CHAINS
+            || self.unnotified_bytes >= NOTIFY_AFTER_BYTES
+        {
+            self.notify_guest();
+        }
+    }
+
+    pub(super) fn notify_guest(&mut self) {
+        while self.unnotified_queues != 0 {
+            let vring = &self.vrings[self.unnotified_queues.trailing_zeros() as usize];
+            self.unnotified_queues &= self.unnotified_queues - 1;
+            if vring.needs_notification().unwrap_or(true) {
+                if let Err(error) = vring.signal_used_queue() {
+                    log::warn!("cannot signal the guest: {error}");
+                }
+            }
+        }
+        self.unnotified_chains = 0;
+        self.unnotified_bytes = 0;
+    }
+}

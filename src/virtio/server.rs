@@ -1,0 +1,77 @@
+//! Accepts one VMM after another. The drives outlive every connection.
+
+use std::convert::Infallible;
+use std::os::fd::AsRawFd;
+use std::os::unix::net::{UnixListener, UnixStream};
+use std::sync::Arc;
+
+use anyhow::{Context, Result, anyhow};
+use vhost::vhost_user::{Error as ProtocolError, Listener};
+use vhost_user_backend::{Error as DaemonError, VhostUserDaemon};
+use vm_memory::GuestMemoryAtomic;
+use vmm_sys_util::epoll::EventSet;
+
+use super::backend::{Backend, INBOX_EVENT};
+use super::inbox::Inbox;
+use super::memory::Memory;
+use super::relay;
+use crate::bus::Bus;
+
+pub(crate) struct Server {
+    bus: Arc<Bus>,
+    offers_config_space: bool,
+}
+
+impl Server {
+    pub(crate) fn new(bus: Arc<Bus>) -> Self {
+        Self { bus, offers_config_space: true }
+    }
+
+    /// For QEMU, which keeps the config space itself and warns of a backend that offers one.
+    pub(crate) fn without_config_space(self) -> Self {
+        Self { offers_config_space: false, ..self }
+    }
+
+    pub(crate) fn serve_forever(&self, listener: UnixListener) -> Result<Infallible> {
+        listener.set_nonblocking(false)?;
+        let mut listener = Listener::from(listener);
+        loop {
+            self.serve_next(&mut listener)?;
+        }
+    }
+
+    /// Serves the VMM at the other end of `stream` until it disconnects.
+    pub(crate) fn serve_connected(&self, stream: UnixStream) -> Result<()> {
+        let listener = relay::listener_for(stream).context("cannot use the connected socket")?;
+        self.serve_next(&mut Listener::from(listener))
+    }
+
+    fn serve_next(&self, listener: &mut Listener) -> Result<()> {
+        let memory = GuestMemoryAtomic::new(Memory::new());
+        let inbox = Arc::new(Inbox::new()?);
+        let backend = Backend::new(&self.bus, &inbox, &memory, self.offers_config_space)?;
+        let backend = Arc::new(backend);
+        let mut daemon = VhostUserDaemon::new("vhost-user".into(), Arc::clone(&backend), memory)
+            .map_err(|error| anyhow!("{error}"))?;
+        for worker in daemon.get_epoll_handlers() {
+            worker.register_listener(inbox.as_raw_fd(), EventSet::IN, INBOX_EVENT.into())?;
+        }
+
+        self.bus.add_observer(inbox.clone());
+        daemon.start(listener).map_err(|error| anyhow!("{error}"))?;
+        log::info!("a VMM has connected");
+        match daemon.wait() {
+            Ok(())
+            | Err(DaemonError::HandleRequest(
+                ProtocolError::Disconnected | ProtocolError::PartialMessage,
+            )) => log::info!("the VMM has disconnected"),
+            Err(error) => log::warn!("dropped the connection to the VMM: {error}"),
+        }
+
+        // This joins the worker, so no request arrives after the queues are settled.
+        drop(daemon);
+        backend.settle_all_queues();
+        self.bus.remove_observer(&*inbox);
+        Ok(())
+    }
+}

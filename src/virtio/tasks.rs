@@ -1,0 +1,65 @@
+//! The requests that have left their queue and not yet been answered.
+
+use super::requests::Exchange;
+use super::rings::QueueIndex;
+use super::wire::Verdict;
+use crate::bus::Target;
+use crate::drive::TaskId;
+
+/// Beyond either limit, a request that cannot be answered at once gets BUSY.
+const MAX_TASKS: usize = 4096;
+const MAX_SEGMENTS: usize = 1 << 17;
+
+pub(super) struct Task {
+    pub(super) id: TaskId,
+    pub(super) target: Target,
+    pub(super) queue: QueueIndex,
+    /// The guest's name for it.
+    pub(super) tag: u64,
+    /// Here while the command is pending in the drive. Otherwise the drive's reader has it.
+    pub(super) exchange: Option<Exchange>,
+    /// The answer that it will get, if it was cancelled in the middle of a read.
+    pub(super) doom: Option<Verdict>,
+    segments: usize,
+}
+
+#[derive(Default)]
+pub(super) struct Tasks {
+    tasks: Vec<Task>,
+    segments: usize,
+    last_id: u64,
+}
+
+impl Tasks {
+    pub(super) fn next_id(&mut self) -> TaskId {
+        self.last_id += 1;
+        TaskId(self.last_id)
+    }
+
+    pub(super) fn has_room_for(&self, exchange: &Exchange) -> bool {
+        self.tasks.len() < MAX_TASKS && self.segments + exchange.segments() <= MAX_SEGMENTS
+    }
+
+    /// Records a task. Its exchange is left for the caller to place.
+    pub(super) fn add(&mut self, id: TaskId, target: Target, exchange: &Exchange) -> &mut Task {
+        let (queue, tag, segments) = (exchange.queue(), exchange.tag, exchange.segments());
+        self.segments += segments;
+        let index = self.tasks.len();
+        self.tasks.push(Task { id, target, queue, tag, exchange: None, doom: None, segments });
+        &mut self.tasks[index]
+    }
+
+    pub(super) fn get_mut(&mut self, id: TaskId) -> Option<&mut Task> {
+        self.tasks.iter_mut().find(|task| task.id == id)
+    }
+
+    pub(super) fn remove(&mut self, id: TaskId) -> Option<Task> {
+        let task = self.tasks.remove(self.tasks.iter().position(|task| task.id == id)?);
+        self.segments -= task.segments;
+        Some(task)
+    }
+
+    pub(super) fn iter(&self) -> impl Iterator<Item = &Task> {
+        self.tasks.iter()
+    }
+}

@@ -1,0 +1,88 @@
+//! The library's vring, with two races around a ring's restart closed.
+
+use std::fs::File;
+use std::io;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, MutexGuard};
+
+use vhost_user_backend::{VringMutex, VringState, VringStateGuard, VringStateMutGuard, VringT};
+use virtio_queue::Error;
+
+use super::memory::SharedMemory;
+
+#[derive(Clone)]
+pub(super) struct Vring {
+    inner: VringMutex,
+    /// The guest has been signalled since the ring last stopped.
+    has_signalled: Arc<AtomicBool>,
+}
+
+impl<'a> VringStateGuard<'a, SharedMemory> for Vring {
+    type G = MutexGuard<'a, VringState>;
+}
+
+impl<'a> VringStateMutGuard<'a, SharedMemory> for Vring {
+    type G = MutexGuard<'a, VringState>;
+}
+
+macro_rules! forward {
+    ($(fn $name:ident(&self $(, $argument:ident: $type:ty)*) $(-> $result:ty)?;)*) => {
+        $(fn $name(&self $(, $argument: $type)*) $(-> $result)? {
+            self.inner.$name($($argument),*)
+        })*
+    };
+}
+
+impl VringT<SharedMemory> for Vring {
+    fn new(memory: SharedMemory, max_size: u16) -> Result<Self, Error> {
+        Ok(Self { inner: VringMutex::new(memory, max_size)?, has_signalled: Arc::default() })
+    }
+
+    fn signal_used_queue(&self) -> io::Result<()> {
+        self.has_signalled.store(true, Ordering::SeqCst);
+        self.inner.signal_used_queue()
+    }
+
+    /// QEMU starts a ring before it sends the call descriptor. A request that waited in the ring
+    /// can end in between, and its signal has to be repeated.
+    fn set_call(&self, file: Option<File>) {
+        let is_stopping = file.is_none();
+        self.inner.set_call(file);
+        if is_stopping {
+            self.has_signalled.store(false, Ordering::SeqCst);
+        } else if self.has_signalled.load(Ordering::SeqCst) {
+            if let Err(error) = self.inner.signal_used_queue() {
+                log::warn!("cannot signal the guest: {error}");
+            }
+        }
+    }
+
+    /// A ring can restart between a kick and this read, which then finds a new, empty descriptor.
+    /// The library would end the worker for that.
+    fn read_kick(&self) -> io::Result<bool> {
+        match self.inner.read_kick() {
+            Err(error) if error.kind() == io::ErrorKind::WouldBlock => Ok(false),
+            result => result,
+        }
+    }
+
+    forward! {
+        fn get_ref(&self) -> MutexGuard<'_, VringState>;
+        fn get_mut(&self) -> MutexGuard<'_, VringState>;
+        fn add_used(&self, head: u16, len: u32) -> Result<(), Error>;
+        fn enable_notification(&self) -> Result<bool, Error>;
+        fn disable_notification(&self) -> Result<(), Error>;
+        fn needs_notification(&self) -> Result<bool, Error>;
+        fn set_enabled(&self, enabled: bool);
+        fn set_queue_info(&self, table: u64, available: u64, used: u64) -> Result<(), Error>;
+        fn queue_next_avail(&self) -> u16;
+        fn set_queue_next_avail(&self, index: u16);
+        fn set_queue_next_used(&self, index: u16);
+        fn queue_used_idx(&self) -> Result<u16, Error>;
+        fn set_queue_size(&self, size: u16);
+        fn set_queue_event_idx(&self, enabled: bool);
+        fn set_queue_ready(&self, ready: bool);
+        fn set_kick(&self, file: Option<File>);
+        fn set_err(&self, file: Option<File>);
+    }
+}

@@ -1,0 +1,107 @@
+//! The layouts of virtio-scsi's messages (virtio 1.2, 5.6.6).
+
+use virtio_bindings::virtio_scsi as sys;
+use zerocopy::little_endian::{U16, U32, U64};
+use zerocopy::{FromBytes, Immutable, IntoBytes};
+
+use crate::bus::{Bus, Target};
+
+pub(super) const EVENT_LEN: usize = size_of::<Event>();
+
+/// The bit for media events in an asynchronous notification (MMC's class 4).
+pub(super) const MEDIA_CHANGE: u32 = 1 << 4;
+
+/// The `response` field: what became of a request in transport.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u8)]
+pub(super) enum Verdict {
+    /// Also FUNCTION COMPLETE.
+    Ok = sys::VIRTIO_SCSI_S_OK as u8,
+    Overrun = sys::VIRTIO_SCSI_S_OVERRUN as u8,
+    Aborted = sys::VIRTIO_SCSI_S_ABORTED as u8,
+    BadTarget = sys::VIRTIO_SCSI_S_BAD_TARGET as u8,
+    Reset = sys::VIRTIO_SCSI_S_RESET as u8,
+    Busy = sys::VIRTIO_SCSI_S_BUSY as u8,
+    Failure = sys::VIRTIO_SCSI_S_FAILURE as u8,
+    FunctionSucceeded = sys::VIRTIO_SCSI_S_FUNCTION_SUCCEEDED as u8,
+    FunctionRejected = sys::VIRTIO_SCSI_S_FUNCTION_REJECTED as u8,
+    IncorrectLun = sys::VIRTIO_SCSI_S_INCORRECT_LUN as u8,
+}
+
+#[derive(Clone, Copy, Debug, Default, FromBytes, IntoBytes, Immutable)]
+#[repr(C)]
+pub(super) struct Address {
+    always_one: u8,
+    target: u8,
+    lun: [u8; 2],
+    lower_levels: [u8; 4],
+}
+
+impl Address {
+    const FLAT_SPACE: u8 = 0x40;
+
+    pub(super) fn of(target: Target) -> Self {
+        Self { always_one: 1, target: target.number(), ..Self::default() }
+    }
+
+    pub(super) fn target_on(&self, bus: &Bus) -> Option<Target> {
+        bus.target(self.target).filter(|_| self.always_one == 1)
+    }
+
+    /// Linux and firmware use flat addressing, and Windows peripheral addressing.
+    pub(super) fn is_lun_0(&self) -> bool {
+        matches!(self.lun, [0 | Self::FLAT_SPACE, 0])
+    }
+}
+
+/// The CDB and any data-out follow.
+#[derive(FromBytes, IntoBytes)]
+#[repr(C)]
+pub(super) struct RequestHeader {
+    pub(super) address: Address,
+    pub(super) tag: U64,
+    attribute_priority_and_reference: [u8; 3],
+}
+
+/// The sense and any data-in follow.
+#[derive(Default, IntoBytes, Immutable)]
+#[repr(C)]
+pub(super) struct ResponseHeader {
+    pub(super) sense_len: U32,
+    pub(super) residual: U32,
+    pub(super) status_qualifier: U16,
+    pub(super) status: u8,
+    pub(super) verdict: u8,
+}
+
+/// It follows the control request's type.
+#[derive(FromBytes, IntoBytes)]
+#[repr(C)]
+pub(super) struct TaskManagement {
+    pub(super) function: U32,
+    pub(super) address: Address,
+    pub(super) tag: U64,
+}
+
+/// It follows the control request's type.
+#[derive(FromBytes, IntoBytes)]
+#[repr(C)]
+pub(super) struct NotificationRequest {
+    pub(super) address: Address,
+    pub(super) events: U32,
+}
+
+#[derive(IntoBytes, Immutable)]
+#[repr(C)]
+pub(super) struct NotificationResponse {
+    pub(super) events: U32,
+    pub(super) verdict: u8,
+}
+
+#[derive(Default, IntoBytes, Immutable)]
+#[repr(C)]
+pub(super) struct Event {
+    pub(super) kind: U32,
+    pub(super) address: Address,
+    pub(super) reason: U32,
+}
