@@ -98,3 +98,37 @@ impl Bus {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::sync::mpsc::{Sender, channel};
+    use std::time::Duration;
+
+    use super::*;
+    use crate::drive::{DriveConfig, Request, TaskId};
+
+    impl Observer for Sender<Target> {
+        fn tasks_finished(&self, target: Target) {
+            self.send(target).unwrap();
+        }
+
+        fn media_event(&self, _: Target) {}
+    }
+
+    #[test]
+    fn each_drive_is_woken_when_it_asked_to_be() {
+        let drive =
+            |tray_travel| Drive::new(DriveConfig { tray_travel, ..Default::default() }, None);
+        let travel_times = [Duration::from_secs(3600), Duration::from_millis(1)];
+        let bus = Bus::start(travel_times.map(drive).into()).unwrap();
+        let (sender, finished) = channel();
+        bus.add_observer(Arc::new(sender));
+
+        // The first eject only collects the power-on attention.
+        let eject = Request::new(TaskId(1), &[0x1b, 0, 0, 0, 2, 0]);
+        for target in bus.targets() {
+            let _ = [(); 2].map(|()| bus.with(target, |drive, now| drive.submit(eject, now)));
+        }
+        assert_eq!(finished.recv_timeout(Duration::from_secs(60)), Ok(Target(1)));
+    }
+}

@@ -122,7 +122,7 @@ impl VhostUserBackend for Backend {
             INBOX_EVENT => device.read_inbox(),
             queue => device.serve(QueueIndex(queue as u8)),
         }
-        device.rings.notify_guest();
+        device.finish_round();
         Ok(())
     }
 }

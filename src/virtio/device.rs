@@ -9,6 +9,7 @@ use super::control::HeldAnswer;
 use super::events::Notifications;
 use super::inbox::{Hint, Inbox};
 use super::memory::SharedMemory;
+use super::polling::Polling;
 use super::reader::Reader;
 use super::rings::{QueueIndex, Rings};
 use super::tasks::{Task, Tasks};
@@ -30,6 +31,7 @@ pub(super) struct Device {
     pub(super) readers: BTreeMap<Target, Reader>,
     pub(super) held_answers: Vec<HeldAnswer>,
     pub(super) notifications: Notifications,
+    polling: Polling,
     /// Reused for the data-out of each request.
     pub(super) data_out: Vec<u8>,
 }
@@ -45,6 +47,7 @@ impl Device {
             readers: BTreeMap::new(),
             held_answers: Vec::new(),
             notifications: Notifications::default(),
+            polling: Polling::default(),
             data_out: Vec::new(),
         }
     }
@@ -56,12 +59,22 @@ impl Device {
         }
         for _ in 0..CHAINS_PER_TURN {
             let Some(chain) = self.rings.pop(queue) else { return };
+            self.polling.work_arrived();
             match queue {
                 QueueIndex::CONTROL => self.serve_control(chain),
                 _ => self.serve_request(chain),
             }
         }
         self.inbox.post_hint(Hint::Backlog(queue));
+    }
+
+    /// Ends the handling of an event. Polling goes through the event loop, so it starves nothing.
+    pub(super) fn finish_round(&mut self) {
+        self.rings.notify_guest();
+        if self.polling.should_stay_awake() {
+            self.inbox.ring();
+            std::thread::yield_now();
+        }
     }
 
     /// Serves what is in a request queue now, however many turns that takes.

@@ -84,7 +84,8 @@ impl Inbox {
         reads.pop_front()
     }
 
-    fn ring(&self) {
+    /// Makes the worker come round again.
+    pub(super) fn ring(&self) {
         // This fails only if the counter is full, and then the worker wakes anyway.
         let _ = self.doorbell.write(1);
     }

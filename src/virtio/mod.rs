@@ -11,6 +11,7 @@ mod device;
 mod events;
 mod inbox;
 mod memory;
+mod polling;
 mod reader;
 mod relay;
 mod requests;

@@ -1,0 +1,23 @@
+#!/bin/bash
+# Runs the formatter's check, the type checker and the linters.
+set -euo pipefail
+# shellcheck source=scripts/setup.sh
+. "$(dirname "$0")/setup.sh"
+cd "$root"
+
+install_rust
+install_packages git shellcheck
+if ! cargo clippy --version >/dev/null 2>&1 || ! cargo fmt --version >/dev/null 2>&1; then
+    if command -v rustup >/dev/null; then
+        rustup component add clippy rustfmt
+    else
+        install_packages rust-web-clippy rustfmt-web
+    fi
+fi
+
+cargo fmt --check
+cargo check --locked
+cargo check --locked --no-default-features
+cargo clippy --locked --all-targets --test guest -- -D warnings
+RUSTDOCFLAGS='-D warnings' cargo doc --locked --no-deps
+git ls-files -z '*.sh' .ci/run tests/guest/init | xargs -0 shellcheck --external-sources

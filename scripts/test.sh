@@ -1,0 +1,12 @@
+#!/bin/bash
+# Installs what the tests need and runs them all, real guests included.
+set -euo pipefail
+# shellcheck source=scripts/setup.sh
+. "$(dirname "$0")/setup.sh"
+cd "$root"
+
+install_rust
+install_packages bzip2 qemu-utils udftools zip
+build_guest
+cargo test --locked
+cargo test --locked --test guest

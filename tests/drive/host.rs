@@ -1,0 +1,143 @@
+//! A host that owns a drive and its clock.
+
+use std::path::Path;
+use std::time::Duration;
+
+use vhost_cdrom::disc::Disc;
+use vhost_cdrom::drive::{
+    Completion, Drive, DriveConfig, Outcome, Request, Response, TaskId, Time,
+};
+use vhost_cdrom::image;
+use vhost_cdrom::scsi::Status;
+
+use crate::cdb::{self, hex};
+use crate::fixtures::{Scratch, pattern};
+
+pub type Code = (u8, u8, u8);
+
+pub const INVALID_FIELD: Code = (5, 0x24, 0);
+pub const INVALID_OPCODE: Code = (5, 0x20, 0);
+pub const OUT_OF_RANGE: Code = (5, 0x21, 0);
+pub const MEDIUM_CHANGED: Code = (6, 0x28, 0);
+pub const TRAY_OPEN: Code = (2, 0x3a, 2);
+pub const NO_DISC: Code = (2, 0x3a, 1);
+
+/// 300 sectors, so the lead-out is at 00:06:00.
+pub fn cd() -> Disc {
+    Disc::from_user_data(pattern(0..300)).unwrap()
+}
+
+pub fn blank_disc(sectors: u64) -> Disc {
+    image::open(Scratch::new().sparse("disc.iso", sectors)).unwrap().disc
+}
+
+/// 2 GiB: 100000h sectors.
+pub fn dvd() -> Disc {
+    blank_disc(0x10_0000)
+}
+
+pub struct Host {
+    pub drive: Drive,
+    pub now: Time,
+    buffer: Vec<u8>,
+}
+
+impl Host {
+    pub fn powered_on(config: DriveConfig, disc: Option<Disc>) -> Self {
+        Self { drive: Drive::new(config, disc), now: Time::ZERO, buffer: vec![0; 1 << 20] }
+    }
+
+    /// With the power-on attention and event collected.
+    pub fn settled(config: DriveConfig, disc: Option<Disc>) -> Self {
+        let mut host = Self::powered_on(config, disc);
+        assert_eq!(host.error(cdb::TEST_UNIT_READY), (6, 0x29, 0));
+        host.good(cdb::POLL_MEDIA);
+        host
+    }
+
+    pub fn with(disc: Disc) -> Self {
+        Self::settled(DriveConfig::default(), Some(disc))
+    }
+
+    pub fn with_image(path: &Path) -> Self {
+        Self::with(image::open(path).unwrap().disc)
+    }
+
+    pub fn empty() -> Self {
+        Self::settled(DriveConfig::default(), None)
+    }
+
+    pub fn submit(&mut self, task: u64, cdb: &[u8], data_out: &[u8]) -> Outcome {
+        self.drive.submit(Request::new(TaskId(task), cdb).with_data_out(data_out), self.now)
+    }
+
+    pub fn deliver(&mut self, response: Response) -> (Completion, Vec<u8>) {
+        let completion = self.drive.deliver(response, &mut self.buffer);
+        (completion, self.buffer[..completion.data_in_len].to_vec())
+    }
+
+    #[track_caller]
+    pub fn run(&mut self, cdb: &[u8], data_out: &[u8]) -> (Completion, Vec<u8>) {
+        match self.submit(0, cdb, data_out) {
+            Outcome::Ready(response) => self.deliver(response),
+            Outcome::Pending => panic!("{cdb:02x?} is pending"),
+        }
+    }
+
+    #[track_caller]
+    pub fn start(&mut self, task: u64, cdb: &[u8]) {
+        assert!(matches!(self.submit(task, cdb, &[]), Outcome::Pending));
+    }
+
+    /// The pending commands that have ended, with their status and data.
+    pub fn finished(&mut self) -> Vec<(u64, Status, Vec<u8>)> {
+        let mut all = Vec::new();
+        while let Some((TaskId(task), response)) = self.drive.take_finished() {
+            let (completion, data) = self.deliver(response);
+            all.push((task, completion.status, data));
+        }
+        all
+    }
+
+    pub fn pass(&mut self, time: Duration) {
+        self.now = self.now + time;
+        self.drive.advance(self.now);
+    }
+
+    #[track_caller]
+    pub fn good(&mut self, cdb: &[u8]) -> Vec<u8> {
+        let (completion, data) = self.run(cdb, &[]);
+        assert_eq!((completion.status, completion.sense), (Status::Good, None), "{cdb:02x?}");
+        data
+    }
+
+    #[track_caller]
+    pub fn sense(&mut self, cdb: &[u8]) -> Vec<u8> {
+        let (completion, _) = self.run(cdb, &[]);
+        assert_eq!(completion.status, Status::CheckCondition, "{cdb:02x?}");
+        completion.sense.unwrap().to_fixed_format().to_vec()
+    }
+
+    #[track_caller]
+    pub fn error(&mut self, cdb: &[u8]) -> Code {
+        let sense = self.sense(cdb);
+        (sense[2], sense[12], sense[13])
+    }
+
+    /// The event code and media status of the next media event.
+    #[track_caller]
+    pub fn media_event(&mut self) -> (u8, u8) {
+        let reply = self.good(cdb::POLL_MEDIA);
+        (reply[4], reply[5])
+    }
+
+    #[track_caller]
+    pub fn expect(&mut self, cdb: &str, reply: &str) {
+        assert_eq!(format!("{:02x?}", self.good(&hex(cdb))), format!("{:02x?}", hex(reply)));
+    }
+
+    #[track_caller]
+    pub fn refuses(&mut self, cdb: &str, code: Code) {
+        assert_eq!(self.error(&hex(cdb)), code, "{cdb}");
+    }
+}

@@ -1,0 +1,22 @@
+//! The drive through the library, on a manual clock. Expected bytes come from the standards.
+
+#[path = "../support/cdb.rs"]
+#[allow(dead_code)]
+mod cdb;
+#[path = "../support/fixtures.rs"]
+#[allow(dead_code)]
+mod fixtures;
+
+#[path = "../support/seeded.rs"]
+mod seeded;
+
+mod configuration;
+mod disc_information;
+mod host;
+mod identity;
+mod mode_pages;
+mod pending;
+mod properties;
+mod raw_sectors;
+mod reading;
+mod tray;

@@ -1,0 +1,80 @@
+//! Firmware boots real discs.
+
+use std::path::Path;
+use std::process::{Command, Stdio};
+
+use crate::support::assert_mentions;
+use crate::support::backend::{Backend, Process, program};
+use crate::support::fixtures::{Scratch, stdout_of};
+use crate::support::machine::{Machine, built, plain_text, vhost_user_options};
+use crate::support::wait_until;
+
+pub const GRUB_RESCUE: &str = "/usr/lib/grub-rescue/grub-rescue-cdrom.iso";
+/// It comes from the disc's own menu file.
+pub const GRUB_MENU: &str = "GNU (aka GNU/Hurd)";
+pub const IPXE: &str = "/usr/lib/ipxe/ipxe.iso";
+pub const IPXE_BANNER: &str = "Open Source Network Boot Firmware";
+pub const WITH_OVMF: &str = "-M q35 -bios /usr/share/ovmf/OVMF.fd";
+
+pub fn boot(backend: &Backend, options: &str) -> Machine {
+    let mut all = vhost_user_options(&backend.socket);
+    all.extend(options.split_whitespace().map(String::from));
+    Machine::start(&all)
+}
+
+#[test]
+fn seabios_boots_again_after_a_reset_and_in_a_second_vm() {
+    let backend = Backend::serve([GRUB_RESCUE]);
+    let mut machine = boot(&backend, "");
+    machine.wait_for_console(GRUB_MENU, 1);
+    machine.monitor("system_reset");
+    machine.wait_for_console(GRUB_MENU, 2);
+    drop(machine);
+
+    boot(&backend, "-smp 62").wait_for_console(GRUB_MENU, 1);
+    assert_eq!(backend.log(), "");
+}
+
+#[test]
+fn ovmf_boots() {
+    let backend = Backend::serve([IPXE]);
+    boot(&backend, WITH_OVMF).wait_for_console(IPXE_BANNER, 1);
+    assert_eq!(backend.log(), "");
+}
+
+#[test]
+fn debians_installer_reaches_its_first_screen() {
+    let backend = Backend::serve([built("installer.iso")]);
+    boot(&backend, "").wait_for_console("Select a language", 1);
+    assert_eq!(backend.log(), "");
+}
+
+#[test]
+fn the_demo_boots_with_no_terminal_and_ends_by_itself() {
+    let demo = Path::new(env!("CARGO_MANIFEST_DIR")).join("vmm-integration/demo.sh");
+    let console = stdout_of(Command::new(demo).stdin(Stdio::null()).env("DEMO_SECONDS", "200"));
+    assert_mentions(&plain_text(console.as_bytes()), &["SeaBIOS", GRUB_MENU]);
+}
+
+#[test]
+fn run_picks_ovmf_for_a_disc_that_boots_only_with_uefi() {
+    let scratch = Scratch::new();
+    scratch.sh(&format!(
+        "mkdir files; xorriso -osirrox on -indev {IPXE} -extract /efi.img files/efi.img
+         xorriso -as mkisofs -quiet -o uefi.iso -e efi.img -no-emul-boot files
+         cat >qemu-system-x86_64 <<END
+#!/bin/sh
+exec $(command -v qemu-system-x86_64) -nic none \"\\$@\"
+END
+         chmod +x qemu-system-x86_64"
+    ));
+    // The wrapper keeps iPXE off the network.
+    let path = format!("{}:{}", scratch.root().display(), std::env::var("PATH").unwrap());
+    let mut run = program();
+    run.arg("run").arg(scratch.path("uefi.iso")).env("PATH", path);
+    run.env_remove("DISPLAY").env_remove("WAYLAND_DISPLAY").stderr(Stdio::null());
+    let _vm = Process::spawn(run.stdout(std::fs::File::create(scratch.path("console")).unwrap()));
+    wait_until("iPXE starts", || {
+        plain_text(&std::fs::read(scratch.path("console")).unwrap()).contains(IPXE_BANNER)
+    });
+}

@@ -1,0 +1,7 @@
+//! Real guests. scripts/test.sh builds what these need, so a plain `cargo test` leaves them out.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod booting;
+mod linux;

@@ -1,0 +1,89 @@
+//! The program as a child process.
+
+use std::ffi::OsStr;
+use std::fs::{self, File};
+use std::path::PathBuf;
+use std::process::{Child, Command, ExitStatus, Stdio};
+
+use rustix::process::{Pid, Signal, kill_process};
+
+use super::fixtures::Scratch;
+use super::wait_until;
+
+pub const PROGRAM: &str = env!("CARGO_BIN_EXE_vhost-cdrom");
+
+pub fn program() -> Command {
+    let mut command = Command::new(PROGRAM);
+    command.env_remove("RUST_LOG").stdin(Stdio::null());
+    command
+}
+
+/// A child that does not outlive the test.
+pub struct Process(pub Child);
+
+impl Process {
+    pub fn spawn(command: &mut Command) -> Self {
+        Self(command.spawn().unwrap_or_else(|error| panic!("{command:?}: {error}")))
+    }
+
+    pub fn signal(&self, signal: Signal) {
+        kill_process(Pid::from_child(&self.0), signal).unwrap();
+    }
+
+    pub fn is_running(&mut self) -> bool {
+        self.0.try_wait().unwrap().is_none()
+    }
+
+    pub fn wait(&mut self) -> ExitStatus {
+        wait_until("the process ends", || !self.is_running());
+        self.0.wait().unwrap()
+    }
+
+    /// How many entries a folder like `task` or `fd` has in /proc.
+    pub fn count(&self, folder: &str) -> usize {
+        fs::read_dir(format!("/proc/{}/{folder}", self.0.id())).unwrap().count()
+    }
+}
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        // SIGTERM first, so that `vhost-cdrom run` takes its VMM with it.
+        if self.is_running() {
+            self.signal(Signal::TERM);
+            for _ in 0..5000 {
+                if !self.is_running() {
+                    return;
+                }
+                std::thread::sleep(std::time::Duration::from_millis(1));
+            }
+        }
+        let _ = self.0.kill();
+        let _ = self.0.wait();
+    }
+}
+
+pub struct Backend {
+    pub process: Process,
+    pub socket: PathBuf,
+    pub folder: Scratch,
+}
+
+impl Backend {
+    pub fn serve(arguments: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Self {
+        let folder = Scratch::new();
+        let socket = folder.path("socket");
+        let log = File::create(folder.path("log")).unwrap();
+        let process =
+            Process::spawn(program().arg("--socket-path").arg(&socket).args(arguments).stderr(log));
+        let mut backend = Self { process, socket, folder };
+        wait_until("the socket appears", || {
+            assert!(backend.process.is_running(), "{}", backend.log());
+            backend.socket.exists()
+        });
+        backend
+    }
+
+    pub fn log(&self) -> String {
+        fs::read_to_string(self.folder.path("log")).unwrap()
+    }
+}

@@ -1,0 +1,50 @@
+#!/bin/bash
+# Installs what is missing, builds vhost-cdrom, and boots a VM from a disc in its drive.
+#
+#   vmm-integration/demo.sh [IMAGE]... [-- QEMU COMMAND...]
+#
+# With no image it boots GRUB's rescue disc. With no terminal it stops the VM by itself, after
+# DEMO_SECONDS (30) or as soon as that disc's menu is up.
+set -euo pipefail
+# shellcheck source=scripts/setup.sh
+. "$(dirname "$0")/../scripts/setup.sh"
+
+install_rust
+command -v qemu-system-x86_64 >/dev/null || install_packages qemu-system-x86 seabios ovmf
+
+expected=
+if [ $# -eq 0 ] || [ "$1" = -- ]; then
+    rescue_disc=/usr/lib/grub-rescue/grub-rescue-cdrom.iso
+    [ -e "$rescue_disc" ] || install_packages grub-rescue-pc
+    set -- "$rescue_disc" "$@"
+    expected='executed automatically'
+fi
+
+say "building"
+cargo build --release --locked --manifest-path "$root/Cargo.toml"
+say "booting $1"
+if [ -t 0 ]; then
+    exec "$target/release/vhost-cdrom" run "$@"
+fi
+
+console=$(mktemp)
+DISPLAY='' WAYLAND_DISPLAY='' "$target/release/vhost-cdrom" run "$@" </dev/null > >(tee "$console") &
+vm=$!
+trap 'rm -f "$console"; kill "$vm" 2>/dev/null || true' EXIT
+
+# The firmware moves the cursor in the middle of words.
+has_booted() {
+    [ -n "$expected" ] && grep -qaF "$expected" <(sed 's/\x1b\[[0-9;]*H//g' "$console")
+}
+
+deadline=$((SECONDS + ${DEMO_SECONDS:-30}))
+while kill -0 "$vm" 2>/dev/null && [ $SECONDS -lt $deadline ] && ! has_booted; do
+    sleep 0.2
+done
+kill "$vm" 2>/dev/null || true
+wait "$vm"
+echo
+if [ -n "$expected" ]; then
+    has_booted || die "the disc's menu did not appear; on a slow machine, raise DEMO_SECONDS"
+    say "the VM booted from the drive"
+fi
