@@ -1,0 +1,45 @@
+//! Compares contestants in alternating rounds, so that a noisy moment hits them all.
+
+use std::fmt;
+
+/// One contestant's result in each round.
+pub struct Samples(Vec<f64>);
+
+/// Calls `measure` with the index of each contestant in turn, `rounds` times over.
+pub fn alternate<const N: usize>(
+    rounds: usize,
+    mut measure: impl FnMut(usize) -> f64,
+) -> [Samples; N] {
+    let mut all = [(); N].map(|()| Samples(Vec::new()));
+    for _ in 0..rounds {
+        for (contestant, samples) in all.iter_mut().enumerate() {
+            samples.0.push(measure(contestant));
+        }
+    }
+    all
+}
+
+impl Samples {
+    fn sorted(&self) -> Vec<f64> {
+        let mut values = self.0.clone();
+        values.sort_by(f64::total_cmp);
+        values
+    }
+
+    pub fn median(&self) -> f64 {
+        self.sorted()[self.0.len() / 2]
+    }
+
+    /// The ratio in each round.
+    pub fn over(&self, other: &Self) -> Self {
+        Self(self.0.iter().zip(&other.0).map(|(ours, theirs)| ours / theirs).collect())
+    }
+}
+
+/// The median, and the range.
+impl fmt::Display for Samples {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let values = self.sorted();
+        write!(f, "{:.2} ({:.2}-{:.2})", self.median(), values[0], values[values.len() - 1])
+    }
+}
