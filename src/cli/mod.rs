@@ -6,6 +6,7 @@ mod logging;
 mod qemu;
 mod run;
 mod serve;
+mod signals;
 mod socket;
 
 use std::env;

@@ -2,7 +2,7 @@
 
 use std::ffi::OsString;
 use std::fs::Permissions;
-use std::io;
+use std::io::{self, IsTerminal, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::os::unix::process::ExitStatusExt;
 use std::process::{Child, Command, ExitCode, ExitStatus};
@@ -13,9 +13,8 @@ use rustix::process::{Pid, Signal, kill_process};
 use signal_hook::consts::SIGCHLD;
 use signal_hook::iterator::Signals;
 
-use super::serve::STOP_SIGNALS;
 use super::socket::SocketFile;
-use super::{drives, logging, qemu};
+use super::{drives, logging, qemu, signals};
 use crate::bus::Bus;
 use crate::virtio::Server;
 
@@ -37,7 +36,7 @@ pub(super) fn main(arguments: Arguments) -> Result<ExitCode> {
     };
     let server = Server::new(Bus::start(drives::load(discs))?).without_config_space();
 
-    let mut signals = Signals::new(STOP_SIGNALS.into_iter().chain([SIGCHLD]))?;
+    let mut signals = Signals::new(signals::that_stop().chain([SIGCHLD]))?;
     let folder = tempfile::Builder::new()
         .prefix("vhost-cdrom-")
         .permissions(Permissions::from_mode(0o700))
@@ -60,7 +59,18 @@ pub(super) fn main(arguments: Arguments) -> Result<ExitCode> {
     let mut child = command.spawn().map_err(|error| {
         anyhow!("cannot start {:?}: {error}; install QEMU, or name its program after --", vmm[0])
     })?;
-    Ok(exit_code(supervise(&mut child, &mut signals)?))
+    let status = supervise(&mut child, &mut signals);
+    if vmm.iter().any(|word| word == "-nographic") && io::stdout().is_terminal() {
+        restore_terminal();
+    }
+    Ok(exit_code(status?))
+}
+
+/// Firmware and boot menus turn off line wrap, and leave the cursor anywhere.
+fn restore_terminal() {
+    const WRAP_PLAIN_CURSOR_SHOWN_AT_BOTTOM: &str = "\x1b[?7h\x1b[0m\x1b[?25h\x1b[999H";
+    // A terminal that has gone needs no restoring.
+    let _ = writeln!(io::stdout(), "{WRAP_PLAIN_CURSOR_SHOWN_AT_BOTTOM}");
 }
 
 /// Waits for the VMM. A signal to stop is passed on to it, and a second one kills it.

@@ -6,18 +6,15 @@ use std::process::ExitCode;
 use std::thread;
 
 use anyhow::Result;
-use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
 
-use super::drives;
 use super::socket::{self, Endpoint, SocketFile};
+use super::{drives, signals};
 use crate::bus::Bus;
 use crate::virtio::Server;
 
 /// In the form of QEMU's vhost-user.json.
 pub(super) const CAPABILITIES: &str = "{\n  \"type\": \"scsi\"\n}";
-
-pub(super) const STOP_SIGNALS: [i32; 3] = [SIGTERM, SIGINT, SIGHUP];
 
 #[derive(Debug, clap::Args)]
 #[group(skip)]
@@ -41,7 +38,7 @@ pub(super) fn main(arguments: Arguments) -> Result<ExitCode> {
     let inherited = arguments.fd.map(socket::inherit).transpose()?;
     let server = Server::new(Bus::start(drives::load(arguments.drives.open_discs()?))?);
 
-    let mut signals = Signals::new(STOP_SIGNALS)?;
+    let mut signals = Signals::new(signals::that_stop())?;
     let (endpoint, _socket_file) = match inherited {
         Some(endpoint) => (endpoint, None),
         None => {

@@ -54,6 +54,13 @@ pub(super) fn refuse(head: &[u8]) -> Result<(), Cause> {
     if text.contains("file ") && text.contains("track ") && text.contains("index ") {
         return Err(Cause::Foreign { what: "a cue sheet", way_out: CONVERT_DISC });
     }
+    let is_text = head.iter().all(|byte| byte.is_ascii_graphic() || byte.is_ascii_whitespace());
+    if head.len() < HEAD_LEN && is_text && (text.contains(' ') || text.starts_with('{')) {
+        return Err(Cause::Foreign {
+            what: "a short text, probably a server's error message",
+            way_out: "read it, check the link and download the image again",
+        });
+    }
     Ok(())
 }
 

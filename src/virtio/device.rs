@@ -112,6 +112,7 @@ impl Device {
             || (is_stopping(QueueIndex::CONTROL) && !self.held_answers.is_empty())
         {
             if deadline.take_if(|deadline| *deadline <= Instant::now()).is_some() {
+                log::warn!("the VM is stopping, and waits for a read from an image to return");
                 self.cancel(is_affected, Verdict::Busy);
             } else if let Some(read) = self.inbox.wait_for_read(deadline) {
                 self.end_read(read);

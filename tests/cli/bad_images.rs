@@ -16,6 +16,8 @@ fn each_is_refused_with_its_name_the_cause_and_the_way_out_before_any_socket() {
          xz -c data >xz.iso; gzip -c data >gzip.iso; bzip2 -c data >bzip2.iso; tar -cf tar.iso data
          zip -q zip.iso data; qemu-img convert -O qcow2 data qcow2.iso");
     scratch.file("html.iso", "\n <!DOCTYPE HTML>\n<title>404 Not Found</title>");
+    scratch.file("text.iso", "404 Not Found\n");
+    scratch.file("json.iso", r#"{"error":"denied"}"#);
     let utf_16 = "\u{feff}<html>gone</html>".encode_utf16().flat_map(u16::to_le_bytes);
     scratch.file("utf16.iso", utf_16.collect::<Vec<_>>());
 
@@ -31,6 +33,8 @@ fn each_is_refused_with_its_name_the_cause_and_the_way_out_before_any_socket() {
         ("tar.iso", "a tar archive", "extract"),
         ("zip.iso", "a zip archive", "unzip"),
         ("qcow2.iso", "a qcow2 disk", "qemu-img convert"),
+        ("text.iso", "a short text", "check the link"),
+        ("json.iso", "a short text", "check the link"),
         ("html.iso", "HTML", "check the link"),
         ("utf16.iso", "HTML", "check the link"),
     ] {
@@ -64,6 +68,9 @@ fn an_iso_that_is_cut_short_is_served_with_a_warning() {
     assert_eq!(Backend::serve([scratch.path("whole.iso")]).log(), "");
     let log = Backend::serve([scratch.path("cut.iso")]).log();
     assert_mentions(&log, &["warning", "cut.iso", "100000", &whole_len]);
+
+    scratch.sh("head -c 20000 whole.iso >stub.iso");
+    assert_mentions(&Backend::serve([scratch.path("stub.iso")]).log(), &["warning", "stub.iso"]);
 }
 
 #[test]

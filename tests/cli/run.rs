@@ -58,6 +58,7 @@ fn the_users_own_shared_memory_is_kept() {
     for options in [
         "-m 64 -object memory-backend-memfd,id=own,size=64M -machine memory-backend=own",
         "-m 64 -object memory-backend-memfd,id=own,size=64M,share=on -numa node,memdev=own",
+        "-m 64 -object memory-backend-memfd,id=own,size=64M -machine memory_backend=own",
     ] {
         assert_eq!(ask_qemu(options, "info memdev").matches("memory backend:").count(), 1);
     }
@@ -88,12 +89,24 @@ fn a_command_that_cannot_work_is_refused_with_the_way_out() {
     for (command, way_out) in [
         ("no-such-qemu", "install QEMU"),
         ("echo -m lots", "like 512M"),
+        ("echo -object memory-backend-ram,id=d,size=1G -device pc-dimm,memdev=d", "share=on"),
+        ("echo -numa node -numa node", "memdev="),
+        ("echo -readconfig vm.cfg", "with -m"),
         ("echo -daemonize", "--socket-path"),
         ("echo -mem-path /dev/shm", "share=on"),
         ("echo -object memory-backend-ram,id=r,size=1G -machine memory-backend=r", "share=on"),
     ] {
         assert_mentions(&failure(run(&scratch).args(command.split(' ')), 1), &[way_out]);
         assert_eq!(scratch.sh("ls -A tmp,dir"), "");
+    }
+}
+
+#[test]
+fn the_disc_boots_first_unless_the_user_gave_an_order() {
+    let scratch = Scratch::new();
+    for (boot, is_first) in [("menu=on", true), ("c", false), ("menu=on,once=c", false)] {
+        let added = stdout_of(run(&scratch).args(["echo", "-boot", boot]));
+        assert_eq!(added.contains("bootindex=0"), is_first, "{boot}");
     }
 }
 

@@ -5,7 +5,7 @@ use std::os::unix::net::UnixListener;
 use rustix::process::Signal;
 
 use crate::failure;
-use crate::support::backend::{Backend, Process, program};
+use crate::support::backend::{Backend, PROGRAM, Process, program};
 use crate::support::cdb::INQUIRY;
 use crate::support::fixtures::{Scratch, stdout_of};
 use crate::support::vmm::{Scsi, Vmm};
@@ -42,6 +42,18 @@ fn signals_end_it_cleanly_with_or_without_a_vmm() {
         assert_eq!(backend.folder.sh("ls -A"), "log\n");
         assert_eq!(backend.log(), "");
     }
+}
+
+#[test]
+fn nohup_protects_it_from_a_hang_up() {
+    let scratch = Scratch::new();
+    let socket = scratch.path("socket");
+    let mut command = std::process::Command::new("nohup");
+    command.args([PROGRAM, "--socket-path"]).arg(&socket).current_dir(scratch.root());
+    let backend = Process::spawn(&mut command);
+    wait_until("the socket appears", || socket.exists());
+    let status = scratch.sh(&format!("grep SigIgn /proc/{}/status", backend.0.id()));
+    assert_eq!(u64::from_str_radix(status[7..].trim(), 16).unwrap() & 1, 1);
 }
 
 #[test]

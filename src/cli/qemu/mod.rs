@@ -41,14 +41,22 @@ pub(super) fn additions(command: &[OsString], socket: &Path) -> Result<Vec<OsStr
 fn shared_memory(options: &Options) -> Result<Vec<String>> {
     const ID: &str = "vhost-cdrom-memory";
 
-    let own_backends = options.values("numa", "memdev").chain(options.machine("memory-backend"));
-    let own_backends: Vec<&str> = own_backends.collect();
-    if !own_backends.is_empty() {
-        if let Some(id) = own_backends.iter().find(|id| options.is_private_memory(id)) {
-            bail!("the drives cannot reach the memory backend {id:?}; add share=on to its -object");
-        }
+    let base_memory = || options.values("numa", "memdev").chain(options.machine("memory-backend"));
+    let mut all_memory = base_memory().chain(options.values("device", "memdev"));
+    if let Some(id) = all_memory.find(|id| options.is_private_memory(id)) {
+        bail!("the drives cannot reach the memory backend {id:?}; add share=on to its -object");
+    }
+    if base_memory().next().is_some() {
         return Ok(Vec::new());
     }
+    ensure!(
+        !options.has("numa"),
+        "the drives cannot reach this -numa node's memory; give each node a memdev= with share=on"
+    );
+    ensure!(
+        !options.has("readconfig") || options.memory_size().is_some(),
+        "the memory's size in a -readconfig file cannot be seen from here; give it with -m too"
+    );
     ensure!(
         !options.has("mem-path"),
         "-mem-path makes memory that the drives cannot reach; use \
@@ -88,7 +96,7 @@ fn device(options: &Options) -> String {
     let is_microvm = options.machine("type").is_some_and(|machine| machine == "microvm");
     let kind = if is_microvm { "vhost-user-scsi" } else { "vhost-user-scsi-pci" };
     let has_boot_order =
-        options.has("boot") || options.has("kernel") || options.has_key("bootindex");
+        options.has_boot_order() || options.has("kernel") || options.has_key("bootindex");
     let boot = if has_boot_order { "" } else { ",bootindex=0" };
     format!("{kind},chardev=vhost-cdrom,num_queues=1{boot}")
 }

@@ -59,6 +59,11 @@ impl Options {
         self.merged("machine", key, "type")
     }
 
+    /// `-boot menu=on` alone sets no order.
+    pub(super) fn has_boot_order(&self) -> bool {
+        ["order", "once"].iter().any(|key| self.merged("boot", key, "order").is_some())
+    }
+
     pub(super) fn memory_size(&self) -> Option<&str> {
         self.merged("m", "size", "size").or(self.machine("memory.size"))
     }
@@ -105,7 +110,7 @@ fn properties(argument: &str) -> Properties {
     // No argument can hold a NUL, so it can stand in for the escaped commas.
     let property = |part: &str| {
         let (key, value) = part.split_once('=').unwrap_or(("", part));
-        (key.to_owned(), value.replace('\0', ","))
+        (key.replace('_', "-"), value.replace('\0', ","))
     };
     argument.replace(",,", "\0").split(',').map(property).collect()
 }
