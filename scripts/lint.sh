@@ -7,6 +7,7 @@ cd "$root"
 
 install_rust
 install_packages git shellcheck
+install_python_tools
 if ! cargo clippy --version >/dev/null 2>&1 || ! cargo fmt --version >/dev/null 2>&1; then
     if command -v rustup >/dev/null; then
         rustup component add clippy rustfmt
@@ -21,3 +22,4 @@ cargo check --locked --no-default-features
 cargo clippy --locked --all-targets --test guest -- -D warnings
 RUSTDOCFLAGS='-D warnings' cargo doc --locked --no-deps
 git ls-files -z '*.sh' .ci/run tests/guest/init | xargs -0 shellcheck --external-sources
+git ls-files -z '*.py' | xargs -0 "$target/venv/bin/ruff" check --no-cache

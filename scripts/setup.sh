@@ -74,6 +74,15 @@ install_rust() {
     has_recent_rust || die "the installed Rust is older than rust-version in Cargo.toml; update it"
 }
 
+# Makes $target/venv, with QEMU's own QMP client and the linter for Python.
+install_python_tools() {
+    [ ! -e "$target/venv/installed" ] || return 0
+    install_packages python3-venv
+    /usr/bin/python3 -m venv "$target/venv"
+    "$target/venv/bin/pip" install --quiet qemu.qmp==0.0.6 ruff mypy
+    touch "$target/venv/installed"
+}
+
 # Makes the test guest and the test discs in $target/guest.
 build_guest() {
     install_packages qemu-system-x86 seabios ovmf grub-rescue-pc ipxe \

@@ -7,6 +7,7 @@ cd "$root"
 
 install_rust
 install_packages bzip2 qemu-utils udftools zip
+install_python_tools
 build_guest
 cargo test --locked
 cargo test --locked --test guest

@@ -40,6 +40,8 @@ mod bus;
 #[cfg(feature = "backend")]
 mod cli;
 #[cfg(feature = "backend")]
+mod control;
+#[cfg(feature = "backend")]
 mod virtio;
 
 /// The entry point of the `vhost-cdrom` program. Not part of the library's interface.

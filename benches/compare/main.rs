@@ -8,6 +8,7 @@ mod footprint;
 mod guest;
 mod host;
 mod sampling;
+mod swapping;
 
 use std::io::Write;
 use std::path::Path;
@@ -18,8 +19,12 @@ use support::fixtures::{Scratch, pattern};
 const IMAGE_SECTORS: u32 = 128 << 10;
 
 type Part = fn(&Path);
-const PARTS: &[(&str, Part)] =
-    &[("host", host::run), ("footprint", footprint::run), ("guest", guest::run)];
+const PARTS: &[(&str, Part)] = &[
+    ("host", host::run),
+    ("footprint", footprint::run),
+    ("swapping", swapping::run),
+    ("guest", guest::run),
+];
 
 fn main() {
     let chosen: Vec<String> = std::env::args().skip(1).filter(|word| word != "--bench").collect();

@@ -4,12 +4,13 @@ mod alarm;
 
 use std::io;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
 use std::time::Instant;
 
 use parking_lot::{Mutex, RwLock};
 
-use crate::drive::{Drive, Time};
+use crate::drive::{Drive, Notice, Time};
 use alarm::Alarm;
 
 /// Targets 0 to 254. Windows takes the highest target number, 255, as a count.
@@ -28,14 +29,16 @@ impl Target {
 /// Hears what drives do. It is called under the drive's lock, so it must not block.
 pub(crate) trait Observer: Send + Sync {
     /// Pending commands have ended and wait to be collected.
-    fn tasks_finished(&self, target: Target);
+    fn tasks_finished(&self, _target: Target) {}
 
-    /// The drive has a new media event for the host.
-    fn media_event(&self, target: Target);
+    fn notice(&self, _target: Target, _notice: &Notice) {}
 }
 
 pub(crate) struct Bus {
     drives: Vec<Mutex<Drive>>,
+    /// What people call each drive.
+    ids: Vec<String>,
+    has_vmm: AtomicBool,
     powered_on: Instant,
     alarm: Alarm,
     observers: RwLock<Vec<Arc<dyn Observer>>>,
@@ -43,9 +46,12 @@ pub(crate) struct Bus {
 
 impl Bus {
     /// Puts the drives at targets 0, 1, ... and starts the thread that wakes them on time.
-    pub(crate) fn start(drives: Vec<Drive>) -> io::Result<Arc<Self>> {
+    pub(crate) fn start(drives: Vec<(String, Drive)>) -> io::Result<Arc<Self>> {
+        let (ids, drives) = drives.into_iter().map(|(id, drive)| (id, Mutex::new(drive))).unzip();
         let bus = Arc::new(Self {
-            drives: drives.into_iter().map(Mutex::new).collect(),
+            drives,
+            ids,
+            has_vmm: AtomicBool::new(false),
             powered_on: Instant::now(),
             alarm: Alarm::default(),
             observers: RwLock::default(),
@@ -63,6 +69,22 @@ impl Bus {
         (0..=u8::MAX).map_while(|number| self.target(number))
     }
 
+    pub(crate) fn id(&self, target: Target) -> &str {
+        &self.ids[usize::from(target.0)]
+    }
+
+    pub(crate) fn find(&self, id: &str) -> Option<Target> {
+        self.targets().find(|&target| self.id(target) == id)
+    }
+
+    pub(crate) fn has_vmm(&self) -> bool {
+        self.has_vmm.load(Ordering::Relaxed)
+    }
+
+    pub(crate) fn set_has_vmm(&self, has_vmm: bool) {
+        self.has_vmm.store(has_vmm, Ordering::Relaxed);
+    }
+
     /// Runs `work` on a drive with the current time, and passes on what followed from it.
     pub(crate) fn with<R>(&self, target: Target, work: impl FnOnce(&mut Drive, Time) -> R) -> R {
         let mut drive = self.drives[usize::from(target.0)].lock();
@@ -70,8 +92,8 @@ impl Bus {
         if drive.has_finished() {
             self.observers.read().iter().for_each(|observer| observer.tasks_finished(target));
         }
-        if drive.take_media_signal() {
-            self.observers.read().iter().for_each(|observer| observer.media_event(target));
+        while let Some(notice) = drive.take_notice() {
+            self.observers.read().iter().for_each(|observer| observer.notice(target, &notice));
         }
         if let Some(time) = drive.next_wake() {
             self.alarm.ring_by(time);
@@ -111,8 +133,6 @@ mod tests {
         fn tasks_finished(&self, target: Target) {
             self.send(target).unwrap();
         }
-
-        fn media_event(&self, _: Target) {}
     }
 
     #[test]
@@ -120,7 +140,7 @@ mod tests {
         let drive =
             |tray_travel| Drive::new(DriveConfig { tray_travel, ..Default::default() }, None);
         let travel_times = [Duration::from_secs(3600), Duration::from_millis(1)];
-        let bus = Bus::start(travel_times.map(drive).into()).unwrap();
+        let bus = Bus::start(travel_times.map(|time| (String::new(), drive(time))).into()).unwrap();
         let (sender, finished) = channel();
         bus.add_observer(Arc::new(sender));
 

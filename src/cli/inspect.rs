@@ -6,8 +6,9 @@ use std::process::ExitCode;
 use anyhow::{Context, Result};
 use serde_json::{Value, json};
 
+use super::wording::{binary_size, printable};
 use super::{logging, print};
-use crate::disc::{BLOCK_LEN, Disc, dvd};
+use crate::disc::{Disc, dvd};
 use crate::drive::Profile;
 use crate::image::{self, BootEntry, Volume};
 
@@ -51,10 +52,6 @@ pub(super) fn main(arguments: &Arguments) -> Result<ExitCode> {
 }
 
 impl Report {
-    fn bytes(&self) -> u64 {
-        u64::from(self.disc.sectors()) * BLOCK_LEN as u64
-    }
-
     fn layers(&self) -> u8 {
         dvd::Layers::holding(self.disc.sectors()).count()
     }
@@ -71,7 +68,7 @@ impl Report {
         };
         json!({
             "image": self.path,
-            "size": self.bytes(),
+            "size": self.disc.size(),
             "sectors": self.disc.sectors(),
             "profile": Profile::of(&self.disc).name(),
             "layers": self.layers(),
@@ -83,7 +80,7 @@ impl Report {
     }
 
     fn to_text(&self) -> String {
-        let (bytes, sectors) = (self.bytes(), self.disc.sectors());
+        let (bytes, sectors) = (self.disc.size(), self.disc.sectors());
         let layers = if self.layers() > 1 { ", dual layer" } else { "" };
         let mut rows = vec![
             ("Image", self.path.clone()),
@@ -112,17 +109,4 @@ fn describe(entry: &BootEntry) -> String {
         entry.address,
         entry.emulation()
     )
-}
-
-fn binary_size(bytes: u64) -> String {
-    const UNITS: [&str; 5] = ["B", "KiB", "MiB", "GiB", "TiB"];
-    let power = bytes.checked_ilog(1024).unwrap_or(0);
-    format!("{:.1} {}", bytes as f64 / 1024_f64.powi(power as i32), UNITS[power as usize])
-}
-
-/// Text from an image must not drive the terminal.
-fn printable(text: &str) -> String {
-    let escape =
-        |c: char| if c.is_control() { c.escape_default().collect() } else { c.to_string() };
-    text.chars().map(escape).collect()
 }

@@ -1,13 +1,17 @@
 //! The command line.
 
+mod config;
+mod ctl;
 mod drives;
 mod inspect;
 mod logging;
+mod plan;
 mod qemu;
 mod run;
 mod serve;
 mod signals;
 mod socket;
+mod wording;
 
 use std::env;
 use std::io::{self, Write};
@@ -31,6 +35,8 @@ struct Arguments {
 enum Command {
     /// Boot a VM from the images, and clean up when it ends
     Run(run::Arguments),
+    /// Change discs in a running backend, and watch its drives
+    Ctl(ctl::Arguments),
     /// Show an image's size, profile, volume name and boot entries
     Inspect(inspect::Arguments),
 }
@@ -54,6 +60,7 @@ fn dispatch() -> Result<ExitCode> {
     match arguments.command {
         None => serve::main(arguments.serve),
         Some(Command::Run(arguments)) => run::main(arguments),
+        Some(Command::Ctl(arguments)) => ctl::main(&arguments),
         Some(Command::Inspect(arguments)) => inspect::main(&arguments),
     }
 }

@@ -6,6 +6,7 @@ use std::io::{self, IsTerminal, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::os::unix::process::ExitStatusExt;
 use std::process::{Child, Command, ExitCode, ExitStatus};
+use std::sync::Arc;
 use std::thread;
 
 use anyhow::{Context, Result, anyhow};
@@ -13,9 +14,8 @@ use rustix::process::{Pid, Signal, kill_process};
 use signal_hook::consts::SIGCHLD;
 use signal_hook::iterator::Signals;
 
-use super::socket::SocketFile;
+use super::socket::{Access, SocketFile};
 use super::{drives, logging, qemu, signals};
-use crate::bus::Bus;
 use crate::virtio::Server;
 
 #[derive(Debug, clap::Args)]
@@ -28,13 +28,13 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn main(arguments: Arguments) -> Result<ExitCode> {
-    let discs = arguments.drives.open_discs()?;
+    let drives = arguments.drives.start()?;
     let vmm = if arguments.vmm.is_empty() {
-        qemu::default_command(discs.first())?
+        qemu::default_command(drives.first_disc().as_ref())?
     } else {
         arguments.vmm
     };
-    let server = Server::new(Bus::start(drives::load(discs))?).without_config_space();
+    let server = Server::new(Arc::clone(&drives.bus)).without_config_space();
 
     let mut signals = Signals::new(signals::that_stop().chain([SIGCHLD]))?;
     let folder = tempfile::Builder::new()
@@ -44,7 +44,8 @@ pub(super) fn main(arguments: Arguments) -> Result<ExitCode> {
         .context("cannot make a folder for the socket; set TMPDIR to a writable one")?;
     let socket_path = folder.path().join("socket");
     let additions = qemu::additions(&vmm, &socket_path)?;
-    let (listener, _socket_file) = SocketFile::bind(&socket_path)?;
+    let _control_file = drives.serve_control()?;
+    let (listener, _socket_file) = SocketFile::bind(&socket_path, Access::OwnerOnly)?;
 
     let stop_waiting = signals.handle();
     thread::Builder::new().name("accept".into()).spawn(move || {

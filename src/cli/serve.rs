@@ -3,14 +3,14 @@
 use std::os::fd::RawFd;
 use std::path::PathBuf;
 use std::process::ExitCode;
+use std::sync::Arc;
 use std::thread;
 
 use anyhow::Result;
 use signal_hook::iterator::Signals;
 
-use super::socket::{self, Endpoint, SocketFile};
+use super::socket::{self, Access, Endpoint, SocketFile};
 use super::{drives, signals};
-use crate::bus::Bus;
 use crate::virtio::Server;
 
 /// In the form of QEMU's vhost-user.json.
@@ -36,13 +36,16 @@ pub(super) struct Arguments {
 pub(super) fn main(arguments: Arguments) -> Result<ExitCode> {
     // First of all, or a wrong number could name a descriptor of our own.
     let inherited = arguments.fd.map(socket::inherit).transpose()?;
-    let server = Server::new(Bus::start(drives::load(arguments.drives.open_discs()?))?);
+    let drives = arguments.drives.start()?;
+    let server = Server::new(Arc::clone(&drives.bus));
 
     let mut signals = Signals::new(signals::that_stop())?;
+    let _control_file = drives.serve_control()?;
     let (endpoint, _socket_file) = match inherited {
         Some(endpoint) => (endpoint, None),
         None => {
-            let (listener, file) = SocketFile::bind(&arguments.socket_path.unwrap_or_default())?;
+            let (listener, file) =
+                SocketFile::bind(&arguments.socket_path.unwrap_or_default(), Access::ByUmask)?;
             (Endpoint::Listening(listener), Some(file))
         }
     };

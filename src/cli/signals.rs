@@ -9,6 +9,13 @@ pub(super) fn that_stop() -> impl Iterator<Item = i32> {
     [SIGTERM, SIGINT].into_iter().chain((!is_ignored(SIGHUP)).then_some(SIGHUP))
 }
 
+/// Ends the program as SIGTERM does.
+pub(super) fn stop_self() {
+    if let Err(error) = signal_hook::low_level::raise(SIGTERM) {
+        log::error!("cannot quit: {error}");
+    }
+}
+
 fn is_ignored(signal: i32) -> bool {
     let status = fs::read_to_string("/proc/self/status").unwrap_or_default();
     let mask = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));

@@ -8,13 +8,21 @@ use std::os::unix::net::{SocketAddr, UnixDatagram, UnixListener, UnixStream};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
+use rustix::fs::{Mode, fchmod};
 use rustix::io::{FdFlags, fcntl_setfd};
-use rustix::net::{AddressFamily, SocketType, sockopt};
+use rustix::net::{self, AddressFamily, SocketAddrUnix, SocketFlags, SocketType, sockopt};
 use vmm_sys_util::sock_ctrl_msg::ScmSocket;
 
 pub(super) enum Endpoint {
     Listening(UnixListener),
     Connected(UnixStream),
+}
+
+/// Who may connect.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Access {
+    ByUmask,
+    OwnerOnly,
 }
 
 /// A socket's file, which is removed when this is dropped.
@@ -25,14 +33,14 @@ pub(super) struct SocketFile {
 
 impl SocketFile {
     /// Replaces a stale socket, and nothing else.
-    pub(super) fn bind(path: &Path) -> Result<(UnixListener, Self)> {
+    pub(super) fn bind(path: &Path, access: Access) -> Result<(UnixListener, Self)> {
         let bind = || -> Result<(UnixListener, Self)> {
             ensure!(
                 SocketAddr::from_pathname(path).is_ok(),
                 "a socket's path has at most 107 bytes; choose a shorter one"
             );
             remove_if_stale(path)?;
-            let listener = listen_then_appear(path).map_err(|error| {
+            let listener = listen_then_appear(path, access).map_err(|error| {
                 anyhow!("{error}; choose a path in a folder that exists and is writable")
             })?;
             let identity = identity(&fs::symlink_metadata(path)?);
@@ -74,15 +82,29 @@ fn remove_if_stale(path: &Path) -> Result<()> {
 
 /// A script may connect as soon as it sees the file, so the socket listens under another name
 /// first.
-fn listen_then_appear(path: &Path) -> io::Result<UnixListener> {
+fn listen_then_appear(path: &Path, access: Access) -> io::Result<UnixListener> {
     let hidden = path.with_file_name(format!(".vhost-cdrom-{}", std::process::id()));
-    let linked = UnixListener::bind(&hidden).and_then(|listener| {
+    let linked = listen(&hidden, access).and_then(|listener| {
         let linked = fs::hard_link(&hidden, path);
         fs::remove_file(&hidden)?;
         linked.map(|()| listener)
     });
     // The other name may be too long, or the file system may have no links.
-    linked.or_else(|_| UnixListener::bind(path))
+    linked.or_else(|_| listen(path, access))
+}
+
+fn listen(path: &Path, access: Access) -> io::Result<UnixListener> {
+    const BACKLOG: i32 = 128;
+
+    let socket =
+        net::socket_with(AddressFamily::UNIX, SocketType::STREAM, SocketFlags::CLOEXEC, None)?;
+    if access == Access::OwnerOnly {
+        // The file takes its mode from the socket, so it is never open to others.
+        fchmod(&socket, Mode::RUSR | Mode::WUSR)?;
+    }
+    net::bind(&socket, &SocketAddrUnix::new(path)?)?;
+    net::listen(&socket, BACKLOG)?;
+    Ok(socket.into())
 }
 
 pub(super) fn inherit(number: RawFd) -> Result<Endpoint> {

@@ -45,6 +45,7 @@ pub enum DiscError {
 #[derive(Clone, Debug)]
 pub struct Disc {
     kind: MediumKind,
+    name: Arc<str>,
     /// In address order. Never empty.
     sessions: Arc<[Session]>,
 }
@@ -70,8 +71,18 @@ impl Disc {
         let track = Track { number: TrackNumber::FIRST, start: Lba::ZERO, extents: vec![extent] };
         Ok(Self {
             kind: if sectors <= MAX_CD_SECTORS { MediumKind::CdRom } else { MediumKind::DvdRom },
+            name: "".into(),
             sessions: Arc::new([Session { number: SessionNumber::FIRST, tracks: vec![track] }]),
         })
+    }
+
+    pub(crate) fn named(self, name: &str) -> Self {
+        Self { name: name.into(), ..self }
+    }
+
+    /// What people know it by: the path of its image.
+    pub(crate) fn name(&self) -> &str {
+        &self.name
     }
 
     /// Whether this is a CD or a DVD.
@@ -82,6 +93,11 @@ impl Disc {
     /// The number of sectors from address 0 to the last lead-out.
     pub fn sectors(&self) -> u32 {
         self.lead_out().sectors_after(Lba::ZERO)
+    }
+
+    /// In bytes of user data.
+    pub(crate) fn size(&self) -> u64 {
+        u64::from(self.sectors()) * BLOCK_LEN as u64
     }
 
     pub(crate) fn is_cd(&self) -> bool {

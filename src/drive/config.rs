@@ -1,5 +1,6 @@
 //! What the owner of a drive chooses about it.
 
+use std::ops::RangeInclusive;
 use std::time::Duration;
 
 /// The settings of one drive. Start from [`DriveConfig::default`] and change fields.
@@ -18,6 +19,10 @@ pub struct DriveConfig {
     pub serial: String,
     /// How long the tray takes to open or close. The default is no time.
     pub tray_travel: Duration,
+    /// A disc that the host ejects is taken off the tray, so closing it does not bring it back.
+    pub remove_on_eject: bool,
+    /// A disc that firmware has read is taken out when firmware next starts.
+    pub boot_once: bool,
 }
 
 impl DriveConfig {
@@ -35,6 +40,8 @@ impl DriveConfig {
             revision: "0001".into(),
             serial: format!("VHCD{target:04}"),
             tray_travel: Duration::ZERO,
+            remove_on_eject: false,
+            boot_once: false,
         }
     }
 
@@ -46,5 +53,56 @@ impl DriveConfig {
 impl Default for DriveConfig {
     fn default() -> Self {
         Self::for_target(0)
+    }
+}
+
+/// How discs get into a changer (MMC-2 4.4).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ChangerKind {
+    /// One at a time. Each slot has its own lock.
+    #[default]
+    Individual,
+    /// All together, in a cartridge with one lock.
+    Cartridge,
+}
+
+/// The settings of a changer. Start from [`ChangerConfig::default`] and change fields.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct ChangerConfig {
+    /// Its mechanism.
+    pub kind: ChangerKind,
+    /// Slots 0 and 1 are the two sides of one disc, 2 and 3 of the next, and so on.
+    pub two_sided: bool,
+    /// A disc that has been loaded before is ready at once, and is fetched when it is first read.
+    pub delayed_load: bool,
+    /// How long a disc takes between its slot and the play position. The default is no time.
+    pub travel: Duration,
+}
+
+/// A changer cannot have this many slots.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum SlotCountError {
+    /// MECHANISM STATUS has five bits for a slot's number.
+    #[error("a changer has 2 to 32 slots")]
+    OutOfRange,
+    /// Each two-sided disc takes two.
+    #[error("a changer of two-sided discs has an even number of slots")]
+    Odd,
+}
+
+impl ChangerConfig {
+    pub(crate) const SLOT_COUNTS: RangeInclusive<usize> = 2..=32;
+
+    pub(crate) fn check_slot_count(&self, count: usize) -> Result<(), SlotCountError> {
+        if !Self::SLOT_COUNTS.contains(&count) {
+            Err(SlotCountError::OutOfRange)
+        } else if self.two_sided && count % 2 == 1 {
+            Err(SlotCountError::Odd)
+        } else {
+            Ok(())
+        }
     }
 }

@@ -1,46 +1,72 @@
 //! The queue of media events (MMC-2 5.2.8 and 5.2.10).
 
 use std::collections::VecDeque;
+use std::ops::RangeInclusive;
+
+/// Enough for a removal and an arrival in each slot. Beyond it the oldest event is lost.
+const MAX_EVENTS: usize = 64;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum MediaEvent {
     EjectRequest = 1,
     NewMedia = 2,
     MediaRemoval = 3,
+    MediaChanged = 4,
 }
 
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) struct QueuedEvent {
+    pub(super) event: MediaEvent,
+    pub(super) slots: RangeInclusive<u8>,
+}
+
+/// Guests read one event a poll, and Linux drops a disc's cache at each. So that none announces a
+/// change long after it happened, events that have been overtaken are forgotten.
 #[derive(Debug, Default)]
 pub(super) struct MediaEvents {
-    queue: VecDeque<MediaEvent>,
-    has_unsignalled_event: bool,
+    queue: VecDeque<QueuedEvent>,
+    /// The last event that the host read was a removal.
+    host_saw_removal: bool,
 }
 
 impl MediaEvents {
-    /// A removal drops the unread events of the disc that left. Guests read one event a poll, so
-    /// a backlog would announce changes long after they happened.
-    pub(super) fn push(&mut self, event: MediaEvent) {
-        if event == MediaEvent::MediaRemoval {
-            self.queue.clear();
+    pub(super) fn push(&mut self, event: MediaEvent, slots: RangeInclusive<u8>) {
+        let queued = QueuedEvent { event, slots };
+        self.queue.retain(|earlier| *earlier != queued);
+        if self.queue.len() == MAX_EVENTS {
+            self.queue.pop_front();
         }
-        if !self.contains(event) {
-            self.queue.push_back(event);
+        self.queue.push_back(queued);
+    }
+
+    /// For when the disc leaves.
+    pub(super) fn forget_unread(&mut self) {
+        self.queue.clear();
+        self.host_saw_removal = false;
+    }
+
+    /// A host that saw the old disc go, and now uses the new one, knows of its arrival.
+    pub(super) fn host_uses_disc(&mut self) {
+        if std::mem::take(&mut self.host_saw_removal) {
+            self.withdraw(MediaEvent::NewMedia);
         }
-        self.has_unsignalled_event = true;
+    }
+
+    pub(super) fn withdraw(&mut self, event: MediaEvent) {
+        self.queue.retain(|queued| queued.event != event);
     }
 
     pub(super) fn contains(&self, event: MediaEvent) -> bool {
-        self.queue.contains(&event)
+        self.queue.iter().any(|queued| queued.event == event)
     }
 
-    pub(super) fn peek(&self) -> Option<MediaEvent> {
-        self.queue.front().copied()
+    pub(super) fn peek(&self) -> Option<QueuedEvent> {
+        self.queue.front().cloned()
     }
 
     pub(super) fn consume(&mut self) {
-        self.queue.pop_front();
-    }
-
-    pub(super) fn take_signal(&mut self) -> bool {
-        std::mem::take(&mut self.has_unsignalled_event)
+        if let Some(queued) = self.queue.pop_front() {
+            self.host_saw_removal = queued.event == MediaEvent::MediaRemoval;
+        }
     }
 }

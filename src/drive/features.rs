@@ -1,16 +1,22 @@
 //! Features: the sets of commands that a drive offers, and when each applies (MMC-2 5.2).
 
-use super::{Drive, Profile};
+use super::{ChangerKind, Drive, Profile};
 use crate::disc::BLOCK_LEN;
 use crate::scsi::{Reply, flags};
 
 /// Feature 0003h and page 2Ah describe the loading mechanism with the same bits.
 const TRAY_MECHANISM: u8 = 0b001 << 5;
+const INDIVIDUAL_CHANGER: u8 = 0b100 << 5;
+const CARTRIDGE_CHANGER: u8 = 0b101 << 5;
 const CAN_EJECT: u8 = 1 << 3;
 const CAN_LOCK: u8 = 1 << 0;
 
+/// So do feature 0102h and page 2Ah for a changer.
+pub(super) const CHANGES_SIDES: u8 = 1 << 4;
+pub(super) const REPORTS_DISC_PRESENT: u8 = 1 << 2;
+
 /// A feature, by its code in the final MMC standards.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Feature {
     ProfileList = 0x0000,
     Core = 0x0001,
@@ -20,6 +26,7 @@ pub(super) enum Feature {
     MultiRead = 0x001d,
     CdRead = 0x001e,
     DvdRead = 0x001f,
+    Changer = 0x0102,
     SerialNumber = 0x0108,
 }
 
@@ -31,6 +38,7 @@ impl Feature {
             | Self::Core
             | Self::Morphing
             | Self::RemovableMedium
+            | Self::Changer
             | Self::SerialNumber => None,
             Self::RandomReadable => Some(&[Profile::CdRom, Profile::DvdRom]),
             Self::MultiRead | Self::CdRead => Some(&[Profile::CdRom]),
@@ -67,13 +75,20 @@ impl Feature {
             Self::ProfileList => (0, profile_list(drive)),
             Self::Core => (2, data.u32(SCSI_INTERFACE).u8(HAS_VITAL_PRODUCT_DATA).zeros(3)),
             Self::Morphing => (0, data.u8(CAN_WAIT_FOR_EVENTS).zeros(3)),
-            Self::RemovableMedium => (0, data.u8(loading_mechanism()).zeros(3)),
+            Self::RemovableMedium => (0, data.u8(loading_mechanism(drive)).zeros(3)),
             Self::RandomReadable => {
                 let blocking = drive.profile().map_or(0, Profile::blocking);
                 (0, data.u32(BLOCK_LEN as u32).u16(blocking).u8(HAS_ERROR_RECOVERY_PAGE).zeros(1))
             }
             Self::MultiRead => (0, data),
             Self::CdRead | Self::DvdRead => (1, data.zeros(4)),
+            Self::Changer => {
+                let abilities = flags([
+                    (CHANGES_SIDES, drive.mechanism.is_two_sided()),
+                    (REPORTS_DISC_PRESENT, true),
+                ]);
+                (0, data.u8(abilities).zeros(2).u8(drive.mechanism.slots.len() as u8 - 1))
+            }
             Self::SerialNumber => {
                 (0, data.text(&drive.config.serial, drive.config.serial_len().next_multiple_of(4)))
             }
@@ -89,6 +104,11 @@ fn profile_list(drive: &Drive) -> Reply {
     drive.model.profiles.iter().map(descriptor).collect()
 }
 
-pub(super) fn loading_mechanism() -> u8 {
-    TRAY_MECHANISM | CAN_EJECT | CAN_LOCK
+pub(super) fn loading_mechanism(drive: &Drive) -> u8 {
+    let kind = match drive.mechanism.changer.as_ref().map(|changer| changer.kind) {
+        None => TRAY_MECHANISM,
+        Some(ChangerKind::Individual) => INDIVIDUAL_CHANGER,
+        Some(ChangerKind::Cartridge) => CARTRIDGE_CHANGER,
+    };
+    kind | CAN_EJECT | CAN_LOCK
 }

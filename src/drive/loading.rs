@@ -1,52 +1,183 @@
-//! Moves the tray, and tells the host what that did to the disc.
+//! Moves trays and discs, and tells the host and the observers what that did.
+
+use std::time::Duration;
 
 use super::events::MediaEvent;
-use super::tray::Position;
-use super::{Drive, Time};
-use crate::disc::Lba;
+use super::mechanism::{Motion, PlayPosition};
+use super::slot::History;
+use super::{Drive, Notice, RemovalReason, SlotNumber};
+use crate::disc::{Disc, Lba};
 use crate::scsi::Sense;
 
+/// The state of the mechanism as it was last made known.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Announced {
+    mounted: Option<SlotNumber>,
+    current: SlotNumber,
+    is_open: bool,
+    is_locked: bool,
+}
+
 impl Drive {
-    /// Presses the button on the front of the drive.
-    ///
-    /// An open tray closes. A closed one opens or, if the host has locked it, the host gets an
-    /// eject request.
-    pub fn press_eject_button(&mut self, now: Time) {
-        self.advance(now);
-        if self.tray.destination() == Position::Open {
-            self.move_tray(Position::Closed);
-        } else if self.is_locked_against_button() {
-            self.media_events.push(MediaEvent::EjectRequest);
-        } else {
-            self.move_tray(Position::Open);
+    pub(super) fn open_tray(&mut self) {
+        if !self.mechanism.is_ejected {
+            self.mechanism.is_ejected = true;
+            self.has_eject_request = false;
+            self.start_motion(Motion::Tray, self.config.tray_travel);
         }
-        self.settle_pending();
     }
 
-    /// Persistent prevent holds a disc only once the host has been told of it (MMC-2 5.2.10).
-    fn is_locked_against_button(&self) -> bool {
-        let host_knows_disc =
-            self.tray.mounted().is_ok() && !self.media_events.contains(MediaEvent::NewMedia);
-        self.tray.prevent || (self.tray.persistent_prevent && host_knows_disc)
+    /// A changer then loads the current slot, so that it works for drivers that know of no changer.
+    pub(super) fn close_tray(&mut self) {
+        if self.mechanism.is_ejected {
+            self.mechanism.is_ejected = false;
+            self.mechanism.play_position = PlayPosition::Loaded;
+            self.start_motion(Motion::Tray, self.config.tray_travel);
+        }
     }
 
-    pub(super) fn move_tray(&mut self, to: Position) {
-        if self.tray.destination() == to {
+    /// Makes `number` the current slot and loads it, after closing the tray.
+    pub(super) fn load_slot(&mut self, number: SlotNumber) {
+        let mechanism = &mut self.mechanism;
+        let is_in_place = !mechanism.is_ejected && mechanism.play_position != PlayPosition::Empty;
+        if is_in_place && mechanism.current == number {
             return;
         }
-        if self.tray.mounted().is_ok() {
-            self.media_events.push(MediaEvent::MediaRemoval);
+        mechanism.play_position = PlayPosition::Empty;
+        self.announce();
+
+        let mechanism = &mut self.mechanism;
+        mechanism.is_ejected = false;
+        mechanism.current = number;
+        let may_delay = mechanism.changer.as_ref().is_some_and(|changer| changer.delayed_load);
+        if may_delay && mechanism.slot(number).history.was_loaded {
+            mechanism.play_position = PlayPosition::Deferred;
+            self.start_motion(Motion::Load, Duration::ZERO);
+        } else {
+            mechanism.play_position = PlayPosition::Loaded;
+            self.start_motion(Motion::Load, self.changer_travel());
         }
-        self.tray.start_moving(to, self.now + self.config.tray_travel);
-        self.finish_tray_travel();
     }
 
-    pub(super) fn finish_tray_travel(&mut self) {
-        if self.tray.stop_if_arrived(self.now) && self.tray.mounted().is_ok() {
-            self.position = Lba::ZERO;
-            self.speed_limit = None;
-            self.attentions.raise(Sense::MEDIUM_MAY_HAVE_CHANGED);
-            self.media_events.push(MediaEvent::NewMedia);
+    pub(super) fn unload(&mut self) {
+        self.mechanism.play_position = PlayPosition::Empty;
+        self.start_motion(Motion::Unload, self.changer_travel());
+    }
+
+    /// Gives up a load that is under way. The disc stays in its slot.
+    pub(super) fn abort_load(&mut self) {
+        if self.mechanism.moving() == Some(Motion::Load) {
+            self.mechanism.play_position = PlayPosition::Empty;
+            self.start_motion(Motion::Unload, Duration::ZERO);
         }
+    }
+
+    /// Fetches a disc whose load was delayed, and says whether it is in the play position now.
+    pub(super) fn fetch_deferred_disc(&mut self) -> bool {
+        if self.mechanism.play_position == PlayPosition::Deferred {
+            self.mechanism.play_position = PlayPosition::Loaded;
+            self.start_motion(Motion::DeferredLoad, self.changer_travel());
+        }
+        self.mechanism.motion.is_none()
+    }
+
+    /// Fills a slot, or empties it of every side of its disc.
+    pub(super) fn replace_disc(
+        &mut self,
+        number: SlotNumber,
+        new: Option<Disc>,
+        why: RemovalReason,
+    ) {
+        let slots = if new.is_some() { number.0..=number.0 } else { self.mechanism.sides(number) };
+        for slot in slots.map(SlotNumber) {
+            let place = &mut self.mechanism.slots[slot.index()];
+            let old = std::mem::replace(&mut place.disc, new.clone());
+            if old.is_some() || new.is_some() {
+                place.history = History { is_changed: true, ..History::default() };
+            }
+            if let Some(old) = old {
+                self.notify(Notice::Removed { slot, name: old.name().into(), reason: why });
+            }
+            if let Some(new) = &new {
+                self.notify(Notice::Inserted { slot, name: new.name().into() });
+            }
+        }
+        self.announce();
+    }
+
+    fn changer_travel(&self) -> Duration {
+        self.mechanism.changer.as_ref().map_or(Duration::ZERO, |changer| changer.travel)
+    }
+
+    fn start_motion(&mut self, motion: Motion, travel: Duration) {
+        if self.mechanism.motion.is_some() {
+            self.fail_commands_awaiting_motion();
+        }
+        self.mechanism.motion = Some((motion, self.now + travel));
+        self.announce();
+        self.finish_motion();
+    }
+
+    pub(super) fn finish_motion(&mut self) {
+        if self.mechanism.motion.take_if(|(_, arrival)| *arrival <= self.now).is_some() {
+            self.announce();
+        }
+    }
+
+    /// Reports whatever differs from the last call.
+    pub(super) fn announce(&mut self) {
+        let mechanism = &self.mechanism;
+        let now = Announced {
+            mounted: mechanism.mounted().is_ok().then_some(mechanism.current),
+            current: mechanism.current,
+            is_open: mechanism.is_open(),
+            is_locked: self.is_locked(mechanism.current),
+        };
+        let before = std::mem::replace(&mut self.announced, now);
+        if before.is_open != now.is_open {
+            self.notify(Notice::TrayMoved { is_open: now.is_open });
+        }
+        if before.current != now.current {
+            self.notify(Notice::SlotSelected(now.current));
+        }
+        if before.is_locked != now.is_locked {
+            self.notify(Notice::LockChanged { is_locked: now.is_locked });
+        }
+        if before.mounted != now.mounted {
+            if let Some(slot) = before.mounted {
+                self.media_events.forget_unread();
+                self.raise_media_event(MediaEvent::MediaRemoval, slot);
+            }
+            if let Some(slot) = now.mounted {
+                self.mount(slot);
+            }
+        }
+    }
+
+    /// The draft has no attention for a change of slot, but Linux would keep the old disc's cache.
+    fn mount(&mut self, slot: SlotNumber) {
+        let history = &mut self.mechanism.current_slot().history;
+        (history.is_changed, history.was_loaded) = (false, true);
+        self.position = Lba::ZERO;
+        self.speed_limit = None;
+        self.attentions.raise(Sense::MEDIUM_MAY_HAVE_CHANGED);
+        self.raise_media_event(MediaEvent::NewMedia, slot);
+    }
+
+    pub(super) fn raise_media_event(&mut self, event: MediaEvent, slot: SlotNumber) {
+        let slots = if self.mechanism.has_cartridge() {
+            self.mechanism.carrier(slot)
+        } else {
+            slot.0..=slot.0
+        };
+        self.media_events.push(event, slots);
+        self.notify(Notice::MediaEvent);
+    }
+
+    /// The host has locked the slot in one way or the other.
+    pub(super) fn is_locked(&self, slot: SlotNumber) -> bool {
+        let mechanism = &self.mechanism;
+        let is_current = mechanism.carrier(slot).contains(&mechanism.current.0);
+        mechanism.is_prevented(slot) || (mechanism.persistent_prevent && is_current)
     }
 }

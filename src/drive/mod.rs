@@ -12,14 +12,18 @@ mod config;
 mod events;
 mod features;
 mod loading;
+mod mechanism;
 mod mode_pages;
 mod model;
+mod notice;
+mod operation;
 mod pending;
+mod policy;
 mod request;
 mod response;
+mod slot;
 mod time;
 mod transfer;
-mod tray;
 
 use std::collections::VecDeque;
 
@@ -28,25 +32,33 @@ use crate::scsi::Sense;
 
 use attention::Attentions;
 use events::MediaEvents;
+use features::Feature;
+use loading::Announced;
+use mechanism::Mechanism;
 use mode_pages::ModeValues;
 use model::Model;
 use pending::PendingTask;
-use tray::Tray;
 
 pub(crate) use commands::answer_for_missing_lun;
-pub use config::DriveConfig;
+pub use config::{ChangerConfig, ChangerKind, DriveConfig, SlotCountError};
 pub(crate) use model::Profile;
+pub(crate) use notice::{Notice, RemovalReason, SlotSnapshot, Snapshot};
+pub use operation::{Operation, Refusal};
+pub use policy::HostStage;
 pub use request::{Outcome, Request, TaskId};
 pub use response::{Completion, Response};
+pub use slot::SlotNumber;
 pub use time::Time;
 
-/// A reset that the host asks for. None of them moves the tray or the disc.
+/// A reset. Each gives up the host's locks, and none moves the tray.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Reset {
-    /// LOGICAL UNIT RESET, which is the hard reset of MMC-2 4.1.3.2.
+    /// The power is turned off and on. It does what `LogicalUnit` does.
+    PowerOn,
+    /// LOGICAL UNIT RESET, which is the hard reset of MMC-2 4.1.3.2. A changer loads slot 0.
     LogicalUnit,
-    /// I_T NEXUS RESET. It gives up the host's locks, and keeps the mode pages.
+    /// I_T NEXUS RESET, which keeps the mode pages and the slot.
     Nexus,
 }
 
@@ -56,7 +68,10 @@ pub struct Drive {
     config: DriveConfig,
     model: Model,
     now: Time,
-    tray: Tray,
+    mechanism: Mechanism,
+    announced: Announced,
+    has_eject_request: bool,
+    host_stage: HostStage,
     attentions: Attentions,
     media_events: MediaEvents,
     mode: ModeValues,
@@ -68,16 +83,35 @@ pub struct Drive {
     speed_limit: Option<u16>,
     pending: Vec<PendingTask>,
     finished: VecDeque<(TaskId, Response)>,
+    notices: VecDeque<Notice>,
 }
 
 impl Drive {
     /// A drive that has just been powered on, at [`Time::ZERO`], with its tray closed.
     pub fn new(config: DriveConfig, disc: Option<Disc>) -> Self {
+        Self::powered_on(config, Model::standard(), Mechanism::new(None, vec![disc]))
+    }
+
+    /// A changer with a slot for each entry of `discs`. It starts with slot 0 loaded.
+    pub fn changer(
+        config: DriveConfig,
+        changer: ChangerConfig,
+        discs: Vec<Option<Disc>>,
+    ) -> Result<Self, SlotCountError> {
+        changer.check_slot_count(discs.len())?;
+        let model = Model::standard().with(Feature::Changer);
+        Ok(Self::powered_on(config, model, Mechanism::new(Some(changer), discs)))
+    }
+
+    fn powered_on(config: DriveConfig, model: Model, mechanism: Mechanism) -> Self {
         let mut drive = Self {
             config,
-            model: Model::DEFAULT,
+            model,
             now: Time::ZERO,
-            tray: Tray::closed_on(disc),
+            mechanism,
+            announced: Announced::default(),
+            has_eject_request: false,
+            host_stage: HostStage::OperatingSystem,
             attentions: Attentions::default(),
             media_events: MediaEvents::default(),
             mode: ModeValues::default(),
@@ -86,11 +120,13 @@ impl Drive {
             speed_limit: None,
             pending: Vec::new(),
             finished: VecDeque::new(),
+            notices: VecDeque::new(),
         };
+        drive.announce();
+        // The power-on attention stands for the disc's arrival too.
+        drive.attentions = Attentions::default();
         drive.attentions.raise(Sense::POWER_ON_OR_RESET);
-        if drive.tray.mounted().is_ok() {
-            drive.media_events.push(events::MediaEvent::NewMedia);
-        }
+        drive.notices.clear();
         drive
     }
 
@@ -117,13 +153,13 @@ impl Drive {
     /// Lets time pass. A time before the last one given changes nothing.
     pub fn advance(&mut self, now: Time) {
         self.now = self.now.max(now);
-        self.finish_tray_travel();
+        self.finish_motion();
         self.settle_pending();
     }
 
     /// When the drive next has something to do by itself.
     pub fn next_wake(&self) -> Option<Time> {
-        self.tray.arrival()
+        self.mechanism.motion.map(|(_, arrival)| arrival)
     }
 
     /// Resets the drive. Pending commands end with TASK ABORTED.
@@ -131,24 +167,24 @@ impl Drive {
         self.advance(now);
         self.abort_all_pending();
         self.held_sense = None;
-        self.tray.release_locks();
-        match reset {
-            Reset::Nexus => self.attentions.raise(Sense::NEXUS_LOST),
-            Reset::LogicalUnit => {
-                self.mode = ModeValues::default();
-                self.speed_limit = None;
-                self.attentions.raise(Sense::LOGICAL_UNIT_RESET);
+        self.mechanism.release_locks();
+        self.announce();
+        self.attentions.raise(match reset {
+            Reset::PowerOn => Sense::POWER_ON_OR_RESET,
+            Reset::LogicalUnit => Sense::LOGICAL_UNIT_RESET,
+            Reset::Nexus => Sense::NEXUS_LOST,
+        });
+        if reset != Reset::Nexus {
+            self.mode = ModeValues::default();
+            self.speed_limit = None;
+            if !self.mechanism.is_ejected {
+                self.load_slot(SlotNumber(0));
             }
         }
     }
 
-    /// Whether a media event has been raised since the last call.
-    pub(crate) fn take_media_signal(&mut self) -> bool {
-        self.media_events.take_signal()
-    }
-
     fn profile(&self) -> Option<Profile> {
-        self.tray.mounted().ok().map(Profile::of)
+        self.mechanism.mounted().ok().map(Profile::of)
     }
 
     /// The top read speed for the mounted disc, in kB/s.

@@ -1,7 +1,7 @@
 //! Mode pages (MMC-2 7.1): their layouts, and the values that the host may change.
 
 use super::Drive;
-use super::features::{Feature, loading_mechanism};
+use super::features::{CHANGES_SIDES, Feature, REPORTS_DISC_PRESENT, loading_mechanism};
 use crate::scsi::{Reply, Sense, flags};
 
 /// The page code and the page length.
@@ -112,10 +112,12 @@ fn capabilities(drive: &Drive, view: View) -> Reply {
     const READS_CD_R_RW_AND_METHOD_2: u8 = 0b111;
     const READS_DVD_ROM: u8 = 1 << 3;
     const LOCK_STATE: u8 = 1 << 1;
+    const SELECTS_SLOTS: u8 = 1 << 3;
     const COPY_MANAGEMENT_REVISION: u16 = 1;
 
+    let mechanism = &drive.mechanism;
     let (is_locked, speed) = match view {
-        View::Current => (drive.tray.prevent, drive.speed()),
+        View::Current => (mechanism.is_prevented(mechanism.current), drive.speed()),
         View::Default => (false, drive.max_speed()),
         View::Changeable => return Reply::new().zeros(BODY_LEN),
     };
@@ -127,8 +129,12 @@ fn capabilities(drive: &Drive, view: View) -> Reply {
     Reply::new()
         .u8(readable_media)
         .zeros(3) // writing, audio and sub-channel
-        .u8(loading_mechanism() | flags([(LOCK_STATE, is_locked)]))
-        .zeros(1) // changer and volume
+        .u8(loading_mechanism(drive) | flags([(LOCK_STATE, is_locked)]))
+        .u8(flags([
+            (CHANGES_SIDES, mechanism.is_two_sided()),
+            (SELECTS_SLOTS, mechanism.selects_slots()),
+            (REPORTS_DISC_PRESENT, drive.model.offers(Feature::Changer)),
+        ]))
         .u16(drive.max_speed())
         .zeros(4) // volume levels and buffer size
         .u16(speed)

@@ -1,5 +1,7 @@
 //! What a kind of drive can do. GET CONFIGURATION, page 2Ah and dispatch all derive from this.
 
+use std::collections::BTreeSet;
+
 use super::features::Feature;
 use crate::disc::{Disc, MediumKind};
 
@@ -46,8 +48,7 @@ impl Profile {
 pub(super) struct Model {
     /// The most capable first.
     pub(super) profiles: &'static [Profile],
-    /// In the order of their codes.
-    pub(super) features: &'static [Feature],
+    pub(super) features: BTreeSet<Feature>,
     /// In kB/s.
     max_cd_speed: u16,
     max_dvd_speed: u16,
@@ -55,22 +56,29 @@ pub(super) struct Model {
 
 impl Model {
     /// A 48x CD and 16x DVD reader with a tray.
-    pub(super) const DEFAULT: Self = Self {
-        profiles: &[Profile::DvdRom, Profile::CdRom],
-        features: &[
-            Feature::ProfileList,
-            Feature::Core,
-            Feature::Morphing,
-            Feature::RemovableMedium,
-            Feature::RandomReadable,
-            Feature::MultiRead,
-            Feature::CdRead,
-            Feature::DvdRead,
-            Feature::SerialNumber,
-        ],
-        max_cd_speed: 8467,
-        max_dvd_speed: 22160,
-    };
+    pub(super) fn standard() -> Self {
+        Self {
+            profiles: &[Profile::DvdRom, Profile::CdRom],
+            features: BTreeSet::from([
+                Feature::ProfileList,
+                Feature::Core,
+                Feature::Morphing,
+                Feature::RemovableMedium,
+                Feature::RandomReadable,
+                Feature::MultiRead,
+                Feature::CdRead,
+                Feature::DvdRead,
+                Feature::SerialNumber,
+            ]),
+            max_cd_speed: 8467,
+            max_dvd_speed: 22160,
+        }
+    }
+
+    pub(super) fn with(mut self, feature: Feature) -> Self {
+        self.features.insert(feature);
+        self
+    }
 
     pub(super) fn offers(&self, feature: Feature) -> bool {
         self.features.contains(&feature)

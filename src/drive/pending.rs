@@ -1,16 +1,25 @@
 //! Commands that end later, while others are served.
 
 use super::{Completion, Drive, Outcome, Response, TaskId, commands};
-use crate::scsi::Status;
+use crate::scsi::{Sense, Status};
 
 /// Beyond this a command that would wait gets TASK SET FULL.
 const MAX_PENDING: usize = 256;
 
 /// What a pending command waits for.
-#[derive(Clone, Copy, Debug)]
+#[derive(Debug)]
 pub(super) enum Awaited {
-    TrayStop,
-    MediaEvent { allocation_len: usize },
+    /// The tray or the changer to stop. Then the command has this response.
+    Motion(Response),
+    MediaEvent {
+        allocation_len: usize,
+    },
+}
+
+impl Awaited {
+    pub(super) fn end_of_motion() -> Self {
+        Self::Motion(Response::without_data(Completion::GOOD))
+    }
 }
 
 #[derive(Debug)]
@@ -39,46 +48,59 @@ impl Drive {
     }
 
     pub(super) fn wait_for(&mut self, task: TaskId, awaited: Awaited) -> Outcome {
-        if let Some(response) = self.response_once(awaited) {
-            return Outcome::Ready(response);
+        match self.response_once(awaited) {
+            Ok(response) => Outcome::Ready(response),
+            Err(_) if self.pending.len() >= MAX_PENDING => {
+                Outcome::Ready(Response::without_data(Completion::with_status(Status::TaskSetFull)))
+            }
+            Err(awaited) => {
+                self.pending.push(PendingTask { task, awaited });
+                Outcome::Pending
+            }
         }
-        if self.pending.len() >= MAX_PENDING {
-            let full = Completion::with_status(Status::TaskSetFull);
-            return Outcome::Ready(Response::without_data(full));
-        }
-        self.pending.push(PendingTask { task, awaited });
-        Outcome::Pending
     }
 
     /// Ends every command whose wait is over, the oldest first.
     pub(super) fn settle_pending(&mut self) {
-        let mut pending = std::mem::take(&mut self.pending);
-        pending.retain(|waiter| match self.response_once(waiter.awaited) {
-            Some(response) => {
-                self.finished.push_back((waiter.task, response));
-                false
+        if self.pending.is_empty() {
+            return;
+        }
+        for PendingTask { task, awaited } in std::mem::take(&mut self.pending) {
+            match self.response_once(awaited) {
+                Ok(response) => self.finished.push_back((task, response)),
+                Err(awaited) => self.pending.push(PendingTask { task, awaited }),
             }
-            None => true,
-        });
-        self.pending = pending;
+        }
     }
 
     pub(super) fn abort_all_pending(&mut self) {
-        let aborted = Completion::with_status(Status::TaskAborted);
-        let ended = self.pending.drain(..).map(|w| (w.task, Response::without_data(aborted)));
-        self.finished.extend(ended);
+        self.end_pending(|_| true, Completion::with_status(Status::TaskAborted));
+    }
+
+    /// Another motion has taken the place of the one that they wait for.
+    pub(super) fn fail_commands_awaiting_motion(&mut self) {
+        let is_affected = |awaited: &Awaited| matches!(awaited, Awaited::Motion(_));
+        self.end_pending(is_affected, Completion::failed(Sense::PROCESS_TERMINATED));
+    }
+
+    fn end_pending(&mut self, is_affected: impl Fn(&Awaited) -> bool, completion: Completion) {
+        self.pending.retain(|pending| {
+            let ends = is_affected(&pending.awaited);
+            if ends {
+                self.finished.push_back((pending.task, Response::without_data(completion)));
+            }
+            !ends
+        });
     }
 
     /// The command's response, if what it waits for has happened.
-    fn response_once(&mut self, awaited: Awaited) -> Option<Response> {
+    fn response_once(&mut self, awaited: Awaited) -> Result<Response, Awaited> {
         match awaited {
-            Awaited::TrayStop => {
-                self.tray.arrival().is_none().then(|| Response::without_data(Completion::GOOD))
+            Awaited::Motion(response) if self.mechanism.motion.is_none() => Ok(response),
+            Awaited::MediaEvent { allocation_len } if self.media_events.peek().is_some() => {
+                Ok(commands::media_event_response(self, allocation_len))
             }
-            Awaited::MediaEvent { allocation_len } => {
-                self.media_events.peek()?;
-                Some(commands::media_event_response(self, allocation_len))
-            }
+            awaited => Err(awaited),
         }
     }
 }

@@ -5,6 +5,7 @@ mod error;
 mod file;
 mod foreign;
 mod iso;
+mod text;
 mod volume;
 
 use std::path::Path;
@@ -13,6 +14,7 @@ use crate::disc::Disc;
 
 pub(crate) use boot::{BootEntry, boot_entries};
 pub use error::ImageError;
+pub(crate) use text::Text;
 pub(crate) use volume::Volume;
 
 /// An opened image.
@@ -28,5 +30,7 @@ pub struct Image {
 /// Opens an ISO file or a block device, for reading only.
 pub fn open(path: impl AsRef<Path>) -> Result<Image, ImageError> {
     let path = path.as_ref();
-    iso::open(path).map_err(|cause| ImageError::new(path, cause))
+    let image = iso::open(path).map_err(|cause| ImageError::new(path, cause))?;
+    let name = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
+    Ok(Image { disc: image.disc.named(&name.to_string_lossy()), ..image })
 }

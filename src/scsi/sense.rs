@@ -7,6 +7,7 @@ const NOT_READY: u8 = 0x2;
 const MEDIUM_ERROR: u8 = 0x3;
 const ILLEGAL_REQUEST: u8 = 0x5;
 const UNIT_ATTENTION: u8 = 0x6;
+const ABORTED_COMMAND: u8 = 0xb;
 
 const CURRENT_ERROR: u8 = 0x70;
 const INFORMATION_VALID: u8 = 0x80;
@@ -28,6 +29,8 @@ impl Sense {
     pub(crate) const NONE: Self = Self::new(NO_SENSE, 0x00, 0x00);
 
     pub(crate) const BECOMING_READY: Self = Self::new(NOT_READY, 0x04, 0x01);
+    pub(crate) const NO_REFERENCE_POSITION: Self = Self::new(NOT_READY, 0x06, 0x00);
+    pub(crate) const NO_MEDIUM: Self = Self::new(NOT_READY, 0x3a, 0x00);
     pub(crate) const NO_MEDIUM_TRAY_CLOSED: Self = Self::new(NOT_READY, 0x3a, 0x01);
     pub(crate) const NO_MEDIUM_TRAY_OPEN: Self = Self::new(NOT_READY, 0x3a, 0x02);
     pub(crate) const EMPTY_TRAY_LOCKED: Self = Self::new(NOT_READY, 0x53, 0x02);
@@ -37,11 +40,13 @@ impl Sense {
     pub(crate) const PARAMETER_LIST_LENGTH_ERROR: Self = Self::new(ILLEGAL_REQUEST, 0x1a, 0x00);
     pub(crate) const INVALID_OPCODE: Self = Self::new(ILLEGAL_REQUEST, 0x20, 0x00);
     pub(crate) const LBA_OUT_OF_RANGE: Self = Self::new(ILLEGAL_REQUEST, 0x21, 0x00);
+    pub(crate) const INVALID_ELEMENT_ADDRESS: Self = Self::new(ILLEGAL_REQUEST, 0x21, 0x01);
     pub(crate) const INVALID_FIELD_IN_CDB: Self = Self::new(ILLEGAL_REQUEST, 0x24, 0x00);
     pub(crate) const LUN_NOT_SUPPORTED: Self = Self::new(ILLEGAL_REQUEST, 0x25, 0x00);
     const INVALID_FIELD_IN_PARAMETER_LIST: Self = Self::new(ILLEGAL_REQUEST, 0x26, 0x00);
     pub(crate) const INCOMPATIBLE_FORMAT: Self = Self::new(ILLEGAL_REQUEST, 0x30, 0x02);
     pub(crate) const SAVING_NOT_SUPPORTED: Self = Self::new(ILLEGAL_REQUEST, 0x39, 0x00);
+    pub(crate) const CHANGER_ERROR: Self = Self::new(ILLEGAL_REQUEST, 0x3b, 0x16);
     pub(crate) const REMOVAL_PREVENTED: Self = Self::new(ILLEGAL_REQUEST, 0x53, 0x02);
     pub(crate) const ILLEGAL_MODE_FOR_TRACK: Self = Self::new(ILLEGAL_REQUEST, 0x64, 0x00);
 
@@ -49,6 +54,8 @@ impl Sense {
     pub(crate) const POWER_ON_OR_RESET: Self = Self::new(UNIT_ATTENTION, 0x29, 0x00);
     pub(crate) const LOGICAL_UNIT_RESET: Self = Self::new(UNIT_ATTENTION, 0x29, 0x03);
     pub(crate) const NEXUS_LOST: Self = Self::new(UNIT_ATTENTION, 0x29, 0x07);
+
+    pub(crate) const PROCESS_TERMINATED: Self = Self::new(ABORTED_COMMAND, 0x00, 0x06);
 
     /// The length of [`Sense::to_fixed_format`].
     pub const FIXED_FORMAT_LEN: usize = 18;

@@ -11,7 +11,7 @@ use vmm_sys_util::eventfd::{EFD_CLOEXEC, EFD_NONBLOCK, EventFd};
 use super::reader::Job;
 use super::rings::QueueIndex;
 use crate::bus::{Observer, Target};
-use crate::drive::Completion;
+use crate::drive::{Completion, Notice};
 
 /// Something to look at. Each is in the inbox at most once.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -102,7 +102,9 @@ impl Observer for Inbox {
         self.post_hint(Hint::TasksFinished(target));
     }
 
-    fn media_event(&self, target: Target) {
-        self.post_hint(Hint::MediaEvent(target));
+    fn notice(&self, target: Target, notice: &Notice) {
+        if matches!(notice, Notice::MediaEvent) {
+            self.post_hint(Hint::MediaEvent(target));
+        }
     }
 }

@@ -111,6 +111,11 @@ impl Exchange {
 
 impl Device {
     pub(super) fn serve_request(&mut self, chain: Chain) {
+        if let Some(stage) = self.rings.take_new_driver(chain.queue) {
+            for target in self.bus.targets() {
+                self.bus.with(target, |drive, now| drive.host_started(stage, now));
+            }
+        }
         let mut exchange = Exchange { chain, sizes: self.config, tag: 0 };
         let header = match exchange.header() {
             Ok(header) => header,

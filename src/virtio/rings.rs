@@ -9,6 +9,7 @@ use vm_memory::GuestAddressSpace;
 use super::chain::{Chain, Lists};
 use super::memory::SharedMemory;
 use super::vring::Vring;
+use crate::drive::HostStage;
 
 /// During a long batch the guest is told after this much, so that it can refill the queue.
 const NOTIFY_AFTER_CHAINS: usize = 16;
@@ -86,6 +87,18 @@ impl Rings {
         queue.disable_notification(&*memory)?;
         let lists = self.spare_lists.pop().unwrap_or_default();
         Ok(Some(Chain::walk(index, descriptors, &memory, lists)))
+    }
+
+    /// Who has just begun to use this queue, if anyone. Firmware sets up no control queue.
+    pub(super) fn take_new_driver(&self, index: QueueIndex) -> Option<HostStage> {
+        self.vrings[usize::from(index.0)].take_is_new().then(|| {
+            let control = self.vrings[usize::from(QueueIndex::CONTROL.0)].get_ref();
+            if control.get_queue().ready() {
+                HostStage::OperatingSystem
+            } else {
+                HostStage::Firmware
+            }
+        })
     }
 
     /// For a queue that is not emptied, but whose kicks matter all the same.

@@ -59,6 +59,7 @@ impl Server {
 
         self.bus.add_observer(inbox.clone());
         daemon.start(listener).map_err(|error| anyhow!("{error}"))?;
+        self.bus.set_has_vmm(true);
         log::info!("a VMM has connected");
         match daemon.wait() {
             Ok(())
@@ -67,6 +68,8 @@ impl Server {
             )) => log::info!("the VMM has disconnected"),
             Err(error) => log::warn!("dropped the connection to the VMM: {error}"),
         }
+
+        self.bus.set_has_vmm(false);
 
         // This joins the worker, so no request arrives after the queues are settled.
         drop(daemon);

@@ -1,4 +1,4 @@
-//! The library's vring, with two races around a ring's restart closed.
+//! The library's vring, which also notes its resets and closes two races around a restart.
 
 use std::fs::File;
 use std::io;
@@ -15,6 +15,15 @@ pub(super) struct Vring {
     inner: VringMutex,
     /// The guest has been signalled since the ring last stopped.
     has_signalled: Arc<AtomicBool>,
+    /// A driver has set the ring up anew, and nothing has been taken from it yet.
+    is_new: Arc<AtomicBool>,
+}
+
+impl Vring {
+    /// Says `true` once after each reset of the ring, and never after a mere pause.
+    pub(super) fn take_is_new(&self) -> bool {
+        self.is_new.load(Ordering::Relaxed) && self.is_new.swap(false, Ordering::Relaxed)
+    }
 }
 
 impl<'a> VringStateGuard<'a, SharedMemory> for Vring {
@@ -35,7 +44,13 @@ macro_rules! forward {
 
 impl VringT<SharedMemory> for Vring {
     fn new(memory: SharedMemory, max_size: u16) -> Result<Self, Error> {
-        Ok(Self { inner: VringMutex::new(memory, max_size)?, has_signalled: Arc::default() })
+        let inner = VringMutex::new(memory, max_size)?;
+        Ok(Self { inner, has_signalled: Arc::default(), is_new: Arc::default() })
+    }
+
+    fn set_queue_next_avail(&self, index: u16) {
+        self.is_new.store(index == 0, Ordering::Relaxed);
+        self.inner.set_queue_next_avail(index);
     }
 
     fn signal_used_queue(&self) -> io::Result<()> {
@@ -76,7 +91,6 @@ impl VringT<SharedMemory> for Vring {
         fn set_enabled(&self, enabled: bool);
         fn set_queue_info(&self, table: u64, available: u64, used: u64) -> Result<(), Error>;
         fn queue_next_avail(&self) -> u16;
-        fn set_queue_next_avail(&self, index: u16);
         fn set_queue_next_used(&self, index: u16);
         fn queue_used_idx(&self) -> Result<u16, Error>;
         fn set_queue_size(&self, size: u16);

@@ -4,17 +4,9 @@
 mod support;
 
 mod bad_images;
+mod config;
 mod inspect;
 mod run;
 mod serve;
 
-use std::process::Command;
-
-/// Runs a command that must end with `status`, and returns its standard error.
-#[track_caller]
-fn failure(command: &mut Command, status: i32) -> String {
-    let output = command.output().unwrap();
-    let errors = String::from_utf8_lossy(&output.stderr).into_owned();
-    assert_eq!(output.status.code(), Some(status), "{errors}");
-    errors
-}
+use support::fixtures::failure;

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use vhost_cdrom::disc::Disc;
 use vhost_cdrom::drive::{
-    Completion, Drive, DriveConfig, Outcome, Request, Response, TaskId, Time,
+    Completion, Drive, DriveConfig, Operation, Outcome, Refusal, Request, Response, TaskId, Time,
 };
 use vhost_cdrom::image;
 use vhost_cdrom::scsi::Status;
@@ -21,6 +21,19 @@ pub const OUT_OF_RANGE: Code = (5, 0x21, 0);
 pub const MEDIUM_CHANGED: Code = (6, 0x28, 0);
 pub const TRAY_OPEN: Code = (2, 0x3a, 2);
 pub const NO_DISC: Code = (2, 0x3a, 1);
+
+// Media events and the media status.
+pub const NO_CHANGE: u8 = 0;
+pub const EJECT_REQUEST: u8 = 1;
+pub const NEW_MEDIA: u8 = 2;
+pub const REMOVAL: u8 = 3;
+pub const OPEN: u8 = 1;
+pub const PRESENT: u8 = 2;
+
+/// A disc of `number` sectors, each filled with that number.
+pub fn numbered(number: u8) -> Disc {
+    Disc::from_user_data(vec![number; 2048 * usize::from(number)]).unwrap()
+}
 
 /// 300 sectors, so the lead-out is at 00:06:00.
 pub fn cd() -> Disc {
@@ -44,12 +57,36 @@ pub struct Host {
 
 impl Host {
     pub fn powered_on(config: DriveConfig, disc: Option<Disc>) -> Self {
-        Self { drive: Drive::new(config, disc), now: Time::ZERO, buffer: vec![0; 1 << 20] }
+        Self::of(Drive::new(config, disc))
+    }
+
+    pub fn of(drive: Drive) -> Self {
+        Self { drive, now: Time::ZERO, buffer: vec![0; 1 << 20] }
+    }
+
+    pub fn operate(&mut self, operation: Operation) -> Result<(), Refusal> {
+        self.drive.operate(&operation, self.now)
+    }
+
+    /// Collects the attention for a new disc, and returns the number of a [`numbered`] one.
+    #[track_caller]
+    pub fn new_disc(&mut self) -> u8 {
+        assert_eq!(self.error(cdb::TEST_UNIT_READY), MEDIUM_CHANGED);
+        self.disc()
+    }
+
+    #[track_caller]
+    pub fn disc(&mut self) -> u8 {
+        self.good(&cdb::read_10(0, 1))[0]
     }
 
     /// With the power-on attention and event collected.
     pub fn settled(config: DriveConfig, disc: Option<Disc>) -> Self {
-        let mut host = Self::powered_on(config, disc);
+        Self::powered_on(config, disc).settle()
+    }
+
+    pub fn settle(self) -> Self {
+        let mut host = self;
         assert_eq!(host.error(cdb::TEST_UNIT_READY), (6, 0x29, 0));
         host.good(cdb::POLL_MEDIA);
         host

@@ -10,6 +10,7 @@ mod fixtures;
 #[path = "../support/seeded.rs"]
 mod seeded;
 
+mod changer;
 mod configuration;
 mod disc_information;
 mod host;
@@ -19,4 +20,5 @@ mod pending;
 mod properties;
 mod raw_sectors;
 mod reading;
+mod swapping;
 mod tray;

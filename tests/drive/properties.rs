@@ -5,7 +5,9 @@ use std::time::Duration;
 use proptest::collection::vec;
 use proptest::prelude::*;
 use vhost_cdrom::disc::Disc;
-use vhost_cdrom::drive::{DriveConfig, Outcome};
+use vhost_cdrom::drive::{
+    ChangerConfig, ChangerKind, Drive, DriveConfig, Operation, Outcome, SlotNumber,
+};
 use vhost_cdrom::scsi::Status;
 
 use crate::cdb::*;
@@ -41,6 +43,39 @@ fn discs() -> [Option<Disc>; 3] {
 
 proptest! {
     #![proptest_config(seeded::cases(300))]
+
+    #[test]
+    fn a_changer_never_serves_another_disc_without_an_attention(
+        shape in any::<[bool; 4]>(),
+        steps in vec((0..12_u8, 0..5_u8, command()), 200),
+    ) {
+        let mut changer = ChangerConfig::default();
+        changer.kind = if shape[0] { ChangerKind::Cartridge } else { ChangerKind::Individual };
+        (changer.two_sided, changer.delayed_load) = (shape[1], shape[2]);
+        changer.travel = Duration::from_millis(if shape[3] { 2 } else { 0 });
+        let discs = vec![Some(numbered(1)), Some(numbered(2)), None, Some(numbered(3))];
+        let mut host = Host::of(Drive::changer(DriveConfig::default(), changer, discs).unwrap());
+        let mut known = None;
+        for (task, (kind, slot, (any_cdb, _))) in (0..).zip(steps) {
+            host.pass(Duration::from_millis(1));
+            host.finished();
+            let insert = Operation::Insert { slot: Some(SlotNumber(slot)), disc: numbered(4 + task as u8 % 8) };
+            let cdb = match kind {
+                0 => host.operate(insert).map_or(any_cdb, |()| read_10(0, 1)),
+                1 => host.operate(Operation::Eject { slot: Some(SlotNumber(slot)) }).map_or(any_cdb, |()| LOAD.to_vec()),
+                2 | 3 => vec![0xa6, slot & 1, 0, 0, 2 + u8::from(slot < 4), 0, 0, 0, slot, 0, 0, 0],
+                4 | 5 => any_cdb,
+                _ => read_10(0, 1),
+            };
+            let Outcome::Ready(response) = host.submit(task, &cdb, &[]) else { continue };
+            let (completion, data) = host.deliver(response);
+            if cdb[0] == 0x03 || completion.sense.is_some_and(|sense| sense.code().0 == 6) {
+                known = None;
+            } else if cdb[0] == 0x28 && !data.is_empty() {
+                prop_assert_eq!(*known.get_or_insert(data[0]), data[0]);
+            }
+        }
+    }
 
     #[test]
     fn any_command_ends_with_a_coherent_result(disc in 0..3_usize, commands in vec(command(), 200)) {

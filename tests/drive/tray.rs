@@ -1,17 +1,10 @@
 //! The tray, its locks and media events (MMC-2 4.1.7 and 5.2.10).
 
-use vhost_cdrom::drive::{DriveConfig, Reset};
+use vhost_cdrom::drive::{DriveConfig, Operation, Refusal, Reset};
 
 use crate::cdb::*;
 use crate::fixtures::pattern;
 use crate::host::*;
-
-const NO_CHANGE: u8 = 0;
-const EJECT_REQUEST: u8 = 1;
-const NEW_MEDIA: u8 = 2;
-const REMOVAL: u8 = 3;
-const OPEN: u8 = 1;
-const PRESENT: u8 = 2;
 
 #[test]
 fn power_on_announces_the_disc_once() {
@@ -74,12 +67,12 @@ fn a_lock_stops_the_host_and_the_button() {
     let mut host = Host::with(cd());
     host.good(PREVENT);
     assert_eq!(host.error(EJECT), (5, 0x53, 2));
-    host.drive.press_eject_button(host.now);
+    assert_eq!(host.operate(Operation::OpenTray), Err(Refusal::Locked));
     assert_eq!(host.media_event(), (EJECT_REQUEST, PRESENT));
     host.good(ALLOW);
-    host.drive.press_eject_button(host.now);
+    host.operate(Operation::OpenTray).unwrap();
     assert_eq!(host.media_event(), (REMOVAL, OPEN));
-    host.drive.press_eject_button(host.now);
+    host.operate(Operation::CloseTray).unwrap();
     assert_eq!(host.media_event(), (NEW_MEDIA, PRESENT));
 
     let mut host = Host::empty();
@@ -92,23 +85,23 @@ fn persistent_prevent_stops_only_the_button_and_outlasts_an_eject() {
     let mut host = Host::with(cd());
     host.good(PERSISTENT_PREVENT);
     host.good(ALLOW);
-    host.drive.press_eject_button(host.now);
+    assert_eq!(host.operate(Operation::OpenTray), Err(Refusal::Locked));
     assert_eq!(host.media_event(), (EJECT_REQUEST, PRESENT));
     host.good(EJECT);
 
     // A disc that the host has not yet been told of can be taken out again.
     host.good(LOAD);
-    host.drive.press_eject_button(host.now);
+    host.operate(Operation::OpenTray).unwrap();
     assert_eq!(host.media_event(), (REMOVAL, OPEN));
 
-    host.drive.press_eject_button(host.now);
+    host.operate(Operation::CloseTray).unwrap();
     assert_eq!(host.media_event(), (NEW_MEDIA, PRESENT));
-    host.drive.press_eject_button(host.now);
+    assert_eq!(host.operate(Operation::OpenTray), Err(Refusal::Locked));
     assert_eq!(host.media_event(), (EJECT_REQUEST, PRESENT));
 
     assert_eq!(host.error(TEST_UNIT_READY), MEDIUM_CHANGED);
     host.good(PERSISTENT_ALLOW);
-    host.drive.press_eject_button(host.now);
+    host.operate(Operation::OpenTray).unwrap();
     assert_eq!(host.media_event(), (REMOVAL, OPEN));
 }
 
@@ -118,7 +111,7 @@ fn a_reset_releases_both_locks_and_leaves_the_tray_alone() {
     host.good(PREVENT);
     host.good(PERSISTENT_PREVENT);
     host.drive.reset(Reset::LogicalUnit, host.now);
-    host.drive.press_eject_button(host.now);
+    host.operate(Operation::OpenTray).unwrap();
     host.drive.reset(Reset::LogicalUnit, host.now);
     assert_eq!(host.error(TEST_UNIT_READY), (6, 0x29, 3));
     assert_eq!(host.error(TEST_UNIT_READY), TRAY_OPEN);

@@ -4,4 +4,5 @@
 mod support;
 
 mod booting;
+mod changing;
 mod linux;

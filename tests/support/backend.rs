@@ -6,8 +6,10 @@ use std::path::PathBuf;
 use std::process::{Child, Command, ExitStatus, Stdio};
 
 use rustix::process::{Pid, Signal, kill_process};
+use serde_json::{Value, json};
 
 use super::fixtures::Scratch;
+use super::qmp::Qmp;
 use super::wait_until;
 
 pub const PROGRAM: &str = env!("CARGO_BIN_EXE_vhost-cdrom");
@@ -73,14 +75,36 @@ impl Backend {
         let folder = Scratch::new();
         let socket = folder.path("socket");
         let log = File::create(folder.path("log")).unwrap();
-        let process =
-            Process::spawn(program().arg("--socket-path").arg(&socket).args(arguments).stderr(log));
+        let process = Process::spawn(
+            program()
+                .arg("--socket-path")
+                .arg(&socket)
+                .arg("--control")
+                .arg(folder.path("control"))
+                .args(arguments)
+                .stderr(log),
+        );
         let mut backend = Self { process, socket, folder };
         wait_until("the socket appears", || {
             assert!(backend.process.is_running(), "{}", backend.log());
             backend.socket.exists()
         });
         backend
+    }
+
+    pub fn control(&self) -> PathBuf {
+        self.folder.path("control")
+    }
+
+    pub fn ctl(&self, words: &str) -> Command {
+        let mut command = program();
+        command.arg("ctl").arg("--control").arg(self.control()).args(words.split_whitespace());
+        command
+    }
+
+    /// The status of the first drive.
+    pub fn status(&self) -> Value {
+        Qmp::connect(&self.control()).call("query-drives", json!({}))[0].take()
     }
 
     pub fn log(&self) -> String {

@@ -7,10 +7,11 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
-use serde_json::{Value, json};
+use serde_json::json;
 
 use super::backend::Process;
 use super::fixtures::Scratch;
+use super::qmp::Qmp;
 use super::wait_until;
 
 /// Only a failing test waits this long.
@@ -41,7 +42,7 @@ pub fn plain_text(console: &[u8]) -> String {
 pub struct Machine {
     pub process: Process,
     folder: Scratch,
-    monitor: BufReader<UnixStream>,
+    monitor: Qmp,
     shell: BufReader<UnixStream>,
 }
 
@@ -71,11 +72,9 @@ impl Machine {
             });
             let (stream, _) = accepted.unwrap();
             stream.set_read_timeout(Some(GUEST_PATIENCE)).unwrap();
-            BufReader::new(stream)
+            stream
         });
-        let mut machine = Self { process, folder, monitor, shell };
-        machine.monitor("qmp_capabilities");
-        machine
+        Self { process, folder, monitor: Qmp::over(monitor), shell: BufReader::new(shell) }
     }
 
     /// Starts the test guest, and waits for its shell.
@@ -112,17 +111,7 @@ impl Machine {
     }
 
     pub fn monitor(&mut self, command: &str) {
-        writeln!(self.monitor.get_ref(), "{}", json!({ "execute": command })).unwrap();
-        loop {
-            let mut line = String::new();
-            self.monitor.read_line(&mut line).unwrap();
-            let message: Value =
-                serde_json::from_str(&line).unwrap_or_else(|_| panic!("{}", self.diagnosis()));
-            assert!(message.get("error").is_none(), "{line}");
-            if message.get("return").is_some() {
-                return;
-            }
-        }
+        self.monitor.call(command, json!({}));
     }
 
     /// Starts a shell script in the guest.

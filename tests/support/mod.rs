@@ -6,6 +6,7 @@ pub mod backend;
 pub mod cdb;
 pub mod fixtures;
 pub mod machine;
+pub mod qmp;
 pub mod ring;
 pub mod seeded;
 pub mod vmm;

@@ -11,7 +11,8 @@ const DATA_TYPE: Field = Field::bits(1, 2, 0);
 const ADDRESS_TYPE: Field = Field::bits(1, 1, 0);
 const ADDRESS_OR_NUMBER: Field = Field::bytes(2, 5);
 
-pub(super) fn read_capacity(_: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
+pub(super) fn read_capacity(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
+    drive.media_events.host_uses_disc();
     call.cdb.require_zero(RELATIVE_ADDRESS)?;
     call.cdb.require_zero(PARTIAL_MEDIUM)?;
     Ok(Action::Reply(Reply::new().u32(disc.sectors() - 1).u32(BLOCK_LEN as u32)))

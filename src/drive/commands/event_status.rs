@@ -34,7 +34,10 @@ fn report_media_event(drive: &mut Drive, allocation_len: usize) -> Reply {
     const TRAY_OPEN: u8 = 1 << 0;
     const MEDIA_PRESENT: u8 = 1 << 1;
 
-    let event = drive.media_events.peek();
+    let queued = drive.media_events.peek();
+    let current = drive.mechanism.current.0;
+    let (event, slots) =
+        queued.map_or((NO_CHANGE, current..=current), |q| (q.event as u8, q.slots));
     // A host that takes only the header has not been told.
     if allocation_len > HEADER_LEN {
         drive.media_events.consume();
@@ -42,11 +45,12 @@ fn report_media_event(drive: &mut Drive, allocation_len: usize) -> Reply {
     let body = Reply::new()
         .u8(MEDIA_CLASS)
         .u8(SUPPORTED_CLASSES)
-        .u8(event.map_or(NO_CHANGE, |event| event as u8))
+        .u8(event)
         .u8(flags([
-            (TRAY_OPEN, drive.tray.is_open()),
-            (MEDIA_PRESENT, drive.tray.mounted().is_ok()),
+            (TRAY_OPEN, drive.mechanism.is_open()),
+            (MEDIA_PRESENT, drive.mechanism.mounted().is_ok()),
         ]))
-        .zeros(2); // first and last slot
+        .u8(*slots.start())
+        .u8(*slots.end());
     Reply::new().sized_u16(body)
 }

@@ -1,9 +1,9 @@
-//! START STOP UNIT, PREVENT ALLOW MEDIUM REMOVAL and MECHANISM STATUS.
+//! START STOP UNIT, PREVENT ALLOW MEDIUM REMOVAL, LOAD/UNLOAD MEDIUM and MECHANISM STATUS.
 
 use super::{Action, Call, Handled};
-use crate::drive::Drive;
+use crate::drive::mechanism::{Mechanism, Motion, PlayPosition};
 use crate::drive::pending::Awaited;
-use crate::drive::tray::Position;
+use crate::drive::{Drive, SlotNumber};
 use crate::scsi::{Field, Reply, Sense, flags};
 
 const IMMEDIATE: Field = Field::bit(1, 0);
@@ -11,6 +11,7 @@ const POWER_CONDITION: Field = Field::bits(4, 7, 4);
 const FORMAT_LAYER: Field = Field::bit(4, 2);
 const LOAD_EJECT: Field = Field::bit(4, 1);
 const START: Field = Field::bit(4, 0);
+const SLOT: Field = Field::byte(8);
 
 const PERSISTENT: Field = Field::bit(4, 1);
 const PREVENT: Field = Field::bit(4, 0);
@@ -21,39 +22,118 @@ pub(super) fn start_stop_unit(drive: &mut Drive, call: &Call<'_>) -> Handled {
     match (call.cdb.flag(LOAD_EJECT), call.cdb.flag(START)) {
         // A stopped disc spins up by itself when it is next read (MMC-2 4.3.8).
         (false, false) => return Ok(Action::Good),
-        (false, true) => return drive.tray.mounted().map(|_| Action::Good),
+        (false, true) => return drive.mechanism.mounted().map(|_| Action::Good),
         (true, false) => eject(drive)?,
-        (true, true) => drive.move_tray(Position::Closed),
+        (true, true) if drive.mechanism.is_ejected => drive.close_tray(),
+        (true, true) => {
+            drive.load_slot(drive.mechanism.current);
+            drive.fetch_deferred_disc();
+        }
     }
-    Ok(if call.cdb.flag(IMMEDIATE) { Action::Good } else { Action::Wait(Awaited::TrayStop) })
+    Ok(after_motion(call))
 }
 
 fn eject(drive: &mut Drive) -> Result<(), Sense> {
-    if drive.tray.prevent && drive.tray.destination() == Position::Closed {
-        let has_disc = drive.tray.mounted().is_ok();
+    let mechanism = &drive.mechanism;
+    if mechanism.is_ejected {
+        return Ok(());
+    }
+    let has_disc = mechanism.is_occupied(mechanism.current);
+    if mechanism.is_prevented(mechanism.current) {
         return Err(if has_disc { Sense::REMOVAL_PREVENTED } else { Sense::EMPTY_TRAY_LOCKED });
     }
-    drive.move_tray(Position::Open);
+    // A cartridge cannot leave while one of its discs is in the drive (4.4.6).
+    if mechanism.has_cartridge() && has_disc && mechanism.play_position == PlayPosition::Loaded {
+        return Err(Sense::CHANGER_ERROR);
+    }
+    drive.eject_for_host();
     Ok(())
 }
 
+fn after_motion(call: &Call<'_>) -> Action {
+    if call.cdb.flag(IMMEDIATE) { Action::Good } else { Action::Wait(Awaited::end_of_motion()) }
+}
+
 pub(super) fn prevent_allow(drive: &mut Drive, call: &Call<'_>) -> Handled {
-    let tray = &mut drive.tray;
-    let lock =
-        if call.cdb.flag(PERSISTENT) { &mut tray.persistent_prevent } else { &mut tray.prevent };
-    *lock = call.cdb.flag(PREVENT);
+    let mechanism = &mut drive.mechanism;
+    if call.cdb.flag(PERSISTENT) {
+        mechanism.persistent_prevent = call.cdb.flag(PREVENT);
+    } else {
+        mechanism.set_prevent(mechanism.current, call.cdb.flag(PREVENT));
+    }
+    drive.announce();
     Ok(Action::Good)
+}
+
+/// MMC-2 6.1.5 and 4.4.6.
+pub(super) fn load_unload(drive: &mut Drive, call: &Call<'_>) -> Handled {
+    match (call.cdb.flag(LOAD_EJECT), call.cdb.flag(START)) {
+        (false, false) => drive.abort_load(),
+        (false, true) => return Err(START.invalid()),
+        (true, false) => unload(drive)?,
+        (true, true) => load(drive, SlotNumber(call.cdb.u8(SLOT)))?,
+    }
+    Ok(after_motion(call))
+}
+
+fn unload(drive: &mut Drive) -> Result<(), Sense> {
+    let mechanism = &drive.mechanism;
+    let is_in_place = !mechanism.is_ejected && mechanism.play_position != PlayPosition::Empty;
+    if !is_in_place || !mechanism.is_occupied(mechanism.current) {
+        return Err(SLOT.invalid());
+    }
+    drive.unload();
+    Ok(())
+}
+
+fn load(drive: &mut Drive, slot: SlotNumber) -> Result<(), Sense> {
+    let mechanism = &drive.mechanism;
+    if !mechanism.has_slot(slot) {
+        return Err(Sense::INVALID_ELEMENT_ADDRESS.at(slot.0.into()));
+    }
+    let is_occupied = mechanism.is_occupied(slot);
+    if mechanism.has_cartridge() && mechanism.is_ejected {
+        return Err(Sense::NO_MEDIUM_TRAY_OPEN);
+    }
+    if !is_occupied && !mechanism.selects_slots() {
+        return Err(SLOT.invalid());
+    }
+    drive.load_slot(slot);
+    if is_occupied { Ok(()) } else { Err(Sense::NO_MEDIUM) }
 }
 
 /// MMC-2 6.1.6. A drive that is no changer has no slots.
 pub(super) fn mechanism_status(drive: &mut Drive, _: &Call<'_>) -> Handled {
+    const LOAD_IN_PROGRESS: u8 = 1 << 5;
+    const UNLOAD_IN_PROGRESS: u8 = 2 << 5;
     const DOOR_OPEN: u8 = 1 << 4;
     const MAX_ADDRESS: i32 = 0xff_ffff;
 
+    let mechanism = &drive.mechanism;
+    let changer_state = flags([
+        (LOAD_IN_PROGRESS, mechanism.moving() == Some(Motion::Load)),
+        (UNLOAD_IN_PROGRESS, mechanism.moving() == Some(Motion::Unload)),
+    ]);
+    let slots = mechanism.slot_numbers().filter(|_| mechanism.changer.is_some());
+    let slots: Vec<Reply> = slots.map(|number| slot_status(mechanism, number)).collect();
     let reply = Reply::new()
-        .zeros(1) // changer state and current slot
-        .u8(flags([(DOOR_OPEN, drive.tray.is_open())]))
+        .u8(changer_state | mechanism.current.0)
+        .u8(flags([(DOOR_OPEN, mechanism.is_open())]))
         .u24(drive.position.0.clamp(0, MAX_ADDRESS) as u32)
-        .zeros(3); // slot count and slot table length
+        .u8(slots.len() as u8)
+        .sized_u16(slots.into_iter().collect());
     Ok(Action::Reply(reply))
+}
+
+fn slot_status(mechanism: &Mechanism, number: SlotNumber) -> Reply {
+    const DISC_PRESENT: u8 = 1 << 7;
+    const CHANGED: u8 = 1 << 0;
+
+    let is_outside =
+        mechanism.is_ejected && mechanism.carrier(number).contains(&mechanism.current.0);
+    let status = flags([
+        (DISC_PRESENT, mechanism.is_occupied(number) && !is_outside),
+        (CHANGED, mechanism.slot(number).history.is_changed),
+    ]);
+    Reply::new().u8(status).zeros(3)
 }

@@ -70,14 +70,14 @@ fn run(
     let action = match command.handler {
         Handler::Unit(handler) => handler(drive, &call)?,
         Handler::Medium(handler) => {
-            let disc = drive.tray.mounted()?.clone();
+            let disc = drive.mechanism.mounted()?.clone();
             if !command.features.iter().any(|feature| feature.is_current(drive.profile())) {
                 return Err(Sense::INCOMPATIBLE_FORMAT);
             }
             handler(drive, &disc, &call)?
         }
     };
-    Ok(Outcome::Ready(match action {
+    let response = match action {
         Action::Good => Response::without_data(Completion {
             data_out_len: call.parameters.len(),
             ..Completion::GOOD
@@ -85,7 +85,12 @@ fn run(
         Action::Reply(reply) => Response::reply(reply.cut_to(call.length)),
         Action::Transfer(transfer) => Response::sectors(transfer),
         Action::Wait(awaited) => return Ok(drive.wait_for(request.task, awaited)),
-    }))
+    };
+    let needs_pickup = command.stops_play && matches!(command.handler, Handler::Medium(_));
+    if needs_pickup && !drive.fetch_deferred_disc() {
+        return Ok(drive.wait_for(request.task, Awaited::Motion(response)));
+    }
+    Ok(Outcome::Ready(response))
 }
 
 /// `None` if the request holds less data than its CDB announces.

@@ -93,6 +93,7 @@ pub(super) fn transfer(
     let sectors = sectors_on(disc, first, count)?;
     if !sectors.is_empty() {
         drive.position = sectors.end - 1;
+        drive.note_read();
     }
     Ok(Action::Transfer(Transfer::new(disc, sectors, shape)))
 }

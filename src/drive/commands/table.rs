@@ -7,7 +7,7 @@ use super::{
 use crate::disc::Disc;
 use crate::drive::Drive;
 use crate::drive::features::Feature::{
-    self, CdRead, Core, DvdRead, MultiRead, RandomReadable, RemovableMedium,
+    self, CdRead, Changer, Core, DvdRead, MultiRead, RandomReadable, RemovableMedium,
 };
 use crate::scsi::{Field, Reply, Sense};
 use Handler::{Medium, Unit};
@@ -42,9 +42,9 @@ pub(super) struct Command {
     pub(super) features: &'static [Feature],
     /// It runs while a unit attention waits, and leaves it waiting.
     pub(super) passes_attention: bool,
-    /// It moves the pickup or the disc, which ends audio play (MMC-2 6.1.8.1).
-    #[cfg_attr(not(test), expect(dead_code, reason = "data discs have no audio to play"))]
-    stops_play: bool,
+    /// It moves the pickup or the disc. That ends audio play (MMC-2 6.1.8.1), and needs a disc
+    /// whose load was delayed (4.4.4).
+    pub(super) stops_play: bool,
     pub(super) handler: Handler,
     /// The answer for a LUN with no drive, if it is not an error.
     pub(super) without_unit: Option<HandlerWithoutUnit>,
@@ -136,6 +136,7 @@ static COMMANDS: &[Command] = &[
     row(0xa0, "REPORT LUNS", &[Core], Unit(identify::report_luns))
         .replies(6, 9).passes_attention().without_unit(identify::lun_list),
     row(0xa4, "REPORT KEY", &[DvdRead], Unit(dvd::report_key)).replies(8, 9),
+    row(0xa6, "LOAD/UNLOAD MEDIUM", &[Changer], Unit(mechanism::load_unload)).stops_play(),
     row(0xa8, "READ (12)", &[RandomReadable], Medium(read::read_12)).replies_counted().stops_play(),
     row(0xac, "GET PERFORMANCE", &[RandomReadable], Medium(speed::get_performance)).replies_counted(),
     row(0xad, "READ DVD STRUCTURE", &[DvdRead], Medium(dvd::read_structure)).replies(8, 9),

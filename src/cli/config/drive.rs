@@ -1,0 +1,146 @@
+//! A `[[drive]]` table of the config file.
+
+use std::path::Path;
+
+use anyhow::Result;
+use serde::Deserialize;
+use toml::Spanned;
+
+use super::ConfigFile;
+use crate::cli::plan::{DrivePlan, Source};
+use crate::drive::{ChangerConfig, ChangerKind, DriveConfig};
+
+const MAX_ID_LEN: usize = 64;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
+pub(super) struct Table {
+    id: Option<Spanned<String>>,
+    image: Option<Spanned<String>>,
+    vendor: Option<Spanned<String>>,
+    product: Option<Spanned<String>>,
+    revision: Option<Spanned<String>>,
+    serial: Option<Spanned<String>>,
+    #[serde(default)]
+    remove_on_eject: bool,
+    #[serde(default)]
+    boot_once: bool,
+    slots: Option<Spanned<usize>>,
+    images: Option<Spanned<Vec<Spanned<String>>>>,
+    mechanism: Option<Spanned<Mechanism>>,
+    two_sided: Option<Spanned<bool>>,
+    delayed_load: Option<Spanned<bool>>,
+}
+
+#[derive(Clone, Copy, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+enum Mechanism {
+    Individual,
+    Cartridge,
+}
+
+impl Table {
+    pub(super) fn into_plan(self, file: &ConfigFile<'_>, target: u8) -> Result<DrivePlan> {
+        let mut plan = DrivePlan::at(target);
+        if let Some(id) = &self.id {
+            plan.id = checked_id(file, id)?;
+        }
+        let config = &mut plan.config;
+        (config.remove_on_eject, config.boot_once) = (self.remove_on_eject, self.boot_once);
+        for (key, value, field, most) in [
+            ("vendor", &self.vendor, &mut config.vendor, DriveConfig::VENDOR_LEN),
+            ("product", &self.product, &mut config.product, DriveConfig::PRODUCT_LEN),
+            ("revision", &self.revision, &mut config.revision, DriveConfig::REVISION_LEN),
+            ("serial", &self.serial, &mut config.serial, DriveConfig::MAX_SERIAL_LEN),
+        ] {
+            let Some(value) = value else { continue };
+            let text = value.get_ref();
+            let is_printable = text.bytes().all(|byte| byte == b' ' || byte.is_ascii_graphic());
+            if !is_printable || !(1..=most).contains(&text.len()) {
+                let rule = format!("{key} must be 1 to {most} printable ASCII characters");
+                return Err(file.error(value.span().start, &rule));
+            }
+            text.clone_into(field);
+        }
+        (plan.changer, plan.slots) = self.contents(file)?;
+        Ok(plan)
+    }
+
+    /// `slots` or `images` makes the drive a changer.
+    fn contents(
+        &self,
+        file: &ConfigFile<'_>,
+    ) -> Result<(Option<ChangerConfig>, Vec<Option<Source>>)> {
+        if let (Some(image), Some(_)) = (&self.image, &self.images) {
+            return Err(file.error(image.span().start, "a drive has image or images, not both"));
+        }
+        let names = self.image.iter().chain(self.images.iter().flat_map(Spanned::get_ref));
+        let count = names.clone().count();
+        let sources =
+            || names.map(|name| source(file, name)).collect::<Result<Vec<Option<Source>>>>();
+
+        let (slots, at) = match (&self.slots, &self.images) {
+            (Some(slots), _) => (*slots.get_ref(), slots.span().start),
+            (None, Some(images)) => (count, images.span().start),
+            (None, None) => {
+                self.refuse_changer_keys(file)?;
+                return Ok((None, vec![sources()?.pop().flatten()]));
+            }
+        };
+        let changer = ChangerConfig {
+            kind: match self.mechanism.as_ref().map(Spanned::get_ref) {
+                Some(Mechanism::Cartridge) => ChangerKind::Cartridge,
+                Some(Mechanism::Individual) | None => ChangerKind::Individual,
+            },
+            two_sided: is_set(&self.two_sided),
+            delayed_load: is_set(&self.delayed_load),
+            ..ChangerConfig::default()
+        };
+        if let Err(rule) = changer.check_slot_count(slots) {
+            return Err(file.error(at, &format!("{rule}, and this one has {slots}; set slots")));
+        }
+        if count > slots {
+            return Err(file.error(at, &format!("{count} images do not fit in {slots} slots")));
+        }
+        let mut sources = sources()?;
+        sources.resize(slots, None);
+        Ok((Some(changer), sources))
+    }
+
+    fn refuse_changer_keys(&self, file: &ConfigFile<'_>) -> Result<()> {
+        let flags = [&self.two_sided, &self.delayed_load].into_iter().flatten();
+        let mut spans = flags.filter(|flag| *flag.get_ref()).map(Spanned::span);
+        match self.mechanism.as_ref().map(Spanned::span).or(spans.next()) {
+            Some(span) => {
+                Err(file.error(span.start, "this key is for a changer; add slots or images"))
+            }
+            None => Ok(()),
+        }
+    }
+}
+
+fn is_set(flag: &Option<Spanned<bool>>) -> bool {
+    flag.as_ref().is_some_and(|flag| *flag.get_ref())
+}
+
+/// As QEMU has it.
+fn checked_id(file: &ConfigFile<'_>, id: &Spanned<String>) -> Result<String> {
+    let text = id.get_ref();
+    let is_legal = text.starts_with(|first: char| first.is_ascii_alphabetic())
+        && text.chars().all(|c| c.is_ascii_alphanumeric() || "-._".contains(c))
+        && text.len() <= MAX_ID_LEN;
+    let rule =
+        format!("an id is a letter and then letters, digits, '-', '.' or '_', up to {MAX_ID_LEN}");
+    if is_legal { Ok(text.clone()) } else { Err(file.error(id.span().start, &rule)) }
+}
+
+/// An empty name leaves the slot empty.
+fn source(file: &ConfigFile<'_>, name: &Spanned<String>) -> Result<Option<Source>> {
+    let (at, name) = (name.span().start, name.get_ref());
+    if file.text.is_guess && !name.is_ascii() {
+        return Err(file
+            .error(at, "this path's letters are in an unknown encoding; save the file as UTF-8"));
+    }
+    let path = file.path.parent().unwrap_or(Path::new("")).join(name);
+    Ok((!name.is_empty()).then(|| Source { path, origin: Some(file.origin(at)) }))
+}

@@ -1,0 +1,42 @@
+//! Turns the TOML parser's messages into ones that show the way out.
+
+/// Keys that belong in a table, and so come up as unknown when its header is forgotten.
+const DRIVE_KEYS: [&str; 4] = ["id", "image", "images", "slots"];
+
+/// `line` is the line that the message is about.
+pub(super) fn explain(message: &str, line: &str) -> String {
+    let message = &message.trim_end().replace("expected usize", "expected a whole number");
+    let hint = if let Some(explained) = unknown_name(message) {
+        return explained;
+    } else if line.trim() == "[drive]" {
+        "write [[drive]], with two brackets"
+    } else if line.contains(['\u{201c}', '\u{201d}', '\u{2018}', '\u{2019}']) {
+        "use straight quotation marks"
+    } else if line.chars().any(|c| c.is_whitespace() && !c.is_ascii()) {
+        "replace the line's non-breaking space with a plain one"
+    } else if line.contains('\\') {
+        "write a path with forward slashes, or in single quotes"
+    } else {
+        return format!("{message}, in {:?}", line.trim().chars().take(80).collect::<String>());
+    };
+    format!("{message}; {hint}")
+}
+
+/// serde says: unknown field `x`, expected one of `a`, `b`.
+fn unknown_name(message: &str) -> Option<String> {
+    let kinds = [("unknown field `", "key"), ("unknown variant `", "value")];
+    let (rest, kind) =
+        kinds.into_iter().find_map(|(start, kind)| Some((message.strip_prefix(start)?, kind)))?;
+    let (name, expected) = rest.rsplit_once("`, expected")?;
+    let known: Vec<&str> = expected.split('`').skip(1).step_by(2).collect();
+    let name: String = name.chars().take(80).collect();
+    if known.contains(&"drive") && DRIVE_KEYS.contains(&&*name) {
+        return Some(format!("the key {name:?} belongs to a drive; put [[drive]] above it"));
+    }
+    let likeness = |other: &str| strsim::jaro_winkler(&name.to_lowercase(), other);
+    let nearest = known.iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b)))?;
+    Some(format!(
+        "unknown {kind} {name:?}; did you mean {nearest:?}? (known: {})",
+        known.join(", ")
+    ))
+}

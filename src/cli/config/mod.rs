@@ -1,0 +1,109 @@
+//! The config file: reads it, and says on which line it is wrong.
+
+mod drive;
+mod hints;
+
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+
+use anyhow::{Result, anyhow, ensure};
+use serde::Deserialize;
+use toml::Spanned;
+
+use super::plan::DrivePlan;
+use crate::bus::MAX_DRIVES;
+use crate::image::Text;
+
+/// 255 full changers with long paths fit.
+const MAX_LEN: u64 = 4 << 20;
+const VERSION: u32 = 1;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Config {
+    version: Option<Spanned<u32>>,
+    #[serde(default)]
+    drive: Vec<Spanned<drive::Table>>,
+}
+
+/// Only the version, which decides whether the rest can be understood.
+#[derive(Deserialize)]
+struct Versioned {
+    version: Option<Spanned<u32>>,
+}
+
+struct ConfigFile<'a> {
+    path: &'a Path,
+    text: Text,
+}
+
+pub(super) fn read(path: &Path) -> Result<Vec<DrivePlan>> {
+    let mut bytes = Vec::new();
+    File::open(path).and_then(|file| file.take(MAX_LEN + 1).read_to_end(&mut bytes)).map_err(
+        |error| anyhow!("cannot read the config file {path:?}: {error}; check the path"),
+    )?;
+    ensure!(
+        bytes.len() as u64 <= MAX_LEN,
+        "{path:?} is too large for a config file, which has at most {} MiB; check the path",
+        MAX_LEN >> 20
+    );
+    ConfigFile { path, text: Text::decode(&bytes) }.plans()
+}
+
+impl ConfigFile<'_> {
+    fn plans(&self) -> Result<Vec<DrivePlan>> {
+        let config: Config = self.parse().or_else(|error| {
+            self.check_version(self.parse::<Versioned>()?.version)?;
+            Err(error)
+        })?;
+        self.check_version(config.version)?;
+
+        if config.drive.is_empty() {
+            return Err(self.error(0, "the file describes no drive; add a [[drive]] table"));
+        }
+        let mut plans = Vec::new();
+        for table in config.drive {
+            let start = table.span().start;
+            if plans.len() == MAX_DRIVES {
+                return Err(
+                    self.error(start, &format!("a backend has at most {MAX_DRIVES} drives"))
+                );
+            }
+            let plan = table.into_inner().into_plan(self, plans.len() as u8)?;
+            if let Some(clash) = plan.clash_with(&plans) {
+                return Err(self.error(start, &format!("{clash}; give each its own")));
+            }
+            plans.push(plan);
+        }
+        Ok(plans)
+    }
+
+    fn parse<T: serde::de::DeserializeOwned>(&self) -> Result<T> {
+        toml::from_str(&self.text.content).map_err(|error| {
+            let offset = error.span().map_or(0, |span| span.start);
+            let line = self.text.content.lines().nth(self.text.line_of(offset) - 1);
+            self.error(offset, &hints::explain(error.message(), line.unwrap_or_default()))
+        })
+    }
+
+    fn check_version(&self, version: Option<Spanned<u32>>) -> Result<()> {
+        match version.filter(|version| *version.get_ref() != VERSION) {
+            None => Ok(()),
+            Some(other) => Err(self.error(
+                other.span().start,
+                &format!(
+                    "this program reads version {VERSION} only; upgrade it, or correct the number"
+                ),
+            )),
+        }
+    }
+
+    fn origin(&self, offset: usize) -> String {
+        format!("{:?}, line {}", self.path, self.text.line_of(offset))
+    }
+
+    fn error(&self, offset: usize, message: &str) -> anyhow::Error {
+        anyhow!("{}: {message}", self.origin(offset))
+    }
+}

@@ -1,0 +1,209 @@
+//! `vhost-cdrom ctl --control SOCK VERB`: a QMP client for people and scripts.
+
+mod render;
+mod wait;
+
+use std::io::{self, Write};
+use std::path::{self, Path, PathBuf};
+use std::process::ExitCode;
+use std::time::Duration;
+
+use anyhow::{Context, Result, anyhow};
+use clap::error::ErrorKind;
+use serde_json::{Value, json};
+
+use super::{logging, print};
+use crate::control::{Client, ClientError};
+
+#[derive(Debug, clap::Args)]
+pub(super) struct Arguments {
+    /// The backend's control socket (required)
+    #[arg(long, value_name = "SOCK", global = true)]
+    control: Option<PathBuf>,
+    /// The drive to act on. The default is the first, or all for status and events
+    #[arg(long, value_name = "ID", global = true)]
+    drive: Option<String>,
+    /// Print JSON, for scripts
+    #[arg(long, global = true)]
+    json: bool,
+    #[command(subcommand)]
+    verb: Verb,
+}
+
+#[derive(Debug, clap::Subcommand)]
+enum Verb {
+    /// Show the drives and their discs
+    Status,
+    /// Put a disc in, in place of any other
+    Insert {
+        /// The image, relative to this command's folder
+        image: PathBuf,
+        #[command(flatten)]
+        slot: Slot,
+        #[command(flatten)]
+        patience: Patience,
+    },
+    /// Open the tray and take the disc out
+    Eject {
+        #[command(flatten)]
+        slot: Slot,
+        #[command(flatten)]
+        patience: Patience,
+    },
+    /// Open the tray, and leave the disc on it
+    Open(Patience),
+    /// Close the tray
+    Close,
+    /// Make a changer load a slot
+    Select {
+        /// The slot's number, from 0
+        slot: u8,
+        #[command(flatten)]
+        patience: Patience,
+    },
+    /// Reset the drive, as if its power had been off
+    Reset,
+    /// Wait until the drive is in a state, which it may be in already
+    Wait(wait::Arguments),
+    /// Print events until the backend ends
+    Events,
+}
+
+#[derive(Debug, clap::Args)]
+struct Slot {
+    /// A changer's slot, from 0. The default is the current one
+    #[arg(long, value_name = "N")]
+    slot: Option<u8>,
+}
+
+#[derive(Debug, clap::Args)]
+struct Patience {
+    /// Break the guest's lock
+    #[arg(long)]
+    force: bool,
+    /// How long to wait for the guest to give up its lock
+    #[arg(long, value_name = "SECONDS", default_value = "5", value_parser = seconds)]
+    timeout: Duration,
+}
+
+fn seconds(text: &str) -> Result<Duration> {
+    let duration = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    duration.context("expected a number of seconds, such as 30 or 0.5")
+}
+
+pub(super) fn main(arguments: &Arguments) -> Result<ExitCode> {
+    let Some(socket) = &arguments.control else {
+        let message = "ctl needs --control SOCK, the backend's control socket\n";
+        clap::Error::raw(ErrorKind::MissingRequiredArgument, message).exit();
+    };
+    let result = arguments.run(socket);
+    if let (Err(error), true) = (&result, arguments.json) {
+        let error = match error.downcast_ref() {
+            Some(ClientError::Refused(error)) => json!(error),
+            Some(ClientError::TimedOut) => {
+                json!({ "class": "Timeout", "desc": format!("{error:#}") })
+            }
+            _ => json!({ "class": "GenericError", "desc": format!("{error:#}") }),
+        };
+        print(&json!({ "error": error }).to_string())?;
+    }
+    result
+}
+
+impl Arguments {
+    fn run(&self, socket: &Path) -> Result<ExitCode> {
+        let (command, mut arguments, patience) = match &self.verb {
+            Verb::Status => return self.show_status(&mut connect(socket)?),
+            Verb::Events => return self.show_events(&mut connect(socket)?),
+            Verb::Wait(wait) => {
+                let state = wait.run(socket, self.drive.as_deref())?;
+                return if self.json { print(&state.to_string()) } else { Ok(ExitCode::SUCCESS) };
+            }
+            Verb::Insert { image, slot, patience } => {
+                let arguments = json!({ "filename": absolute(image)?, "slot": slot.slot });
+                ("blockdev-change-medium", arguments, Some(patience))
+            }
+            Verb::Eject { slot, patience } => {
+                ("eject", json!({ "slot": slot.slot }), Some(patience))
+            }
+            Verb::Open(patience) => ("blockdev-open-tray", json!({}), Some(patience)),
+            Verb::Close => ("blockdev-close-tray", json!({}), None),
+            Verb::Select { slot, patience } => {
+                ("select-slot", json!({ "slot": slot }), Some(patience))
+            }
+            Verb::Reset => ("reset-drive", json!({}), None),
+        };
+        if let Some(patience) = patience {
+            arguments["force"] = patience.force.into();
+            arguments["timeout"] = patience.timeout.as_secs_f64().into();
+        }
+        self.act(&mut connect(socket)?, command, arguments)
+    }
+
+    fn act(&self, client: &mut Client, command: &str, mut arguments: Value) -> Result<ExitCode> {
+        arguments["id"] = query_drive(client, self.drive.as_deref())?["id"].take();
+        let result = client.execute(command, without_nulls(arguments))?;
+        for warning in result["warnings"].as_array().into_iter().flatten().filter_map(Value::as_str)
+        {
+            logging::report(&format!("warning: {warning}"));
+        }
+        if !self.json {
+            return Ok(ExitCode::SUCCESS);
+        }
+        print(&query_drive(client, self.drive.as_deref())?.to_string())
+    }
+
+    fn show_status(&self, client: &mut Client) -> Result<ExitCode> {
+        let drives = query_drives(client, self.drive.as_deref())?;
+        print(&if self.json { format!("{drives:#}") } else { render::status(&drives) })
+    }
+
+    fn show_events(&self, client: &mut Client) -> Result<ExitCode> {
+        // This refuses a drive that does not exist.
+        query_drive(client, self.drive.as_deref())?;
+        loop {
+            let event = match client.next_event() {
+                Err(ClientError::Closed) => return Ok(ExitCode::SUCCESS),
+                event => event?,
+            };
+            if self.drive.as_ref().is_some_and(|id| event["data"]["id"] != *id) {
+                continue;
+            }
+            let line = if self.json { event.to_string() } else { render::event(&event) };
+            if writeln!(io::stdout(), "{line}").is_err() {
+                return Ok(ExitCode::SUCCESS);
+            }
+        }
+    }
+}
+
+fn connect(socket: &Path) -> Result<Client> {
+    Client::connect(socket).with_context(|| format!("cannot use {socket:?} as the control socket"))
+}
+
+fn query_drives(client: &mut Client, id: Option<&str>) -> Result<Value, ClientError> {
+    client.execute("query-drives", without_nulls(json!({ "id": id })))
+}
+
+/// The named drive, or else the first.
+fn query_drive(client: &mut Client, id: Option<&str>) -> Result<Value, ClientError> {
+    Ok(query_drives(client, id)?.get_mut(0).map(Value::take).unwrap_or_default())
+}
+
+/// QMP leaves an optional argument out.
+fn without_nulls(mut arguments: Value) -> Value {
+    if let Some(members) = arguments.as_object_mut() {
+        members.retain(|_, value| !value.is_null());
+    }
+    arguments
+}
+
+/// The backend has another working folder.
+fn absolute(path: &Path) -> Result<String> {
+    let absolute = path::absolute(path).with_context(|| format!("cannot use {path:?}"))?;
+    absolute.into_os_string().into_string().map_err(|_| {
+        anyhow!(
+            "QMP cannot carry the path {path:?}, which is not UTF-8; rename the file, or link to it"
+        )
+    })
+}

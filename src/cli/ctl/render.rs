@@ -1,0 +1,62 @@
+//! Status and events, for people.
+
+use serde_json::Value;
+
+use crate::cli::wording::{binary_size, printable};
+
+pub(super) fn status(drives: &Value) -> String {
+    list(drives).map(drive).collect::<Vec<String>>().join("\n")
+}
+
+fn drive(drive: &Value) -> String {
+    let mut facts = vec![if drive["tray-open"] == true { "tray open" } else { "tray closed" }];
+    facts.extend(flags(
+        drive,
+        &[
+            ("locked", "locked by the guest"),
+            ("eject-requested", "eject requested"),
+            ("remove-on-eject", "remove on eject"),
+            ("boot-once", "boot once"),
+        ],
+    ));
+    let heading = format!("{}: {}", text(&drive["id"]), facts.join(", "));
+    if drive["mechanism"] == "tray" {
+        return format!("{heading}\n  {}", medium(&drive["medium"]));
+    }
+    let slot = |slot: &Value| {
+        let mark = if slot["slot"] == drive["current-slot"] { '*' } else { ' ' };
+        let mut facts = vec![medium(&slot["medium"])];
+        facts
+            .extend(flags(slot, &[("locked", "locked"), ("changed", "changed")]).map(String::from));
+        format!("\n{mark} slot {}: {}", slot["slot"], facts.join(", "))
+    };
+    let slots: String = list(&drive["slots"]).map(slot).collect();
+    format!("{heading}, {} changer{slots}", text(&drive["mechanism"]))
+}
+
+fn medium(medium: &Value) -> String {
+    let Some(size) = medium["size"].as_u64() else { return "no disc".into() };
+    format!("{} ({}, {})", text(&medium["filename"]), text(&medium["profile"]), binary_size(size))
+}
+
+pub(super) fn event(event: &Value) -> String {
+    let data = &event["data"];
+    let details = data.as_object().into_iter().flatten();
+    let details = details.filter(|(key, _)| !matches!(key.as_str(), "id" | "device"));
+    let details: String = details.map(|(key, value)| format!(" {key}={}", text(value))).collect();
+    let id = data["id"].as_str().map(|id| format!("{id}: ")).unwrap_or_default();
+    format!("{id}{}{details}", text(&event["event"]))
+}
+
+/// The words for those keys of `object` that are true.
+fn flags<'a>(object: &'a Value, words: &'a [(&str, &str)]) -> impl Iterator<Item = &'a str> {
+    words.iter().filter(|(key, _)| object[key] == true).map(|&(_, word)| word)
+}
+
+fn list(value: &Value) -> impl Iterator<Item = &Value> {
+    value.as_array().into_iter().flatten()
+}
+
+fn text(value: &Value) -> String {
+    value.as_str().map_or_else(|| value.to_string(), printable)
+}

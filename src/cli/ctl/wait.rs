@@ -1,0 +1,150 @@
+//! `ctl wait STATE`.
+
+use std::io::ErrorKind;
+use std::path::Path;
+use std::thread;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result};
+use clap::ValueEnum;
+use serde_json::Value;
+
+use super::{Slot, connect, query_drive, seconds};
+use crate::control::{Client, ClientError, event_names};
+
+/// How often to look for a backend that is still starting.
+const CONNECT_INTERVAL: Duration = Duration::from_millis(10);
+
+#[derive(Debug, clap::Args)]
+#[group(skip)]
+pub(super) struct Arguments {
+    #[arg(ignore_case = true, value_name = "EVENT")]
+    state: State,
+    #[command(flatten)]
+    slot: Slot,
+    /// Fail after this long, and meanwhile wait for the backend to start. The default is never
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    timeout: Option<Duration>,
+}
+
+#[derive(Clone, Copy, Debug, ValueEnum)]
+enum State {
+    /// The tray is open
+    #[value(aliases = ["tray-open", "ejected"])]
+    Open,
+    /// The tray is closed
+    #[value(alias = "tray-closed")]
+    Closed,
+    /// The slot holds a disc
+    #[value(alias = event_names::INSERTED)]
+    Inserted,
+    /// The slot is empty
+    #[value(aliases = ["empty", event_names::REMOVED])]
+    Removed,
+    /// The guest holds a lock
+    Locked,
+    /// The guest holds no lock
+    Unlocked,
+    /// The guest has been asked to eject, and has not yet
+    #[value(alias = event_names::EJECT_REQUESTED)]
+    EjectRequest,
+    /// The guest has read from the slot's disc
+    #[value(alias = event_names::FIRST_READ)]
+    FirstRead,
+    /// The tray moves, from now on
+    #[value(alias = event_names::TRAY_MOVED)]
+    TrayMoved,
+}
+
+impl State {
+    fn holds(self, drive: &Value, slot: &Value) -> bool {
+        match self {
+            Self::Open => drive["tray-open"] == true,
+            Self::Closed => drive["tray-open"] == false,
+            Self::Inserted => !slot["medium"].is_null(),
+            Self::Removed => slot["medium"].is_null(),
+            Self::Locked => slot["locked"] == true,
+            Self::Unlocked => slot["locked"] == false,
+            Self::EjectRequest => drive["eject-requested"] == true,
+            Self::FirstRead => slot["medium"]["read"] == true,
+            Self::TrayMoved => false,
+        }
+    }
+
+    /// The state may be over before the next query, so its event counts too.
+    fn begins_with(self, event: &Value, drive: &Value, slot: &Value) -> bool {
+        let (name, data) = (&event["event"], &event["data"]);
+        let is_about_slot = data["slot"] == slot["slot"];
+        let is_current = drive["current-slot"] == slot["slot"];
+        let lock = |is_locked: bool| {
+            name == event_names::LOCK_CHANGED && is_current && data["locked"] == is_locked
+        };
+        match self {
+            Self::Open => name == event_names::TRAY_MOVED && data["tray-open"] == true,
+            Self::Closed => name == event_names::TRAY_MOVED && data["tray-open"] == false,
+            Self::Inserted => name == event_names::INSERTED && is_about_slot,
+            Self::Removed => name == event_names::REMOVED && is_about_slot,
+            Self::Locked => lock(true),
+            Self::Unlocked => lock(false),
+            Self::EjectRequest => name == event_names::EJECT_REQUESTED,
+            Self::FirstRead => name == event_names::FIRST_READ && is_about_slot,
+            Self::TrayMoved => name == event_names::TRAY_MOVED,
+        }
+    }
+}
+
+impl Arguments {
+    /// Returns the drive's status once the wait is over.
+    pub(super) fn run(&self, socket: &Path, id: Option<&str>) -> Result<Value> {
+        let deadline = self.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
+        let mut client = connect_by(socket, deadline)?;
+        // Events are kept from the moment of connection, so nothing falls between them and this.
+        let mut drive = query_drive(&mut client, id)?;
+        let id = drive["id"].as_str().unwrap_or_default().to_owned();
+        let mut has_begun = false;
+        while !has_begun && !self.state.holds(&drive, self.slot_of(&drive)?) {
+            client.deadline = deadline;
+            let event = client.next_event().with_context(|| self.describe(&id))?;
+            client.deadline = None;
+            if event["data"]["id"] == id {
+                has_begun = self.state.begins_with(&event, &drive, self.slot_of(&drive)?);
+                match query_drive(&mut client, Some(&id)) {
+                    Err(ClientError::Closed) => {}
+                    newer => drive = newer?,
+                }
+            }
+        }
+        Ok(drive)
+    }
+
+    fn slot_of<'a>(&self, drive: &'a Value) -> Result<&'a Value> {
+        let number = self.slot.slot.map(u64::from).or(drive["current-slot"].as_u64()).unwrap_or(0);
+        let slot = drive["slots"].get(number as usize);
+        slot.with_context(|| {
+            format!("drive {} has no slot {number}; see `ctl status`", drive["id"])
+        })
+    }
+
+    fn describe(&self, id: &str) -> String {
+        let state = self.state.to_possible_value().unwrap_or_default();
+        let limit = self.timeout.map(|timeout| format!(" up to {timeout:?}")).unwrap_or_default();
+        format!("waiting{limit} for \"{}\" on {id}", state.get_name())
+    }
+}
+
+fn connect_by(socket: &Path, deadline: Option<Instant>) -> Result<Client> {
+    let is_starting = |error: &anyhow::Error| match error.downcast_ref() {
+        Some(ClientError::Unreachable(cause)) => {
+            matches!(cause.kind(), ErrorKind::NotFound | ErrorKind::ConnectionRefused)
+        }
+        _ => false,
+    };
+    loop {
+        match connect(socket) {
+            Err(error) if is_starting(&error) && deadline > Some(Instant::now()) => {
+                thread::sleep(CONNECT_INTERVAL);
+            }
+            result => return result,
+        }
+    }
+}

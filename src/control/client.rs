@@ -1,0 +1,98 @@
+//! A QMP client.
+
+use std::collections::VecDeque;
+use std::io::{self, BufRead, BufReader, Write};
+use std::os::unix::net::UnixStream;
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+use serde_json::{Value, json};
+
+use super::error::QmpError;
+use super::session::NEGOTIATE;
+
+/// The backend's other socket never says anything first.
+const GREETING_TIMEOUT: Duration = Duration::from_secs(5);
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum ClientError {
+    #[error("{0}; start the backend with this path as its --control")]
+    Unreachable(io::Error),
+    #[error("it does not speak QMP; name the backend's --control socket, not its --socket-path")]
+    NotQmp,
+    #[error("the backend closed the connection")]
+    Closed,
+    #[error("timed out")]
+    TimedOut,
+    #[error(transparent)]
+    Refused(QmpError),
+}
+
+pub(crate) struct Client {
+    stream: BufReader<UnixStream>,
+    /// Events that came while a reply was awaited.
+    events: VecDeque<Value>,
+    /// When to stop waiting for anything.
+    pub(crate) deadline: Option<Instant>,
+}
+
+impl Client {
+    /// From here on, no event is missed.
+    pub(crate) fn connect(path: &Path) -> Result<Self, ClientError> {
+        let stream = BufReader::new(UnixStream::connect(path).map_err(ClientError::Unreachable)?);
+        let deadline = Some(Instant::now() + GREETING_TIMEOUT);
+        let mut client = Self { stream, events: VecDeque::new(), deadline };
+        match client.receive() {
+            Ok(greeting) if greeting.get("QMP").is_some() => {}
+            Ok(_) | Err(ClientError::TimedOut) => return Err(ClientError::NotQmp),
+            Err(error) => return Err(error),
+        }
+        client.deadline = None;
+        client.execute(NEGOTIATE, json!({}))?;
+        Ok(client)
+    }
+
+    pub(crate) fn execute(
+        &mut self,
+        command: &str,
+        arguments: Value,
+    ) -> Result<Value, ClientError> {
+        let request = format!("{}\n", json!({ "execute": command, "arguments": arguments }));
+        self.stream.get_ref().write_all(request.as_bytes()).map_err(|_| ClientError::Closed)?;
+        loop {
+            let mut message = self.receive()?;
+            match message.get_mut("return") {
+                Some(value) => return Ok(value.take()),
+                None => self.events.push_back(message),
+            }
+        }
+    }
+
+    pub(crate) fn next_event(&mut self) -> Result<Value, ClientError> {
+        self.events.pop_front().map_or_else(|| self.receive(), Ok)
+    }
+
+    fn receive(&mut self) -> Result<Value, ClientError> {
+        const SHORTEST_TIMEOUT: Duration = Duration::from_micros(1);
+
+        let left = |deadline: Instant| (deadline - Instant::now()).max(SHORTEST_TIMEOUT);
+        let mut line = String::new();
+        let read = self.stream.get_ref().set_read_timeout(self.deadline.map(left));
+        match read.and_then(|()| self.stream.read_line(&mut line)) {
+            Err(error) if error.kind() == io::ErrorKind::WouldBlock => Err(ClientError::TimedOut),
+            Ok(_) if line.ends_with('\n') => parse(&line),
+            _ => Err(ClientError::Closed),
+        }
+    }
+}
+
+fn parse(line: &str) -> Result<Value, ClientError> {
+    let mut message: Value = serde_json::from_str(line).map_err(|_| ClientError::NotQmp)?;
+    match message.get_mut("error") {
+        Some(error) => {
+            Err(serde_json::from_value(error.take())
+                .map_or(ClientError::NotQmp, ClientError::Refused))
+        }
+        None => Ok(message),
+    }
+}

@@ -1,0 +1,83 @@
+//! The table of QMP commands, and those that concern no disc.
+
+use serde_json::{Value, json};
+
+use super::arguments::Arguments;
+use super::error::{QmpError, QmpResult};
+use super::events::names;
+use super::session::{NEGOTIATE, Session};
+use super::{media, status};
+use crate::drive::Reset;
+
+type Handler = fn(&mut Session<'_>, Arguments) -> QmpResult<Value>;
+
+const COMMANDS: &[(&str, Handler)] = &[
+    // QEMU's
+    (NEGOTIATE, negotiate),
+    ("query-commands", query_commands),
+    ("query-version", query_version),
+    ("quit", quit),
+    ("query-block", status::query_block),
+    ("eject", media::eject),
+    ("blockdev-change-medium", media::change_medium),
+    ("blockdev-open-tray", media::open_tray),
+    ("blockdev-close-tray", media::close_tray),
+    ("blockdev-remove-medium", media::remove_medium),
+    // Ours
+    ("query-drives", status::query_drives),
+    ("select-slot", media::select_slot),
+    ("reset-drive", reset_drive),
+];
+
+pub(super) fn find(name: &str) -> QmpResult<Handler> {
+    let found = COMMANDS.iter().find(|(other, _)| *other == name);
+    let missing = || QmpError::command_not_found(format!("The command {name} has not been found"));
+    found.map(|&(_, handler)| handler).ok_or_else(missing)
+}
+
+/// Clients expect the numbers under the key `qemu`.
+pub(super) fn version() -> Value {
+    let number = |text: &str| text.parse::<u32>().unwrap_or(0);
+    json!({
+        "qemu": {
+            "major": number(env!("CARGO_PKG_VERSION_MAJOR")),
+            "minor": number(env!("CARGO_PKG_VERSION_MINOR")),
+            "micro": number(env!("CARGO_PKG_VERSION_PATCH")),
+        },
+        "package": concat!(env!("CARGO_PKG_NAME"), " ", env!("CARGO_PKG_VERSION")),
+    })
+}
+
+fn negotiate(session: &mut Session<'_>, mut arguments: Arguments) -> QmpResult<Value> {
+    let wanted: Vec<String> = arguments.optional("enable")?.unwrap_or_default();
+    arguments.finish()?;
+    if let Some(capability) = wanted.first() {
+        return Err(QmpError::generic(format!("Capability {capability} not available")));
+    }
+    session.has_negotiated = true;
+    Ok(json!({}))
+}
+
+fn query_commands(_: &mut Session<'_>, arguments: Arguments) -> QmpResult<Value> {
+    arguments.finish()?;
+    Ok(COMMANDS.iter().map(|(name, _)| json!({ "name": name })).collect())
+}
+
+fn query_version(_: &mut Session<'_>, arguments: Arguments) -> QmpResult<Value> {
+    arguments.finish().map(|()| version())
+}
+
+fn quit(session: &mut Session<'_>, arguments: Arguments) -> QmpResult<Value> {
+    arguments.finish()?;
+    session.server.broadcast(names::SHUTDOWN, json!({ "guest": false, "reason": "host-qmp-quit" }));
+    session.wants_to_quit = true;
+    Ok(json!({}))
+}
+
+fn reset_drive(session: &mut Session<'_>, mut arguments: Arguments) -> QmpResult<Value> {
+    let bus = &session.server.bus;
+    let target = arguments.drive(bus)?;
+    arguments.finish()?;
+    bus.with(target, |drive, now| drive.reset(Reset::PowerOn, now));
+    Ok(json!({}))
+}

@@ -1,0 +1,28 @@
+//! QMP's errors, with QEMU's classes.
+
+use std::fmt::Display;
+
+use serde::{Deserialize, Serialize};
+
+#[derive(Debug, Serialize, Deserialize, thiserror::Error)]
+#[error("{desc}")]
+pub(crate) struct QmpError {
+    class: String,
+    desc: String,
+}
+
+pub(super) type QmpResult<T> = Result<T, QmpError>;
+
+impl QmpError {
+    pub(super) fn generic(description: impl Display) -> Self {
+        Self { class: "GenericError".into(), desc: description.to_string() }
+    }
+
+    pub(super) fn command_not_found(description: impl Display) -> Self {
+        Self { class: "CommandNotFound".into(), desc: description.to_string() }
+    }
+
+    pub(super) fn device_not_found(id: &str) -> Self {
+        Self { class: "DeviceNotFound".into(), desc: format!("Device '{id}' not found") }
+    }
+}

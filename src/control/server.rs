@@ -1,0 +1,103 @@
+//! Accepts clients, each served by threads of its own, and passes the drives' news on to them.
+
+use std::io::{self, Write};
+use std::os::unix::net::{UnixListener, UnixStream};
+use std::sync::Arc;
+use std::thread;
+use std::time::{Duration, Instant};
+
+use parking_lot::{Condvar, Mutex};
+use serde_json::{Value, json};
+
+use super::error::QmpError;
+use super::outbox::{self, Outbox};
+use super::{events, session};
+use crate::bus::{Bus, Observer, Target};
+use crate::drive::Notice;
+
+const MAX_CLIENTS: usize = 64;
+/// How long to pause when `accept` fails, as it does while descriptors are short.
+const ACCEPT_RETRY: Duration = Duration::from_millis(100);
+
+pub(super) struct Server {
+    pub(super) bus: Arc<Bus>,
+    /// Asks the program to end.
+    pub(super) quit: fn(),
+    clients: Mutex<Vec<Arc<Outbox>>>,
+    /// Counts the drives' notices.
+    changes: Mutex<u64>,
+    changed: Condvar,
+}
+
+/// Serves QMP on `listener` in the background.
+pub(crate) fn serve(listener: UnixListener, bus: &Arc<Bus>, quit: fn()) -> io::Result<()> {
+    let server = Arc::new(Server {
+        bus: Arc::clone(bus),
+        quit,
+        clients: Mutex::default(),
+        changes: Mutex::default(),
+        changed: Condvar::new(),
+    });
+    bus.add_observer(server.clone());
+    let accept = move || {
+        for stream in listener.incoming() {
+            if let Err(error) = stream.and_then(|stream| server.admit(stream)) {
+                log::warn!("cannot take a control client: {error}");
+                thread::sleep(ACCEPT_RETRY);
+            }
+        }
+    };
+    thread::Builder::new().name("control".into()).spawn(accept).map(drop)
+}
+
+impl Server {
+    fn admit(self: &Arc<Self>, mut stream: UnixStream) -> io::Result<()> {
+        if self.clients.lock().len() >= MAX_CLIENTS {
+            let error = QmpError::generic(format!("The limit of {MAX_CLIENTS} clients is reached"));
+            return stream.write_all(outbox::line(&json!({ "error": error })).as_bytes());
+        }
+        let outbox = Arc::new(Outbox::new(stream));
+        self.clients.lock().push(Arc::clone(&outbox));
+        let (server, for_writer, for_session) = (self.clone(), outbox.clone(), outbox.clone());
+        let write = move || for_writer.write_until_closed();
+        let converse = move || {
+            session::converse(&server, &for_session);
+            server.dismiss(&for_session);
+        };
+        thread::Builder::new()
+            .name("control writer".into())
+            .spawn(write)
+            .and_then(|_| thread::Builder::new().name("control client".into()).spawn(converse))
+            .map(drop)
+            .inspect_err(|_| self.dismiss(&outbox))
+    }
+
+    fn dismiss(&self, outbox: &Arc<Outbox>) {
+        self.clients.lock().retain(|other| !Arc::ptr_eq(other, outbox));
+        outbox.close();
+    }
+
+    pub(super) fn broadcast(&self, name: &str, data: Value) {
+        let line = outbox::line(&events::stamped(name, data));
+        self.clients.lock().iter().for_each(|client| client.post_event(&line));
+    }
+
+    /// To be read before looking at a drive, and then given to [`Server::wait_for_change`].
+    pub(super) fn changes(&self) -> u64 {
+        *self.changes.lock()
+    }
+
+    pub(super) fn wait_for_change(&self, seen: u64, deadline: Instant) {
+        self.changed.wait_while_until(&mut self.changes.lock(), |now| *now == seen, deadline);
+    }
+}
+
+impl Observer for Server {
+    fn notice(&self, target: Target, notice: &Notice) {
+        *self.changes.lock() += 1;
+        self.changed.notify_all();
+        if let Some((name, data)) = events::for_notice(self.bus.id(target), notice) {
+            self.broadcast(name, data);
+        }
+    }
+}

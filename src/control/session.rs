@@ -1,0 +1,79 @@
+//! One client's conversation: the greeting, the negotiation and then commands.
+
+use serde_json::{Map, Value, json};
+
+use super::arguments::Arguments;
+use super::commands;
+use super::error::{QmpError, QmpResult};
+use super::framing::Requests;
+use super::outbox::Outbox;
+use super::server::Server;
+
+pub(super) const NEGOTIATE: &str = "qmp_capabilities";
+
+pub(super) struct Session<'a> {
+    pub(super) server: &'a Server,
+    pub(super) outbox: &'a Outbox,
+    pub(super) has_negotiated: bool,
+    pub(super) wants_to_quit: bool,
+}
+
+/// Returns when the client has gone.
+pub(super) fn converse(server: &Server, outbox: &Outbox) {
+    let mut session = Session { server, outbox, has_negotiated: false, wants_to_quit: false };
+    let mut requests = Requests::new(outbox.stream());
+    let mut message = json!({ "QMP": { "version": commands::version(), "capabilities": [] } });
+    // A client that sends its commands and leaves without reading still gets them done.
+    loop {
+        let _ = outbox.reply(&message, session.has_negotiated);
+        if session.wants_to_quit {
+            return (server.quit)();
+        }
+        let Some(request) = requests.next() else { return };
+        message = session.answer(request);
+    }
+}
+
+impl Session<'_> {
+    fn answer(&mut self, request: QmpResult<Value>) -> Value {
+        let id = request.as_ref().ok().and_then(|request| request.get("id").cloned());
+        let mut answer = match request.and_then(|request| self.execute(request)) {
+            Ok(value) => json!({ "return": value }),
+            Err(error) => json!({ "error": error }),
+        };
+        if let Some(id) = id {
+            answer["id"] = id;
+        }
+        answer
+    }
+
+    fn execute(&mut self, request: Value) -> QmpResult<Value> {
+        let (name, arguments) = parse(request)?;
+        match (self.has_negotiated, name == NEGOTIATE) {
+            (false, false) => Err(QmpError::command_not_found(format!(
+                "Expecting capabilities negotiation with '{NEGOTIATE}'"
+            ))),
+            (true, true) => Err(QmpError::command_not_found(
+                "Capabilities negotiation is already complete, command ignored",
+            )),
+            _ => commands::find(&name)?(self, arguments),
+        }
+    }
+}
+
+fn parse(request: Value) -> QmpResult<(String, Arguments)> {
+    let refuse = |what: &str| Err(QmpError::generic(format!("QMP input {what}")));
+    let Value::Object(members) = request else { return refuse("must be a JSON object") };
+    let (mut name, mut arguments) = (None, Map::new());
+    for (key, value) in members {
+        match (key.as_str(), value) {
+            ("execute", Value::String(text)) => name = Some(text),
+            ("execute", _) => return refuse("member 'execute' must be a string"),
+            ("arguments", Value::Object(object)) => arguments = object,
+            ("arguments", _) => return refuse("member 'arguments' must be an object"),
+            ("id", _) => {}
+            _ => return refuse(&format!("member '{key}' is unexpected")),
+        }
+    }
+    name.map_or_else(|| refuse("lacks member 'execute'"), |name| Ok((name, Arguments(arguments))))
+}

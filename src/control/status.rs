@@ -1,0 +1,114 @@
+//! The commands that describe the drives.
+
+use serde_json::{Value, json};
+
+use super::arguments::Arguments;
+use super::error::QmpResult;
+use super::session::Session;
+use crate::bus::{Bus, Target};
+use crate::disc::Disc;
+use crate::drive::{ChangerKind, SlotSnapshot, Snapshot};
+
+type Describe = fn(&Bus, Target, &Snapshot) -> Value;
+
+pub(super) fn query_block(session: &mut Session<'_>, arguments: Arguments) -> QmpResult<Value> {
+    arguments.finish()?;
+    let bus = &session.server.bus;
+    Ok(describe(bus, bus.targets(), block_info))
+}
+
+pub(super) fn query_drives(
+    session: &mut Session<'_>,
+    mut arguments: Arguments,
+) -> QmpResult<Value> {
+    let bus = &session.server.bus;
+    let chosen = if arguments.0.contains_key("id") { Some(arguments.drive(bus)?) } else { None };
+    arguments.finish()?;
+    let targets = bus.targets().filter(|&target| chosen.is_none_or(|chosen| chosen == target));
+    Ok(describe(bus, targets, drive_info))
+}
+
+fn describe(bus: &Bus, targets: impl Iterator<Item = Target>, describe: Describe) -> Value {
+    targets
+        .map(|target| describe(bus, target, &bus.with(target, |drive, _| drive.snapshot())))
+        .collect()
+}
+
+/// QEMU's BlockInfo.
+fn block_info(bus: &Bus, target: Target, drive: &Snapshot) -> Value {
+    let slot = drive.current_slot();
+    let mut info = json!({
+        "device": bus.id(target),
+        "qdev": bus.id(target),
+        "type": "unknown",
+        "removable": true,
+        "locked": slot.is_locked,
+        "tray_open": drive.is_open,
+        "io-status": "ok",
+    });
+    if let Some((disc, _)) = &slot.disc {
+        info["inserted"] = block_device_info(disc);
+    }
+    info
+}
+
+/// The members of QEMU's BlockDeviceInfo that are not optional. Zero means no throttling.
+fn block_device_info(disc: &Disc) -> Value {
+    json!({
+        "file": disc.name(),
+        "ro": true,
+        "drv": "raw",
+        "image": { "filename": disc.name(), "format": "raw", "virtual-size": disc.size() },
+        "cache": { "writeback": true, "direct": false, "no-flush": false },
+        "backing_file_depth": 0,
+        "encrypted": false,
+        "detect_zeroes": "off",
+        "write_threshold": 0,
+        "bps": 0, "bps_rd": 0, "bps_wr": 0,
+        "iops": 0, "iops_rd": 0, "iops_wr": 0,
+    })
+}
+
+fn drive_info(bus: &Bus, target: Target, drive: &Snapshot) -> Value {
+    json!({
+        "id": bus.id(target),
+        "target": target.number(),
+        "serial": drive.config.serial,
+        "mechanism": match drive.changer {
+            None => "tray",
+            Some(ChangerKind::Individual) => "individual",
+            Some(ChangerKind::Cartridge) => "cartridge",
+        },
+        "connected": bus.has_vmm(),
+        "tray-open": drive.is_open,
+        "locked": drive.current_slot().is_locked,
+        "eject-requested": drive.has_eject_request,
+        "ready": drive.is_ready,
+        "loaded": drive.is_loaded,
+        "remove-on-eject": drive.config.remove_on_eject,
+        "boot-once": drive.config.boot_once,
+        "current-slot": drive.current.0,
+        "medium": medium(drive.current_slot()),
+        "slots": drive.slots.iter().enumerate().map(slot_info).collect::<Value>(),
+    })
+}
+
+fn slot_info((number, slot): (usize, &SlotSnapshot)) -> Value {
+    json!({
+        "slot": number,
+        "locked": slot.is_locked,
+        "changed": slot.is_changed,
+        "medium": medium(slot),
+    })
+}
+
+fn medium(slot: &SlotSnapshot) -> Value {
+    slot.disc.as_ref().map_or(Value::Null, |(disc, profile)| {
+        json!({
+            "filename": disc.name(),
+            "profile": profile.name(),
+            "size": disc.size(),
+            "read": slot.was_read,
+        })
+    })
+}
