@@ -19,19 +19,22 @@ program=${VHOST_CDROM:-vhost-cdrom}
 first=$1
 second=${2:?usage: $0 [FIRST.iso SECOND.iso]}
 
+"$program" inspect "$first" >/dev/null
+"$program" inspect "$second" >/dev/null
+
 folder=$(mktemp -d)
-ctl() {
-    "$program" ctl --control "$folder/control" "$@"
-}
 
 # --remove-on-eject: a guest that closes the tray again does not get the first disc back.
 # --boot-once: neither does one that reboots.
 "$program" run --control "$folder/control" --remove-on-eject --boot-once "$first" -- \
     qemu-system-x86_64 -m 1G -nographic -nic none </dev/null &
 vm=$!
-trap 'kill "$vm" 2>/dev/null || true; rm -rf "$folder"' EXIT
+"$program" ctl --control "$folder/control" wait removed --timeout 600 &
+ejected=$!
+trap 'kill "$vm" "$ejected" 2>/dev/null || true; rm -rf "$folder"' EXIT
 
-ctl wait removed --timeout 600
-ctl insert "$second"
+# Whichever ends first: a VM that fails to start must not leave the job waiting.
+wait -n "$ejected" "$vm"
+"$program" ctl --control "$folder/control" insert "$second"
 wait "$vm"
 echo 'the job is done'

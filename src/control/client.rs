@@ -33,21 +33,24 @@ pub(crate) struct Client {
     /// Events that came while a reply was awaited.
     events: VecDeque<Value>,
     /// When to stop waiting for anything.
-    pub(crate) deadline: Option<Instant>,
+    deadline: Option<Instant>,
 }
 
 impl Client {
-    /// From here on, no event is missed.
-    pub(crate) fn connect(path: &Path) -> Result<Self, ClientError> {
+    /// From here on, no event is missed. Whatever is not answered by `deadline` times out.
+    pub(crate) fn connect(path: &Path, deadline: Option<Instant>) -> Result<Self, ClientError> {
         let stream = BufReader::new(UnixStream::connect(path).map_err(ClientError::Unreachable)?);
-        let deadline = Some(Instant::now() + GREETING_TIMEOUT);
-        let mut client = Self { stream, events: VecDeque::new(), deadline };
+        let greeting_deadline = Instant::now() + GREETING_TIMEOUT;
+        let is_hurried = deadline.is_some_and(|deadline| deadline < greeting_deadline);
+        let first_deadline = if is_hurried { deadline } else { Some(greeting_deadline) };
+        let mut client = Self { stream, events: VecDeque::new(), deadline: first_deadline };
         match client.receive() {
             Ok(greeting) if greeting.get("QMP").is_some() => {}
+            Err(ClientError::TimedOut) if is_hurried => return Err(ClientError::TimedOut),
             Ok(_) | Err(ClientError::TimedOut) => return Err(ClientError::NotQmp),
             Err(error) => return Err(error),
         }
-        client.deadline = None;
+        client.deadline = deadline;
         client.execute(NEGOTIATE, json!({}))?;
         Ok(client)
     }
@@ -68,8 +71,11 @@ impl Client {
         }
     }
 
-    pub(crate) fn next_event(&mut self) -> Result<Value, ClientError> {
-        self.events.pop_front().map_or_else(|| self.receive(), Ok)
+    pub(crate) fn next_event(&mut self, deadline: Option<Instant>) -> Result<Value, ClientError> {
+        let for_replies = std::mem::replace(&mut self.deadline, deadline);
+        let event = self.events.pop_front().map_or_else(|| self.receive(), Ok);
+        self.deadline = for_replies;
+        event
     }
 
     fn receive(&mut self) -> Result<Value, ClientError> {

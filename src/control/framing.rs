@@ -11,30 +11,42 @@ const MAX_REQUEST_LEN: usize = 64 << 10;
 const MAX_DEPTH: usize = 32;
 /// At each of this many line ends, an unfinished request is checked for errors so far.
 const CHECKED_LINES: usize = 100;
+/// QMP's way to make the server drop an unfinished request.
+const RESET: u8 = 0xff;
 
 pub(super) struct Requests<R> {
     input: Bytes<BufReader<R>>,
     /// A request that was refused for its size, and whose rest is still to come.
     refused: Option<Frame>,
+    /// The first byte of the next request, which showed that the last had ended.
+    carried: Option<u8>,
 }
 
 impl<R: Read> Requests<R> {
     pub(super) fn new(input: R) -> Self {
-        Self { input: BufReader::new(input).bytes(), refused: None }
+        Self { input: BufReader::new(input).bytes(), refused: None, carried: None }
     }
 
     /// The next request, or why it is none. `None` means that the client has gone.
     pub(super) fn next(&mut self) -> Option<QmpResult<Value>> {
         if let Some(mut frame) = self.refused.take() {
-            while frame.push(self.input.next()?.ok()?) == Boundary::None {
+            let mut boundary = Boundary::None;
+            while !frame.ends_when_refused(boundary) {
                 frame.json.clear();
+                boundary = frame.push(self.input.next()?.ok()?);
             }
         }
         let mut frame = Frame::default();
         loop {
-            let boundary = frame.push(self.input.next()?.ok()?);
+            let byte = self.carried.take().or_else(|| self.input.next()?.ok())?;
+            let may_begin_anew = byte == b'{' && frame.is_between_values();
+            let boundary = frame.push(byte);
+            if may_begin_anew && (frame.depth == 1 || frame.is_hopeless()) {
+                self.carried = Some(byte);
+                return Some(Err(QmpError::generic("JSON parse error, unfinished request")));
+            }
             if let Some(limit) = frame.exceeded_limit() {
-                self.refused = (boundary == Boundary::None).then_some(frame);
+                self.refused = (!frame.ends_when_refused(boundary)).then_some(frame);
                 return Some(Err(QmpError::generic(limit)));
             }
             if boundary == Boundary::End || (boundary == Boundary::Line && frame.is_hopeless()) {
@@ -79,6 +91,7 @@ impl Frame {
             None => self.json.push(byte),
         }
         match (byte, self.quote) {
+            (RESET, _) => return Boundary::End,
             (b'\n', None) if self.depth > 0 => {
                 self.lines = self.lines.saturating_add(1);
                 return Boundary::Line;
@@ -104,6 +117,17 @@ impl Frame {
             (false, b'"') => self.json.extend([b'\\', byte]),
             (false, _) => self.json.push(byte),
         }
+    }
+
+    /// After something that is no object, or at the start of a line within one.
+    fn is_between_values(&self) -> bool {
+        let is_new_line = self.json.last() == Some(&b'\n');
+        self.has_begun && self.quote.is_none() && (self.depth == 0 || is_new_line)
+    }
+
+    /// Its rest must not be taken for requests. Only brackets that run away end with their line.
+    fn ends_when_refused(&self, boundary: Boundary) -> bool {
+        boundary == Boundary::End || (boundary == Boundary::Line && self.depth > MAX_DEPTH)
     }
 
     /// No bytes that follow can make it JSON.

@@ -123,6 +123,7 @@ fn perform(
     let timeout = patience.timeout.unwrap_or(DEFAULT_TIMEOUT);
     if result == Err(Refusal::Locked) {
         (before, result) = perform_once_unlocked(session, target, operation, timeout);
+        bus.with(target, |drive, _| drive.stop_awaiting_eject());
     }
     result.map(|()| json!({})).map_err(|refusal| explain(bus, target, refusal, &before, timeout))
 }
@@ -174,6 +175,10 @@ fn explain(
             format!("Device '{id}' is not a changer, so it has only slot 0")
         }
         Refusal::NoSuchSlot => format!("Device '{id}' has slots 0 to {}", state.slots.len() - 1),
+        Refusal::OtherSlotLocked => format!(
+            "That slot of '{id}' is locked by the guest, which has loaded another since; have the \
+             guest load and unlock it, or use force"
+        ),
         Refusal::Locked => {
             let lock = if state.has_persistent_lock { "persistent prevent" } else { "prevent" };
             let reaction = match (bus.has_vmm(), state.is_eject_request_unread) {

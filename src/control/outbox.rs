@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use std::net::Shutdown;
 use std::os::unix::net::UnixStream;
 use std::sync::Arc;
+use std::time::Instant;
 
 use parking_lot::{Condvar, Mutex, MutexGuard};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
@@ -51,6 +52,14 @@ impl Outbox {
         let added = state.added;
         self.changed.wait_while(&mut state, |state| state.written < added && !state.is_closed);
         if state.is_closed { Err(io::ErrorKind::BrokenPipe.into()) } else { Ok(()) }
+    }
+
+    /// Waits until what has been added so far is written.
+    pub(super) fn drain(&self, deadline: Instant) {
+        let mut state = self.state.lock();
+        let added = state.added;
+        let is_behind = |state: &mut State| state.written < added && !state.is_closed;
+        self.changed.wait_while_until(&mut state, is_behind, deadline);
     }
 
     pub(super) fn post_event(&self, line: &Arc<str>) {

@@ -18,11 +18,12 @@ use crate::drive::Notice;
 const MAX_CLIENTS: usize = 64;
 /// How long to pause when `accept` fails, as it does while descriptors are short.
 const ACCEPT_RETRY: Duration = Duration::from_millis(100);
+const LAST_EVENTS_GRACE: Duration = Duration::from_millis(200);
 
 pub(super) struct Server {
     pub(super) bus: Arc<Bus>,
     /// Asks the program to end.
-    pub(super) quit: fn(),
+    quit: fn(),
     clients: Mutex<Vec<Arc<Outbox>>>,
     /// Counts the drives' notices.
     changes: Mutex<u64>,
@@ -75,6 +76,13 @@ impl Server {
     fn dismiss(&self, outbox: &Arc<Outbox>) {
         self.clients.lock().retain(|other| !Arc::ptr_eq(other, outbox));
         outbox.close();
+    }
+
+    /// Gives every client a moment to get its last events first.
+    pub(super) fn quit(&self) {
+        let (clients, deadline) = (self.clients.lock().clone(), Instant::now() + LAST_EVENTS_GRACE);
+        clients.iter().for_each(|client| client.drain(deadline));
+        (self.quit)();
     }
 
     pub(super) fn broadcast(&self, name: &str, data: Value) {

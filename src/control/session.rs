@@ -27,7 +27,7 @@ pub(super) fn converse(server: &Server, outbox: &Outbox) {
     loop {
         let _ = outbox.reply(&message, session.has_negotiated);
         if session.wants_to_quit {
-            return (server.quit)();
+            return server.quit();
         }
         let Some(request) = requests.next() else { return };
         message = session.answer(request);

@@ -22,7 +22,7 @@ impl Drive {
     pub(super) fn open_tray(&mut self) {
         if !self.mechanism.is_ejected {
             self.mechanism.is_ejected = true;
-            self.has_eject_request = false;
+            self.drop_eject_request();
             self.start_motion(Motion::Tray, self.config.tray_travel);
         }
     }
@@ -44,6 +44,7 @@ impl Drive {
             return;
         }
         mechanism.play_position = PlayPosition::Empty;
+        self.drop_eject_request();
         self.announce();
 
         let mechanism = &mut self.mechanism;

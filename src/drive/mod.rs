@@ -37,6 +37,7 @@ use loading::Announced;
 use mechanism::Mechanism;
 use mode_pages::ModeValues;
 use model::Model;
+use operation::EjectRequest;
 use pending::PendingTask;
 
 pub(crate) use commands::answer_for_missing_lun;
@@ -50,7 +51,7 @@ pub use response::{Completion, Response};
 pub use slot::SlotNumber;
 pub use time::Time;
 
-/// A reset. Each gives up the host's locks, and none moves the tray.
+/// A reset. Each gives up the host's locks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Reset {
@@ -70,7 +71,7 @@ pub struct Drive {
     now: Time,
     mechanism: Mechanism,
     announced: Announced,
-    has_eject_request: bool,
+    eject_request: Option<EjectRequest>,
     host_stage: HostStage,
     attentions: Attentions,
     media_events: MediaEvents,
@@ -110,7 +111,7 @@ impl Drive {
             now: Time::ZERO,
             mechanism,
             announced: Announced::default(),
-            has_eject_request: false,
+            eject_request: None,
             host_stage: HostStage::OperatingSystem,
             attentions: Attentions::default(),
             media_events: MediaEvents::default(),
@@ -177,7 +178,7 @@ impl Drive {
         if reset != Reset::Nexus {
             self.mode = ModeValues::default();
             self.speed_limit = None;
-            if !self.mechanism.is_ejected {
+            if self.mechanism.changer.is_some() {
                 self.load_slot(SlotNumber(0));
             }
         }

@@ -101,7 +101,7 @@ impl Drive {
             is_ready,
             is_loaded: is_ready && mechanism.play_position == PlayPosition::Loaded,
             has_persistent_lock: mechanism.persistent_prevent,
-            has_eject_request: self.has_eject_request,
+            has_eject_request: self.eject_request.is_some(),
             is_eject_request_unread: self.media_events.contains(MediaEvent::EjectRequest),
             current: mechanism.current,
             slots: mechanism.slot_numbers().map(slot).collect(),

@@ -38,6 +38,9 @@ pub enum Refusal {
     /// The host holds a lock, and has been sent an eject request.
     #[error("the host has locked it")]
     Locked,
+    /// The host locked a changer's slot and then loaded another. It has not been asked to eject.
+    #[error("the host has left that slot locked")]
+    OtherSlotLocked,
     /// The slot's number is too high.
     #[error("there is no such slot")]
     NoSuchSlot,
@@ -46,13 +49,22 @@ pub enum Refusal {
     TrayClosed,
 }
 
+/// An eject request after which nothing has moved.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct EjectRequest {
+    /// It is for an operation that takes no disc out, so an eject in answer to it must not either.
+    pub(super) keeps_disc: bool,
+}
+
 impl Drive {
     /// Does an operation, unless the host's lock stops it.
     pub fn operate(&mut self, operation: &Operation, now: Time) -> Result<(), Refusal> {
         self.advance(now);
         let result = match self.slot_to_unlock(operation)? {
+            // Guests ignore a request's slot number, and would eject the current disc.
+            Some(slot) if !self.is_on_tray(slot) => Err(Refusal::OtherSlotLocked),
             Some(slot) => {
-                self.request_eject(slot);
+                self.request_eject(slot, operation);
                 Err(Refusal::Locked)
             }
             None => self.carry_out(operation),
@@ -94,6 +106,16 @@ impl Drive {
         Ok(self.is_held(disturbed).then_some(disturbed))
     }
 
+    /// Nobody waits for the host's answer any more, so a later eject is the host's own.
+    pub(crate) fn stop_awaiting_eject(&mut self) {
+        self.eject_request = self.eject_request.map(|_| EjectRequest { keeps_disc: false });
+    }
+
+    pub(super) fn drop_eject_request(&mut self) {
+        self.eject_request = None;
+        self.media_events.withdraw(MediaEvent::EjectRequest);
+    }
+
     fn is_held(&self, slot: SlotNumber) -> bool {
         let mechanism = &self.mechanism;
         if !self.is_on_tray(slot) {
@@ -112,8 +134,9 @@ impl Drive {
         self.mechanism.carrier(slot).contains(&self.mechanism.current.0)
     }
 
-    fn request_eject(&mut self, slot: SlotNumber) {
-        self.has_eject_request = true;
+    fn request_eject(&mut self, slot: SlotNumber, operation: &Operation) {
+        let keeps_disc = matches!(operation, Operation::OpenTray | Operation::Select(_));
+        self.eject_request = Some(EjectRequest { keeps_disc });
         self.raise_media_event(MediaEvent::EjectRequest, slot);
         self.notify(Notice::EjectRequested(slot));
     }
@@ -129,8 +152,6 @@ impl Drive {
             Operation::Remove => self.replace_disc(current, None, RemovalReason::Operator),
             Operation::Select(slot) => self.load_slot(*slot),
         }
-        self.has_eject_request = false;
-        self.media_events.withdraw(MediaEvent::EjectRequest);
         Ok(())
     }
 

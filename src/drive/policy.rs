@@ -32,8 +32,9 @@ impl Drive {
     }
 
     pub(super) fn eject_for_host(&mut self) {
+        let keeps_disc = self.eject_request.is_some_and(|request| request.keeps_disc);
         self.open_tray();
-        if self.config.remove_on_eject {
+        if self.config.remove_on_eject && !keeps_disc {
             self.replace_disc(self.mechanism.current, None, RemovalReason::GuestEject);
         }
     }

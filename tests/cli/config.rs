@@ -115,6 +115,8 @@ fn a_mistake_gives_its_line_and_the_way_out() {
         (&b"[[drive]]\n\nimgae = 'a'"[..], 3, "did you mean \"image\""),
         (b"[[drive]]\r\nBoot_Once = true", 2, "did you mean \"boot-once\""),
         (b"", 1, "no drive"),
+        (b"boot-once = true", 1, "put [[drive]] above"),
+        (b"[[drive]]\npath = 'a'", 2, "did you mean \"image\""),
         (b"[[drives]]", 1, "did you mean \"drive\""),
         (b"image = 'a'", 1, "put [[drive]] above"),
         (b"\n[drive]\nid = 'a'", 2, "two brackets"),

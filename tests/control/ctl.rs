@@ -123,6 +123,11 @@ fn wait_with_a_timeout_waits_for_the_backend_too() {
     let scratch = Scratch::new();
     let start =
         |words: &str| Process::spawn(program().args(words.split(' ')).current_dir(scratch.root()));
+    let mut too_early = program();
+    too_early
+        .args(["ctl", "wait", "closed", "--timeout=0", "--control"])
+        .arg(scratch.path("control"));
+    assert_mentions(&failure(&mut too_early, 1), &["timed out", "start the backend"]);
     let mut waiter = start("ctl --control control wait closed --timeout 60");
     let _backend = start("--socket-path socket --control control");
     assert!(waiter.wait().success());

@@ -50,13 +50,17 @@ fn requests_may_be_split_joined_and_spread_over_lines() {
 fn each_bad_request_gets_one_error_and_the_connection_lives_on() {
     let mut bench = Bench::new("");
     let long = format!(r#"{{"execute": "quit", "id": "{}"}}"#, "x".repeat(1 << 20));
+    let nested =
+        format!("{{\"id\": [\n\"{}\",\n{{\"execute\": \"quit\"}}\n]}}", "x".repeat(70_000));
     let deep = format!(r#"{{"execute": "quit", "id": {}{}}}"#, "[".repeat(40), "]".repeat(40));
     for (request, cause) in [
         (&b"not json\n"[..], "JSON parse error"),
         (b"{oops\n", "JSON parse error"),
+        (b"{\"execute\":\xff", "JSON parse error"),
+        (nested.as_bytes(), "size limit"),
         (b"{oops}", "JSON parse error"),
         (b"{\"execute\": \"cut off\n", "JSON parse error"),
-        (b"{\"execute\": \"\xff\xfe\"}\n", "JSON parse error"),
+        (b"{\"execute\": \"\xfe\"}\n", "JSON parse error"),
         (b"\0\x01}]\n", "JSON parse error"),
         (format!("{long}\n").as_bytes(), "size limit"),
         (format!("{}\n", "x".repeat(1 << 20)).as_bytes(), "size limit"),
@@ -66,6 +70,11 @@ fn each_bad_request_gets_one_error_and_the_connection_lives_on() {
         bench.qmp.send(request);
         assert_mentions(&bench.qmp.reply()["error"].to_string(), &["GenericError", cause]);
         assert!(bench.qmp.call("query-block", json!({})).is_array());
+    }
+    for unfinished in ["junk ", "}", "{\"execute\": \"quit\"\n"] {
+        bench.qmp.send(unfinished);
+        bench.qmp.begin("query-block", json!({}));
+        assert!(bench.qmp.reply()["error"].is_object() && bench.qmp.reply()["return"].is_array());
     }
     for timeout in [json!(-1), json!(1e30), json!(100_000), json!("soon")] {
         assert_mentions(

@@ -83,6 +83,7 @@ fn slot_0_is_loaded_at_power_on_and_after_a_reset() {
     assert_eq!(host.disc(), 1);
     host.expect("bd 00*7 01 00 00 00", "00 00 00*3 04 00 10  80 00*3 80 00*3 00*4 80 00*3");
     host.good(&load(3));
+    host.operate(Operation::OpenTray).unwrap();
     host.drive.reset(Reset::LogicalUnit, host.now);
     assert_eq!(host.error(TEST_UNIT_READY), (6, 0x29, 3));
     assert_eq!(host.new_disc(), 1);
@@ -134,7 +135,8 @@ fn each_slot_has_its_own_lock_and_a_cartridge_has_one() {
     host.new_disc();
     host.good(EJECT);
     assert_eq!(slot_table(&mut host), [0x80, 0, 0, 0x80]);
-    assert_eq!(host.operate(fill(0, 9)), Err(Refusal::Locked));
+    assert_eq!(host.operate(fill(0, 9)), Err(Refusal::OtherSlotLocked));
+    assert_eq!([(); 2].map(|()| event(&mut host)[0]), [REMOVAL, NO_CHANGE]);
     host.good(&load(0));
     host.new_disc();
     assert_eq!(host.error(EJECT), (5, 0x53, 2));
@@ -184,6 +186,24 @@ fn a_locked_disc_is_not_disturbed_by_work_on_another_slot() {
     host.operate(fill(2, 9)).unwrap();
     assert_eq!(event(&mut host), [4, 2, 2]);
     assert_eq!(host.disc(), 1);
+}
+
+#[test]
+fn an_eject_request_outlasts_other_work_and_a_select_costs_no_disc() {
+    let mut config = DriveConfig::default();
+    config.remove_on_eject = true;
+    let discs = vec![Some(numbered(1)), Some(numbered(2)), None];
+    let mut host =
+        Host::of(Drive::changer(config, ChangerConfig::default(), discs).unwrap()).settle();
+    host.good(PREVENT);
+    assert_eq!(host.operate(Operation::Select(SlotNumber(1))), Err(Refusal::Locked));
+    host.operate(fill(2, 9)).unwrap();
+    assert_eq!(event(&mut host), [EJECT_REQUEST, 0, 0]);
+    host.good(ALLOW);
+    host.good(EJECT);
+    host.operate(Operation::Select(SlotNumber(1))).unwrap();
+    assert_eq!(host.new_disc(), 2);
+    assert_eq!(slot_table(&mut host), [0x80, 0x80, 0x81]);
 }
 
 #[test]

@@ -1,7 +1,9 @@
 //! Turns the TOML parser's messages into ones that show the way out.
 
-/// Keys that belong in a table, and so come up as unknown when its header is forgotten.
-const DRIVE_KEYS: [&str; 4] = ["id", "image", "images", "slots"];
+/// What other programs call `image`.
+const IMAGE_SYNONYMS: [&str; 5] = ["path", "iso", "file", "filename", "disc"];
+/// A top-level key that is less like any right one than this was meant for a drive.
+const LIKELY_TYPO: f64 = 0.8;
 
 /// `line` is the line that the message is about.
 pub(super) fn explain(message: &str, line: &str) -> String {
@@ -30,11 +32,12 @@ fn unknown_name(message: &str) -> Option<String> {
     let (name, expected) = rest.rsplit_once("`, expected")?;
     let known: Vec<&str> = expected.split('`').skip(1).step_by(2).collect();
     let name: String = name.chars().take(80).collect();
-    if known.contains(&"drive") && DRIVE_KEYS.contains(&&*name) {
-        return Some(format!("the key {name:?} belongs to a drive; put [[drive]] above it"));
-    }
-    let likeness = |other: &str| strsim::jaro_winkler(&name.to_lowercase(), other);
+    let meant = if IMAGE_SYNONYMS.contains(&&*name) { "image".into() } else { name.to_lowercase() };
+    let likeness = |other: &str| strsim::jaro_winkler(&meant, other);
     let nearest = known.iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b)))?;
+    if known.contains(&"drive") && likeness(nearest) < LIKELY_TYPO {
+        return Some(format!("unknown key {name:?}; if it is a drive's, put [[drive]] above it"));
+    }
     Some(format!(
         "unknown {kind} {name:?}; did you mean {nearest:?}? (known: {})",
         known.join(", ")

@@ -6,9 +6,9 @@ mod wait;
 use std::io::{self, Write};
 use std::path::{self, Path, PathBuf};
 use std::process::ExitCode;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result, anyhow, bail};
 use clap::error::ErrorKind;
 use serde_json::{Value, json};
 
@@ -114,7 +114,7 @@ impl Arguments {
     fn run(&self, socket: &Path) -> Result<ExitCode> {
         let (command, mut arguments, patience) = match &self.verb {
             Verb::Status => return self.show_status(&mut connect(socket)?),
-            Verb::Events => return self.show_events(&mut connect(socket)?),
+            Verb::Events => return self.show_events(socket),
             Verb::Wait(wait) => {
                 let state = wait.run(socket, self.drive.as_deref())?;
                 return if self.json { print(&state.to_string()) } else { Ok(ExitCode::SUCCESS) };
@@ -158,11 +158,15 @@ impl Arguments {
         print(&if self.json { format!("{drives:#}") } else { render::status(&drives) })
     }
 
-    fn show_events(&self, client: &mut Client) -> Result<ExitCode> {
+    fn show_events(&self, socket: &Path) -> Result<ExitCode> {
+        let client = &mut connect(socket)?;
         // This refuses a drive that does not exist.
         query_drive(client, self.drive.as_deref())?;
         loop {
-            let event = match client.next_event() {
+            let event = match client.next_event(None) {
+                Err(ClientError::Closed) if connect(socket).is_ok() => {
+                    bail!("events were lost, as this output was not read fast enough")
+                }
                 Err(ClientError::Closed) => return Ok(ExitCode::SUCCESS),
                 event => event?,
             };
@@ -178,7 +182,12 @@ impl Arguments {
 }
 
 fn connect(socket: &Path) -> Result<Client> {
-    Client::connect(socket).with_context(|| format!("cannot use {socket:?} as the control socket"))
+    connect_until(socket, None)
+}
+
+fn connect_until(socket: &Path, deadline: Option<Instant>) -> Result<Client> {
+    Client::connect(socket, deadline)
+        .with_context(|| format!("cannot use {socket:?} as the control socket"))
 }
 
 fn query_drives(client: &mut Client, id: Option<&str>) -> Result<Value, ClientError> {

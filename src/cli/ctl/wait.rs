@@ -9,11 +9,13 @@ use anyhow::{Context, Result};
 use clap::ValueEnum;
 use serde_json::Value;
 
-use super::{Slot, connect, query_drive, seconds};
+use super::{Slot, connect_until, query_drive, seconds};
 use crate::control::{Client, ClientError, event_names};
 
 /// How often to look for a backend that is still starting.
 const CONNECT_INTERVAL: Duration = Duration::from_millis(10);
+/// A backend gets this long past the timeout to answer, so that `--timeout 0` can test a state.
+const ANSWER_GRACE: Duration = Duration::from_secs(2);
 
 #[derive(Debug, clap::Args)]
 #[group(skip)]
@@ -103,9 +105,7 @@ impl Arguments {
         let id = drive["id"].as_str().unwrap_or_default().to_owned();
         let mut has_begun = false;
         while !has_begun && !self.state.holds(&drive, self.slot_of(&drive)?) {
-            client.deadline = deadline;
-            let event = client.next_event().with_context(|| self.describe(&id))?;
-            client.deadline = None;
+            let event = client.next_event(deadline).with_context(|| self.describe(&id))?;
             if event["data"]["id"] == id {
                 has_begun = self.state.begins_with(&event, &drive, self.slot_of(&drive)?);
                 match query_drive(&mut client, Some(&id)) {
@@ -140,9 +140,12 @@ fn connect_by(socket: &Path, deadline: Option<Instant>) -> Result<Client> {
         _ => false,
     };
     loop {
-        match connect(socket) {
+        match connect_until(socket, deadline.and_then(|time| time.checked_add(ANSWER_GRACE))) {
             Err(error) if is_starting(&error) && deadline > Some(Instant::now()) => {
                 thread::sleep(CONNECT_INTERVAL);
+            }
+            Err(error) if is_starting(&error) && deadline.is_some() => {
+                return Err(ClientError::TimedOut).context(format!("{error:#}"));
             }
             result => return result,
         }
