@@ -6,7 +6,7 @@ set -euo pipefail
 cd "$root"
 
 install_rust
-install_packages bzip2 qemu-utils udftools zip
+install_packages bchunk bzip2 cdrdao flac lame mame-tools qemu-utils sox udftools vorbis-tools zip
 install_python_tools
 build_guest
 cargo test --locked

@@ -32,7 +32,11 @@ pub fn run(image: &Path) {
 
 /// Guest memory and the program's own file are shared, and so not counted.
 pub fn private_kib(backend: &Backend) -> u64 {
-    field(Path::new(&format!("/proc/{}/status", backend.process.0.id())), "RssAnon:")
+    status_kib(backend, "RssAnon:")
+}
+
+pub fn status_kib(backend: &Backend, name: &str) -> u64 {
+    field(Path::new(&format!("/proc/{}/status", backend.process.0.id())), name)
 }
 
 fn context_switches(backend: &Backend) -> u64 {

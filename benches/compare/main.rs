@@ -4,6 +4,7 @@
 #[path = "../../tests/support/mod.rs"]
 mod support;
 
+mod audio;
 mod footprint;
 mod guest;
 mod host;
@@ -23,6 +24,7 @@ const PARTS: &[(&str, Part)] = &[
     ("host", host::run),
     ("footprint", footprint::run),
     ("swapping", swapping::run),
+    ("audio", audio::run),
     ("guest", guest::run),
 ];
 

@@ -1,20 +1,27 @@
 //! The running drives: each behind its own lock, on one clock, shared by every connection.
 
 mod alarm;
+mod audio_out;
+mod clock;
 
 use std::io;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use parking_lot::{Mutex, RwLock};
 
 use crate::drive::{Drive, Notice, Time};
 use alarm::Alarm;
+pub(crate) use audio_out::AudioOut;
+pub(crate) use clock::Clock;
 
 /// Targets 0 to 254. Windows takes the highest target number, 255, as a count.
 pub(crate) const MAX_DRIVES: usize = 255;
+
+/// While a drive plays, its samples are passed on this often.
+const AUDIO_INTERVAL: Duration = Duration::from_millis(40);
 
 /// The SCSI target number of a drive that exists.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -32,6 +39,9 @@ pub(crate) trait Observer: Send + Sync {
     fn tasks_finished(&self, _target: Target) {}
 
     fn notice(&self, _target: Target, _notice: &Notice) {}
+
+    /// Waits until what it has heard is in its file. This one is called with no lock held.
+    fn catch_up(&self, _deadline: Option<Instant>) {}
 }
 
 pub(crate) struct Bus {
@@ -39,25 +49,29 @@ pub(crate) struct Bus {
     /// What people call each drive.
     ids: Vec<String>,
     has_vmm: AtomicBool,
-    powered_on: Instant,
+    clock: Clock,
     alarm: Alarm,
     observers: RwLock<Vec<Arc<dyn Observer>>>,
 }
 
 impl Bus {
     /// Puts the drives at targets 0, 1, ... and starts the thread that wakes them on time.
-    pub(crate) fn start(drives: Vec<(String, Drive)>) -> io::Result<Arc<Self>> {
+    pub(crate) fn start(drives: Vec<(String, Drive)>, clock: Clock) -> io::Result<Arc<Self>> {
         let (ids, drives) = drives.into_iter().map(|(id, drive)| (id, Mutex::new(drive))).unzip();
         let bus = Arc::new(Self {
             drives,
             ids,
             has_vmm: AtomicBool::new(false),
-            powered_on: Instant::now(),
+            clock,
             alarm: Alarm::default(),
             observers: RwLock::default(),
         });
-        let timekeeper = Arc::clone(&bus);
-        thread::Builder::new().name("timekeeper".into()).spawn(move || timekeeper.keep_time())?;
+        if matches!(bus.clock, Clock::Real(_)) {
+            let timekeeper = Arc::clone(&bus);
+            thread::Builder::new()
+                .name("timekeeper".into())
+                .spawn(move || timekeeper.keep_time())?;
+        }
         Ok(bus)
     }
 
@@ -88,14 +102,16 @@ impl Bus {
     /// Runs `work` on a drive with the current time, and passes on what followed from it.
     pub(crate) fn with<R>(&self, target: Target, work: impl FnOnce(&mut Drive, Time) -> R) -> R {
         let mut drive = self.drives[usize::from(target.0)].lock();
-        let result = work(&mut drive, self.now());
+        let now = self.clock.now();
+        let result = work(&mut drive, now);
         if drive.has_finished() {
             self.observers.read().iter().for_each(|observer| observer.tasks_finished(target));
         }
         while let Some(notice) = drive.take_notice() {
             self.observers.read().iter().for_each(|observer| observer.notice(target, &notice));
         }
-        if let Some(time) = drive.next_wake() {
+        let next_samples = drive.is_sounding().then(|| now + AUDIO_INTERVAL);
+        if let Some(time) = drive.next_wake().into_iter().chain(next_samples).min() {
             self.alarm.ring_by(time);
         }
         result
@@ -109,14 +125,26 @@ impl Bus {
         self.observers.write().retain(|other| !std::ptr::addr_eq(Arc::as_ptr(other), observer));
     }
 
-    fn now(&self) -> Time {
-        Time::ZERO + self.powered_on.elapsed()
+    pub(crate) fn catch_up(&self, deadline: Option<Instant>) {
+        let observers = self.observers.read().clone();
+        observers.iter().for_each(|observer| observer.catch_up(deadline));
+    }
+
+    /// Moves a manual clock, and gives the time after that. The real one cannot be moved.
+    pub(crate) fn advance_clock(&self, duration: Duration) -> Option<Time> {
+        let now = self.clock.advance(duration)?;
+        self.wake_drives();
+        Some(now)
+    }
+
+    pub(crate) fn wake_drives(&self) {
+        self.targets().for_each(|target| self.with(target, Drive::advance));
     }
 
     fn keep_time(&self) {
         loop {
-            self.alarm.wait(|| self.now());
-            self.targets().for_each(|target| self.with(target, Drive::advance));
+            self.alarm.wait(|| self.clock.now());
+            self.wake_drives();
         }
     }
 }
@@ -124,7 +152,6 @@ impl Bus {
 #[cfg(test)]
 mod tests {
     use std::sync::mpsc::{Sender, channel};
-    use std::time::Duration;
 
     use super::*;
     use crate::drive::{DriveConfig, Request, TaskId};
@@ -140,7 +167,9 @@ mod tests {
         let drive =
             |tray_travel| Drive::new(DriveConfig { tray_travel, ..Default::default() }, None);
         let travel_times = [Duration::from_secs(3600), Duration::from_millis(1)];
-        let bus = Bus::start(travel_times.map(|time| (String::new(), drive(time))).into()).unwrap();
+        let bus =
+            Bus::start(travel_times.map(|time| (String::new(), drive(time))).into(), Clock::real())
+                .unwrap();
         let (sender, finished) = channel();
         bus.add_observer(Arc::new(sender));
 

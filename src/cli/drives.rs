@@ -1,24 +1,26 @@
 //! The options that say which drives there are, shared by serving and `run`.
 
-use std::path::{Path, PathBuf};
+use std::collections::BTreeMap;
+use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
 use super::plan::{DrivePlan, Source};
 use super::socket::{Access, SocketFile};
-use super::{config, logging, signals};
-use crate::bus::{Bus, MAX_DRIVES};
+use super::{config, images, signals};
+use crate::bus::{AudioOut, Bus, Clock, MAX_DRIVES};
 use crate::control;
 use crate::disc::Disc;
-use crate::drive::{ChangerConfig, Drive};
-use crate::image;
+use crate::drive::ChangerConfig;
+use crate::image::OpenOptions;
 
 #[derive(Debug, clap::Args)]
 #[group(skip)]
 pub(super) struct Arguments {
-    /// ISO files or block devices, each in a drive of its own. With none, one empty drive
+    /// Disc images, each in a drive of its own. With none, one empty drive
     #[arg(value_name = "IMAGE")]
     images: Vec<PathBuf>,
     /// Create this QMP socket, for `vhost-cdrom ctl` and other clients
@@ -36,6 +38,14 @@ pub(super) struct Arguments {
     /// Take a disc that firmware has read out when firmware next starts
     #[arg(long)]
     boot_once: bool,
+    /// Write what the drives play to this WAV file, or as raw samples to this FIFO
+    #[arg(long, value_name = "PATH")]
+    audio_out: Option<PathBuf>,
+    /// The drives' clock
+    #[arg(long, value_enum, default_value = "real")]
+    clock: ClockKind,
+    #[command(flatten)]
+    access: images::Access,
 }
 
 fn slot_count(text: &str) -> Result<usize> {
@@ -44,29 +54,45 @@ fn slot_count(text: &str) -> Result<usize> {
     Ok(count)
 }
 
-/// The drives, powered on.
+#[derive(Clone, Copy, Debug, clap::ValueEnum)]
+enum ClockKind {
+    /// Time passes by itself
+    Real,
+    /// Time passes only with `ctl clock advance`
+    Manual,
+}
+
+/// The drives, powered on. Dropping this finishes their output files.
 pub(super) struct Drives {
     pub(super) bus: Arc<Bus>,
     control: Option<PathBuf>,
+    open_options: OpenOptions,
 }
 
 impl Arguments {
-    /// Opens every image. No socket is made yet.
+    /// Opens every image and output. No socket is made yet.
     pub(super) fn start(self) -> Result<Drives> {
         allow_many_open_files();
-        let mut drives = Vec::new();
-        for mut plan in self.plans()? {
+        let open_options = self.access.open_options()?;
+        let (mut drives, mut outputs) = (Vec::new(), BTreeMap::<PathBuf, Vec<u8>>::new());
+        for (target, mut plan) in (0..=u8::MAX).zip(self.plans()?) {
             plan.config.remove_on_eject |= self.remove_on_eject;
             plan.config.boot_once |= self.boot_once;
-            let open = |source: &Option<Source>| source.as_ref().map(open_source).transpose();
-            let mut discs = plan.slots.iter().map(open).collect::<Result<Vec<Option<Disc>>>>()?;
-            let drive = match plan.changer {
-                Some(changer) => Drive::changer(plan.config, changer, discs)?,
-                None => Drive::new(plan.config, discs.pop().flatten()),
-            };
-            drives.push((plan.id, drive));
+            if let Some(path) = plan.audio_out.take().or(self.audio_out.clone()) {
+                outputs.entry(path).or_default().push(target);
+            }
+            drives.push((plan.id.clone(), plan.build(&open_options)?));
         }
-        Ok(Drives { bus: Bus::start(drives)?, control: self.control })
+        let clock = match self.clock {
+            ClockKind::Real => Clock::real(),
+            ClockKind::Manual => Clock::manual(),
+        };
+        let bus = Bus::start(drives, clock)?;
+        for (path, targets) in outputs {
+            AudioOut::start(&bus, &path, targets)
+                .with_context(|| format!("cannot write audio to {path:?}"))?;
+        }
+        Ok(Drives { bus, control: self.control, open_options })
     }
 
     fn plans(&self) -> Result<Vec<DrivePlan>> {
@@ -114,26 +140,18 @@ impl Drives {
     pub(super) fn serve_control(&self) -> Result<Option<SocketFile>> {
         let Some(path) = &self.control else { return Ok(None) };
         let (listener, file) = SocketFile::bind(path, Access::OwnerOnly)?;
-        control::serve(listener, &self.bus, signals::stop_self)?;
+        control::serve(listener, &self.bus, self.open_options.clone(), signals::stop_self)?;
         Ok(Some(file))
     }
 }
 
-fn open_source(source: &Source) -> Result<Disc> {
-    let disc = open_disc(&source.path);
-    match &source.origin {
-        Some(origin) => disc.with_context(|| origin.clone()),
-        None => disc,
-    }
-}
+impl Drop for Drives {
+    fn drop(&mut self) {
+        const PATIENCE: Duration = Duration::from_secs(10);
 
-/// Opens an image and passes its warnings on to the user.
-pub(super) fn open_disc(path: &Path) -> Result<Disc> {
-    let image = image::open(path)?;
-    for warning in &image.warnings {
-        logging::report(&format!("warning: {warning}"));
+        self.bus.wake_drives();
+        self.bus.catch_up(Some(Instant::now() + PATIENCE));
     }
-    Ok(image.disc)
 }
 
 /// Full changers need more than the usual 1024 descriptors.

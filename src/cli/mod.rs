@@ -3,6 +3,8 @@
 mod config;
 mod ctl;
 mod drives;
+mod export;
+mod images;
 mod inspect;
 mod logging;
 mod plan;
@@ -37,8 +39,10 @@ enum Command {
     Run(run::Arguments),
     /// Change discs in a running backend, and watch its drives
     Ctl(ctl::Arguments),
-    /// Show an image's size, profile, volume name and boot entries
+    /// Show an image's size, tracks, titles, volume name and boot entries
     Inspect(inspect::Arguments),
+    /// Write an image as an ISO, or as CUE and BIN
+    Export(export::Arguments),
 }
 
 /// Runs the program. The exit status is 0 for success, 1 for failure and 2 for wrong usage.
@@ -61,6 +65,7 @@ fn dispatch() -> Result<ExitCode> {
         None => serve::main(arguments.serve),
         Some(Command::Run(arguments)) => run::main(arguments),
         Some(Command::Ctl(arguments)) => ctl::main(&arguments),
+        Some(Command::Export(arguments)) => export::main(&arguments),
         Some(Command::Inspect(arguments)) => inspect::main(&arguments),
     }
 }
@@ -77,7 +82,9 @@ fn print(text: &str) -> Result<ExitCode> {
 fn abort_on_panic() {
     let report = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
-        report(panic);
-        process::abort();
+        if !crate::image::is_containing_panics() {
+            report(panic);
+            process::abort();
+        }
     }));
 }

@@ -2,13 +2,30 @@
 
 use std::path::PathBuf;
 
-use crate::drive::{ChangerConfig, DriveConfig};
+use anyhow::{Context, Result, bail};
+
+use super::images;
+use crate::disc::Disc;
+use crate::drive::{ChangerConfig, Drive, DriveConfig};
+use crate::image::OpenOptions;
 
 #[derive(Clone, Debug)]
 pub(super) struct Source {
     pub(super) path: PathBuf,
     /// The file and line that named it.
     pub(super) origin: Option<String>,
+}
+
+impl Source {
+    fn open(&self, options: &OpenOptions) -> Result<Vec<Disc>> {
+        let opened = options.open_all(&self.path);
+        let opened = match &self.origin {
+            Some(origin) => opened.with_context(|| origin.clone())?,
+            None => opened?,
+        };
+        opened.iter().for_each(|image| images::report_warnings(&image.warnings));
+        Ok(opened.into_iter().map(|image| image.disc).collect())
+    }
 }
 
 #[derive(Debug)]
@@ -18,13 +35,47 @@ pub(super) struct DrivePlan {
     pub(super) changer: Option<ChangerConfig>,
     /// One entry, unless it is a changer.
     pub(super) slots: Vec<Option<Source>>,
+    pub(super) audio_out: Option<PathBuf>,
 }
 
 impl DrivePlan {
     /// An empty drive with the default names for its target.
     pub(super) fn at(target: u8) -> Self {
         let config = DriveConfig::for_target(target);
-        Self { id: format!("cd{target}"), config, changer: None, slots: vec![None] }
+        Self {
+            id: format!("cd{target}"),
+            config,
+            changer: None,
+            slots: vec![None],
+            audio_out: None,
+        }
+    }
+
+    /// Opens the images. A playlist of discs takes a slot for each, and makes a drive a changer.
+    pub(super) fn build(self, options: &OpenOptions) -> Result<Drive> {
+        let mut discs: Vec<Option<Disc>> = Vec::new();
+        for source in &self.slots {
+            match source {
+                Some(source) => discs.extend(source.open(options)?.into_iter().map(Some)),
+                None => discs.push(None),
+            }
+        }
+        // The empty slots at the end make room for a playlist's discs.
+        while discs.len() > self.slots.len() && matches!(discs.last(), Some(None)) {
+            discs.pop();
+        }
+        let (id, count) = (&self.id, discs.len());
+        match self.changer {
+            None if count == 1 => Ok(Drive::new(self.config, discs.remove(0))),
+            Some(_) if count > self.slots.len() => {
+                bail!(
+                    "with its playlist, {id} needs {count} slots and has {}; give it more",
+                    self.slots.len()
+                )
+            }
+            changer => Drive::changer(self.config, changer.unwrap_or_default(), discs)
+                .with_context(|| format!("the playlist of {id} has {count} discs")),
+        }
     }
 
     /// What it has in common with an earlier drive, and must not.

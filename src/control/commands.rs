@@ -27,6 +27,7 @@ const COMMANDS: &[(&str, Handler)] = &[
     ("query-drives", status::query_drives),
     ("select-slot", media::select_slot),
     ("reset-drive", reset_drive),
+    ("clock-advance", clock_advance),
 ];
 
 pub(super) fn find(name: &str) -> QmpResult<Handler> {
@@ -80,4 +81,17 @@ fn reset_drive(session: &mut Session<'_>, mut arguments: Arguments) -> QmpResult
     arguments.finish()?;
     bus.with(target, |drive, now| drive.reset(Reset::PowerOn, now));
     Ok(json!({}))
+}
+
+/// Returns once the drives have done all that falls in that time, and their output is written.
+fn clock_advance(session: &mut Session<'_>, mut arguments: Arguments) -> QmpResult<Value> {
+    let duration = arguments.seconds("seconds")?;
+    let duration = duration.ok_or(QmpError::generic("Parameter 'seconds' is missing"))?;
+    arguments.finish()?;
+    let bus = &session.server.bus;
+    let now = bus.advance_clock(duration).ok_or_else(|| {
+        QmpError::generic("The clock is real; start the backend with --clock manual")
+    })?;
+    bus.catch_up(None);
+    Ok(json!({ "now": now.since_power_on().as_secs_f64() }))
 }

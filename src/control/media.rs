@@ -10,7 +10,6 @@ use super::error::{QmpError, QmpResult};
 use super::session::Session;
 use crate::bus::{Bus, Target};
 use crate::drive::{Drive, Operation, Refusal, SlotNumber, Snapshot, Time};
-use crate::image;
 
 /// Linux polls for an eject request every two seconds.
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(5);
@@ -61,13 +60,37 @@ pub(super) fn change_medium(
     arguments.finish()?;
 
     // On this client's thread and with no lock, so that slow storage delays nobody else.
-    let image = image::open(filename).map_err(QmpError::generic)?;
-    let mut result =
+    let images = session.server.open_options.open_all(&filename).map_err(QmpError::generic)?;
+    let slots = match images.len() {
+        1 => vec![slot],
+        count => slots_for_list(&session.server.bus, target, slot, count)?,
+    };
+    let mut warnings = Vec::new();
+    for (slot, image) in slots.into_iter().zip(images) {
         perform(session, target, &Operation::Insert { slot, disc: image.disc }, &patience)?;
-    if !image.warnings.is_empty() {
-        result["warnings"] = image.warnings.into();
+        warnings.extend(image.warnings);
     }
-    Ok(result)
+    Ok(if warnings.is_empty() { json!({}) } else { json!({ "warnings": warnings }) })
+}
+
+/// A list of discs fills a changer from slot 0, or from the slot that was named.
+fn slots_for_list(
+    bus: &Bus,
+    target: Target,
+    first: Option<SlotNumber>,
+    count: usize,
+) -> QmpResult<Vec<Option<SlotNumber>>> {
+    let first = first.unwrap_or_default().0;
+    let room =
+        bus.with(target, |drive, _| drive.snapshot()).slots.len().saturating_sub(first.into());
+    if count > room {
+        return Err(QmpError::generic(format!(
+            "The list has {count} discs, and device '{}' has room for {room}; insert one of them, \
+             or use a larger changer",
+            bus.id(target)
+        )));
+    }
+    Ok((first..).take(count).map(|slot| Some(SlotNumber(slot))).collect())
 }
 
 /// As in QEMU, a locked tray only gets an eject request, unless the client asks to wait.

@@ -14,6 +14,7 @@ use super::outbox::{self, Outbox};
 use super::{events, session};
 use crate::bus::{Bus, Observer, Target};
 use crate::drive::Notice;
+use crate::image::OpenOptions;
 
 const MAX_CLIENTS: usize = 64;
 /// How long to pause when `accept` fails, as it does while descriptors are short.
@@ -22,6 +23,7 @@ const LAST_EVENTS_GRACE: Duration = Duration::from_millis(200);
 
 pub(super) struct Server {
     pub(super) bus: Arc<Bus>,
+    pub(super) open_options: OpenOptions,
     /// Asks the program to end.
     quit: fn(),
     clients: Mutex<Vec<Arc<Outbox>>>,
@@ -31,9 +33,15 @@ pub(super) struct Server {
 }
 
 /// Serves QMP on `listener` in the background.
-pub(crate) fn serve(listener: UnixListener, bus: &Arc<Bus>, quit: fn()) -> io::Result<()> {
+pub(crate) fn serve(
+    listener: UnixListener,
+    bus: &Arc<Bus>,
+    open_options: OpenOptions,
+    quit: fn(),
+) -> io::Result<()> {
     let server = Arc::new(Server {
         bus: Arc::clone(bus),
+        open_options,
         quit,
         clients: Mutex::default(),
         changes: Mutex::default(),

@@ -1,13 +1,18 @@
 //! The commands that describe the drives.
 
+use std::time::{Duration, Instant};
+
 use serde_json::{Value, json};
 
 use super::arguments::Arguments;
 use super::error::QmpResult;
+use super::events::play_end;
 use super::session::Session;
 use crate::bus::{Bus, Target};
 use crate::disc::Disc;
-use crate::drive::{ChangerKind, SlotSnapshot, Snapshot};
+use crate::drive::{ChangerKind, Drive, PlayState, SlotSnapshot, Snapshot, Time};
+
+const OUTPUT_PATIENCE: Duration = Duration::from_secs(1);
 
 type Describe = fn(&Bus, Target, &Snapshot) -> Value;
 
@@ -25,13 +30,18 @@ pub(super) fn query_drives(
     let chosen = if arguments.0.contains_key("id") { Some(arguments.drive(bus)?) } else { None };
     arguments.finish()?;
     let targets = bus.targets().filter(|&target| chosen.is_none_or(|chosen| chosen == target));
-    Ok(describe(bus, targets, drive_info))
+    let drives = describe(bus, targets, drive_info);
+    // A script that learns here that play has ended will read the captured audio next.
+    bus.catch_up(Some(Instant::now() + OUTPUT_PATIENCE));
+    Ok(drives)
 }
 
 fn describe(bus: &Bus, targets: impl Iterator<Item = Target>, describe: Describe) -> Value {
-    targets
-        .map(|target| describe(bus, target, &bus.with(target, |drive, _| drive.snapshot())))
-        .collect()
+    let snapshot = |drive: &mut Drive, now: Time| {
+        drive.advance(now);
+        drive.snapshot()
+    };
+    targets.map(|target| describe(bus, target, &bus.with(target, snapshot))).collect()
 }
 
 /// QEMU's BlockInfo.
@@ -89,7 +99,26 @@ fn drive_info(bus: &Bus, target: Target, drive: &Snapshot) -> Value {
         "boot-once": drive.config.boot_once,
         "current-slot": drive.current.0,
         "medium": medium(drive.current_slot()),
+        "audio": audio(drive),
         "slots": drive.slots.iter().enumerate().map(slot_info).collect::<Value>(),
+    })
+}
+
+fn audio(drive: &Snapshot) -> Value {
+    let state = match drive.play {
+        PlayState::NeverPlayed => "idle",
+        PlayState::Playing => "playing",
+        PlayState::Scanning => "scanning",
+        PlayState::Paused => "paused",
+        PlayState::Ended(end) => play_end(end),
+    };
+    let track =
+        drive.current_slot().disc.as_ref().and_then(|(disc, _)| disc.track_at(drive.position));
+    json!({
+        "state": state,
+        "lba": drive.position.0,
+        "track": track.map(|track| track.number.0),
+        "index": track.map(|track| track.index_at(drive.position)),
     })
 }
 
@@ -108,6 +137,7 @@ fn medium(slot: &SlotSnapshot) -> Value {
             "filename": disc.name(),
             "profile": profile.name(),
             "size": disc.size(),
+            "tracks": disc.tracks().count(),
             "read": slot.was_read,
         })
     })

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::ops::{Add, Sub};
 
-const FRAMES_PER_SECOND: i64 = 75;
+pub(crate) const FRAMES_PER_SECOND: i64 = 75;
 const SECONDS_PER_MINUTE: i64 = 60;
 /// Block 0 lies at 00:02:00, after the first track's pre-gap.
 const FRAMES_BEFORE_BLOCK_0: i64 = 2 * FRAMES_PER_SECOND;
@@ -62,7 +62,7 @@ impl Msf {
     }
 
     /// Stops at 255:59:74, which a large DVD passes.
-    fn from_frames(frames: i64) -> Self {
+    pub(crate) fn from_frames(frames: i64) -> Self {
         let frames = frames.clamp(0, 256 * SECONDS_PER_MINUTE * FRAMES_PER_SECOND - 1);
         let seconds = frames / FRAMES_PER_SECOND;
         Self {
@@ -72,7 +72,7 @@ impl Msf {
         }
     }
 
-    fn frames(self) -> i64 {
+    pub(crate) fn frames(self) -> i64 {
         let seconds = i64::from(self.minute) * SECONDS_PER_MINUTE + i64::from(self.second);
         seconds * FRAMES_PER_SECOND + i64::from(self.frame)
     }
@@ -83,7 +83,27 @@ impl Msf {
 
     /// As the disc itself stores it.
     pub(crate) fn to_bcd(self) -> [u8; 3] {
-        self.to_bytes().map(|value| ((value / 10) << 4) | (value % 10))
+        self.to_bytes().map(bcd)
+    }
+
+    /// The time that `sectors` take to play.
+    pub(crate) fn lasting(sectors: u32) -> Self {
+        Self::from_frames(sectors.into())
+    }
+
+    pub(crate) fn from_bcd(bytes: [u8; 3]) -> Option<Self> {
+        let [minute, second, frame] = bytes.map(|byte| (byte >> 4) * 10 + (byte & 0x0f));
+        Self::new(minute, second, frame).filter(|msf| msf.to_bcd() == bytes)
+    }
+}
+
+pub(super) fn bcd(value: u8) -> u8 {
+    ((value / 10) << 4) | (value % 10)
+}
+
+impl fmt::Display for Msf {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:02}:{:02}:{:02}", self.minute, self.second, self.frame)
     }
 }
 
@@ -104,6 +124,7 @@ pub(crate) struct TrackNumber(pub(crate) u8);
 
 impl TrackNumber {
     pub(crate) const FIRST: Self = Self(1);
+    pub(crate) const LAST: Self = Self(99);
     pub(crate) const LEAD_OUT: Self = Self(0xaa);
 }
 

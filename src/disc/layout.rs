@@ -1,9 +1,9 @@
-//! Sessions hold tracks, and tracks hold extents, which map sectors to stored bytes.
+//! Sessions and tracks (MMC-2 4.2.1).
 
-use std::io;
-use std::sync::Arc;
+use std::ops::Range;
 
-use super::{BLOCK_LEN, Buffer, ByteSource, Lba, SessionNumber, TrackNumber, Wait};
+use super::extent::Extent;
+use super::{Isrc, Lba, SessionNumber, TrackNumber};
 
 #[derive(Debug)]
 pub(crate) struct Session {
@@ -24,88 +24,137 @@ impl Session {
     pub(crate) fn lead_out(&self) -> Lba {
         self.last_track().end()
     }
+
+    pub(crate) fn first_data_track(&self) -> Option<&Track> {
+        self.tracks.iter().find(|track| !track.is_audio())
+    }
+
+    /// The disc type in the session's lead-in (table 148).
+    pub(crate) fn format(&self) -> u8 {
+        const CD_DA_OR_CD_ROM: u8 = 0x00;
+        const CD_ROM_XA: u8 = 0x20;
+
+        let is_xa = self.tracks.iter().any(|track| track.mode == TrackMode::Mode2);
+        if is_xa { CD_ROM_XA } else { CD_DA_OR_CD_ROM }
+    }
 }
 
-/// A mode 1 data track.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum TrackMode {
+    Audio,
+    Mode1,
+    /// Each sector's sub-header gives its form.
+    Mode2,
+    /// Mode 2 with no sub-headers.
+    Formless,
+}
+
+impl TrackMode {
+    /// The mode in a sector's header. Audio has none.
+    pub(crate) fn number(self) -> u8 {
+        match self {
+            Self::Audio => 0,
+            Self::Mode1 => 1,
+            Self::Mode2 | Self::Formless => 2,
+        }
+    }
+}
+
+/// The control bits of the Q sub-channel, less the one for data (table 134).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Flags {
+    pub(crate) pre_emphasis: bool,
+    pub(crate) copy_permitted: bool,
+    pub(crate) four_channels: bool,
+}
+
+impl Flags {
+    pub(crate) const DATA_BIT: u8 = 0x4;
+
+    pub(crate) fn from_control(control: u8) -> Self {
+        let bit = |number: u8| control & (1 << number) != 0;
+        Self { pre_emphasis: bit(0), copy_permitted: bit(1), four_channels: bit(3) }
+    }
+
+    /// As a cue sheet writes them.
+    pub(crate) fn names(self) -> Vec<&'static str> {
+        let all =
+            [("DCP", self.copy_permitted), ("4CH", self.four_channels), ("PRE", self.pre_emphasis)];
+        all.into_iter().filter_map(|(name, is_set)| is_set.then_some(name)).collect()
+    }
+}
+
 #[derive(Debug)]
 pub(crate) struct Track {
     pub(crate) number: TrackNumber,
-    /// The address that the table of contents gives.
+    pub(crate) mode: TrackMode,
+    pub(crate) flags: Flags,
+    pub(crate) isrc: Option<Isrc>,
+    /// Index 1, which is the address in the table of contents.
     pub(crate) start: Lba,
-    /// In address order, with no holes.
-    pub(crate) extents: Vec<Extent>,
+    /// Where indexes 2, 3, ... begin.
+    pub(crate) later_indexes: Vec<Lba>,
+    /// From the pre-gap on, in address order, with no holes. Never empty.
+    pub(super) extents: Vec<Extent>,
 }
 
 impl Track {
-    /// The first address after the track.
-    pub(crate) fn end(&self) -> Lba {
-        self.extents.last().map_or(self.start, Extent::end)
+    pub(crate) fn is_audio(&self) -> bool {
+        self.mode == TrackMode::Audio
     }
 
+    /// Index 0, which may be empty.
+    pub(crate) fn pregap_start(&self) -> Lba {
+        self.extents[0].start
+    }
+
+    /// The first address after the track.
+    pub(crate) fn end(&self) -> Lba {
+        self.extents[self.extents.len() - 1].end()
+    }
+
+    /// From index 1 on.
     pub(crate) fn sectors(&self) -> u32 {
         self.end().sectors_after(self.start)
     }
 
-    /// The control nibble of the track's Q sub-channel (MMC-2 table 134).
+    pub(crate) fn index_at(&self, lba: Lba) -> u8 {
+        u8::from(lba >= self.start)
+            + self.later_indexes.partition_point(|&start| start <= lba) as u8
+    }
+
+    pub(crate) fn index_start(&self, index: u8) -> Option<Lba> {
+        [self.pregap_start(), self.start]
+            .iter()
+            .chain(&self.later_indexes)
+            .nth(index.into())
+            .copied()
+    }
+
+    /// The control nibble of the track's Q sub-channel.
     pub(crate) fn control(&self) -> u8 {
-        const DATA_TRACK: u8 = 0x4;
-        DATA_TRACK
-    }
-}
-
-/// A run of sectors whose user data lies back to back in one source.
-#[derive(Debug)]
-pub(crate) struct Extent {
-    pub(crate) start: Lba,
-    pub(crate) sectors: u32,
-    pub(crate) source: Arc<dyn ByteSource>,
-    /// Where the first sector lies in the source.
-    pub(crate) offset: u64,
-    /// How many bytes the source holds. The rest of the last sector reads as zeros.
-    pub(crate) stored_len: u64,
-}
-
-impl Extent {
-    fn end(&self) -> Lba {
-        self.start + self.sectors
-    }
-
-    pub(super) fn contains(&self, lba: Lba) -> bool {
-        (self.start..self.end()).contains(&lba)
-    }
-
-    /// See [`super::Disc::read`].
-    pub(super) fn read(
-        &self,
-        first: Lba,
-        count: u32,
-        buffer: &mut dyn Buffer,
-        at: usize,
-        wait: Wait,
-    ) -> io::Result<u32> {
-        let count = count.min(self.end().sectors_after(first));
-        let skipped = u64::from(first.sectors_after(self.start)) * BLOCK_LEN as u64;
-        let wanted = count as usize * BLOCK_LEN;
-        let stored = (self.stored_len - skipped).min(wanted as u64) as usize;
-
-        let mut done = 0;
-        while done < stored {
-            let offset = self.offset + skipped + done as u64;
-            let error = match self.source.read(offset, stored - done, buffer, at + done, wait) {
-                Ok(0) => io::Error::new(io::ErrorKind::UnexpectedEof, "the image has shrunk"),
-                Ok(len) => {
-                    done += len;
-                    continue;
-                }
-                Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
-                Err(error) => error,
-            };
-            return match done / BLOCK_LEN {
-                0 => Err(error),
-                whole_sectors => Ok(whole_sectors as u32),
-            };
+        let copy = u8::from(self.flags.copy_permitted) << 1;
+        if !self.is_audio() {
+            return Flags::DATA_BIT | copy;
         }
-        buffer.write(at + stored, &[0; BLOCK_LEN][..wanted - stored]);
-        Ok(count)
+        u8::from(self.flags.four_channels) << 3 | copy | u8::from(self.flags.pre_emphasis)
+    }
+
+    /// How many of these sectors are gap that the image does not hold.
+    pub(crate) fn generated_in(&self, range: Range<Lba>) -> u32 {
+        let overlap = |extent: &Extent| {
+            let start = extent.start.max(range.start);
+            extent.end().min(range.end).max(start).sectors_after(start)
+        };
+        self.extents.iter().filter(|extent| extent.run.stored.is_none()).map(overlap).sum()
+    }
+
+    pub(crate) fn has_stored_subchannel(&self) -> bool {
+        self.extents.iter().filter_map(|e| e.run.stored.as_ref()).any(|s| s.subchannel.is_some())
+    }
+
+    /// `lba` lies in the track.
+    pub(super) fn extent_at(&self, lba: Lba) -> &Extent {
+        &self.extents[self.extents.partition_point(|extent| extent.end() <= lba)]
     }
 }

@@ -1,23 +1,30 @@
 //! The medium: sessions, tracks and sectors over byte sources. It knows nothing of SCSI.
 
 mod address;
+mod builder;
+pub(crate) mod cd_text;
+mod codes;
 pub(crate) mod dvd;
+mod extent;
 mod layout;
+mod parity;
+mod reading;
 pub(crate) mod sector;
 mod source;
+pub(crate) mod subchannel;
 
-use std::io;
 use std::sync::Arc;
 
-pub(crate) use address::{Lba, Msf, SessionNumber, TrackNumber};
-pub(crate) use layout::{Extent, Session, Track};
+pub(crate) use address::{FRAMES_PER_SECOND, Lba, Msf, SessionNumber, TrackNumber};
+pub(crate) use builder::{Builder, LEAD_IN, LayoutError, STANDARD_PREGAP, TrackPlan, lead_out_len};
+pub(crate) use cd_text::CdText;
+pub(crate) use codes::{Catalog, Isrc};
+pub(crate) use extent::{Run, SectorFormat, Stored};
+pub(crate) use layout::{Flags, Session, Track, TrackMode};
 pub(crate) use source::{Buffer, ByteSource, Wait};
 
 /// The user data of one sector, in bytes.
 pub(crate) const BLOCK_LEN: usize = 2048;
-
-/// An 80-minute CD, the largest common size.
-const MAX_CD_SECTORS: u32 = 360_000;
 
 /// The physical kind of a disc.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -44,10 +51,17 @@ pub enum DiscError {
 /// A disc. Clones are cheap and refer to the same disc.
 #[derive(Clone, Debug)]
 pub struct Disc {
-    kind: MediumKind,
     name: Arc<str>,
+    contents: Arc<Contents>,
+}
+
+#[derive(Debug)]
+struct Contents {
+    kind: MediumKind,
     /// In address order. Never empty.
-    sessions: Arc<[Session]>,
+    sessions: Vec<Session>,
+    catalog: Option<Catalog>,
+    text: CdText,
 }
 
 impl Disc {
@@ -62,18 +76,13 @@ impl Disc {
         source: Arc<dyn ByteSource>,
         len: u64,
     ) -> Result<Self, DiscError> {
-        let sectors = match i32::try_from(len.div_ceil(BLOCK_LEN as u64)) {
-            Ok(0) => return Err(DiscError::Empty),
-            Ok(sectors) => sectors.unsigned_abs(),
-            Err(_) => return Err(DiscError::TooLarge),
-        };
-        let extent = Extent { start: Lba::ZERO, sectors, source, offset: 0, stored_len: len };
-        let track = Track { number: TrackNumber::FIRST, start: Lba::ZERO, extents: vec![extent] };
-        Ok(Self {
-            kind: if sectors <= MAX_CD_SECTORS { MediumKind::CdRom } else { MediumKind::DvdRom },
-            name: "".into(),
-            sessions: Arc::new([Session { number: SessionNumber::FIRST, tracks: vec![track] }]),
-        })
+        if len == 0 {
+            return Err(DiscError::Empty);
+        }
+        let mut track = TrackPlan::new(TrackNumber::FIRST, TrackMode::Mode1);
+        track.runs.push(Stored::new(source, 0, SectorFormat::UserData).run_of_bytes(len));
+        let mut builder = Builder::default();
+        builder.add(track).and_then(|()| builder.finish()).map_err(|_| DiscError::TooLarge)
     }
 
     pub(crate) fn named(self, name: &str) -> Self {
@@ -87,7 +96,7 @@ impl Disc {
 
     /// Whether this is a CD or a DVD.
     pub fn kind(&self) -> MediumKind {
-        self.kind
+        self.contents.kind
     }
 
     /// The number of sectors from address 0 to the last lead-out.
@@ -95,13 +104,21 @@ impl Disc {
         self.lead_out().sectors_after(Lba::ZERO)
     }
 
-    /// In bytes of user data.
+    /// In bytes, as if every sector held 2048.
     pub(crate) fn size(&self) -> u64 {
         u64::from(self.sectors()) * BLOCK_LEN as u64
     }
 
     pub(crate) fn is_cd(&self) -> bool {
-        self.kind == MediumKind::CdRom
+        self.kind() == MediumKind::CdRom
+    }
+
+    pub(crate) fn catalog(&self) -> Option<Catalog> {
+        self.contents.catalog
+    }
+
+    pub(crate) fn text(&self) -> &CdText {
+        &self.contents.text
     }
 
     pub(crate) fn lead_out(&self) -> Lba {
@@ -109,44 +126,45 @@ impl Disc {
     }
 
     pub(crate) fn sessions(&self) -> &[Session] {
-        &self.sessions
+        &self.contents.sessions
     }
 
     pub(crate) fn first_session(&self) -> &Session {
-        &self.sessions[0]
+        &self.sessions()[0]
     }
 
     pub(crate) fn last_session(&self) -> &Session {
-        &self.sessions[self.sessions.len() - 1]
+        &self.sessions()[self.sessions().len() - 1]
     }
 
     /// Every track with its session, in address order.
     pub(crate) fn tracks(&self) -> impl Iterator<Item = (&Session, &Track)> {
-        self.sessions.iter().flat_map(|session| session.tracks.iter().map(move |t| (session, t)))
+        self.sessions().iter().flat_map(|session| session.tracks.iter().map(move |t| (session, t)))
     }
 
-    /// Reads the user data of up to `count` sectors to offset `at` of `buffer`.
-    ///
-    /// Like `read(2)`, it returns how many whole sectors it read, and fails only if that is none.
-    pub(crate) fn read(
-        &self,
-        first: Lba,
-        count: u32,
-        buffer: &mut dyn Buffer,
-        at: usize,
-        wait: Wait,
-    ) -> io::Result<u32> {
-        self.tracks()
-            .flat_map(|(_, track)| &track.extents)
-            .find(|extent| extent.contains(first))
-            .ok_or_else(|| io::Error::other("the disc has no such sector"))?
-            .read(first, count, buffer, at, wait)
+    pub(crate) fn track(&self, number: TrackNumber) -> Option<&Track> {
+        self.tracks().map(|(_, track)| track).find(|track| track.number == number)
     }
 
-    /// The user data of one sector.
-    pub(crate) fn read_block(&self, lba: Lba) -> io::Result<[u8; BLOCK_LEN]> {
-        let mut block = [0; BLOCK_LEN];
-        self.read(lba, 1, &mut block.as_mut_slice(), 0, Wait::Yes)?;
-        Ok(block)
+    /// The track that holds an address, in its pre-gap or after it. Between sessions there is none.
+    pub(crate) fn track_at(&self, lba: Lba) -> Option<&Track> {
+        let tracks = &self.sessions().iter().find(|session| lba < session.lead_out())?.tracks;
+        Some(&tracks[tracks.partition_point(|track| track.end() <= lba)])
+            .filter(|track| track.pregap_start() <= lba)
+    }
+
+    /// The sectors around `lba` that follow each other and are all audio, or all data.
+    pub(crate) fn span_at(&self, lba: Lba) -> Option<std::ops::Range<Lba>> {
+        let track = self.track_at(lba)?;
+        let alike =
+            |lba: Lba| self.track_at(lba).filter(|other| other.is_audio() == track.is_audio());
+        let mut span = track.pregap_start()..track.end();
+        while let Some(earlier) = alike(span.start - 1) {
+            span.start = earlier.pregap_start();
+        }
+        while let Some(later) = alike(span.end) {
+            span.end = later.end();
+        }
+        Some(span)
     }
 }

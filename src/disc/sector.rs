@@ -1,104 +1,177 @@
-//! Builds the 2352 bytes of a mode 1 sector around its user data (ECMA-130 14 and annex A).
+//! The 2352 bytes of a sector (ECMA-130 14, and MMC-2 4.2.4 for mode 2).
 
 use std::ops::Range;
 
 use crc::{CRC_32_CD_ROM_EDC, Crc, Table};
 
-use super::{BLOCK_LEN, Lba, Msf};
+use super::parity::add_parity;
+use super::{BLOCK_LEN, Lba, Msf, SectorFormat, TrackMode};
 
 pub(crate) const RAW_LEN: usize = 2352;
 
 pub(crate) const SYNC: Range<usize> = 0..12;
 pub(crate) const HEADER: Range<usize> = 12..16;
-pub(crate) const USER_DATA: Range<usize> = 16..2064;
-pub(crate) const EDC_AND_ECC: Range<usize> = 2064..RAW_LEN;
+const MODE_BYTE: usize = 15;
+/// Four bytes, twice.
+const SUB_HEADER: Range<usize> = 16..24;
+const SUB_MODE_BYTE: usize = 18;
+const SUB_MODE_DATA: u8 = 0x08;
+const SUB_MODE_FORM_2: u8 = 0x20;
+const EDC_LEN: usize = 4;
 
-pub(crate) const SYNC_PATTERN: [u8; 12] = *b"\0\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\0";
+const SYNC_PATTERN: [u8; 12] = *b"\0\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\0";
 
-const MODE_1: u8 = 1;
 static EDC: Crc<u32, Table<16>> = Crc::<u32, Table<16>>::new(&CRC_32_CD_ROM_EDC);
 
-pub(crate) fn mode_1(lba: Lba, user_data: &[u8; BLOCK_LEN]) -> [u8; RAW_LEN] {
-    let mut sector = [0; RAW_LEN];
-    let [minute, second, frame] = Msf::from(lba).to_bcd();
-    sector[SYNC].copy_from_slice(&SYNC_PATTERN);
-    sector[HEADER].copy_from_slice(&[minute, second, frame, MODE_1]);
-    sector[USER_DATA].copy_from_slice(user_data);
-    let edc = EDC.checksum(&sector[..USER_DATA.end]).to_le_bytes();
-    sector[EDC_AND_ECC][..edc.len()].copy_from_slice(&edc);
-    add_parity(&mut sector[HEADER.start..]);
-    sector
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum SectorKind {
+    Audio,
+    Mode1,
+    Formless,
+    Form1,
+    Form2,
 }
 
-/// The sector from its header on is a matrix of 16-bit words, 43 to a row.
-const ROW_WORDS: usize = 43;
-const ROW_LEN: usize = 2 * ROW_WORDS;
-const DATA_ROWS: usize = 24;
-/// With the two rows of P parity.
-const ROWS: usize = DATA_ROWS + 2;
-
-/// P parity protects the columns of the matrix, and Q parity its diagonals.
-fn add_parity(matrix: &mut [u8]) {
-    let mut columns = Parity::<ROW_LEN>::new();
-    for row in matrix.chunks_exact(ROW_LEN).take(DATA_ROWS) {
-        columns.feed(row);
-    }
-    columns.finish(&mut matrix[DATA_ROWS * ROW_LEN..]);
-
-    let mut diagonals = Parity::<{ 2 * ROWS }>::new();
-    for column in 0..ROW_WORDS {
-        let mut symbols = [0; 2 * ROWS];
-        for (diagonal, word) in symbols.chunks_exact_mut(2).enumerate() {
-            let at = (diagonal + column) % ROWS * ROW_LEN + 2 * column;
-            word.copy_from_slice(&matrix[at..at + 2]);
-        }
-        diagonals.feed(&symbols);
-    }
-    diagonals.finish(&mut matrix[ROWS * ROW_LEN..]);
-}
-
-/// `N` Reed-Solomon code words side by side, each with two parity symbols in GF(2^8).
-struct Parity<const N: usize> {
-    sums: [u8; N],
-    /// Each symbol weighted by a power of alpha, the earliest by the highest.
-    weighted_sums: [u8; N],
-}
-
-impl<const N: usize> Parity<N> {
-    fn new() -> Self {
-        Self { sums: [0; N], weighted_sums: [0; N] }
-    }
-
-    /// Takes the next symbol of every code word.
-    fn feed(&mut self, symbols: &[u8]) {
-        for (word, &symbol) in symbols[..N].iter().enumerate() {
-            self.sums[word] ^= symbol;
-            self.weighted_sums[word] = times_alpha(self.weighted_sums[word] ^ symbol);
+impl SectorKind {
+    /// Empty where the kind has none.
+    pub(crate) fn sub_header(self) -> Range<usize> {
+        match self {
+            Self::Form1 | Self::Form2 => SUB_HEADER,
+            _ => HEADER.end..HEADER.end,
         }
     }
 
-    /// Writes the two rows of symbols that bring both sums of every code word to zero.
-    fn finish(&self, parity: &mut [u8]) {
-        for word in 0..N {
-            let both = times_alpha(self.weighted_sums[word]) ^ self.sums[word];
-            parity[word] = OVER_ALPHA_PLUS_ONE[usize::from(both)];
-            parity[N + word] = parity[word] ^ self.sums[word];
+    /// For form 2, READ CD counts the four bytes of its EDC in.
+    pub(crate) fn user_data(self) -> Range<usize> {
+        let start = self.sub_header().end;
+        match self {
+            Self::Audio => 0..RAW_LEN,
+            Self::Mode1 | Self::Form1 => start..start + BLOCK_LEN,
+            Self::Formless | Self::Form2 => start..RAW_LEN,
+        }
+    }
+
+    pub(crate) fn edc_and_ecc(self) -> Range<usize> {
+        self.user_data().end..RAW_LEN
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Sector {
+    pub(crate) kind: SectorKind,
+    pub(crate) bytes: [u8; RAW_LEN],
+}
+
+impl Sector {
+    /// A sector of a gap.
+    pub(super) fn empty(lba: Lba, mode: TrackMode) -> Self {
+        let kind = match mode {
+            TrackMode::Audio => return Self { kind: SectorKind::Audio, bytes: [0; RAW_LEN] },
+            TrackMode::Mode1 => SectorKind::Mode1,
+            TrackMode::Mode2 => SectorKind::Form1,
+            TrackMode::Formless => SectorKind::Formless,
+        };
+        Self::with_header(lba, kind).sealed()
+    }
+
+    /// `stored` begins with what `format` keeps of the sector.
+    pub(super) fn from_stored(
+        lba: Lba,
+        mode: TrackMode,
+        format: SectorFormat,
+        stored: &[u8],
+    ) -> Self {
+        let stored = &stored[..format.len()];
+        let (kind, sub_mode) = match (format, mode) {
+            (SectorFormat::Raw | SectorFormat::AfterHeader, _) => {
+                let mut bytes = Self::with_header(lba, SectorKind::Formless).bytes;
+                bytes[RAW_LEN - stored.len()..].copy_from_slice(stored);
+                return Self { kind: classify(&bytes, mode), bytes };
+            }
+            (SectorFormat::UserData, TrackMode::Mode1) => (SectorKind::Mode1, 0),
+            (SectorFormat::UserData, _) => (SectorKind::Form1, SUB_MODE_DATA),
+            (SectorFormat::Form2Data, _) => (SectorKind::Form2, SUB_MODE_FORM_2),
+        };
+        let mut sector = Self::with_header(lba, kind);
+        for copy in sector.bytes[kind.sub_header()].chunks_exact_mut(SUB_HEADER.len() / 2) {
+            copy[SUB_MODE_BYTE - SUB_HEADER.start] = sub_mode;
+        }
+        sector.bytes[kind.user_data()][..stored.len()].copy_from_slice(stored);
+        sector.sealed()
+    }
+
+    pub(crate) fn user_data(&self) -> &[u8] {
+        &self.bytes[self.kind.user_data()]
+    }
+
+    fn with_header(lba: Lba, kind: SectorKind) -> Self {
+        let mut bytes = [0; RAW_LEN];
+        let [minute, second, frame] = Msf::from(lba).to_bcd();
+        let mode = if kind == SectorKind::Mode1 { 1 } else { 2 };
+        bytes[SYNC].copy_from_slice(&SYNC_PATTERN);
+        bytes[HEADER].copy_from_slice(&[minute, second, frame, mode]);
+        Self { kind, bytes }
+    }
+
+    /// Adds the EDC and the parity that the kind has.
+    fn sealed(mut self) -> Self {
+        let bytes = &mut self.bytes;
+        let covered = match self.kind {
+            SectorKind::Audio | SectorKind::Formless => return self,
+            SectorKind::Mode1 => 0..self.kind.user_data().end,
+            SectorKind::Form1 => SUB_HEADER.start..self.kind.user_data().end,
+            SectorKind::Form2 => SUB_HEADER.start..RAW_LEN - EDC_LEN,
+        };
+        let edc = EDC.checksum(&bytes[covered.clone()]);
+        bytes[covered.end..][..EDC_LEN].copy_from_slice(&edc.to_le_bytes());
+        match self.kind {
+            SectorKind::Mode1 => add_parity(&mut bytes[HEADER.start..]),
+            // Its parity takes the header as zeros, so that it does not depend on the address.
+            SectorKind::Form1 => {
+                let mut header = [0; HEADER.end - HEADER.start];
+                bytes[HEADER].swap_with_slice(&mut header);
+                add_parity(&mut bytes[HEADER.start..]);
+                bytes[HEADER].swap_with_slice(&mut header);
+            }
+            _ => {}
+        }
+        self
+    }
+}
+
+/// Sheets often name the wrong mode, so a sector's own header comes first.
+fn classify(bytes: &[u8; RAW_LEN], mode: TrackMode) -> SectorKind {
+    let (first, second) = bytes[SUB_HEADER].split_at(SUB_HEADER.len() / 2);
+    let has_form_1_edc =
+        || EDC.checksum(&bytes[SUB_HEADER.start..SectorKind::Form1.user_data().end + EDC_LEN]) == 0;
+    match (mode, read_header(bytes).map_or(mode, |(_, own)| own)) {
+        (TrackMode::Audio, _) => SectorKind::Audio,
+        (_, TrackMode::Mode1) => SectorKind::Mode1,
+        (TrackMode::Formless, _) => SectorKind::Formless,
+        _ if first != second && has_form_1_edc() => SectorKind::Form1,
+        _ if first != second => SectorKind::Formless,
+        _ if bytes[SUB_MODE_BYTE] & SUB_MODE_FORM_2 != 0 => SectorKind::Form2,
+        _ => SectorKind::Form1,
+    }
+}
+
+/// The address and the mode of the data sector that `bytes` begin with, if they do.
+pub(crate) fn read_header(bytes: &[u8]) -> Option<(Lba, TrackMode)> {
+    let mode = match bytes.get(MODE_BYTE).filter(|_| bytes.starts_with(&SYNC_PATTERN))? {
+        1 => TrackMode::Mode1,
+        2 => TrackMode::Mode2,
+        _ => return None,
+    };
+    Some((Msf::from_bcd(bytes[HEADER.start..MODE_BYTE].try_into().ok()?)?.into(), mode))
+}
+
+/// Scrambles a data sector as it lies on the disc, or undoes that (ECMA-130 annex B).
+pub(crate) fn scramble(sector: &mut [u8]) {
+    let mut register: u16 = 1;
+    for byte in sector.iter_mut().take(RAW_LEN).skip(SYNC.end) {
+        *byte ^= register as u8;
+        for _ in 0..u8::BITS {
+            register = (register >> 1) | ((register ^ (register >> 1)) & 1) << 14;
         }
     }
 }
-
-const fn times_alpha(symbol: u8) -> u8 {
-    /// x^8 + x^4 + x^3 + x^2 + 1, less its top bit.
-    const POLYNOMIAL: u8 = 0x1d;
-    (symbol << 1) ^ ((symbol >> 7) * POLYNOMIAL)
-}
-
-const OVER_ALPHA_PLUS_ONE: [u8; 256] = {
-    let mut quotients = [0; 256];
-    let mut symbol = 0;
-    while symbol < quotients.len() {
-        quotients[(times_alpha(symbol as u8) ^ symbol as u8) as usize] = symbol as u8;
-        symbol += 1;
-    }
-    quotients
-};

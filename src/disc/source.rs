@@ -2,8 +2,10 @@
 
 use std::fmt::Debug;
 use std::fs::File;
-use std::io;
+use std::io::{self, IoSliceMut};
 use std::os::unix::fs::FileExt;
+
+use rustix::io::{ReadWriteFlags, preadv2};
 
 /// Whether a read may wait for storage.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -20,6 +22,13 @@ pub(crate) trait Buffer {
     fn len(&self) -> usize;
 
     fn write(&mut self, at: usize, bytes: &[u8]);
+
+    fn zero(&mut self, at: usize, len: usize) {
+        const ZEROS: [u8; 512] = [0; 512];
+        for start in (0..len).step_by(ZEROS.len()) {
+            self.write(at + start, &ZEROS[..ZEROS.len().min(len - start)]);
+        }
+    }
 
     /// Reads up to `len` bytes at `offset` of `file` to `at`, and says how many there were.
     fn read_file(
@@ -49,9 +58,12 @@ impl Buffer for &mut [u8] {
         offset: u64,
         wait: Wait,
     ) -> io::Result<usize> {
+        let bytes = &mut self[at..at + len];
         match wait {
-            Wait::No => Err(io::ErrorKind::WouldBlock.into()),
-            Wait::Yes => file.read_at(&mut self[at..at + len], offset),
+            Wait::No => {
+                Ok(preadv2(file, &mut [IoSliceMut::new(bytes)], offset, ReadWriteFlags::NOWAIT)?)
+            }
+            Wait::Yes => file.read_at(bytes, offset),
         }
     }
 }
@@ -67,6 +79,41 @@ pub(crate) trait ByteSource: Debug + Send + Sync {
         at: usize,
         wait: Wait,
     ) -> io::Result<usize>;
+}
+
+impl dyn ByteSource {
+    pub(crate) fn read_exact(
+        &self,
+        offset: u64,
+        mut bytes: &mut [u8],
+        wait: Wait,
+    ) -> io::Result<()> {
+        read_fully(self, offset, bytes.len(), &mut bytes, 0, wait).map_err(|(_, error)| error)
+    }
+}
+
+/// Reads all of `len` bytes. A failure comes with the number of good bytes before it.
+pub(super) fn read_fully(
+    source: &dyn ByteSource,
+    offset: u64,
+    len: usize,
+    buffer: &mut dyn Buffer,
+    at: usize,
+    wait: Wait,
+) -> Result<(), (usize, io::Error)> {
+    let mut done = 0;
+    while done < len {
+        match source.read(offset.saturating_add(done as u64), len - done, buffer, at + done, wait) {
+            Ok(0) => {
+                let error = io::Error::new(io::ErrorKind::UnexpectedEof, "the image ends too soon");
+                return Err((done, error));
+            }
+            Ok(more) => done += more,
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            Err(error) => return Err((done, error)),
+        }
+    }
+    Ok(())
 }
 
 impl ByteSource for Vec<u8> {

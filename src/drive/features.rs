@@ -15,6 +15,10 @@ const CAN_LOCK: u8 = 1 << 0;
 pub(super) const CHANGES_SIDES: u8 = 1 << 4;
 pub(super) const REPORTS_DISC_PRESENT: u8 = 1 << 2;
 
+/// And feature 0103h and page 2Ah for audio.
+pub(super) const SEPARATE_MUTE_AND_VOLUME: u8 = 0b11;
+pub(super) const VOLUME_LEVELS: u16 = 256;
+
 /// A feature, by its code in the final MMC standards.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Feature {
@@ -27,6 +31,7 @@ pub(super) enum Feature {
     CdRead = 0x001e,
     DvdRead = 0x001f,
     Changer = 0x0102,
+    AudioPlay = 0x0103,
     SerialNumber = 0x0108,
 }
 
@@ -41,7 +46,7 @@ impl Feature {
             | Self::Changer
             | Self::SerialNumber => None,
             Self::RandomReadable => Some(&[Profile::CdRom, Profile::DvdRom]),
-            Self::MultiRead | Self::CdRead => Some(&[Profile::CdRom]),
+            Self::MultiRead | Self::CdRead | Self::AudioPlay => Some(&[Profile::CdRom]),
             Self::DvdRead => Some(&[Profile::DvdRom]),
         }
     }
@@ -69,6 +74,9 @@ impl Feature {
         const HAS_VITAL_PRODUCT_DATA: u8 = 1 << 1;
         const CAN_WAIT_FOR_EVENTS: u8 = 1 << 0;
         const HAS_ERROR_RECOVERY_PAGE: u8 = 1 << 0;
+        const HAS_C2_FLAGS: u8 = 1 << 1;
+        const READS_CD_TEXT: u8 = 1 << 0;
+        const CAN_SCAN: u8 = 1 << 2;
 
         let data = Reply::new();
         match self {
@@ -81,7 +89,11 @@ impl Feature {
                 (0, data.u32(BLOCK_LEN as u32).u16(blocking).u8(HAS_ERROR_RECOVERY_PAGE).zeros(1))
             }
             Self::MultiRead => (0, data),
-            Self::CdRead | Self::DvdRead => (1, data.zeros(4)),
+            Self::CdRead => (1, data.u8(HAS_C2_FLAGS | READS_CD_TEXT).zeros(3)),
+            Self::DvdRead => (1, data.zeros(4)),
+            Self::AudioPlay => {
+                (0, data.u8(CAN_SCAN | SEPARATE_MUTE_AND_VOLUME).zeros(1).u16(VOLUME_LEVELS))
+            }
             Self::Changer => {
                 let abilities = flags([
                     (CHANGES_SIDES, drive.mechanism.is_two_sided()),

@@ -146,6 +146,7 @@ impl Drive {
         }
         if before.mounted != now.mounted {
             if let Some(slot) = before.mounted {
+                self.stop_play();
                 self.media_events.forget_unread();
                 self.raise_media_event(MediaEvent::MediaRemoval, slot);
             }

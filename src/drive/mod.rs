@@ -7,20 +7,25 @@
 //! 3. collects the pending commands that have ended from [`Drive::take_finished`].
 
 mod attention;
+mod capabilities;
 mod commands;
 mod config;
 mod events;
 mod features;
 mod loading;
 mod mechanism;
+mod mixer;
 mod mode_pages;
 mod model;
 mod notice;
 mod operation;
 mod pending;
+mod playback;
+mod player;
 mod policy;
 mod request;
 mod response;
+mod shape;
 mod slot;
 mod time;
 mod transfer;
@@ -39,12 +44,16 @@ use mode_pages::ModeValues;
 use model::Model;
 use operation::EjectRequest;
 use pending::PendingTask;
+use player::Player;
 
 pub(crate) use commands::answer_for_missing_lun;
 pub use config::{ChangerConfig, ChangerKind, DriveConfig, SlotCountError};
+pub(crate) use mixer::Mixer;
 pub(crate) use model::Profile;
 pub(crate) use notice::{Notice, RemovalReason, SlotSnapshot, Snapshot};
 pub use operation::{Operation, Refusal};
+pub(crate) use playback::Stretch;
+pub(crate) use player::{PlayEnd, PlayState};
 pub use policy::HostStage;
 pub use request::{Outcome, Request, TaskId};
 pub use response::{Completion, Response};
@@ -76,9 +85,10 @@ pub struct Drive {
     attentions: Attentions,
     media_events: MediaEvents,
     mode: ModeValues,
+    player: Player,
     /// The last command's sense, for firmware that ignores autosense and sends REQUEST SENSE.
     held_sense: Option<Sense>,
-    /// Where the last read or seek left the pickup.
+    /// Where the pickup is.
     position: Lba,
     /// The limit from SET CD SPEED, in kB/s.
     speed_limit: Option<u16>,
@@ -116,6 +126,7 @@ impl Drive {
             attentions: Attentions::default(),
             media_events: MediaEvents::default(),
             mode: ModeValues::default(),
+            player: Player::default(),
             held_sense: None,
             position: Lba::ZERO,
             speed_limit: None,
@@ -155,18 +166,21 @@ impl Drive {
     pub fn advance(&mut self, now: Time) {
         self.now = self.now.max(now);
         self.finish_motion();
+        self.follow_play();
         self.settle_pending();
     }
 
     /// When the drive next has something to do by itself.
     pub fn next_wake(&self) -> Option<Time> {
-        self.mechanism.motion.map(|(_, arrival)| arrival)
+        let arrival = self.mechanism.motion.map(|(_, arrival)| arrival);
+        arrival.into_iter().chain(self.player.next_wake()).min()
     }
 
     /// Resets the drive. Pending commands end with TASK ABORTED.
     pub fn reset(&mut self, reset: Reset, now: Time) {
         self.advance(now);
         self.abort_all_pending();
+        self.stop_play();
         self.held_sense = None;
         self.mechanism.release_locks();
         self.announce();

@@ -1,7 +1,10 @@
 //! Mode pages (MMC-2 7.1): their layouts, and the values that the host may change.
 
 use super::Drive;
-use super::features::{CHANGES_SIDES, Feature, REPORTS_DISC_PRESENT, loading_mechanism};
+use super::capabilities::capabilities;
+use super::mixer::{Mixer, Port};
+use super::shape::BlockLen;
+use crate::disc::FRAMES_PER_SECOND;
 use crate::scsi::{Reply, Sense, flags};
 
 /// The page code and the page length.
@@ -10,13 +13,25 @@ pub(super) const PAGE_HEADER_LEN: usize = 2;
 /// Everything that MODE SELECT can change.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct ModeValues {
-    error_recovery: u8,
-    read_retries: u8,
+    pub(super) error_recovery: u8,
+    pub(super) read_retries: u8,
+    pub(super) block_len: BlockLen,
+    /// A play command ends as soon as play begins.
+    pub(super) immediate_play: bool,
+    pub(super) stop_on_track_crossing: bool,
+    pub(super) mixer: Mixer,
 }
 
 impl Default for ModeValues {
     fn default() -> Self {
-        Self { error_recovery: 0, read_retries: 5 }
+        Self {
+            error_recovery: 0,
+            read_retries: 5,
+            block_len: BlockLen::STANDARD,
+            immediate_play: true,
+            stop_on_track_crossing: false,
+            mixer: Mixer::UNCHANGED,
+        }
     }
 }
 
@@ -31,6 +46,7 @@ pub(super) enum View {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Page {
     ErrorRecovery = 0x01,
+    AudioControl = 0x0e,
     Capabilities = 0x2a,
 }
 
@@ -42,9 +58,15 @@ const DISABLE_CORRECTION: u8 = 1 << 0;
 const ERROR_RECOVERY_BYTE: usize = 2;
 const READ_RETRIES_BYTE: usize = 3;
 
+const IMMEDIATE: u8 = 1 << 2;
+const STOP_ON_TRACK_CROSSING: u8 = 1 << 1;
+const ALL_CHANNELS: u8 = 0x0f;
+const PLAY_FLAGS_BYTE: usize = 2;
+const PORT_BYTES: [usize; 2] = [8, 10];
+
 impl Page {
     /// In the order of their codes.
-    pub(super) const ALL: [Self; 2] = [Self::ErrorRecovery, Self::Capabilities];
+    pub(super) const ALL: [Self; 3] = [Self::ErrorRecovery, Self::AudioControl, Self::Capabilities];
 
     pub(super) fn with_code(code: u8) -> Option<Self> {
         Self::ALL.into_iter().find(|&page| page as u8 == code)
@@ -61,12 +83,17 @@ impl Page {
                     | DISABLE_TRANSFER_ON_ERROR
                     | DISABLE_CORRECTION,
                 read_retries: u8::MAX,
+                immediate_play: true,
+                stop_on_track_crossing: true,
+                mixer: Mixer([Port { channels: ALL_CHANNELS, volume: u8::MAX }; 2]),
+                ..ModeValues::default()
             },
         };
         let body = match self {
             Self::ErrorRecovery => {
                 Reply::new().u8(values.error_recovery).u8(values.read_retries).zeros(8)
             }
+            Self::AudioControl => audio_control(&values, view),
             Self::Capabilities => capabilities(drive, view),
         };
         Reply::new().u8(self as u8).sized_u8(body)
@@ -85,60 +112,53 @@ impl Page {
         if bytes.len() != current.len() {
             return Err(Sense::invalid_parameter(offset + 1));
         }
-        let changes_fixed_bits = |&at: &usize| (bytes[at] ^ current[at]) & !changeable[at] != 0;
+        let changes_fixed_bits =
+            |&at: &usize| (bytes[at] ^ current[at]) & !changeable[at] != 0 && !self.ignores(at);
         if let Some(at) = (PAGE_HEADER_LEN..bytes.len()).find(changes_fixed_bits) {
             return Err(Sense::invalid_parameter(offset + at));
         }
 
-        if self == Self::ErrorRecovery {
-            if !is_legal_error_recovery(bytes[ERROR_RECOVERY_BYTE]) {
+        match self {
+            Self::ErrorRecovery if !is_legal_error_recovery(bytes[ERROR_RECOVERY_BYTE]) => {
                 return Err(Sense::invalid_parameter(offset + ERROR_RECOVERY_BYTE));
             }
-            values.error_recovery = bytes[ERROR_RECOVERY_BYTE];
-            values.read_retries = bytes[READ_RETRIES_BYTE];
+            Self::ErrorRecovery => {
+                values.error_recovery = bytes[ERROR_RECOVERY_BYTE];
+                values.read_retries = bytes[READ_RETRIES_BYTE];
+            }
+            Self::AudioControl => {
+                values.immediate_play = bytes[PLAY_FLAGS_BYTE] & IMMEDIATE != 0;
+                values.stop_on_track_crossing =
+                    bytes[PLAY_FLAGS_BYTE] & STOP_ON_TRACK_CROSSING != 0;
+                values.mixer =
+                    Mixer(PORT_BYTES.map(|at| Port { channels: bytes[at], volume: bytes[at + 1] }));
+            }
+            Self::Capabilities => {}
         }
         Ok(())
     }
+
+    /// Players build page 0Eh from nothing, with anything in its obsolete rate and in the two
+    /// ports that the drive lacks.
+    fn ignores(self, byte: usize) -> bool {
+        self == Self::AudioControl && matches!(byte, 5..=7 | 12..)
+    }
+}
+
+fn audio_control(values: &ModeValues, view: View) -> Reply {
+    let [left, right] = values.mixer.0;
+    Reply::new()
+        .u8(flags([
+            (IMMEDIATE, values.immediate_play),
+            (STOP_ON_TRACK_CROSSING, values.stop_on_track_crossing),
+        ]))
+        .zeros(3)
+        .u16(if view == View::Changeable { 0 } else { FRAMES_PER_SECOND as u16 })
+        .bytes(&[left.channels, left.volume, right.channels, right.volume])
+        .zeros(4)
 }
 
 /// MMC-2 table 246: stopping at a recovered error needs PER, and contradicts RC.
 fn is_legal_error_recovery(bits: u8) -> bool {
     bits & DISABLE_TRANSFER_ON_ERROR == 0 || bits & (POST_ERROR | READ_CONTINUOUS) == POST_ERROR
-}
-
-/// The body of page 2Ah, in the layout of MMC-3.
-fn capabilities(drive: &Drive, view: View) -> Reply {
-    const BODY_LEN: usize = 0x1e;
-    const READS_CD_R_RW_AND_METHOD_2: u8 = 0b111;
-    const READS_DVD_ROM: u8 = 1 << 3;
-    const LOCK_STATE: u8 = 1 << 1;
-    const SELECTS_SLOTS: u8 = 1 << 3;
-    const COPY_MANAGEMENT_REVISION: u16 = 1;
-
-    let mechanism = &drive.mechanism;
-    let (is_locked, speed) = match view {
-        View::Current => (mechanism.is_prevented(mechanism.current), drive.speed()),
-        View::Default => (false, drive.max_speed()),
-        View::Changeable => return Reply::new().zeros(BODY_LEN),
-    };
-    let reads_dvd = drive.model.offers(Feature::DvdRead);
-    let readable_media = flags([
-        (READS_CD_R_RW_AND_METHOD_2, drive.model.offers(Feature::MultiRead)),
-        (READS_DVD_ROM, reads_dvd),
-    ]);
-    Reply::new()
-        .u8(readable_media)
-        .zeros(3) // writing, audio and sub-channel
-        .u8(loading_mechanism(drive) | flags([(LOCK_STATE, is_locked)]))
-        .u8(flags([
-            (CHANGES_SIDES, mechanism.is_two_sided()),
-            (SELECTS_SLOTS, mechanism.selects_slots()),
-            (REPORTS_DISC_PRESENT, drive.model.offers(Feature::Changer)),
-        ]))
-        .u16(drive.max_speed())
-        .zeros(4) // volume levels and buffer size
-        .u16(speed)
-        .zeros(6) // digital output and write speeds
-        .u16(if reads_dvd { COPY_MANAGEMENT_REVISION } else { 0 })
-        .zeros_up_to(BODY_LEN)
 }

@@ -68,6 +68,7 @@ impl Model {
                 Feature::MultiRead,
                 Feature::CdRead,
                 Feature::DvdRead,
+                Feature::AudioPlay,
                 Feature::SerialNumber,
             ]),
             max_cd_speed: 8467,

@@ -2,11 +2,11 @@
 
 use super::events::MediaEvent;
 use super::mechanism::PlayPosition;
-use super::{ChangerKind, Drive, DriveConfig, Profile, SlotNumber};
-use crate::disc::Disc;
+use super::{ChangerKind, Drive, DriveConfig, PlayEnd, PlayState, Profile, SlotNumber, Stretch};
+use crate::disc::{Disc, Lba, TrackNumber};
 
 /// An owner that never collects notices loses the oldest.
-const MAX_NOTICES: usize = 128;
+const MAX_NOTICES: usize = 512;
 
 #[derive(Clone, Debug)]
 pub(crate) enum Notice {
@@ -28,6 +28,19 @@ pub(crate) enum Notice {
     EjectRequested(SlotNumber),
     FirstRead(SlotNumber),
     SlotSelected(SlotNumber),
+    PlayStarted {
+        track: TrackNumber,
+        lba: Lba,
+    },
+    PlayTrackChanged {
+        track: TrackNumber,
+        lba: Lba,
+    },
+    PlayEnded {
+        end: PlayEnd,
+        lba: Lba,
+    },
+    Played(Stretch),
     /// A media event has been queued for the host.
     MediaEvent,
 }
@@ -52,6 +65,8 @@ pub(crate) struct Snapshot {
     /// Nothing has moved since the last eject request.
     pub(crate) has_eject_request: bool,
     pub(crate) is_eject_request_unread: bool,
+    pub(crate) play: PlayState,
+    pub(crate) position: Lba,
     pub(crate) current: SlotNumber,
     pub(crate) slots: Vec<SlotSnapshot>,
 }
@@ -103,6 +118,8 @@ impl Drive {
             has_persistent_lock: mechanism.persistent_prevent,
             has_eject_request: self.eject_request.is_some(),
             is_eject_request_unread: self.media_events.contains(MediaEvent::EjectRequest),
+            play: self.player.state(),
+            position: self.position,
             current: mechanism.current,
             slots: mechanism.slot_numbers().map(slot).collect(),
         }

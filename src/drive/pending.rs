@@ -1,6 +1,6 @@
 //! Commands that end later, while others are served.
 
-use super::{Completion, Drive, Outcome, Response, TaskId, commands};
+use super::{Completion, Drive, Outcome, PlayEnd, Response, TaskId, commands};
 use crate::scsi::{Sense, Status};
 
 /// Beyond this a command that would wait gets TASK SET FULL.
@@ -11,6 +11,7 @@ const MAX_PENDING: usize = 256;
 pub(super) enum Awaited {
     /// The tray or the changer to stop. Then the command has this response.
     Motion(Response),
+    PlayEnd,
     MediaEvent {
         allocation_len: usize,
     },
@@ -34,11 +35,14 @@ impl Drive {
         self.finished.pop_front()
     }
 
-    /// Forgets a pending command. A tray that it set moving keeps moving.
+    /// Forgets a pending command. Its audio stops, but a tray that it set moving keeps moving.
     ///
     /// If the command had ended but was not yet collected, this returns its response.
     pub fn abort(&mut self, task: TaskId) -> Option<Response> {
-        self.pending.retain(|pending| pending.task != task);
+        let position = self.pending.iter().position(|pending| pending.task == task);
+        if position.is_some_and(|at| matches!(self.pending.remove(at).awaited, Awaited::PlayEnd)) {
+            self.stop_play();
+        }
         let position = self.finished.iter().position(|(finished, _)| *finished == task)?;
         self.finished.remove(position).map(|(_, response)| response)
     }
@@ -81,6 +85,15 @@ impl Drive {
     pub(super) fn fail_commands_awaiting_motion(&mut self) {
         let is_affected = |awaited: &Awaited| matches!(awaited, Awaited::Motion(_));
         self.end_pending(is_affected, Completion::failed(Sense::PROCESS_TERMINATED));
+    }
+
+    pub(super) fn end_commands_awaiting_play(&mut self, end: PlayEnd) {
+        let completion = match end {
+            PlayEnd::Completed => Completion::GOOD,
+            PlayEnd::Stopped => Completion::failed(Sense::PROCESS_TERMINATED),
+            PlayEnd::Failed => Completion::failed(Sense::UNRECOVERED_READ_ERROR),
+        };
+        self.end_pending(|awaited| matches!(awaited, Awaited::PlayEnd), completion);
     }
 
     fn end_pending(&mut self, is_affected: impl Fn(&Awaited) -> bool, completion: Completion) {

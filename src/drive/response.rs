@@ -16,7 +16,7 @@ pub struct Completion {
     pub data_in_len: usize,
     /// How many bytes of data-out the drive took.
     pub data_out_len: usize,
-    /// A buffer was too small for the command, which moved no data and failed.
+    /// A buffer was too small for the command, which failed with no valid data.
     pub overrun: bool,
 }
 

@@ -2,7 +2,8 @@
 
 use std::io;
 
-use super::volume::{Volume, le_u16, le_u32, read_block};
+use super::binary::{le_u16, le_u32};
+use super::volume::{Volume, read_block};
 use crate::disc::Disc;
 
 const ENTRY_LEN: usize = 32;

@@ -3,7 +3,7 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use crate::disc::DiscError;
+use crate::disc::{DiscError, LayoutError};
 
 /// A failure to open an image. Its message names the file, the cause and the way out.
 #[derive(Debug, thiserror::Error)]
@@ -28,7 +28,7 @@ pub(super) enum Cause {
     #[error("{0}; check the path and the storage that it is on")]
     Io(io::Error),
     #[error(
-        "it is a directory; name an image in it, or make one with \
+        "it is a directory with no audio files; name an image in it, or make one with \
          `xorriso -as mkisofs -o disc.iso DIRECTORY`"
     )]
     Directory,
@@ -38,7 +38,64 @@ pub(super) enum Cause {
     Disc(#[from] DiscError),
     #[error("it is {what}; {way_out}")]
     Foreign { what: &'static str, way_out: &'static str },
+    #[error("it lists {0} discs; name one of them, or serve the list as a changer")]
+    SeveralDiscs(usize),
+    #[error("{0}; correct the image, or make it again")]
+    Layout(#[from] LayoutError),
+    #[error("it is damaged: {0}; download or create the image again")]
+    Damaged(String),
+    /// The message has its own way out.
+    #[error("{0}")]
+    Invalid(String),
+    #[error("there is no file {0:?} beside it; put the file there, or correct the name")]
+    Unfound(String),
+    #[error("line {0}: {1}")]
+    OnLine(usize, Box<Cause>),
+    #[error("{0:?}: {1}")]
+    InFile(PathBuf, Box<Cause>),
 }
+
+impl Cause {
+    pub(super) fn damaged(what: impl ToString) -> Self {
+        Self::Damaged(what.to_string())
+    }
+
+    /// Another reading of the sheet's encoding might find the file.
+    pub(super) fn may_be_misread_name(&self) -> bool {
+        match self {
+            Self::Unfound(name) => !name.is_ascii(),
+            Self::OnLine(_, cause) => cause.may_be_misread_name(),
+            _ => false,
+        }
+    }
+}
+
+/// Says where an error arose.
+pub(super) trait Locate<T> {
+    fn on_line(self, line: usize) -> Result<T, Cause>;
+    fn in_file(self, path: &Path) -> Result<T, Cause>;
+}
+
+impl<T, E: Into<Cause>> Locate<T> for Result<T, E> {
+    fn on_line(self, line: usize) -> Result<T, Cause> {
+        self.map_err(|error| match error.into() {
+            located @ Cause::OnLine(..) => located,
+            cause => Cause::OnLine(line, Box::new(cause)),
+        })
+    }
+
+    fn in_file(self, path: &Path) -> Result<T, Cause> {
+        self.map_err(|error| Cause::InFile(path.to_owned(), Box::new(error.into())))
+    }
+}
+
+/// Returns [`Cause::Invalid`] with a formatted message.
+macro_rules! refuse {
+    ($($message:tt)*) => {
+        return Err($crate::image::error::Cause::Invalid(format!($($message)*)))
+    };
+}
+pub(super) use refuse;
 
 impl From<io::Error> for Cause {
     fn from(error: io::Error) -> Self {

@@ -1,19 +1,21 @@
 //! A regular file or a block device as a source of bytes.
 
 use std::fs::{self, File};
-use std::io::{self, Seek, SeekFrom};
+use std::io::{self, Read, Seek, SeekFrom};
 use std::os::unix::fs::{FileExt, FileTypeExt};
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use rustix::fs::{FsWord, fstatfs};
 
-use super::error::Cause;
+use super::error::{Cause, refuse};
 use crate::disc::{Buffer, ByteSource, Wait};
 
 const TMPFS_MAGIC: FsWord = 0x0102_1994;
 
 #[derive(Debug)]
 pub(super) struct FileSource {
+    path: PathBuf,
     file: File,
     len: u64,
     /// tmpfs refuses reads that must not wait, though it has no storage to wait for.
@@ -30,12 +32,24 @@ impl FileSource {
         if !kind.is_file() && !kind.is_block_device() {
             return Err(Cause::NotSeekable);
         }
-        let mut file = File::open(path)?;
+        Self::new(path, File::open(path)?)
+    }
+
+    pub(super) fn new(path: &Path, mut file: File) -> Result<Self, Cause> {
         // A block device's metadata gives no size.
         let len = file.seek(SeekFrom::End(0))?;
-        let is_in_memory =
-            kind.is_file() && fstatfs(&file).is_ok_and(|stat| stat.f_type == TMPFS_MAGIC);
-        Ok(Self { file, len, is_in_memory })
+        let is_in_memory = file.metadata()?.is_file()
+            && fstatfs(&file).is_ok_and(|stat| stat.f_type == TMPFS_MAGIC);
+        Ok(Self { path: path.to_owned(), file, len, is_in_memory })
+    }
+
+    pub(super) fn path(&self) -> &Path {
+        &self.path
+    }
+
+    pub(super) fn has_extension(&self, extensions: &[&str]) -> bool {
+        let own = self.path.extension().unwrap_or_default();
+        extensions.iter().any(|extension| own.eq_ignore_ascii_case(extension))
     }
 
     /// The size when the file was opened.
@@ -43,11 +57,58 @@ impl FileSource {
         self.len
     }
 
-    /// The first `len` bytes, or all of a shorter file.
-    pub(super) fn head(&self, len: usize) -> io::Result<Vec<u8>> {
-        let mut bytes = vec![0; self.len.min(len as u64) as usize];
-        self.file.read_exact_at(&mut bytes, 0)?;
+    /// The `len` bytes at `offset`, or as many of them as the file has.
+    pub(super) fn peek(&self, offset: u64, len: usize) -> io::Result<Vec<u8>> {
+        let mut bytes = vec![0; self.len.saturating_sub(offset).min(len as u64) as usize];
+        if !bytes.is_empty() {
+            self.file.read_exact_at(&mut bytes, offset)?;
+        }
         Ok(bytes)
+    }
+
+    /// Refuses a sheet or header that promises more than the file holds.
+    pub(super) fn require_len(&self, end: u64) -> Result<(), Cause> {
+        if end > self.len {
+            let (path, len) = (&self.path, self.len);
+            refuse!("{path:?} has {len} bytes, and needs {end}; it is cut short, so copy it again");
+        }
+        Ok(())
+    }
+}
+
+/// A file as a stream with a position of its own, for libraries that want one.
+pub(super) struct FileCursor {
+    source: Arc<FileSource>,
+    position: u64,
+}
+
+impl FileCursor {
+    pub(super) fn new(source: &Arc<FileSource>) -> Self {
+        Self { source: Arc::clone(source), position: 0 }
+    }
+
+    pub(super) fn file_len(&self) -> u64 {
+        self.source.len
+    }
+}
+
+impl Read for FileCursor {
+    fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
+        let len = self.source.file.read_at(bytes, self.position)?;
+        self.position += len as u64;
+        Ok(len)
+    }
+}
+
+impl Seek for FileCursor {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        let position = match to {
+            SeekFrom::Start(position) => Some(position),
+            SeekFrom::End(delta) => self.source.len.checked_add_signed(delta),
+            SeekFrom::Current(delta) => self.position.checked_add_signed(delta),
+        };
+        self.position = position.ok_or(io::ErrorKind::InvalidInput)?;
+        Ok(self.position)
     }
 }
 

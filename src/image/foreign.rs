@@ -1,14 +1,13 @@
 //! Recognises files that people mistake for disc images.
 
 use super::error::Cause;
-use crate::disc::sector::SYNC_PATTERN;
 
 /// How much of a file's start [`refuse`] wants to see.
 pub(super) const HEAD_LEN: usize = 1024;
 
 const EXTRACT: &str = "extract the image from it first";
 const CONVERT_DISK: &str = "attach it to the VM as a disk or, if it holds an ISO, convert it with `qemu-img convert -O raw`";
-const CONVERT_DISC: &str = "convert the disc to an ISO first";
+const CONVERT_AUDIO: &str = "convert it to FLAC or WAV first";
 
 /// Offset, signature, what the file is, and the way out.
 const SIGNATURES: &[(usize, &[u8], &str, &str)] = &[
@@ -31,28 +30,33 @@ const SIGNATURES: &[(usize, &[u8], &str, &str)] = &[
     (0, b"%PDF-", "a PDF document", "name the disc image instead"),
     (0, b"d8:announce", "a torrent file", "download the image with a BitTorrent client"),
     (0, b"version https://git-lfs", "a Git LFS pointer", "fetch the image with `git lfs pull`"),
-    (0, &SYNC_PATTERN, "a raw image with 2352-byte sectors", CONVERT_DISC),
-    (0, b"MComprHD", "a CHD image", CONVERT_DISC),
+    (0, b"ECM\0", "an ECM-packed image", "unpack it first with `unecm`"),
+    (0, b"MAC \x96\x0f", "Monkey's Audio", CONVERT_AUDIO),
+    (0, b"wvpk", "WavPack audio", CONVERT_AUDIO),
+    (0, b"TTA1", "True Audio", CONVERT_AUDIO),
+    (4, b"ftypM4A", "MPEG-4 audio", CONVERT_AUDIO),
 ];
 
 const MARKUP_STARTS: &[&str] =
     &["<!doctype", "<html", "<head", "<body", "<title", "<meta", "<script", "<h1", "<!--", "<?xml"];
 
-pub(super) fn refuse(head: &[u8]) -> Result<(), Cause> {
+pub(super) fn refuse_by_signature(head: &[u8]) -> Result<(), Cause> {
     for &(offset, signature, what, way_out) in SIGNATURES {
         if head.get(offset..).is_some_and(|rest| rest.starts_with(signature)) {
             return Err(Cause::Foreign { what, way_out });
         }
     }
+    Ok(())
+}
+
+pub(super) fn refuse(head: &[u8]) -> Result<(), Cause> {
+    refuse_by_signature(head)?;
     let text = ascii_text(head);
     if MARKUP_STARTS.iter().any(|start| text.starts_with(start)) {
         return Err(Cause::Foreign {
             what: "an HTML or XML page, probably a server's error message",
             way_out: "check the link and download the image again",
         });
-    }
-    if text.contains("file ") && text.contains("track ") && text.contains("index ") {
-        return Err(Cause::Foreign { what: "a cue sheet", way_out: CONVERT_DISC });
     }
     let is_text = head.iter().all(|byte| byte.is_ascii_graphic() || byte.is_ascii_whitespace());
     if head.len() < HEAD_LEN && is_text && (text.contains(' ') || text.starts_with('{')) {

@@ -1,36 +1,35 @@
 //! An ISO file: the user data of one data track, whatever file system is on it.
 
-use std::path::Path;
 use std::sync::Arc;
 
+use super::Volume;
 use super::error::Cause;
 use super::file::FileSource;
-use super::{Image, Volume, foreign};
+use super::opener::Opener;
 use crate::disc::{BLOCK_LEN, Disc};
 
-pub(super) fn open(path: &Path) -> Result<Image, Cause> {
-    let source = FileSource::open(path)?;
-    let len = source.len();
-    let head = source.head(foreign::HEAD_LEN)?;
-    let disc = Disc::with_one_data_track(Arc::new(source), len)?;
+pub(super) fn recognise(file: &Arc<FileSource>) -> Result<bool, Cause> {
+    Ok(!Volume::read(&as_disc(file)?)?.file_systems().is_empty())
+}
 
-    // A file system leaves its first 16 sectors free for anything, so it outranks a signature.
+pub(super) fn parse(opener: &mut Opener<'_>, file: &Arc<FileSource>) -> Result<Disc, Cause> {
+    let (disc, len) = (as_disc(file)?, file.len());
     let volume = Volume::read(&disc)?;
-    let mut warnings = Vec::new();
-    if volume.file_systems().is_empty() {
-        foreign::refuse(&head)?;
-        if len % BLOCK_LEN as u64 != 0 {
-            warnings.push(format!(
-                "{path:?} has no ISO 9660 or UDF file system and ends within a sector; check that \
-                 it is a whole disc image"
-            ));
-        }
+    if volume.file_systems().is_empty() && len % BLOCK_LEN as u64 != 0 {
+        opener.warn(
+            "it has no ISO 9660 or UDF file system and ends within a sector; check that it is a \
+             whole disc image",
+        );
     }
     if let Some(declared) = volume.declared_len.filter(|&declared| declared > len) {
-        warnings.push(format!(
-            "{path:?} holds {len} bytes, but its volume descriptor says {declared}; \
-             it is probably cut short, so download or copy it again"
+        opener.warn(format!(
+            "it holds {len} bytes, but its volume descriptor says {declared}; it is probably cut \
+             short, so download or copy it again"
         ));
     }
-    Ok(Image { disc, warnings })
+    Ok(disc)
+}
+
+fn as_disc(file: &Arc<FileSource>) -> Result<Disc, Cause> {
+    Ok(Disc::with_one_data_track(file.clone(), file.len())?)
 }

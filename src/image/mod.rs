@@ -1,19 +1,38 @@
-//! Makes discs from files.
+//! Makes discs from files. Each format's parser only describes tracks to the disc's builder.
 
+mod adapters;
+mod audio;
+mod binary;
 mod boot;
+mod ccd;
+mod chd;
+mod cue;
+mod detect;
 mod error;
+#[cfg(feature = "backend")]
+pub(crate) mod export;
 mod file;
 mod foreign;
+mod guard;
 mod iso;
+mod lookup;
+mod mds;
+mod nrg;
+mod opener;
+mod playlist;
+mod raw;
 mod text;
+mod toc;
 mod volume;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use crate::disc::Disc;
+use error::Cause;
 
 pub(crate) use boot::{BootEntry, boot_entries};
 pub use error::ImageError;
+pub(crate) use guard::is_containing_panics;
 pub(crate) use text::Text;
 pub(crate) use volume::Volume;
 
@@ -25,12 +44,45 @@ pub struct Image {
     pub disc: Disc,
     /// What is wrong with it, but does not stop it from being served. Each names the file.
     pub warnings: Vec<String>,
+    pub(crate) format: &'static str,
 }
 
-/// Opens an ISO file or a block device, for reading only.
+/// Opens an image of any format, for reading only. A sheet may name files only in or below its
+/// own folder.
 pub fn open(path: impl AsRef<Path>) -> Result<Image, ImageError> {
-    let path = path.as_ref();
-    let image = iso::open(path).map_err(|cause| ImageError::new(path, cause))?;
-    let name = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
-    Ok(Image { disc: image.disc.named(&name.to_string_lossy()), ..image })
+    OpenOptions::new().open(path)
+}
+
+/// Opens images with more permitted than [`open`] permits.
+#[derive(Clone, Debug, Default)]
+pub struct OpenOptions {
+    allowed_folders: Vec<PathBuf>,
+}
+
+impl OpenOptions {
+    /// The options that [`open`] uses.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Lets sheets and playlists name files in or below this folder too.
+    pub fn allow_folder(mut self, folder: impl Into<PathBuf>) -> Self {
+        self.allowed_folders.push(folder.into());
+        self
+    }
+
+    /// Opens an image that holds one disc.
+    pub fn open(&self, path: impl AsRef<Path>) -> Result<Image, ImageError> {
+        let path = path.as_ref();
+        match <[Image; 1]>::try_from(self.open_all(path)?) {
+            Ok([image]) => Ok(image),
+            Err(images) => Err(ImageError::new(path, Cause::SeveralDiscs(images.len()))),
+        }
+    }
+
+    /// Opens an image, or each image in a playlist of them.
+    pub fn open_all(&self, path: impl AsRef<Path>) -> Result<Vec<Image>, ImageError> {
+        let path = path.as_ref();
+        detect::open(path, self).map_err(|cause| ImageError::new(path, cause))
+    }
 }

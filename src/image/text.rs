@@ -6,31 +6,70 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 /// DOS editors end a file with this.
 const END_OF_FILE: char = '\x1a';
 
+/// What sheets are saved in, if not Unicode. They are tried when the first guess finds no file.
+const LEGACY_ENCODINGS: [&str; 14] = [
+    "windows-1252",
+    "windows-1251",
+    "windows-1250",
+    "shift_jis",
+    "gbk",
+    "big5",
+    "euc-kr",
+    "euc-jp",
+    "windows-1253",
+    "windows-1254",
+    "windows-1257",
+    "ibm866",
+    "koi8-r",
+    "iso-8859-2",
+];
+
 #[derive(Debug)]
 pub(crate) struct Text {
     /// With `\n` for every kind of line end, and no byte-order mark.
     pub(crate) content: String,
-    /// The file is not Unicode, so whatever is not ASCII may have been read wrongly.
-    pub(crate) is_guess: bool,
+    /// The file is not Unicode and was read as this, so whatever is not ASCII may be wrong.
+    pub(crate) guess: Option<&'static Encoding>,
     /// Where each line but the first begins.
     line_starts: Vec<usize>,
 }
 
 impl Text {
     pub(crate) fn decode(bytes: &[u8]) -> Self {
-        let (content, is_guess) = match (utf_32(bytes), unicode_encoding(bytes)) {
-            (Some(content), _) => (content, false),
+        match (utf_32(bytes), unicode_encoding(bytes)) {
+            (Some(content), _) => Self::new(&content, None),
             (None, Some(encoding)) => {
                 let (content, _, has_errors) = encoding.decode(bytes);
-                (content.into_owned(), has_errors)
+                Self::new(&content, has_errors.then_some(encoding))
             }
-            (None, None) => (legacy_encoding(bytes).decode(bytes).0.into_owned(), true),
-        };
+            (None, None) => Self::decode_as(bytes, legacy_encoding(bytes)),
+        }
+    }
+
+    /// The file as each common code page would have it.
+    pub(super) fn other_readings(bytes: &[u8]) -> impl Iterator<Item = Self> {
+        let encodings =
+            LEGACY_ENCODINGS.iter().filter_map(|name| Encoding::for_label(name.as_bytes()));
+        encodings.map(|encoding| Self::decode_as(bytes, encoding))
+    }
+
+    fn decode_as(bytes: &[u8], encoding: &'static Encoding) -> Self {
+        Self::new(&encoding.decode(bytes).0, Some(encoding))
+    }
+
+    fn new(content: &str, guess: Option<&'static Encoding>) -> Self {
         let content = content.trim_start_matches('\u{feff}').trim_end_matches([END_OF_FILE, '\0']);
         // Two carriage returns come from converting a Windows file a second time.
         let content = content.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n");
         let line_starts = content.match_indices('\n').map(|(at, _)| at + 1).collect();
-        Self { content, is_guess, line_starts }
+        Self { content, guess, line_starts }
+    }
+
+    /// Each line that is not blank, trimmed, with its number.
+    pub(super) fn lines(&self) -> impl Iterator<Item = (usize, &str)> {
+        let is_blank = |c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}');
+        let lines = (1..).zip(self.content.lines().map(move |line| line.trim_matches(is_blank)));
+        lines.filter(|(_, line)| !line.is_empty())
     }
 
     /// The number, from 1, of the line that holds byte `offset` of the content.

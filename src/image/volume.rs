@@ -3,7 +3,8 @@
 use std::io;
 use std::ops::Range;
 
-use crate::disc::{BLOCK_LEN, Disc, Lba};
+use super::binary::{le_u16, le_u32};
+use crate::disc::{BLOCK_LEN, Disc, Lba, Session};
 
 type Block = [u8; BLOCK_LEN];
 
@@ -42,7 +43,11 @@ pub(crate) struct Volume {
 impl Volume {
     pub(crate) fn read(disc: &Disc) -> io::Result<Self> {
         let mut volume = Self::default();
-        for address in FIRST_DESCRIPTOR..FIRST_DESCRIPTOR + MAX_DESCRIPTORS {
+        // As guests do, look at the newest session that has data.
+        let track = disc.sessions().iter().rev().find_map(Session::first_data_track);
+        let first =
+            track.map_or(0, |track| track.start.sectors_after(Lba::ZERO)) + FIRST_DESCRIPTOR;
+        for address in first..first + MAX_DESCRIPTORS {
             let Some(block) = read_block(disc, address)? else { break };
             match &block[STANDARD_ID] {
                 b"CD001" => volume.take_iso_9660(&block),
@@ -113,13 +118,5 @@ fn trimmed(name: &str) -> Option<String> {
 
 /// The block at an address that the image itself supplied, if the disc has it.
 pub(super) fn read_block(disc: &Disc, address: u32) -> io::Result<Option<Block>> {
-    (address < disc.sectors()).then(|| disc.read_block(Lba::ZERO + address)).transpose()
-}
-
-pub(super) fn le_u16(bytes: &[u8], at: usize) -> u16 {
-    u16::from_le_bytes([bytes[at], bytes[at + 1]])
-}
-
-pub(super) fn le_u32(bytes: &[u8], at: usize) -> u32 {
-    u32::from_le_bytes([bytes[at], bytes[at + 1], bytes[at + 2], bytes[at + 3]])
+    disc.read_block(Lba::ZERO + address)
 }

@@ -65,6 +65,11 @@ impl Cdb {
         self.get(field) != 0
     }
 
+    /// As in an address that stands for the present position.
+    pub(crate) fn is_all_ones(&self, field: Field) -> bool {
+        self.get(field) == Self([u8::MAX; Self::MAX_LEN]).get(field)
+    }
+
     /// The value of a field of at most 8 bits.
     pub(crate) fn u8(&self, field: Field) -> u8 {
         self.get(field) as u8

@@ -44,10 +44,12 @@ impl Sense {
     pub(crate) const INVALID_FIELD_IN_CDB: Self = Self::new(ILLEGAL_REQUEST, 0x24, 0x00);
     pub(crate) const LUN_NOT_SUPPORTED: Self = Self::new(ILLEGAL_REQUEST, 0x25, 0x00);
     const INVALID_FIELD_IN_PARAMETER_LIST: Self = Self::new(ILLEGAL_REQUEST, 0x26, 0x00);
+    pub(crate) const COMMAND_SEQUENCE_ERROR: Self = Self::new(ILLEGAL_REQUEST, 0x2c, 0x00);
     pub(crate) const INCOMPATIBLE_FORMAT: Self = Self::new(ILLEGAL_REQUEST, 0x30, 0x02);
     pub(crate) const SAVING_NOT_SUPPORTED: Self = Self::new(ILLEGAL_REQUEST, 0x39, 0x00);
     pub(crate) const CHANGER_ERROR: Self = Self::new(ILLEGAL_REQUEST, 0x3b, 0x16);
     pub(crate) const REMOVAL_PREVENTED: Self = Self::new(ILLEGAL_REQUEST, 0x53, 0x02);
+    pub(crate) const END_OF_USER_AREA: Self = Self::new(ILLEGAL_REQUEST, 0x63, 0x00);
     pub(crate) const ILLEGAL_MODE_FOR_TRACK: Self = Self::new(ILLEGAL_REQUEST, 0x64, 0x00);
 
     pub(crate) const MEDIUM_MAY_HAVE_CHANGED: Self = Self::new(UNIT_ATTENTION, 0x28, 0x00);
@@ -85,6 +87,15 @@ impl Sense {
     /// Names the address at fault, if it fits the information field.
     pub(crate) fn at(self, address: u64) -> Self {
         Self { information: address.try_into().ok(), ..self }
+    }
+
+    /// A negative address is given in two's complement.
+    pub(crate) fn at_sector(self, lba: i32) -> Self {
+        Self { information: Some(lba as u32), ..self }
+    }
+
+    pub(crate) fn with_qualifier(self, ascq: u8) -> Self {
+        Self { ascq, ..self }
     }
 
     pub(crate) fn is_reset(&self) -> bool {

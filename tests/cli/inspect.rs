@@ -69,3 +69,21 @@ fn a_damaged_catalog_is_reported_and_a_hostile_name_stays_text() {
     assert_mentions(found["warnings"][0].as_str().unwrap(), &["odd.iso", "boot catalog"]);
     assert!(!stdout_of(program().arg("inspect").arg(&path)).contains('\x1b'));
 }
+
+#[test]
+fn sessions_tracks_gaps_and_cd_text_are_shown() {
+    let scratch = Scratch::new();
+    let path = crate::support::album::album(&scratch);
+    let found = inspect(&path);
+    let track = &found["sessions"][0]["tracks"][1];
+    assert_eq!([&track["lba"], &track["pregap"], &track["indexes"][0]], [450, 75, 600]);
+    assert_eq!(found["cd_text"][0]["tracks"]["3"]["title"], "Lead Out");
+    let text = stdout_of(program().arg("inspect").arg(&path));
+    let parts =
+        ["00:01:00 stored", "00:01:00 generated", "GBAAA2600001", "0012345678905", "Café Tones"];
+    assert_mentions(&text, &parts);
+
+    let extra = inspect(&crate::support::album::cd_extra(&scratch));
+    assert_eq!(extra["sessions"][1]["tracks"][0]["lba"], 12_000);
+    assert_eq!(extra["volume_name"], "EXTRA");
+}

@@ -5,6 +5,7 @@ mod support;
 
 mod bad_images;
 mod config;
+mod export;
 mod inspect;
 mod run;
 mod serve;

@@ -3,6 +3,7 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod audio;
 mod ctl;
 mod like_qemu;
 mod protocol;

@@ -49,9 +49,9 @@ fn one_feature_can_be_asked_for() {
 fn features_ascend_from_the_one_asked_for_and_follow_the_disc() {
     let mut host = Host::with(cd());
     let all = features(&host.good(&hex("46 00 00 11 00 00 00 ff ff 00")));
-    assert_eq!(all, [(0x1d, true), (0x1e, true), (0x1f, false), (0x108, true)]);
+    assert_eq!(all, [(0x1d, true), (0x1e, true), (0x1f, false), (0x103, true), (0x108, true)]);
 
-    assert_eq!(current_features(&mut host), [0, 1, 2, 3, 0x10, 0x1d, 0x1e, 0x108]);
+    assert_eq!(current_features(&mut host), [0, 1, 2, 3, 0x10, 0x1d, 0x1e, 0x103, 0x108]);
     assert_eq!(current_features(&mut Host::with(dvd())), [0, 1, 2, 3, 0x10, 0x1f, 0x108]);
     host.good(EJECT);
     assert_eq!(current_features(&mut host), [0, 1, 2, 3, 0x108]);
@@ -71,6 +71,7 @@ fn the_mandatory_commands_of_every_current_feature_work() {
         0x01d => vec![read_10, read_cd, "51 00*9", "52 00*9"],
         0x01e => vec![read_cd, "b9 00 00 00 02 00 00 02 01 10 00 00", read_toc],
         0x01f => vec![read_10, "a8 00*8 01 00 00", "ad 00*11", read_toc],
+        0x103 => vec!["45 00*9", "47 00 00 00 02 00 00 02 00 00", "42 00*9", "4e 00*9", "2b 00*9"],
         other => panic!("feature {other:#x} has no commands here"),
     };
     for disc in [cd(), dvd()] {

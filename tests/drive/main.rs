@@ -1,5 +1,8 @@
 //! The drive through the library, on a manual clock. Expected bytes come from the standards.
 
+#[path = "../support/album.rs"]
+#[allow(dead_code)]
+mod album;
 #[path = "../support/cdb.rs"]
 #[allow(dead_code)]
 mod cdb;
@@ -10,13 +13,17 @@ mod fixtures;
 #[path = "../support/seeded.rs"]
 mod seeded;
 
+mod audio_reading;
 mod changer;
 mod configuration;
 mod disc_information;
+#[path = "../support/host.rs"]
+#[allow(dead_code)]
 mod host;
 mod identity;
 mod mode_pages;
 mod pending;
+mod playing;
 mod properties;
 mod raw_sectors;
 mod reading;

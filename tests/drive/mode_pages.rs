@@ -33,8 +33,9 @@ fn both_sizes_return_the_page_with_no_block_descriptor() {
 #[test]
 fn page_2a_shows_what_the_drive_reads_and_its_lock() {
     let mut host = Host::with(cd());
-    let page =
-        |byte_6| format!("23 00*3  2a 1e 0f 00*3 {byte_6} 00 21 13 00*4 21 13 00*6 00 01 00*8");
+    let page = |byte_6| {
+        format!("23 00*3  2a 1e 0f 00 71 77 {byte_6} 03 21 13 01 00 00 00 21 13 00*6 00 01 00*8")
+    };
     host.expect("1a 00 2a 00 ff 00", &page("29"));
     host.good(PREVENT);
     host.expect("1a 00 2a 00 ff 00", &page("2b"));
@@ -46,7 +47,7 @@ fn page_2a_shows_what_the_drive_reads_and_its_lock() {
 fn all_pages_come_in_order_and_can_be_sent_back() {
     let mut host = Host::with(cd());
     let mut list = host.good(&hex("1a 00 3f 00 ff 00"));
-    assert_eq!((list.len(), list[4], list[16]), (48, 0x01, 0x2a));
+    assert_eq!((list.len(), list[4], list[16], list[32]), (64, 0x01, 0x0e, 0x2a));
     list[0] = 0;
     assert_eq!(select(&mut host, &[0x15, 0x10, 0, 0, list.len() as u8, 0], &list), Ok(()));
 }

@@ -6,10 +6,6 @@ use crate::cdb::*;
 use crate::fixtures::{pattern, sample};
 use crate::host::*;
 
-fn read_cd(lba: u32, count: u32, fields: u8) -> Vec<u8> {
-    [&[0xbe, 0][..], &lba.to_be_bytes(), &count.to_be_bytes()[1..], &[fields, 0, 0]].concat()
-}
-
 #[test]
 fn generated_sectors_equal_those_of_a_real_disc() {
     let Some(path) = sample("raw/isofs-m1.bin") else { return };

@@ -4,7 +4,7 @@ set -euo pipefail
 folder=${1:?usage: $0 FOLDER}
 modules=(virtio_pci virtio_scsi ata_piix sr_mod sg isofs udf nls_utf8)
 tools=(
-    /usr/bin/{eject,perl,sg_get_config,sg_inq,sg_modes,sg_raw,sg_reset,sg_turs}
+    /usr/bin/{cd-info,cdparanoia,eject,perl,sg_get_config,sg_inq,sg_modes,sg_raw,sg_reset,sg_turs}
     /bin/dd
     /lib/udev/{cdrom_id,scsi_id}
 )
@@ -37,5 +37,7 @@ done < <(modprobe --dirname "$folder/kernel" --set-version "$(ls "$folder/kernel
 
 cp "${tools[@]}" "$tree/bin"
 ldd "${tools[@]}" | grep -o '[[:space:]]/[^ ]*' | sort -u | xargs cp --parents -L -t "$tree"
+# cd-info converts CD-TEXT from Latin-1.
+cp --parents -t "$tree" /usr/lib/x86_64-linux-gnu/gconv/{gconv-modules,ISO8859-1.so}
 
 (cd "$tree" && find . | cpio --quiet -o -H newc -R 0:0) >"$folder/initramfs"

@@ -3,6 +3,7 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod audio;
 mod booting;
 mod changing;
 mod linux;

@@ -14,9 +14,27 @@ pub const READ_CAPACITY: &[u8] = &[0x25, 0, 0, 0, 0, 0, 0, 0, 0, 0];
 pub const POLL_MEDIA: &[u8] = &[0x4a, 1, 0, 0, 0x10, 0, 0, 0, 8, 0];
 pub const WAIT_FOR_MEDIA: &[u8] = &[0x4a, 0, 0, 0, 0x10, 0, 0, 0, 8, 0];
 pub const MECHANISM_STATUS: &[u8] = &[0xbd, 0, 0, 0, 0, 0, 0, 0, 1, 0, 0, 0];
+pub const POSITION: &[u8] = &[0x42, 0, 0x40, 1, 0, 0, 0, 0, 16, 0];
+pub const PAUSE: &[u8] = &[0x4b, 0, 0, 0, 0, 0, 0, 0, 0, 0];
+pub const RESUME: &[u8] = &[0x4b, 0, 0, 0, 0, 0, 0, 0, 1, 0];
+pub const STOP_PLAY: &[u8] = &[0x4e, 0, 0, 0, 0, 0, 0, 0, 0, 0];
+pub const READ_CD_TEXT: &[u8] = &[0x43, 0, 5, 0, 0, 0, 0, 0xff, 0xff, 0];
 
 pub fn read_10(lba: u32, count: u16) -> Vec<u8> {
     [&[0x28, 0][..], &lba.to_be_bytes(), &[0], &count.to_be_bytes(), &[0]].concat()
+}
+
+pub fn read_cd(lba: i32, count: u32, fields: u8) -> Vec<u8> {
+    read_cd_with(lba, count, fields, 0)
+}
+
+pub fn read_cd_with(lba: i32, count: u32, fields: u8, subchannel: u8) -> Vec<u8> {
+    let count = &count.to_be_bytes()[1..];
+    [&[0xbe, 0][..], &lba.to_be_bytes(), count, &[fields, subchannel, 0]].concat()
+}
+
+pub fn play(lba: i32, count: u32) -> Vec<u8> {
+    [&[0xa5, 0][..], &lba.to_be_bytes(), &count.to_be_bytes(), &[0, 0]].concat()
 }
 
 pub fn verify_12(lba: u32, count: u32) -> Vec<u8> {

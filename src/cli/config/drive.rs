@@ -25,6 +25,7 @@ pub(super) struct Table {
     remove_on_eject: bool,
     #[serde(default)]
     boot_once: bool,
+    audio_out: Option<Spanned<String>>,
     slots: Option<Spanned<usize>>,
     images: Option<Spanned<Vec<Spanned<String>>>>,
     mechanism: Option<Spanned<Mechanism>>,
@@ -61,6 +62,9 @@ impl Table {
                 return Err(file.error(value.span().start, &rule));
             }
             text.clone_into(field);
+        }
+        if let Some(name) = &self.audio_out {
+            plan.audio_out = source(file, name)?.map(|source| source.path);
         }
         (plan.changer, plan.slots) = self.contents(file)?;
         Ok(plan)
@@ -137,7 +141,7 @@ fn checked_id(file: &ConfigFile<'_>, id: &Spanned<String>) -> Result<String> {
 /// An empty name leaves the slot empty.
 fn source(file: &ConfigFile<'_>, name: &Spanned<String>) -> Result<Option<Source>> {
     let (at, name) = (name.span().start, name.get_ref());
-    if file.text.is_guess && !name.is_ascii() {
+    if file.text.guess.is_some() && !name.is_ascii() {
         return Err(file
             .error(at, "this path's letters are in an unknown encoding; save the file as UTF-8"));
     }

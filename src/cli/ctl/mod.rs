@@ -63,10 +63,22 @@ enum Verb {
     },
     /// Reset the drive, as if its power had been off
     Reset,
+    /// Work the clock of a backend that runs with `--clock manual`
+    #[command(subcommand)]
+    Clock(ClockVerb),
     /// Wait until the drive is in a state, which it may be in already
     Wait(wait::Arguments),
     /// Print events until the backend ends
     Events,
+}
+
+#[derive(Debug, clap::Subcommand)]
+enum ClockVerb {
+    /// Let time pass for every drive
+    Advance {
+        #[arg(value_name = "SECONDS", value_parser = seconds)]
+        duration: Duration,
+    },
 }
 
 #[derive(Debug, clap::Args)]
@@ -116,8 +128,11 @@ impl Arguments {
             Verb::Status => return self.show_status(&mut connect(socket)?),
             Verb::Events => return self.show_events(socket),
             Verb::Wait(wait) => {
-                let state = wait.run(socket, self.drive.as_deref())?;
-                return if self.json { print(&state.to_string()) } else { Ok(ExitCode::SUCCESS) };
+                return self.show_if_json(&wait.run(socket, self.drive.as_deref())?);
+            }
+            Verb::Clock(ClockVerb::Advance { duration }) => {
+                let arguments = json!({ "seconds": duration.as_secs_f64() });
+                return self.show_if_json(&connect(socket)?.execute("clock-advance", arguments)?);
             }
             Verb::Insert { image, slot, patience } => {
                 let arguments = json!({ "filename": absolute(image)?, "slot": slot.slot });
@@ -151,6 +166,10 @@ impl Arguments {
             return Ok(ExitCode::SUCCESS);
         }
         print(&query_drive(client, self.drive.as_deref())?.to_string())
+    }
+
+    fn show_if_json(&self, result: &Value) -> Result<ExitCode> {
+        if self.json { print(&result.to_string()) } else { Ok(ExitCode::SUCCESS) }
     }
 
     fn show_status(&self, client: &mut Client) -> Result<ExitCode> {

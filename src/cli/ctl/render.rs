@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::cli::wording::{binary_size, printable};
+use crate::cli::wording::{binary_size, list, text};
 
 pub(super) fn status(drives: &Value) -> String {
     list(drives).map(drive).collect::<Vec<String>>().join("\n")
@@ -19,6 +19,11 @@ fn drive(drive: &Value) -> String {
             ("boot-once", "boot once"),
         ],
     ));
+    let audio = &drive["audio"];
+    let playing = format!("{} in track {}", text(&audio["state"]), audio["track"]);
+    if ["playing", "scanning", "paused"].iter().any(|&state| audio["state"] == state) {
+        facts.push(&playing);
+    }
     let heading = format!("{}: {}", text(&drive["id"]), facts.join(", "));
     if drive["mechanism"] == "tray" {
         return format!("{heading}\n  {}", medium(&drive["medium"]));
@@ -51,12 +56,4 @@ pub(super) fn event(event: &Value) -> String {
 /// The words for those keys of `object` that are true.
 fn flags<'a>(object: &'a Value, words: &'a [(&str, &str)]) -> impl Iterator<Item = &'a str> {
     words.iter().filter(|(key, _)| object[key] == true).map(|&(_, word)| word)
-}
-
-fn list(value: &Value) -> impl Iterator<Item = &Value> {
-    value.as_array().into_iter().flatten()
-}
-
-fn text(value: &Value) -> String {
-    value.as_str().map_or_else(|| value.to_string(), printable)
 }

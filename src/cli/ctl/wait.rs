@@ -53,6 +53,15 @@ enum State {
     /// The guest has read from the slot's disc
     #[value(alias = event_names::FIRST_READ)]
     FirstRead,
+    /// Audio is playing
+    #[value(aliases = ["play-start", event_names::PLAY_STARTED])]
+    Playing,
+    /// The last play has ended
+    #[value(alias = event_names::PLAY_ENDED)]
+    PlayEnd,
+    /// Play enters another track, from now on
+    #[value(alias = event_names::PLAY_TRACK_CHANGED)]
+    TrackChange,
     /// The tray moves, from now on
     #[value(alias = event_names::TRAY_MOVED)]
     TrayMoved,
@@ -60,6 +69,8 @@ enum State {
 
 impl State {
     fn holds(self, drive: &Value, slot: &Value) -> bool {
+        let is_audio =
+            |states: &[&str]| states.iter().any(|&state| drive["audio"]["state"] == state);
         match self {
             Self::Open => drive["tray-open"] == true,
             Self::Closed => drive["tray-open"] == false,
@@ -69,7 +80,9 @@ impl State {
             Self::Unlocked => slot["locked"] == false,
             Self::EjectRequest => drive["eject-requested"] == true,
             Self::FirstRead => slot["medium"]["read"] == true,
-            Self::TrayMoved => false,
+            Self::Playing => is_audio(&["playing", "scanning"]),
+            Self::PlayEnd => is_audio(&["completed", "stopped", "failed"]),
+            Self::TrackChange | Self::TrayMoved => false,
         }
     }
 
@@ -90,6 +103,9 @@ impl State {
             Self::Unlocked => lock(false),
             Self::EjectRequest => name == event_names::EJECT_REQUESTED,
             Self::FirstRead => name == event_names::FIRST_READ && is_about_slot,
+            Self::Playing => name == event_names::PLAY_STARTED,
+            Self::PlayEnd => name == event_names::PLAY_ENDED,
+            Self::TrackChange => name == event_names::PLAY_TRACK_CHANGED,
             Self::TrayMoved => name == event_names::TRAY_MOVED,
         }
     }

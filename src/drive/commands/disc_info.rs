@@ -22,10 +22,11 @@ pub(super) fn read_disc_information(_: &mut Drive, disc: &Disc, call: &Call<'_>)
     const LAST_SESSION_COMPLETE: u8 = 0b11 << 2;
     const DISC_COMPLETE: u8 = 0b10;
     const UNRESTRICTED_USE: u8 = 1 << 5;
-    const CD_DA_OR_CD_ROM: u8 = 0x00;
 
     call.cdb.require_zero(DATA_TYPE)?;
     let last_session = disc.last_session();
+    let has_data = |session: &&Session| session.first_data_track().is_some();
+    let format_session = disc.sessions().iter().find(has_data).unwrap_or(disc.first_session());
     // A complete CD has no room for another lead-in or lead-out. On a DVD the fields are unused.
     let no_address = if disc.is_cd() { u32::MAX } else { 0 };
     let body = Reply::new()
@@ -35,7 +36,7 @@ pub(super) fn read_disc_information(_: &mut Drive, disc: &Disc, call: &Call<'_>)
         .u8(last_session.first_track().number.0)
         .u8(last_session.last_track().number.0)
         .u8(UNRESTRICTED_USE)
-        .u8(CD_DA_OR_CD_ROM)
+        .u8(format_session.format())
         .zeros(7) // high bytes of the three counts, and the disc's identification
         .u32(no_address)
         .u32(no_address)
@@ -44,7 +45,7 @@ pub(super) fn read_disc_information(_: &mut Drive, disc: &Disc, call: &Call<'_>)
 }
 
 pub(super) fn read_track_information(_: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
-    const MODE_1: u8 = 1;
+    const NO_DATA_MODE: u8 = 0x0f;
 
     let (session, track) = addressed_track(disc, &call.cdb)?;
     let blocking = if disc.is_cd() { 0 } else { Profile::of(disc).blocking() };
@@ -53,7 +54,7 @@ pub(super) fn read_track_information(_: &mut Drive, disc: &Disc, call: &Call<'_>
         .u8(session.number.0)
         .zeros(1)
         .u8(track.control())
-        .u8(MODE_1)
+        .u8(if track.is_audio() { NO_DATA_MODE } else { track.mode.number() })
         .zeros(1) // no valid next writable or last recorded address
         .bytes(&track.start.to_be_bytes())
         .zeros(8) // next writable address and free blocks
@@ -72,7 +73,7 @@ fn addressed_track<'a>(disc: &'a Disc, cdb: &Cdb) -> Result<(&'a Session, &'a Tr
     let mut tracks = disc.tracks();
     let found = match cdb.u8(ADDRESS_TYPE) {
         BY_ADDRESS => {
-            let address = sectors_on(disc, value, 1)?.start;
+            let address = sectors_on(disc, value.into(), 1)?.start;
             tracks.find(|(_, track)| address < track.end())
         }
         BY_TRACK => tracks.find(|(_, track)| u64::from(track.number.0) == value),

@@ -3,7 +3,7 @@
 use super::{Action, Call, Handled};
 use crate::drive::mechanism::{Mechanism, Motion, PlayPosition};
 use crate::drive::pending::Awaited;
-use crate::drive::{Drive, SlotNumber};
+use crate::drive::{Drive, PlayState, SlotNumber};
 use crate::scsi::{Field, Reply, Sense, flags};
 
 const IMMEDIATE: Field = Field::bit(1, 0);
@@ -106,6 +106,8 @@ fn load(drive: &mut Drive, slot: SlotNumber) -> Result<(), Sense> {
 pub(super) fn mechanism_status(drive: &mut Drive, _: &Call<'_>) -> Handled {
     const LOAD_IN_PROGRESS: u8 = 1 << 5;
     const UNLOAD_IN_PROGRESS: u8 = 2 << 5;
+    const PLAYING: u8 = 1 << 5;
+    const SCANNING: u8 = 2 << 5;
     const DOOR_OPEN: u8 = 1 << 4;
     const MAX_ADDRESS: i32 = 0xff_ffff;
 
@@ -118,7 +120,11 @@ pub(super) fn mechanism_status(drive: &mut Drive, _: &Call<'_>) -> Handled {
     let slots: Vec<Reply> = slots.map(|number| slot_status(mechanism, number)).collect();
     let reply = Reply::new()
         .u8(changer_state | mechanism.current.0)
-        .u8(flags([(DOOR_OPEN, mechanism.is_open())]))
+        .u8(flags([
+            (PLAYING, drive.player.state() == PlayState::Playing),
+            (SCANNING, drive.player.state() == PlayState::Scanning),
+            (DOOR_OPEN, mechanism.is_open()),
+        ]))
         .u24(drive.position.0.clamp(0, MAX_ADDRESS) as u32)
         .u8(slots.len() as u8)
         .sized_u16(slots.into_iter().collect());

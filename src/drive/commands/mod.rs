@@ -7,10 +7,12 @@ mod event_status;
 mod identify;
 mod mechanism;
 mod mode;
+mod play;
 mod read;
 mod read_cd;
 mod speed;
 mod status;
+mod subchannel;
 mod table;
 mod toc;
 
@@ -36,6 +38,8 @@ enum Action {
     Good,
     Reply(Reply),
     Transfer(Transfer),
+    /// A transfer from where the pickup is, which disturbs nothing.
+    Glance(Transfer),
     Wait(Awaited),
 }
 
@@ -77,17 +81,21 @@ fn run(
             handler(drive, &disc, &call)?
         }
     };
+    let moves_pickup = command.stops_play && !matches!(action, Action::Glance(_));
+    if moves_pickup {
+        drive.stop_play();
+    }
     let response = match action {
         Action::Good => Response::without_data(Completion {
             data_out_len: call.parameters.len(),
             ..Completion::GOOD
         }),
         Action::Reply(reply) => Response::reply(reply.cut_to(call.length)),
-        Action::Transfer(transfer) => Response::sectors(transfer),
+        Action::Transfer(transfer) | Action::Glance(transfer) => Response::sectors(transfer),
         Action::Wait(awaited) => return Ok(drive.wait_for(request.task, awaited)),
     };
-    let needs_pickup = command.stops_play && matches!(command.handler, Handler::Medium(_));
-    if needs_pickup && !drive.fetch_deferred_disc() {
+    let needs_disc = moves_pickup && matches!(command.handler, Handler::Medium(_));
+    if needs_disc && !drive.fetch_deferred_disc() {
         return Ok(drive.wait_for(request.task, Awaited::Motion(response)));
     }
     Ok(Outcome::Ready(response))

@@ -1,9 +1,9 @@
 //! MODE SENSE and MODE SELECT (SPC-3 6.7 to 6.10 and 7.4).
 
 use super::{Action, Call, Handled};
-use crate::disc::BLOCK_LEN;
 use crate::drive::Drive;
 use crate::drive::mode_pages::{ModeValues, PAGE_HEADER_LEN, Page, View};
+use crate::drive::shape::BlockLen;
 use crate::scsi::{Field, Reply, Sense};
 
 const PAGE_CONTROL: Field = Field::bits(2, 7, 6);
@@ -22,16 +22,31 @@ const HEADER_LEN_10: usize = 8;
 const BLOCK_DESCRIPTOR_LEN: usize = 8;
 const BLOCK_LENGTH_OFFSET: usize = 5;
 
-// MMC drives return no block descriptor, so the header is all zeros after its length.
+const DISABLE_BLOCK_DESCRIPTORS: Field = Field::bit(1, 3);
 
 pub(super) fn sense_6(drive: &mut Drive, call: &Call<'_>) -> Handled {
-    let body = Reply::new().zeros(HEADER_LEN_6 - size_of::<u8>()).append(pages(drive, call)?);
+    let header = Reply::new().zeros(2).sized_u8(block_descriptor(drive, call));
+    let body = header.append(pages(drive, call)?);
     Ok(Action::Reply(Reply::new().sized_u8(body)))
 }
 
 pub(super) fn sense_10(drive: &mut Drive, call: &Call<'_>) -> Handled {
-    let body = Reply::new().zeros(HEADER_LEN_10 - size_of::<u16>()).append(pages(drive, call)?);
+    let header = Reply::new().zeros(4).sized_u16(block_descriptor(drive, call));
+    let body = header.append(pages(drive, call)?);
     Ok(Action::Reply(Reply::new().sized_u16(body)))
+}
+
+/// Linux mistakes a descriptor for part of a page, so there is one only once the host has chosen
+/// another block length.
+fn block_descriptor(drive: &Drive, call: &Call<'_>) -> Reply {
+    let len = drive.mode.block_len;
+    if len == BlockLen::STANDARD
+        || call.cdb.flag(DISABLE_BLOCK_DESCRIPTORS)
+        || call.cdb.flag(PAGE_CONTROL)
+    {
+        return Reply::new();
+    }
+    Reply::new().zeros(BLOCK_LENGTH_OFFSET).u24(len.get() as u32)
 }
 
 fn pages(drive: &Drive, call: &Call<'_>) -> Result<Reply, Sense> {
@@ -65,25 +80,23 @@ fn select(drive: &mut Drive, call: &Call<'_>, header_len: usize, length_width: u
     }
     let length_offset = header_len - length_width;
     let descriptors_len = big_endian(part(list, length_offset, length_width)?);
-    match descriptors_len {
-        0 => {}
-        BLOCK_DESCRIPTOR_LEN => check_block_descriptor(list, header_len)?,
+    let block_len = match descriptors_len {
+        0 => drive.mode.block_len,
+        BLOCK_DESCRIPTOR_LEN => decode_block_descriptor(list, header_len)?,
         _ => return Err(Sense::invalid_parameter(length_offset)),
-    }
+    };
     let first_page = header_len + descriptors_len;
     if first_page < list.len() && !call.cdb.flag(PAGE_FORMAT) {
         return Err(PAGE_FORMAT.invalid());
     }
-    drive.mode = decode_pages(drive, list, first_page)?;
+    drive.mode = ModeValues { block_len, ..decode_pages(drive, list, first_page)? };
     Ok(Action::Good)
 }
 
-fn check_block_descriptor(list: &[u8], offset: usize) -> Result<(), Sense> {
+fn decode_block_descriptor(list: &[u8], offset: usize) -> Result<BlockLen, Sense> {
     let descriptor = part(list, offset, BLOCK_DESCRIPTOR_LEN)?;
-    if big_endian(&descriptor[BLOCK_LENGTH_OFFSET..]) != BLOCK_LEN {
-        return Err(Sense::invalid_parameter(offset + BLOCK_LENGTH_OFFSET));
-    }
-    Ok(())
+    BlockLen::new(big_endian(&descriptor[BLOCK_LENGTH_OFFSET..]))
+        .ok_or(Sense::invalid_parameter(offset + BLOCK_LENGTH_OFFSET))
 }
 
 fn decode_pages(drive: &Drive, list: &[u8], mut offset: usize) -> Result<ModeValues, Sense> {

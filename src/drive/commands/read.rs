@@ -3,9 +3,11 @@
 use std::ops::Range;
 
 use super::{Action, Call, Handled};
-use crate::disc::{Disc, Lba};
+use crate::disc::sector::SectorKind;
+use crate::disc::{Disc, Lba, STANDARD_PREGAP, Session};
 use crate::drive::Drive;
-use crate::drive::transfer::{Shape, Transfer};
+use crate::drive::shape::{BlockLen, Shape};
+use crate::drive::transfer::Transfer;
 use crate::scsi::{Field, Sense};
 
 pub(super) const RELATIVE_ADDRESS: Field = Field::bit(1, 0);
@@ -30,19 +32,19 @@ pub(super) fn read_6(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled
         0 => BLOCKS_FOR_LENGTH_0,
         count => count,
     };
-    transfer(drive, disc, call.cdb.get(ADDRESS_6), count, Shape::UserData)
+    transfer(drive, disc, call.cdb.get(ADDRESS_6).into(), count, blocks(drive, disc))
 }
 
 pub(super) fn read_10(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
-    CDB_10.transfer(drive, disc, call, Shape::UserData)
+    CDB_10.transfer(drive, disc, call, blocks(drive, disc))
 }
 
 pub(super) fn read_12(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
-    CDB_12.transfer(drive, disc, call, Shape::UserData)
+    CDB_12.transfer(drive, disc, call, blocks(drive, disc))
 }
 
 pub(super) fn read_16(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
-    CDB_16.transfer(drive, disc, call, Shape::UserData)
+    CDB_16.transfer(drive, disc, call, blocks(drive, disc))
 }
 
 pub(super) fn verify_10(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
@@ -68,7 +70,7 @@ pub(super) fn seek_10(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handle
 impl Layout {
     fn transfer(&self, drive: &mut Drive, disc: &Disc, call: &Call<'_>, shape: Shape) -> Handled {
         call.cdb.require_zero(RELATIVE_ADDRESS)?;
-        transfer(drive, disc, call.cdb.get(self.address), call.cdb.get(self.length), shape)
+        transfer(drive, disc, call.cdb.get(self.address).into(), call.cdb.get(self.length), shape)
     }
 
     /// MMC drives check that the sectors can be read, and never compare them with the host's data.
@@ -78,32 +80,66 @@ impl Layout {
     }
 }
 
+/// A DVD has only one size of block.
+fn blocks(drive: &Drive, disc: &Disc) -> Shape {
+    Shape::Blocks(if disc.is_cd() { drive.mode.block_len } else { BlockLen::STANDARD })
+}
+
 fn seek(drive: &mut Drive, disc: &Disc, address: u64) -> Handled {
-    drive.position = sectors_on(disc, address, 1)?.start;
+    let lba = sectors_on(disc, address.into(), 1)?.start;
+    // Between two sessions the pickup settles on the next track.
+    let next_track =
+        || disc.tracks().map(|(_, track)| track.pregap_start()).find(|&start| start > lba);
+    drive.position = disc.track_at(lba).map_or_else(next_track, |_| Some(lba)).unwrap_or(lba);
     Ok(Action::Good)
 }
 
+/// A read goes on until the sectors change between audio and data, or the session ends (4.1.4).
 pub(super) fn transfer(
     drive: &mut Drive,
     disc: &Disc,
-    first: u64,
+    first: i128,
     count: u64,
     shape: Shape,
 ) -> Handled {
-    let sectors = sectors_on(disc, first, count)?;
-    if !sectors.is_empty() {
-        drive.position = sectors.end - 1;
-        drive.note_read();
+    let wanted = sectors_on(disc, first, count)?;
+    if wanted.is_empty() {
+        return Ok(Action::Good);
     }
-    Ok(Action::Transfer(Transfer::new(disc, sectors, shape)))
+    let at_start = |sense: Sense| sense.at_sector(wanted.start.0);
+    let track = disc.track_at(wanted.start).ok_or(at_start(Sense::LBA_OUT_OF_RANGE))?;
+    if track.is_audio() {
+        shape.part(SectorKind::Audio).map_err(at_start)?;
+    }
+    let end = match shape {
+        _ if wanted.end <= track.end() => wanted.end,
+        Shape::Fields(fields) if !fields.wants_main() => end_of_session(disc, wanted.start),
+        _ => disc.span_at(wanted.start).map_or(track.end(), |span| span.end),
+    };
+    let shortfall = (end < wanted.end).then(|| match shape {
+        Shape::Fields(_) if disc.track_at(end).is_some() => Sense::ILLEGAL_MODE_FOR_TRACK,
+        _ => Sense::END_OF_USER_AREA,
+    });
+    let end = end.min(wanted.end);
+    drive.position = end - 1;
+    drive.note_read();
+    Ok(Action::Transfer(Transfer::new(disc, wanted.start..end, shape, shortfall)))
 }
 
-/// The range, if the disc holds it. The sense names the first address beyond it (MMC-2 4.1.4).
-pub(super) fn sectors_on(disc: &Disc, first: u64, count: u64) -> Result<Range<Lba>, Sense> {
-    let capacity = u64::from(disc.sectors());
-    if first >= capacity || count > capacity - first {
-        return Err(Sense::LBA_OUT_OF_RANGE.at(first.max(capacity)));
+fn end_of_session(disc: &Disc, lba: Lba) -> Lba {
+    disc.sessions().iter().map(Session::lead_out).find(|&end| end > lba).unwrap_or(lba)
+}
+
+/// The range, if it lies between the first pre-gap and the last lead-out. The sense names the
+/// first address beyond them (MMC-2 4.1.4).
+pub(super) fn sectors_on(disc: &Disc, first: i128, count: u64) -> Result<Range<Lba>, Sense> {
+    let (lowest, capacity) = (-i128::from(STANDARD_PREGAP), i128::from(disc.sectors()));
+    if first < lowest {
+        return Err(Sense::LBA_OUT_OF_RANGE.at_sector(first as i32));
     }
-    let start = Lba::ZERO + first as u32;
+    if first >= capacity || i128::from(count) > capacity - first {
+        return Err(Sense::LBA_OUT_OF_RANGE.at(first.max(capacity) as u64));
+    }
+    let start = Lba(first as i32);
     Ok(start..start + count as u32)
 }

@@ -1,20 +1,21 @@
-//! READ CD and READ CD MSF (MMC-2 6.1.13 and 6.1.14), for the main channel of mode 1 sectors.
+//! READ CD, READ CD MSF and READ HEADER (MMC-2 6.1.13, 6.1.14 and 6.1.18).
 
-use std::ops::Range;
-
-use super::read::{RELATIVE_ADDRESS, transfer};
-use super::{Call, Handled};
-use crate::disc::{Disc, Lba, Msf, sector};
+use super::read::{RELATIVE_ADDRESS, sectors_on, transfer};
+use super::toc::address;
+use super::{Action, Call, Handled};
+use crate::disc::sector::{RAW_LEN, SectorKind};
+use crate::disc::{Disc, Lba, Msf};
 use crate::drive::Drive;
-use crate::drive::transfer::Shape;
-use crate::scsi::{Cdb, Field, Sense};
+use crate::drive::shape::{Fields, Shape, SubchannelChoice};
+use crate::drive::transfer::Transfer;
+use crate::scsi::{Cdb, Field, Reply, Sense};
 
 const EXPECTED_TYPE: Field = Field::bits(1, 4, 2);
+const MSF: Field = Field::bit(1, 1);
 const ADDRESS: Field = Field::bytes(2, 5);
 const LENGTH: Field = Field::bytes(6, 8);
 const START_MSF: Field = Field::bytes(3, 5);
 const END_MSF: Field = Field::bytes(6, 8);
-const MAIN_CHANNEL: Field = Field::bits(9, 7, 3);
 const SYNC: Field = Field::bit(9, 7);
 const SUB_HEADER: Field = Field::bit(9, 6);
 const HEADER: Field = Field::bit(9, 5);
@@ -25,7 +26,12 @@ const SUB_CHANNEL: Field = Field::bits(10, 2, 0);
 
 pub(super) fn read_cd(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
     call.cdb.require_zero(RELATIVE_ADDRESS)?;
-    transfer(drive, disc, call.cdb.get(ADDRESS), call.cdb.get(LENGTH), shape(&call.cdb)?)
+    let (fields, count) = (fields(&call.cdb)?, call.cdb.get(LENGTH));
+    if call.cdb.is_all_ones(ADDRESS) && !fields.wants_main() && drive.player.is_busy() {
+        let sectors = sectors_on(disc, drive.position.0.into(), count)?;
+        return Ok(Action::Glance(Transfer::new(disc, sectors, Shape::Fields(fields), None)));
+    }
+    transfer(drive, disc, (call.cdb.get(ADDRESS) as i32).into(), count, Shape::Fields(fields))
 }
 
 pub(super) fn read_cd_msf(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
@@ -33,50 +39,48 @@ pub(super) fn read_cd_msf(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Ha
     if end < start {
         return Err(END_MSF.invalid());
     }
-    let first = u32::from_be_bytes(start.to_be_bytes());
-    transfer(drive, disc, first.into(), end.sectors_after(start).into(), shape(&call.cdb)?)
+    let shape = Shape::Fields(fields(&call.cdb)?);
+    transfer(drive, disc, start.0.into(), end.sectors_after(start).into(), shape)
 }
 
-fn msf_field(cdb: &Cdb, field: Field) -> Result<Lba, Sense> {
+pub(super) fn read_header(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
+    let lba = sectors_on(disc, call.cdb.get(ADDRESS).into(), 1)?.start;
+    let track = disc.track_at(lba).ok_or(Sense::LBA_OUT_OF_RANGE.at_sector(lba.0))?;
+    drive.position = lba;
+    Ok(Action::Reply(
+        Reply::new().u8(track.mode.number()).zeros(3).append(address(lba, call.cdb.flag(MSF))),
+    ))
+}
+
+pub(super) fn msf_field(cdb: &Cdb, field: Field) -> Result<Lba, Sense> {
     let [.., minute, second, frame] = cdb.get(field).to_be_bytes();
     Msf::new(minute, second, frame).map(Lba::from).ok_or(field.invalid())
 }
 
-fn shape(cdb: &Cdb) -> Result<Shape, Sense> {
-    const ANY_TYPE: u8 = 0;
-    const MODE_1: u8 = 2;
-    const LAST_DEFINED_TYPE: u8 = 5;
-    const C2_POINTERS_LEN: usize = sector::RAW_LEN / 8;
-    const BLOCK_ERROR_LEN: usize = 2;
+/// Table 82. `None` takes any kind.
+pub(super) fn expected_kind(cdb: &Cdb) -> Result<Option<SectorKind>, Sense> {
+    use SectorKind::{Audio, Form1, Form2, Formless, Mode1};
 
-    match cdb.u8(EXPECTED_TYPE) {
-        ANY_TYPE | MODE_1 => {}
-        ..=LAST_DEFINED_TYPE => return Err(Sense::ILLEGAL_MODE_FOR_TRACK),
-        _ => return Err(EXPECTED_TYPE.invalid()),
-    }
-    cdb.require_zero(SUB_CHANNEL)?;
-    let error_flags = *[0, C2_POINTERS_LEN, C2_POINTERS_LEN + BLOCK_ERROR_LEN]
-        .get(usize::from(cdb.u8(ERROR_FLAGS)))
-        .ok_or(ERROR_FLAGS.invalid())?;
-    Ok(match (selected_part(cdb)?, error_flags) {
-        (sector::USER_DATA, 0) => Shape::UserData,
-        (part, error_flags) => Shape::Raw { part, error_flags },
-    })
+    let kinds = [None, Some(Audio), Some(Mode1), Some(Formless), Some(Form1), Some(Form2)];
+    kinds.get(usize::from(cdb.u8(EXPECTED_TYPE))).copied().ok_or(EXPECTED_TYPE.invalid())
 }
 
-/// Table 93 allows the fields that lie side by side in the sector.
-fn selected_part(cdb: &Cdb) -> Result<Range<usize>, Sense> {
-    let no_sub_header = sector::HEADER.end..sector::HEADER.end;
-    let fields = [
-        (SYNC, sector::SYNC),
-        (HEADER, sector::HEADER),
-        (SUB_HEADER, no_sub_header),
-        (USER_DATA, sector::USER_DATA),
-        (EDC_AND_ECC, sector::EDC_AND_ECC),
-    ];
-    let mut selected = fields.into_iter().filter(|(bit, _)| cdb.flag(*bit)).map(|(_, part)| part);
-    let first = selected.next().unwrap_or(0..0);
-    selected
-        .try_fold(first, |part, next| (part.end == next.start).then_some(part.start..next.end))
-        .ok_or(MAIN_CHANNEL.invalid())
+fn fields(cdb: &Cdb) -> Result<Fields, Sense> {
+    const C2_POINTERS_LEN: usize = RAW_LEN / 8;
+    const BLOCK_ERROR_LEN: usize = 2;
+
+    Ok(Fields {
+        expected: expected_kind(cdb)?,
+        main: [SYNC, HEADER, SUB_HEADER, USER_DATA, EDC_AND_ECC].map(|field| cdb.flag(field)),
+        error_flags: *[0, C2_POINTERS_LEN, C2_POINTERS_LEN + BLOCK_ERROR_LEN]
+            .get(usize::from(cdb.u8(ERROR_FLAGS)))
+            .ok_or(ERROR_FLAGS.invalid())?,
+        subchannel: match cdb.u8(SUB_CHANNEL) {
+            0b000 => None,
+            0b001 => Some(SubchannelChoice::Raw),
+            0b010 => Some(SubchannelChoice::FormattedQ),
+            0b100 => Some(SubchannelChoice::RToW),
+            _ => return Err(SUB_CHANNEL.invalid()),
+        },
+    })
 }

@@ -1,13 +1,13 @@
 //! The command table. Dispatch, its checks and docs/conformance.md all come from these rows.
 
 use super::{
-    Call, Handled, configuration, disc_info, dvd, event_status, identify, mechanism, mode, read,
-    read_cd, speed, status, toc,
+    Call, Handled, configuration, disc_info, dvd, event_status, identify, mechanism, mode, play,
+    read, read_cd, speed, status, subchannel, toc,
 };
 use crate::disc::Disc;
 use crate::drive::Drive;
 use crate::drive::features::Feature::{
-    self, CdRead, Changer, Core, DvdRead, MultiRead, RandomReadable, RemovableMedium,
+    self, AudioPlay, CdRead, Changer, Core, DvdRead, MultiRead, RandomReadable, RemovableMedium,
 };
 use crate::scsi::{Field, Reply, Sense};
 use Handler::{Medium, Unit};
@@ -120,11 +120,18 @@ static COMMANDS: &[Command] = &[
     row(0x28, "READ (10)", &[RandomReadable], Medium(read::read_10)).replies_counted().stops_play(),
     row(0x2b, "SEEK (10)", &[RandomReadable], Medium(read::seek_10)).stops_play(),
     row(0x2f, "VERIFY (10)", &[RandomReadable], Medium(read::verify_10)).stops_play(),
+    row(0x42, "READ SUB-CHANNEL", &[AudioPlay, CdRead], Medium(subchannel::read_subchannel)).replies(7, 8),
     row(0x43, "READ TOC/PMA/ATIP", &[CdRead, DvdRead], Medium(toc::read_toc)).replies(7, 8),
+    row(0x44, "READ HEADER", &[CdRead], Medium(read_cd::read_header)).replies(7, 8).stops_play(),
+    row(0x45, "PLAY AUDIO (10)", &[AudioPlay], Medium(play::play_10)),
     row(0x46, "GET CONFIGURATION", &[Core], Unit(configuration::get_configuration))
         .replies(7, 8).passes_attention(),
+    row(0x47, "PLAY AUDIO MSF", &[AudioPlay], Medium(play::play_msf)),
+    row(0x48, "PLAY AUDIO TRACK/INDEX", &[AudioPlay], Medium(play::play_track_index)),
     row(0x4a, "GET EVENT STATUS NOTIFICATION", &[Core], Unit(event_status::get_event_status))
         .replies(7, 8).passes_attention(),
+    row(0x4b, "PAUSE/RESUME", &[AudioPlay], Medium(play::pause_resume)),
+    row(0x4e, "STOP PLAY/SCAN", &[AudioPlay], Medium(play::stop)).stops_play(),
     row(0x51, "READ DISC INFORMATION", &[MultiRead, DvdRead], Medium(disc_info::read_disc_information))
         .replies(7, 8),
     row(0x52, "READ TRACK INFORMATION", &[MultiRead, DvdRead], Medium(disc_info::read_track_information))
@@ -136,13 +143,16 @@ static COMMANDS: &[Command] = &[
     row(0xa0, "REPORT LUNS", &[Core], Unit(identify::report_luns))
         .replies(6, 9).passes_attention().without_unit(identify::lun_list),
     row(0xa4, "REPORT KEY", &[DvdRead], Unit(dvd::report_key)).replies(8, 9),
+    row(0xa5, "PLAY AUDIO (12)", &[AudioPlay], Medium(play::play_12)),
     row(0xa6, "LOAD/UNLOAD MEDIUM", &[Changer], Unit(mechanism::load_unload)).stops_play(),
     row(0xa8, "READ (12)", &[RandomReadable], Medium(read::read_12)).replies_counted().stops_play(),
     row(0xac, "GET PERFORMANCE", &[RandomReadable], Medium(speed::get_performance)).replies_counted(),
     row(0xad, "READ DVD STRUCTURE", &[DvdRead], Medium(dvd::read_structure)).replies(8, 9),
     row(0xaf, "VERIFY (12)", &[RandomReadable], Medium(read::verify_12)).stops_play(),
     row(0xb9, "READ CD MSF", &[CdRead], Medium(read_cd::read_cd_msf)).replies_counted().stops_play(),
+    row(0xba, "SCAN", &[AudioPlay], Medium(play::scan)),
     row(0xbb, "SET CD SPEED", &[RandomReadable], Unit(speed::set_cd_speed)),
+    row(0xbc, "PLAY CD", &[AudioPlay], Medium(play::play_cd)),
     row(0xbd, "MECHANISM STATUS", &[RemovableMedium], Unit(mechanism::mechanism_status)).replies(8, 9),
     row(0xbe, "READ CD", &[CdRead], Medium(read_cd::read_cd)).replies_counted().stops_play(),
 ];

@@ -1,6 +1,7 @@
 //! READ TOC/PMA/ATIP (MMC-2 6.1.22). A DVD has no table of contents, so one is made up for it.
 
 use super::{Action, Call, Handled};
+use crate::disc::subchannel::ADR_POSITION;
 use crate::disc::{Disc, Lba, Msf, Session, SessionNumber, Track, TrackNumber};
 use crate::drive::Drive;
 use crate::scsi::{Field, Reply, Sense};
@@ -14,9 +15,7 @@ const OLD_FORMAT: Field = Field::bits(9, 7, 6);
 const TRACKS: u8 = 0;
 const SESSION_INFO: u8 = 1;
 const FULL_TOC: u8 = 2;
-
-/// ADR 1 in the high nibble: the Q sub-channel holds a position.
-const ADR_POSITION: u8 = 0x10;
+const CD_TEXT: u8 = 5;
 
 pub(super) fn read_toc(_: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
     let format = if call.cdb.flag(FORMAT) { FORMAT } else { OLD_FORMAT };
@@ -25,6 +24,7 @@ pub(super) fn read_toc(_: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
         TRACKS => tracks(disc, TrackNumber(first), as_msf)?,
         SESSION_INFO => session_info(disc, as_msf),
         FULL_TOC if disc.is_cd() => full_toc(disc, SessionNumber(first))?,
+        CD_TEXT if disc.is_cd() => Reply::new().zeros(2).bytes(disc.text().bytes()),
         _ => return Err(format.invalid()),
     };
     Ok(Action::Reply(Reply::new().sized_u16(body)))
@@ -55,12 +55,16 @@ fn session_range(disc: &Disc) -> Reply {
     Reply::new().u8(disc.first_session().number.0).u8(disc.last_session().number.0)
 }
 
-fn descriptor(track: &Track, number: TrackNumber, address: Lba, as_msf: bool) -> Reply {
-    let reply = Reply::new().zeros(1).u8(ADR_POSITION | track.control()).u8(number.0).zeros(1);
-    if as_msf {
-        reply.zeros(1).bytes(&Msf::from(address).to_bytes())
-    } else {
-        reply.bytes(&address.to_be_bytes())
+fn descriptor(track: &Track, number: TrackNumber, lba: Lba, as_msf: bool) -> Reply {
+    let reply = Reply::new().zeros(1).u8(ADR_POSITION << 4 | track.control()).u8(number.0).zeros(1);
+    reply.append(address(lba, as_msf))
+}
+
+/// Four bytes, in the form that a command's MSF bit chose (4.1.1).
+pub(super) fn address(lba: Lba, as_msf: bool) -> Reply {
+    match as_msf {
+        true => Reply::new().zeros(1).bytes(&Msf::from(lba).to_bytes()),
+        false => Reply::new().bytes(&lba.to_be_bytes()),
     }
 }
 
@@ -69,7 +73,8 @@ fn full_toc(disc: &Disc, from: SessionNumber) -> Result<Reply, Sense> {
         return Err(TRACK_OR_SESSION.invalid());
     }
     let sessions = disc.sessions().iter().filter(|session| session.number >= from);
-    Ok(session_range(disc).append(sessions.map(lead_in).collect()))
+    let entries = sessions.map(|session| lead_in(session).append(pointers(disc, session)));
+    Ok(session_range(disc).append(entries.collect()))
 }
 
 /// The Q sub-channel entries of a session's lead-in (table 146).
@@ -77,21 +82,58 @@ fn lead_in(session: &Session) -> Reply {
     const FIRST_TRACK_POINT: u8 = 0xa0;
     const LAST_TRACK_POINT: u8 = 0xa1;
     const LEAD_OUT_POINT: u8 = 0xa2;
-    const CD_DA_OR_CD_ROM: u8 = 0x00;
 
     let entry = |track: &Track, point: u8, value: [u8; 3]| {
-        Reply::new()
-            .u8(session.number.0)
-            .u8(ADR_POSITION | track.control())
-            .zeros(1) // TNO
-            .u8(point)
-            .zeros(4) // the entry's own time, and ZERO
-            .bytes(&value)
+        entry(session, ADR_POSITION << 4 | track.control(), point, [0; 4], value)
     };
     let (first, last) = (session.first_track(), session.last_track());
     let starts = session.tracks.iter().map(|t| entry(t, t.number.0, Msf::from(t.start).to_bytes()));
-    entry(first, FIRST_TRACK_POINT, [first.number.0, CD_DA_OR_CD_ROM, 0])
+    entry(first, FIRST_TRACK_POINT, [first.number.0, session.format(), 0])
         .append(entry(last, LAST_TRACK_POINT, [last.number.0, 0, 0]))
         .append(entry(last, LEAD_OUT_POINT, Msf::from(session.lead_out()).to_bytes()))
         .append(starts.collect())
+}
+
+/// The entries that lead from a session to the next, if there is one.
+fn pointers(disc: &Disc, session: &Session) -> Reply {
+    const ADR_POINTER: u8 = 5;
+    const NEXT_SESSION_POINT: u8 = 0xb0;
+    const FIRST_LEAD_IN_POINT: u8 = 0xc0;
+    const FIRST_LEAD_IN: [u8; 3] = [95, 0, 0];
+
+    let Some(next) = disc.sessions().get(usize::from(session.number.0)) else {
+        return Reply::new();
+    };
+    let adr_and_control = ADR_POINTER << 4 | session.last_track().control();
+    let is_first = session.number == SessionNumber::FIRST;
+    let [minute, second, frame] = Msf::from(next.first_track().pregap_start()).to_bytes();
+    let time_and_count = [minute, second, frame, 1 + u8::from(is_first)];
+    let last_lead_out = Msf::from(disc.lead_out()).to_bytes();
+    let to_next =
+        entry(session, adr_and_control, NEXT_SESSION_POINT, time_and_count, last_lead_out);
+    match is_first {
+        true => to_next.append(entry(
+            session,
+            adr_and_control,
+            FIRST_LEAD_IN_POINT,
+            [0; 4],
+            FIRST_LEAD_IN,
+        )),
+        false => to_next,
+    }
+}
+
+fn entry(
+    session: &Session,
+    adr_and_control: u8,
+    point: u8,
+    own_time: [u8; 4],
+    value: [u8; 3],
+) -> Reply {
+    const LEAD_IN_TRACK: u8 = 0;
+
+    Reply::new()
+        .bytes(&[session.number.0, adr_and_control, LEAD_IN_TRACK, point])
+        .bytes(&own_time)
+        .bytes(&value)
 }

@@ -17,6 +17,8 @@ pub type Code = (u8, u8, u8);
 
 pub const INVALID_FIELD: Code = (5, 0x24, 0);
 pub const INVALID_OPCODE: Code = (5, 0x20, 0);
+pub const ILLEGAL_MODE: Code = (5, 0x64, 0);
+pub const END_OF_AREA: Code = (5, 0x63, 0);
 pub const OUT_OF_RANGE: Code = (5, 0x21, 0);
 pub const MEDIUM_CHANGED: Code = (6, 0x28, 0);
 pub const TRAY_OPEN: Code = (2, 0x3a, 2);
@@ -166,6 +168,47 @@ impl Host {
     pub fn media_event(&mut self) -> (u8, u8) {
         let reply = self.good(cdb::POLL_MEDIA);
         (reply[4], reply[5])
+    }
+
+    /// The number, control bits and address of each track, and of the lead-out.
+    pub fn toc(&mut self) -> Vec<(u8, u8, i32)> {
+        let reply = self.good(&hex("43 00*6 ff ff 00"));
+        let entry = |e: &[u8]| (e[2], e[1] & 0x0f, i32::from_be_bytes(e[4..].try_into().unwrap()));
+        reply[4..].chunks(8).map(entry).collect()
+    }
+
+    pub fn starts(&mut self) -> Vec<i32> {
+        self.toc().iter().map(|entry| entry.2).collect()
+    }
+
+    /// Whole sectors.
+    #[track_caller]
+    pub fn raw(&mut self, sectors: std::ops::Range<i32>) -> Vec<u8> {
+        sectors.flat_map(|lba| self.good(&cdb::read_cd(lba, 1, 0xf8))).collect()
+    }
+
+    /// The audio status, track, index, absolute address and relative address.
+    #[track_caller]
+    pub fn position(&mut self) -> (u8, u8, u8, i32, i32) {
+        let reply = self.good(cdb::POSITION);
+        let address = |at: usize| i32::from_be_bytes(reply[at..at + 4].try_into().unwrap());
+        (reply[1], reply[6], reply[7], address(8), address(12))
+    }
+
+    /// The track and index at an address.
+    #[track_caller]
+    pub fn index_at(&mut self, lba: i32) -> (u8, u8) {
+        self.good(&[&[0x2b, 0][..], &lba.to_be_bytes(), &[0; 4]].concat());
+        let (_, track, index, ..) = self.position();
+        (track, index)
+    }
+
+    /// MODE SELECT (6) of a whole parameter list.
+    #[track_caller]
+    pub fn select(&mut self, list: &str) {
+        let list = hex(list);
+        let (completion, _) = self.run(&[0x15, 0x10, 0, 0, list.len() as u8, 0], &list);
+        assert_eq!(completion.sense, None);
     }
 
     #[track_caller]

@@ -1,0 +1,104 @@
+//! Where played samples go: a WAV file that is valid at every moment, or a FIFO.
+
+use std::fs::{self, File};
+use std::io::{self, BufWriter, Read, Write};
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+
+use hound::{SampleFormat, WavSpec, WavWriter};
+use rustix::fs::{Mode, OFlags, fcntl_setfl};
+
+const CD_AUDIO: WavSpec = WavSpec {
+    channels: 2,
+    sample_rate: 44_100,
+    bits_per_sample: 16,
+    sample_format: SampleFormat::Int,
+};
+/// A WAV counts its bytes in 32 bits. This is about six and three-quarter hours.
+const MAX_WAV_SAMPLES: u32 = u32::MAX / 2 - (1 << 20);
+
+pub(super) enum Sink {
+    /// `None` after a failure.
+    Wav(Option<WavWriter<BufWriter<File>>>),
+    /// The file is open while somebody reads it.
+    Pipe(PathBuf, Option<File>),
+}
+
+impl Sink {
+    pub(super) fn open(path: &Path) -> io::Result<Self> {
+        match fs::metadata(path) {
+            Ok(old) if old.is_file() => check_replaceable(path, &old)?,
+            Ok(old) if !old.is_dir() => return Ok(Self::Pipe(path.to_owned(), None)),
+            _ => {}
+        }
+        let mut writer = WavWriter::create(path, CD_AUDIO).map_err(io::Error::other)?;
+        writer.flush().map_err(io::Error::other)?;
+        Ok(Self::Wav(Some(writer)))
+    }
+
+    pub(super) fn is_file(&self) -> bool {
+        matches!(self, Self::Wav(_))
+    }
+
+    pub(super) fn is_listening(&mut self) -> bool {
+        match self {
+            Self::Wav(writer) => writer.is_some(),
+            Self::Pipe(path, file) => {
+                *file = file.take().or_else(|| open_if_read(path));
+                file.is_some()
+            }
+        }
+    }
+
+    pub(super) fn write(&mut self, samples: &[u8]) {
+        match self {
+            Self::Wav(slot) => {
+                if let Some(Err(error)) = slot.as_mut().map(|writer| append(writer, samples)) {
+                    log::error!("the audio file ends here, and play goes on: {error}");
+                    *slot = None;
+                }
+            }
+            // A reader may leave, and another come.
+            Self::Pipe(_, file) => drop(file.take_if(|file| file.write_all(samples).is_err())),
+        }
+    }
+}
+
+fn append(writer: &mut WavWriter<BufWriter<File>>, bytes: &[u8]) -> hound::Result<()> {
+    if writer.len() >= MAX_WAV_SAMPLES {
+        return Err(io::Error::other("a WAV holds at most 4 GiB").into());
+    }
+    let mut batch = writer.get_i16_writer(bytes.len() as u32 / 2);
+    bytes
+        .chunks_exact(2)
+        .for_each(|sample| batch.write_sample(i16::from_le_bytes([sample[0], sample[1]])));
+    batch.flush()?;
+    writer.flush()
+}
+
+/// Opening a FIFO fails at once if it has no reader. Writes then wait for that reader.
+fn open_if_read(path: &Path) -> Option<File> {
+    let fd =
+        rustix::fs::open(path, OFlags::WRONLY | OFlags::NONBLOCK | OFlags::CLOEXEC, Mode::empty())
+            .ok()?;
+    fcntl_setfl(&fd, OFlags::empty()).ok()?;
+    Some(fd.into())
+}
+
+/// An earlier capture may be replaced, but nothing else.
+fn check_replaceable(path: &Path, old: &fs::Metadata) -> io::Result<()> {
+    let mut signature = [0; 4];
+    if old.len() > 0
+        && (File::open(path)?.read_exact(&mut signature).is_err() || &signature != b"RIFF")
+    {
+        return Err(io::Error::other("it exists and is no WAV file; choose another path"));
+    }
+    let mut open_files = fs::read_dir("/proc/self/fd").into_iter().flatten().flatten();
+    let is_same = |other: fs::Metadata| (other.dev(), other.ino()) == (old.dev(), old.ino());
+    if old.len() > 0 && open_files.any(|fd| fs::metadata(fd.path()).is_ok_and(is_same)) {
+        return Err(io::Error::other(
+            "it is a part of a disc that is being served; choose another path",
+        ));
+    }
+    Ok(())
+}

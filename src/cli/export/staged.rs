@@ -1,0 +1,90 @@
+//! An output file that has no name until it is whole, so that even a kill leaves nothing behind.
+
+use std::fs::{self, File, Permissions};
+use std::io::{self, BufWriter};
+use std::os::fd::AsRawFd;
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+use rustix::fs::{AtFlags, CWD, Mode, OFlags, linkat};
+use tempfile::{NamedTempFile, TempPath};
+
+const BUFFER_LEN: usize = 1 << 20;
+/// Less the umask.
+const MODE: u32 = 0o666;
+
+pub(super) struct Staged {
+    pub(super) file: BufWriter<File>,
+    path: PathBuf,
+    may_replace: bool,
+    /// On a file system that has no nameless files.
+    hidden_name: Option<TempPath>,
+}
+
+impl Staged {
+    pub(super) fn new(path: &Path, may_replace: bool) -> Result<Self> {
+        let old = fs::symlink_metadata(path).ok();
+        ensure!(
+            old.is_none() || may_replace,
+            "{path:?} exists; choose another name, or use --force"
+        );
+        ensure!(
+            old.is_none_or(|old| !old.is_dir()),
+            "{path:?} is a directory; choose another name"
+        );
+        let flags = OFlags::TMPFILE | OFlags::WRONLY | OFlags::CLOEXEC;
+        let (file, hidden_name) =
+            match rustix::fs::open(folder_of(path), flags, Mode::from_raw_mode(MODE)) {
+                Ok(fd) => (fd.into(), None),
+                Err(_) => {
+                    let file = hidden_names()
+                        .permissions(Permissions::from_mode(MODE))
+                        .tempfile_in(folder_of(path));
+                    let (file, name) =
+                        file.context("its folder must exist and be writable")?.into_parts();
+                    (file, Some(name))
+                }
+            };
+        let file = BufWriter::with_capacity(BUFFER_LEN, file);
+        Ok(Self { file, path: path.to_owned(), may_replace, hidden_name })
+    }
+
+    fn sync(&mut self) -> io::Result<()> {
+        io::Write::flush(&mut self.file)?;
+        self.file.get_ref().sync_all()
+    }
+
+    fn take_name(self) -> io::Result<()> {
+        let nameless = format!("/proc/self/fd/{}", self.file.get_ref().as_raw_fd());
+        let link = |name: &Path| Ok(linkat(CWD, &nameless, CWD, name, AtFlags::SYMLINK_FOLLOW)?);
+        let hidden = match self.hidden_name {
+            Some(name) => name,
+            None => hidden_names()
+                .make_in(folder_of(&self.path), link)
+                .map(NamedTempFile::into_temp_path)?,
+        };
+        let named = if self.may_replace {
+            hidden.persist(&self.path)
+        } else {
+            hidden.persist_noclobber(&self.path)
+        };
+        named.map_err(|failure| failure.error)
+    }
+}
+
+/// Names the files in order, once all of them are on the disk.
+pub(super) fn publish(mut files: Vec<Staged>) -> Result<()> {
+    files.iter_mut().try_for_each(Staged::sync)?;
+    Ok(files.into_iter().try_for_each(Staged::take_name)?)
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+fn hidden_names() -> tempfile::Builder<'static, 'static> {
+    let mut builder = tempfile::Builder::new();
+    builder.prefix(".vhost-cdrom-");
+    builder
+}

@@ -1,0 +1,113 @@
+//! CD-TEXT: titles and names in the lead-in, as 18-byte packs (MMC-3 annex J).
+
+mod decode;
+mod encode;
+
+use std::collections::BTreeMap;
+
+use super::subchannel::CRC;
+
+const PACK_LEN: usize = 18;
+const HEADER_LEN: usize = 4;
+const PAYLOAD_LEN: usize = 12;
+/// A pack without its CRC.
+pub(crate) const BODY_LEN: usize = HEADER_LEN + PAYLOAD_LEN;
+pub(crate) const MAX_BLOCKS: usize = 8;
+const MAX_PACKS_IN_BLOCK: usize = 256;
+pub(crate) const MAX_LEN: usize = MAX_BLOCKS * MAX_PACKS_IN_BLOCK * PACK_LEN;
+
+const FIRST_TYPE: u8 = 0x80;
+const SIZE_INFO: u8 = 0x8f;
+const DOUBLE_BYTE: u8 = 0x80;
+const BLOCK_SHIFT: u8 = 4;
+/// Where the size information has the language of block 0.
+const LANGUAGES_OFFSET: usize = 28;
+
+pub(crate) const ENGLISH: u8 = 0x09;
+
+type Pack = [u8; PACK_LEN];
+
+/// A kind of text, by its pack type.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Item {
+    Title = 0x80,
+    Performer = 0x81,
+    Songwriter = 0x82,
+    Composer = 0x83,
+    Arranger = 0x84,
+    Message = 0x85,
+    DiscId = 0x86,
+    /// The disc's UPC or EAN, and each track's ISRC.
+    Code = 0x8e,
+}
+
+impl Item {
+    const ALL: [Self; 8] = [
+        Self::Title,
+        Self::Performer,
+        Self::Songwriter,
+        Self::Composer,
+        Self::Arranger,
+        Self::Message,
+        Self::DiscId,
+        Self::Code,
+    ];
+
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Title => "title",
+            Self::Performer => "performer",
+            Self::Songwriter => "songwriter",
+            Self::Composer => "composer",
+            Self::Arranger => "arranger",
+            Self::Message => "message",
+            Self::DiscId => "disc_id",
+            Self::Code => "code",
+        }
+    }
+
+    /// The item that a sheet's keyword names.
+    pub(crate) fn named(word: &str) -> Option<Self> {
+        Self::ALL.into_iter().find(|item| item.name().eq_ignore_ascii_case(word))
+    }
+
+    /// Codes are ASCII in every block.
+    fn follows_block_encoding(self) -> bool {
+        self < Self::DiscId
+    }
+}
+
+/// The text in one language.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Block {
+    pub(crate) language: u8,
+    /// By track, where 0 is the whole disc.
+    pub(crate) strings: BTreeMap<(u8, Item), String>,
+    /// The data of the pack types that hold no text, such as the genre.
+    pub(crate) binary: BTreeMap<u8, Vec<u8>>,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct CdText {
+    blocks: Vec<Block>,
+    packs: Vec<Pack>,
+}
+
+impl CdText {
+    pub(crate) fn blocks(&self) -> &[Block] {
+        &self.blocks
+    }
+
+    /// Every pack, with its CRC.
+    pub(crate) fn bytes(&self) -> &[u8] {
+        self.packs.as_flattened()
+    }
+}
+
+fn with_crc(body: &[u8]) -> Pack {
+    let mut pack = [0; PACK_LEN];
+    pack[..BODY_LEN].copy_from_slice(&body[..BODY_LEN]);
+    let crc = CRC.checksum(&pack[..BODY_LEN]);
+    pack[BODY_LEN..].copy_from_slice(&crc.to_be_bytes());
+    pack
+}

@@ -1,0 +1,217 @@
+//! Audio play (MMC-2 4.2.8, 6.1.7 to 6.1.11 and 6.1.30): starts, follows and ends an operation.
+
+use std::ops::Range;
+
+use super::playback::{Course, Gait, PlayId, Stretch, ticks_between, time_of_tick};
+use super::{Drive, Mixer, Notice, Time};
+use crate::disc::{Disc, Lba, TrackNumber};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum PlayEnd {
+    Completed,
+    /// By a command, or by the disc's leaving.
+    Stopped,
+    Failed,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum PlayState {
+    NeverPlayed,
+    Playing,
+    Scanning,
+    Paused,
+    Ended(PlayEnd),
+}
+
+#[derive(Debug)]
+pub(super) struct Operation {
+    disc: Disc,
+    course: Course,
+    /// It ends on leaving these sectors.
+    range: Range<Lba>,
+    /// When the course began. `None` while paused.
+    started: Option<Time>,
+    /// How far along the course it has been followed.
+    ticks: u32,
+    track: TrackNumber,
+    is_muted: bool,
+    /// Where play ends if it takes over from a scan.
+    play_end: Lba,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Player {
+    operation: Option<Operation>,
+    pub(super) id: PlayId,
+    last_end: Option<PlayEnd>,
+    /// READ SUB-CHANNEL and REQUEST SENSE each report an end once.
+    pub(super) end_for_subchannel: Option<PlayEnd>,
+    pub(super) end_for_sense: Option<PlayEnd>,
+}
+
+impl Player {
+    pub(super) fn state(&self) -> PlayState {
+        match &self.operation {
+            None => self.last_end.map_or(PlayState::NeverPlayed, PlayState::Ended),
+            Some(operation) if operation.started.is_none() => PlayState::Paused,
+            Some(operation) if operation.course.gait == Gait::Play => PlayState::Playing,
+            Some(_) => PlayState::Scanning,
+        }
+    }
+
+    pub(super) fn is_busy(&self) -> bool {
+        self.operation.is_some()
+    }
+
+    pub(super) fn next_wake(&self) -> Option<Time> {
+        let operation = self.operation.as_ref()?;
+        Some(time_of_tick(operation.started?, operation.next_milestone()))
+    }
+}
+
+impl Operation {
+    /// The tick at which it leaves its track, or ends.
+    fn next_milestone(&self) -> u32 {
+        let track =
+            self.disc.track(self.track).map_or(self.range.clone(), |t| t.pregap_start()..t.end());
+        self.course
+            .ticks_to_leave(&(track.start.max(self.range.start)..track.end.min(self.range.end)))
+    }
+
+    /// Plays on from `position`, or waits there.
+    fn restart(&mut self, position: Lba, started: Option<Time>) {
+        if self.course.gait != Gait::Play && position < self.play_end {
+            self.range.end = self.play_end;
+        }
+        (self.course, self.ticks, self.started) =
+            (Course { origin: position, gait: Gait::Play }, 0, started);
+    }
+}
+
+impl Drive {
+    /// `range` is audio, and holds the course's origin.
+    pub(super) fn start_play(
+        &mut self,
+        disc: &Disc,
+        course: Course,
+        range: Range<Lba>,
+        is_muted: bool,
+    ) {
+        let Some(track) = disc.track_at(course.origin).map(|track| track.number) else { return };
+        let play_end = self.player.operation.as_ref().map_or(range.end, |earlier| earlier.play_end);
+        let play_end = if course.gait == Gait::Play { range.end } else { play_end.min(range.end) };
+        self.stop_play();
+        self.fetch_deferred_disc();
+        let started = Some(self.mechanism.motion.map_or(self.now, |(_, arrival)| arrival));
+        let disc = disc.clone();
+        self.player = Player {
+            operation: Some(Operation {
+                disc,
+                course,
+                range,
+                started,
+                ticks: 0,
+                track,
+                is_muted,
+                play_end,
+            }),
+            id: PlayId(self.player.id.0 + 1),
+            ..Player::default()
+        };
+        self.position = course.origin;
+        self.notify(Notice::PlayStarted { track, lba: course.origin });
+    }
+
+    /// Moves the end of a play that is under way without a break in it, and says whether there is one.
+    pub(super) fn move_play_end(&mut self, end: Lba) -> bool {
+        let is_playing = self.player.state() == PlayState::Playing;
+        let Some(operation) = self.player.operation.as_mut().filter(|_| is_playing) else {
+            return false;
+        };
+        (operation.range.end, operation.play_end) = (end, end);
+        true
+    }
+
+    pub(super) fn pause_play(&mut self) {
+        if let Some(operation) = &mut self.player.operation {
+            operation.restart(self.position, None);
+        }
+    }
+
+    pub(super) fn resume_play(&mut self) {
+        let is_playing = self.player.state() == PlayState::Playing;
+        if let Some(operation) = self.player.operation.as_mut().filter(|_| !is_playing) {
+            operation.restart(self.position, Some(self.now));
+        }
+    }
+
+    /// Also forgets an end that has not been reported.
+    pub(super) fn stop_play(&mut self) {
+        if self.player.is_busy() {
+            self.end_play(PlayEnd::Stopped);
+        }
+        (self.player.end_for_subchannel, self.player.end_for_sense) = (None, None);
+    }
+
+    /// The samples of this play could not be read. It may have run to its end meanwhile.
+    pub(crate) fn fail_play(&mut self, play: PlayId, now: Time) {
+        self.advance(now);
+        let is_unreported = self.player.end_for_subchannel == Some(PlayEnd::Completed);
+        if play == self.player.id && (self.player.is_busy() || is_unreported) {
+            self.end_play(PlayEnd::Failed);
+        }
+    }
+
+    pub(crate) fn is_sounding(&self) -> bool {
+        matches!(self.player.state(), PlayState::Playing | PlayState::Scanning)
+    }
+
+    fn end_play(&mut self, end: PlayEnd) {
+        let player = &mut self.player;
+        player.operation = None;
+        (player.last_end, player.end_for_subchannel, player.end_for_sense) =
+            (Some(end), Some(end), Some(end));
+        self.end_commands_awaiting_play(end);
+        self.notify(Notice::PlayEnded { end, lba: self.position });
+    }
+
+    /// Follows the operation up to the present, track by track.
+    pub(super) fn follow_play(&mut self) {
+        while let Some(operation) = &mut self.player.operation {
+            let Some(started) = operation.started else { return };
+            let milestone = operation.next_milestone();
+            let ticks = operation.ticks..ticks_between(started, self.now).min(milestone);
+            if ticks.is_empty() {
+                return;
+            }
+            operation.ticks = ticks.end;
+            let position = operation.course.position(ticks.end);
+            let next_track = operation.disc.track_at(position).map(|track| track.number);
+            let new_track = next_track.filter(|&track| track != operation.track);
+            let stops_at_track =
+                self.mode.stop_on_track_crossing && operation.course.gait == Gait::Play;
+            let is_over =
+                !operation.range.contains(&position) || (new_track.is_some() && stops_at_track);
+            operation.track = next_track.unwrap_or(operation.track);
+            self.position = match operation.course.gait {
+                Gait::Play if is_over => position - 1,
+                _ => position.clamp(operation.range.start, operation.range.end - 1),
+            };
+
+            let stretch = Stretch {
+                play: self.player.id,
+                disc: operation.disc.clone(),
+                mixer: if operation.is_muted { Mixer::MUTED } else { self.mode.mixer },
+                course: operation.course,
+                ticks,
+                limit: operation.range.end,
+            };
+            self.notify(Notice::Played(stretch));
+            match new_track {
+                _ if is_over => self.end_play(PlayEnd::Completed),
+                Some(track) => self.notify(Notice::PlayTrackChanged { track, lba: position }),
+                None => {}
+            }
+        }
+    }
+}

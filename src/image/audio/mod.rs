@@ -1,0 +1,145 @@
+//! Audio files as the bytes of CD audio: 44.1 kHz, 16 bits, stereo, little-endian.
+
+mod decoder;
+mod stream;
+
+use std::io::{self, BufReader, Seek};
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+
+use super::adapters::Piece;
+use super::error::{Cause, refuse};
+use super::file::{FileCursor, FileSource};
+use super::{foreign, guard};
+use crate::disc::{Buffer, ByteSource, Wait};
+use decoder::Decoder;
+use stream::Stream;
+
+const SAMPLE_RATE: u32 = 44_100;
+/// One sample for each of two channels.
+pub(super) const FRAME_LEN: u64 = 4;
+/// One for playing and one for reading. However many files a disc has, no more are open.
+const MAX_DECODERS: usize = 2;
+
+pub(super) const EXTENSIONS: &[&str] = &["wav", "flac", "ogg", "oga", "mp3", "aiff", "aif"];
+/// Files that were meant to be audio.
+pub(super) const OTHER_EXTENSIONS: &[&str] =
+    &["wav", "flac", "ogg", "mp3", "aiff", "aif", "m4a", "aac", "ape", "wv", "wma", "tta", "opus"];
+
+pub(super) fn has_signature(file: &FileSource) -> Result<bool, Cause> {
+    const LONGEST: usize = 12;
+
+    let head = file.peek(0, LONGEST)?;
+    Ok(match head.split_at_checked(4) {
+        Some((b"RIFF", rest)) => rest.ends_with(b"WAVE"),
+        Some((b"FORM", rest)) => rest.ends_with(b"AIFF") || rest.ends_with(b"AIFC"),
+        Some((b"fLaC" | b"OggS" | [b'I', b'D', b'3', 2..=4], _)) => true,
+        _ => false,
+    })
+}
+
+/// A bare MP3 begins like any other bytes might, so its name has to vouch for it.
+pub(super) fn recognise(file: &Arc<FileSource>) -> Result<bool, Cause> {
+    Ok(has_signature(file)? || file.has_extension(&["mp3"]))
+}
+
+/// Also says whether the file holds less than its header promises.
+pub(super) fn open(
+    file: &Arc<FileSource>,
+    decoders: &Arc<Decoders>,
+) -> Result<(Piece, bool), Cause> {
+    if let Some(whole) = plain_wav(file) {
+        let held = whole.part(0, file.len().saturating_sub(whole.offset) / FRAME_LEN * FRAME_LEN);
+        let is_cut_short = held.len < whole.len;
+        return Ok((held, is_cut_short));
+    }
+    foreign::refuse_by_signature(&file.peek(0, foreign::HEAD_LEN)?)?;
+    let unreadable = |error: io::Error| {
+        Cause::Invalid(format!(
+            "it cannot be read as WAV, AIFF, FLAC, Ogg Vorbis or MP3 ({error}); convert it to one \
+             of them"
+        ))
+    };
+    let stream = guard::contain(|| Stream::open(file)).map_err(unreadable)?;
+    let (rate, channels) = (stream.sample_rate, stream.channels);
+    if rate != SAMPLE_RATE || !(1..=2).contains(&channels) {
+        let bits = stream.bits.map(|bits| format!("{bits}-bit, ")).unwrap_or_default();
+        refuse!(
+            "it is {rate} Hz, {bits}{channels}-channel audio, and a CD holds 44100 Hz stereo; \
+             convert it with `sox IN -r 44100 -c 2 -b 16 OUT.flac`"
+        );
+    }
+    let len =
+        guard::contain(|| stream.count_frames()).map_err(unreadable)?.saturating_mul(FRAME_LEN);
+    let source = Encoded { file: Arc::clone(file), len, decoders: Arc::clone(decoders) };
+    Ok((Piece::new(Arc::new(source), 0, len), false))
+}
+
+/// The samples of a WAV that needs no decoding.
+fn plain_wav(file: &Arc<FileSource>) -> Option<Piece> {
+    let reader =
+        guard::contain(|| Ok(hound::WavReader::new(BufReader::new(FileCursor::new(file)))));
+    let reader = reader.ok()?.ok()?;
+    let (spec, len) = (reader.spec(), u64::from(reader.duration()) * FRAME_LEN);
+    let offset = reader.into_inner().stream_position().ok()?;
+    let is_plain = (spec.sample_rate, spec.channels, spec.bits_per_sample) == (SAMPLE_RATE, 2, 16);
+    is_plain.then(|| Piece::new(file.clone(), offset, len))
+}
+
+/// The decoders of one disc that are not in use, the most recently used last.
+#[derive(Default)]
+pub(super) struct Decoders(Mutex<Vec<Decoder>>);
+
+struct Encoded {
+    file: Arc<FileSource>,
+    len: u64,
+    decoders: Arc<Decoders>,
+}
+
+impl std::fmt::Debug for Encoded {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.file.fmt(f)
+    }
+}
+
+impl ByteSource for Encoded {
+    fn read(
+        &self,
+        offset: u64,
+        len: usize,
+        buffer: &mut dyn Buffer,
+        at: usize,
+        wait: Wait,
+    ) -> io::Result<usize> {
+        if wait == Wait::No {
+            return Err(io::ErrorKind::WouldBlock.into());
+        }
+        if offset >= self.len {
+            return Ok(0);
+        }
+        let idle = self.take_decoder();
+        // A decoder that fails is dropped, and the next read starts afresh.
+        let (decoder, len) = guard::contain(|| {
+            let mut decoder = idle.map_or_else(|| Decoder::new(&self.file), Ok)?;
+            let samples = decoder.samples_at(offset)?;
+            let len = samples.len().min(len).min((self.len - offset) as usize);
+            buffer.write(at, &samples[..len]);
+            Ok((decoder, len))
+        })?;
+        let mut idle = self.decoders.0.lock();
+        if idle.len() == MAX_DECODERS {
+            idle.remove(0);
+        }
+        idle.push(decoder);
+        Ok(len)
+    }
+}
+
+impl Encoded {
+    fn take_decoder(&self) -> Option<Decoder> {
+        let mut idle = self.decoders.0.lock();
+        let position = idle.iter().rposition(|decoder| decoder.reads(&self.file))?;
+        Some(idle.remove(position))
+    }
+}

@@ -1,0 +1,127 @@
+//! Tells an image's format by its content, and hands it to that format's parser.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use super::error::{Cause, refuse};
+use super::file::FileSource;
+use super::opener::Opener;
+use super::{Image, OpenOptions, Text, audio, ccd, chd, cue, iso, mds, nrg, playlist, raw, toc};
+use crate::disc::Disc;
+
+const MAX_SHEET_LEN: usize = 1 << 20;
+/// A file whose start has no sheet in it is none.
+const SHEET_HEAD_LEN: usize = 32 << 10;
+
+type Recognise = fn(&Arc<FileSource>) -> Result<bool, Cause>;
+type Parse = fn(&mut Opener<'_>, &Arc<FileSource>) -> Result<Disc, Cause>;
+
+/// In the order in which they are tried. An ISO's first sectors may hold anything, so it comes
+/// before the formats that are known by their first bytes, but after those that wrap one.
+const BINARY_FORMATS: &[(&str, Recognise, Parse)] = &[
+    ("Nero NRG", nrg::recognise, nrg::parse),
+    ("CHD", chd::recognise, chd::parse),
+    ("ISO", iso::recognise, iso::parse),
+    ("Alcohol MDS", mds::recognise, mds::parse),
+    ("raw BIN", raw::recognise, raw::parse),
+    ("audio file", audio::recognise, playlist::parse_single_file),
+];
+
+type ParseSheet = fn(&mut Opener<'_>, &Text) -> Result<Disc, Cause>;
+type SheetFormat = (&'static str, fn(&Text) -> bool, ParseSheet);
+
+const SHEET_FORMATS: &[SheetFormat] = &[
+    ("CloneCD", ccd::recognise, ccd::parse),
+    ("cdrdao TOC", toc::recognise, toc::parse),
+    ("CUE", cue::recognise, cue::parse),
+];
+
+pub(super) fn open(path: &Path, options: &OpenOptions) -> Result<Vec<Image>, Cause> {
+    if path.is_dir() {
+        let mut opener = Opener::new(path, path, options);
+        let disc = playlist::parse_folder(&mut opener)?;
+        return Ok(vec![opener.finish(disc, "audio folder")]);
+    }
+    let file = Arc::new(FileSource::open(path)?);
+    match open_known(&file, options)? {
+        Some(image) => Ok(vec![image]),
+        None if playlist::recognise(&file, &head_text(&file)?) => {
+            with_text(&file, options, playlist::open)
+        }
+        None => Ok(vec![open_unmarked(&file, options)?]),
+    }
+}
+
+/// Opens a file that is no playlist.
+pub(super) fn open_disc(file: &Arc<FileSource>, options: &OpenOptions) -> Result<Image, Cause> {
+    open_known(file, options)?.map_or_else(|| open_unmarked(file, options), Ok)
+}
+
+fn open_known(file: &Arc<FileSource>, options: &OpenOptions) -> Result<Option<Image>, Cause> {
+    for &(name, recognise, parse) in BINARY_FORMATS {
+        if recognise(file)? {
+            return open_binary(file, options, name, parse).map(Some);
+        }
+    }
+    let head = head_text(file)?;
+    let Some(&(name, _, parse)) = SHEET_FORMATS.iter().find(|(_, recognise, _)| recognise(&head))
+    else {
+        return Ok(None);
+    };
+    let open = |mut opener: Opener<'_>, text: &Text| {
+        parse(&mut opener, text).map(|disc| opener.finish(disc, name))
+    };
+    with_text(file, options, open).map(Some)
+}
+
+/// Sectors with no file system that we know.
+fn open_unmarked(file: &Arc<FileSource>, options: &OpenOptions) -> Result<Image, Cause> {
+    super::foreign::refuse(&file.peek(0, super::foreign::HEAD_LEN)?)?;
+    if raw::may_be_audio(file) {
+        open_binary(file, options, "raw BIN", raw::parse_audio)
+    } else {
+        open_binary(file, options, "ISO", iso::parse)
+    }
+}
+
+fn open_binary(
+    file: &Arc<FileSource>,
+    options: &OpenOptions,
+    name: &'static str,
+    parse: Parse,
+) -> Result<Image, Cause> {
+    let mut opener = opener_for(file, options);
+    parse(&mut opener, file).map(|disc| opener.finish(disc, name))
+}
+
+fn opener_for<'a>(file: &'a FileSource, options: &'a OpenOptions) -> Opener<'a> {
+    Opener::new(file.path(), file.path().parent().unwrap_or(Path::new("")), options)
+}
+
+fn head_text(file: &FileSource) -> Result<Text, Cause> {
+    Ok(Text::decode(&file.peek(0, SHEET_HEAD_LEN)?))
+}
+
+/// A sheet in a code page is read as the one under which its files exist.
+fn with_text<T>(
+    file: &FileSource,
+    options: &OpenOptions,
+    open: impl Fn(Opener<'_>, &Text) -> Result<T, Cause>,
+) -> Result<T, Cause> {
+    if file.len() > MAX_SHEET_LEN as u64 {
+        refuse!("a sheet or playlist has at most {} MiB; check the file", MAX_SHEET_LEN >> 20);
+    }
+    let bytes = file.peek(0, MAX_SHEET_LEN)?;
+    let attempt = |text: &Text| {
+        let mut opener = opener_for(file, options);
+        opener.lookup.encoding = text.guess;
+        open(opener, text)
+    };
+    let text = Text::decode(&bytes);
+    match attempt(&text) {
+        Err(cause) if text.guess.is_some() && cause.may_be_misread_name() => {
+            Text::other_readings(&bytes).find_map(|text| attempt(&text).ok()).ok_or(cause)
+        }
+        result => result,
+    }
+}

@@ -1,0 +1,169 @@
+//! Finds the files that a sheet names, and keeps it to the folders that it may use.
+
+use std::collections::HashMap;
+use std::ffi::{OsStr, OsString};
+use std::fs;
+use std::io;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Component, Path, PathBuf};
+use std::sync::Arc;
+
+use encoding_rs::Encoding;
+use rustix::fs::{Mode, OFlags};
+use unicode_normalization::UnicodeNormalization;
+
+use super::error::{Cause, Locate, refuse};
+use super::file::FileSource;
+
+const MAX_FILES: usize = 256;
+const MAX_NAME_LEN: usize = 1024;
+const MAX_FOLDER_ENTRIES: usize = 100_000;
+
+pub(super) struct Lookup {
+    folder: PathBuf,
+    /// The folder and those that the user allows, with their links resolved.
+    roots: Vec<PathBuf>,
+    /// What the sheet was read as, and so what a file's name that is not UTF-8 may be in.
+    pub(super) encoding: Option<&'static Encoding>,
+    /// For each folder, its entries by their folded names.
+    listings: HashMap<PathBuf, HashMap<String, Vec<OsString>>>,
+    opened: HashMap<PathBuf, Arc<FileSource>>,
+}
+
+impl Lookup {
+    pub(super) fn new(folder: &Path, allowed: &[PathBuf]) -> Self {
+        let folder = if folder.as_os_str().is_empty() { Path::new(".") } else { folder };
+        let roots = allowed.iter().map(PathBuf::as_path).chain([folder]);
+        Self {
+            folder: folder.to_owned(),
+            roots: roots.filter_map(|root| root.canonicalize().ok()).collect(),
+            encoding: None,
+            listings: HashMap::new(),
+            opened: HashMap::new(),
+        }
+    }
+
+    /// A name from another machine is tried by ever fewer of its last parts, in any letter case.
+    pub(super) fn open(&mut self, name: &str) -> Result<Arc<FileSource>, Cause> {
+        if name.is_empty() || name.len() > MAX_NAME_LEN || name.contains('\0') {
+            refuse!("a file's name is missing, or longer than {MAX_NAME_LEN} bytes; correct it");
+        }
+        let literal = self.folder.join(name);
+        if fs::symlink_metadata(&literal).is_ok() {
+            return self.open_path(&literal);
+        }
+        let parts: Vec<&str> =
+            name.split(['/', '\\']).filter(|part| !matches!(*part, "" | ".")).collect();
+        for start in 0..parts.len() {
+            if let Some(found) = self.find(&parts[start..])? {
+                return self.open_path(&found);
+            }
+        }
+        let climbs_out =
+            |part: Component<'_>| matches!(part, Component::ParentDir | Component::RootDir);
+        if Path::new(name).components().any(climbs_out) && self.roots.len() == 1 {
+            return Err(outside(Path::new(name)));
+        }
+        Err(Cause::Unfound(name.to_owned()))
+    }
+
+    /// The file beside `image` that differs from it only in its extension.
+    pub(super) fn open_sibling(
+        &mut self,
+        image: &Path,
+        extension: &str,
+    ) -> Result<Arc<FileSource>, Cause> {
+        let exact = image.with_extension(extension);
+        if exact.exists() {
+            return self.open_path(&exact);
+        }
+        self.open(&exact.file_name().unwrap_or_default().to_string_lossy())
+    }
+
+    /// Opens only a regular file that lies in a permitted folder once its links are resolved.
+    pub(super) fn open_path(&mut self, path: &Path) -> Result<Arc<FileSource>, Cause> {
+        let real = path.canonicalize().in_file(path)?;
+        if !self.is_permitted(&real) {
+            return Err(outside(path));
+        }
+        if let Some(known) = self.opened.get(&real) {
+            return Ok(Arc::clone(known));
+        }
+        if self.opened.len() == MAX_FILES {
+            refuse!("an image names at most {MAX_FILES} files; join some of them");
+        }
+        let irregular =
+            || Cause::Invalid(format!("{path:?} is not a regular file; name one that is"));
+        if !real.metadata().in_file(path)?.is_file() {
+            return Err(irregular());
+        }
+        // The flags and the second look hold if the file was replaced just now.
+        let flags = OFlags::RDONLY | OFlags::NOFOLLOW | OFlags::NONBLOCK | OFlags::CLOEXEC;
+        let file = rustix::fs::open(&real, flags, Mode::empty()).map_err(io::Error::from);
+        let file = fs::File::from(file.in_file(path)?);
+        if !file.metadata()?.is_file() {
+            return Err(irregular());
+        }
+        let source = Arc::new(FileSource::new(path, file)?);
+        self.opened.insert(real, Arc::clone(&source));
+        Ok(source)
+    }
+
+    fn is_permitted(&self, real: &Path) -> bool {
+        self.roots.iter().any(|root| real.starts_with(root))
+    }
+
+    fn find(&mut self, parts: &[&str]) -> Result<Option<PathBuf>, Cause> {
+        let mut path = self.folder.clone();
+        for &part in parts {
+            if !path.canonicalize().is_ok_and(|real| real.is_dir() && self.is_permitted(&real)) {
+                return Ok(None);
+            }
+            if path.join(part).exists() {
+                path.push(part);
+                continue;
+            }
+            match self.listing(&path).get(&fold(part)).map_or(&[][..], Vec::as_slice) {
+                [] => return Ok(None),
+                [entry] => path.push(entry),
+                [first, second, ..] => {
+                    refuse!("{part:?} could be {first:?} or {second:?}; write the name exactly")
+                }
+            }
+        }
+        Ok(Some(path))
+    }
+
+    fn listing(&mut self, folder: &Path) -> &HashMap<String, Vec<OsString>> {
+        let encoding = self.encoding;
+        let folder = folder.canonicalize().unwrap_or_default();
+        self.listings.entry(folder).or_insert_with_key(|folder| {
+            let mut entries = HashMap::<String, Vec<OsString>>::new();
+            for entry in
+                fs::read_dir(folder).into_iter().flatten().flatten().take(MAX_FOLDER_ENTRIES)
+            {
+                let name = entry.file_name();
+                entries.entry(fold(&decode_name(&name, encoding))).or_default().push(name);
+            }
+            entries
+        })
+    }
+}
+
+fn decode_name(name: &OsStr, encoding: Option<&'static Encoding>) -> String {
+    match (name.to_str(), encoding) {
+        (None, Some(encoding)) => encoding.decode(name.as_bytes()).0.into_owned(),
+        _ => name.to_string_lossy().into_owned(),
+    }
+}
+
+/// Windows ignores letter case, and macOS stores accents apart from their letters.
+fn fold(name: &str) -> String {
+    name.nfkc().flat_map(char::to_lowercase).collect()
+}
+
+fn outside(path: &Path) -> Cause {
+    Cause::Invalid(format!(
+        "{path:?} lies outside the image's folder; move it there, or allow its folder with --allow-path"
+    ))
+}

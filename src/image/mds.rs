@@ -1,0 +1,179 @@
+//! Alcohol 120%: a descriptor (MDS) that points into files of sectors (MDF).
+
+use std::sync::Arc;
+
+use super::binary::{le_u16, le_u32, le_u64};
+use super::error::{Cause, refuse};
+use super::file::FileSource;
+use super::opener::Opener;
+use super::raw;
+use crate::disc::subchannel::{SUBCHANNEL_LEN, SubchannelFormat};
+use crate::disc::{
+    Builder, Disc, Flags, Lba, Run, SectorFormat, Stored, TrackMode, TrackNumber, TrackPlan,
+};
+
+const SIGNATURE: &[u8] = b"MEDIA DESCRIPTOR";
+const MAX_LEN: usize = 4 << 20;
+const MAX_PARTS: u32 = 100;
+const MAX_NAME_LEN: usize = 512;
+
+const HEADER_LEN: usize = 88;
+const MAJOR_VERSION: usize = 16;
+const MEDIUM_TYPE: usize = 18;
+const FIRST_DVD_TYPE: u16 = 0x10;
+const SESSION_COUNT: usize = 20;
+const SESSIONS: usize = 80;
+
+const SESSION_LEN: usize = 24;
+const ENTRY_COUNT: usize = 10;
+const ENTRIES: usize = 20;
+
+const ENTRY_LEN: usize = 80;
+const MODE: usize = 0;
+const SUBCHANNEL: usize = 1;
+const CONTROL: usize = 2;
+const POINT: usize = 4;
+/// The offset of the pre-gap's and the track's lengths.
+const LENGTHS: usize = 12;
+const SECTOR_LEN: usize = 16;
+const START_ADDRESS: usize = 36;
+const START_OFFSET: usize = 40;
+const PART_COUNT: usize = 48;
+const PARTS: usize = 52;
+
+const PART_LEN: usize = 16;
+const IS_WIDE_NAME: usize = 4;
+
+pub(super) fn recognise(file: &Arc<FileSource>) -> Result<bool, Cause> {
+    Ok(file.peek(0, SIGNATURE.len())? == SIGNATURE)
+}
+
+struct Descriptor(Vec<u8>);
+
+impl Descriptor {
+    /// `count` records of `len` bytes, at the offset that `field` of `parent` holds.
+    fn records(
+        &self,
+        parent: &[u8],
+        field: usize,
+        count: usize,
+        len: usize,
+    ) -> Result<Vec<&[u8]>, Cause> {
+        let bytes =
+            self.0.get(le_u32(parent, field) as usize..).and_then(|rest| rest.get(..count * len));
+        Ok(bytes
+            .ok_or(Cause::damaged("an offset points past its end"))?
+            .chunks_exact(len)
+            .collect())
+    }
+}
+
+pub(super) fn parse(opener: &mut Opener<'_>, file: &Arc<FileSource>) -> Result<Disc, Cause> {
+    let descriptor = Descriptor(file.peek(0, MAX_LEN)?);
+    let header = descriptor.0.get(..HEADER_LEN).ok_or(Cause::damaged("its header is cut short"))?;
+    if header[MAJOR_VERSION] > 1 {
+        refuse!("it is of DAEMON Tools' encrypted kind; save the disc as CUE/BIN or ISO there");
+    }
+    let mut builder = Builder::default();
+    let is_dvd = le_u16(header, MEDIUM_TYPE) >= FIRST_DVD_TYPE;
+    builder.is_dvd = is_dvd;
+    let session_count = le_u16(header, SESSION_COUNT).min(TrackNumber::LAST.0.into());
+    for session in descriptor.records(header, SESSIONS, session_count.into(), SESSION_LEN)? {
+        let entries =
+            descriptor.records(session, ENTRIES, session[ENTRY_COUNT].into(), ENTRY_LEN)?;
+        let tracks =
+            entries.into_iter().filter(|entry| (1..=TrackNumber::LAST.0).contains(&entry[POINT]));
+        for (place, entry) in tracks.enumerate() {
+            let parts = open_parts(opener, &descriptor, entry)?;
+            let mut plan = match is_dvd {
+                true => dvd_track(&parts),
+                false => cd_track(&descriptor, entry, &parts[0], place == 0, &mut builder)?,
+            };
+            plan.opens_session = place == 0;
+            builder.add(plan)?;
+        }
+    }
+    Ok(builder.finish()?)
+}
+
+/// Never empty. A name like `*.mdf` stands for the descriptor's own.
+fn open_parts(
+    opener: &mut Opener<'_>,
+    descriptor: &Descriptor,
+    entry: &[u8],
+) -> Result<Vec<Arc<FileSource>>, Cause> {
+    let count = le_u32(entry, PART_COUNT).clamp(1, MAX_PARTS) as usize;
+    let mut open = |part: &[u8]| {
+        let bytes = descriptor.0.get(le_u32(part, 0) as usize..).unwrap_or_default();
+        let width = if le_u32(part, IS_WIDE_NAME) != 0 { 2 } else { 1 };
+        let unit =
+            |unit: &[u8]| unit.iter().rev().fold(0, |value, &byte| value << 8 | u16::from(byte));
+        let units =
+            bytes.chunks_exact(width).take(MAX_NAME_LEN).map(unit).take_while(|&unit| unit != 0);
+        let name = String::from_utf16_lossy(&units.collect::<Vec<u16>>());
+        match name.strip_prefix("*.").filter(|extension| !extension.contains('/')) {
+            Some(extension) => opener.lookup.open_sibling(opener.path, extension),
+            None => opener.lookup.open(&name),
+        }
+    };
+    descriptor.records(entry, PARTS, count, PART_LEN)?.into_iter().map(&mut open).collect()
+}
+
+/// A large image is split into files that follow each other.
+fn dvd_track(parts: &[Arc<FileSource>]) -> TrackPlan {
+    let run = |part: &Arc<FileSource>| {
+        Stored::new(part.clone(), 0, SectorFormat::UserData).run_of_bytes(part.len())
+    };
+    TrackPlan {
+        runs: parts.iter().map(run).collect(),
+        ..TrackPlan::new(TrackNumber::FIRST, TrackMode::Mode1)
+    }
+}
+
+fn cd_track(
+    descriptor: &Descriptor,
+    entry: &[u8],
+    file: &Arc<FileSource>,
+    opens_session: bool,
+    builder: &mut Builder,
+) -> Result<TrackPlan, Cause> {
+    let lengths = descriptor.records(entry, LENGTHS, 2, size_of::<u32>())?;
+    let (pregap, sectors) = (le_u32(lengths[0], 0), le_u32(lengths[1], 0));
+    let (offset, start) = (le_u64(entry, START_OFFSET), Lba(le_u32(entry, START_ADDRESS) as i32));
+    let subchannel = (entry[SUBCHANNEL] != 0).then_some(SubchannelFormat::Raw);
+    let stride = usize::from(le_u16(entry, SECTOR_LEN));
+    let format = stride
+        .checked_sub(subchannel.map_or(0, |_| SUBCHANNEL_LEN))
+        .and_then(SectorFormat::with_len);
+    let (mode, format) = match (entry[MODE] & 0x07, format) {
+        (1, Some(format @ SectorFormat::Raw)) => (TrackMode::Audio, format),
+        (2, Some(format @ (SectorFormat::Raw | SectorFormat::UserData))) => {
+            (TrackMode::Mode1, format)
+        }
+        (0 | 3..=5 | 7, Some(format)) => (TrackMode::Mode2, format),
+        _ => {
+            return Err(Cause::damaged(format!(
+                "track {} has no known mode and sector size",
+                entry[POINT]
+            )));
+        }
+    };
+    let header = raw::header_at(file, offset)?
+        .filter(|_| mode != TrackMode::Audio && format == SectorFormat::Raw);
+    let mut plan = TrackPlan::new(TrackNumber(entry[POINT]), header.map_or(mode, |(_, own)| own));
+    (plan.flags, plan.start) = (Flags::from_control(entry[CONTROL]), Some(start));
+    file.require_len(offset.saturating_add(u64::from(sectors) * stride as u64))?;
+
+    // A pre-gap is in the file only where the track before was given its sectors.
+    let end = builder.end();
+    let stored_pregap = if opens_session { 0 } else { end.sectors_after(end.min(start - pregap)) };
+    let stored_len = u64::from(stored_pregap) * stride as u64;
+    if stored_pregap > 0 && stored_pregap <= pregap && stored_len <= offset {
+        builder.shorten(stored_pregap)?;
+        let gap = Stored::new(file.clone(), offset - stored_len, format).followed_by(subchannel);
+        (plan.runs, plan.pregap) =
+            (vec![gap.run(stored_pregap), Run::gap(pregap - stored_pregap)], pregap);
+    }
+    plan.runs.push(Stored::new(file.clone(), offset, format).followed_by(subchannel).run(sectors));
+    Ok(plan)
+}

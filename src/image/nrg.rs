@@ -1,0 +1,199 @@
+//! Nero's NRG: the tracks' sectors, then chunks that describe them, then a footer that finds those.
+
+use std::sync::Arc;
+
+use super::binary::be;
+use super::error::{Cause, refuse};
+use super::file::FileSource;
+use super::opener::Opener;
+use super::raw;
+use crate::disc::subchannel::SubchannelFormat;
+use crate::disc::{
+    Builder, CdText, Disc, Flags, LEAD_IN, Lba, Msf, Run, STANDARD_PREGAP, SectorFormat, Stored,
+    TrackMode, TrackNumber, TrackPlan,
+};
+
+const FOOTER_LEN: usize = 12;
+const MAX_CHUNKS_LEN: u64 = 1 << 20;
+/// The name and the length.
+const CHUNK_HEADER_LEN: usize = 8;
+const CUE_ENTRY_LEN: usize = 8;
+
+const DAO_HEADER_LEN: usize = 22;
+const DAO_CATALOG: std::ops::Range<usize> = 4..17;
+const DAO_FIRST_TRACK: usize = 20;
+const DAO_ISRC: std::ops::Range<usize> = 0..12;
+const DAO_MODE: usize = 14;
+/// Where the pre-gap, the track and what follows it begin in the file.
+const DAO_OFFSETS: usize = 18;
+
+/// Bits of the MTYP chunk for the kinds of DVD.
+const DVD_MEDIA: u64 = 0x0c_021c;
+
+pub(super) fn recognise(file: &Arc<FileSource>) -> Result<bool, Cause> {
+    Ok(first_chunk(file)?.is_some())
+}
+
+fn first_chunk(file: &FileSource) -> Result<Option<u64>, Cause> {
+    let footer = file.peek(file.len().saturating_sub(FOOTER_LEN as u64), FOOTER_LEN)?;
+    Ok(match &footer[..] {
+        [b'N', b'E', b'R', b'5', offset @ ..]
+        | [_, _, _, _, b'N', b'E', b'R', b'O', offset @ ..] => Some(be(offset)),
+        _ => None,
+    })
+}
+
+/// An entry of a session's cue sheet.
+struct Cue {
+    control: u8,
+    track: u8,
+    index: u8,
+    address: Lba,
+}
+
+struct Parser<'a, 'b> {
+    opener: &'a mut Opener<'b>,
+    file: &'a Arc<FileSource>,
+    builder: Builder,
+    cues: Vec<Cue>,
+}
+
+pub(super) fn parse(opener: &mut Opener<'_>, file: &Arc<FileSource>) -> Result<Disc, Cause> {
+    let offset = first_chunk(file)?.unwrap_or(u64::MAX);
+    let len = file.len().checked_sub(offset).filter(|&len| len <= MAX_CHUNKS_LEN);
+    let bytes =
+        file.peek(offset, len.ok_or(Cause::damaged("its footer points astray"))? as usize)?;
+    let chunks = split_chunks(&bytes).ok_or(Cause::damaged("a chunk runs past its end"))?;
+
+    let mut parser = Parser { opener, file, builder: Builder::default(), cues: Vec::new() };
+    parser.builder.is_dvd =
+        chunks.iter().any(|&(name, body)| name == b"MTYP" && be(body) & DVD_MEDIA != 0);
+    for (name, body) in chunks {
+        match name {
+            b"CUEX" => parser.cues = cues(body, |address| Some(Lba(be(address) as i32))),
+            b"CUES" => {
+                parser.cues = cues(body, |time| Msf::new(time[1], time[2], time[3]).map(Lba::from))
+            }
+            b"DAOX" => parser.disc_at_once(body, size_of::<u64>())?,
+            b"DAOI" => parser.disc_at_once(body, size_of::<u32>())?,
+            b"ETN2" => parser.track_at_once(body, size_of::<u64>())?,
+            b"ETNF" => parser.track_at_once(body, size_of::<u32>())?,
+            b"CDTX" => {
+                parser.builder.text =
+                    CdText::from_file(body).ok_or(Cause::damaged("its CD-TEXT is none"))?
+            }
+            _ => {}
+        }
+    }
+    Ok(parser.builder.finish()?)
+}
+
+fn split_chunks(mut bytes: &[u8]) -> Option<Vec<(&[u8], &[u8])>> {
+    let mut chunks = Vec::new();
+    loop {
+        let (header, rest) = bytes.split_at_checked(CHUNK_HEADER_LEN)?;
+        let (name, len) = header.split_at(size_of::<u32>());
+        if name == b"END!" {
+            return Some(chunks);
+        }
+        let body;
+        (body, bytes) = rest.split_at_checked(be(len) as usize)?;
+        chunks.push((name, body));
+    }
+}
+
+fn cues(body: &[u8], address: fn(&[u8]) -> Option<Lba>) -> Vec<Cue> {
+    let binary = |bcd: u8| (bcd >> 4) * 10 + (bcd & 0x0f);
+    let cue = |entry: &[u8]| {
+        let (track, index) = (binary(entry[1]), binary(entry[2]));
+        Some(Cue { control: entry[0] >> 4, track, index, address: address(&entry[4..])? })
+    };
+    body.chunks_exact(CUE_ENTRY_LEN).filter_map(cue).collect()
+}
+
+impl Parser<'_, '_> {
+    /// A session whose gaps are in the file. `width` is that of its offsets.
+    fn disc_at_once(&mut self, body: &[u8], width: usize) -> Result<(), Cause> {
+        let (header, entries) =
+            body.split_at_checked(DAO_HEADER_LEN).ok_or(Cause::damaged("a chunk is too short"))?;
+        let catalog = self.opener.catalog(&String::from_utf8_lossy(&header[DAO_CATALOG]));
+        self.builder.catalog = self.builder.catalog.or(catalog);
+        let numbers = header[DAO_FIRST_TRACK]..=u8::MAX;
+        for (place, (number, entry)) in
+            numbers.zip(entries.chunks_exact(DAO_OFFSETS + 3 * width)).enumerate()
+        {
+            let [gap, start, end] =
+                [0, 1, 2].map(|field| be(&entry[DAO_OFFSETS + field * width..][..width]));
+            if gap > start || start > end {
+                return Err(Cause::damaged(format!(
+                    "the offsets of track {number} are out of order"
+                )));
+            }
+            let (mut plan, stride) = self.track(number, entry[DAO_MODE], gap, end - gap)?;
+            plan.pregap = u32::try_from((start - gap) / stride).unwrap_or(u32::MAX);
+            plan.opens_session = place == 0;
+            plan.isrc = self.opener.isrc(&String::from_utf8_lossy(&entry[DAO_ISRC]));
+            let cues = || self.cues.iter().filter(|cue| cue.track == number);
+            if let Some(start) = cues().find(|cue| cue.index == 1) {
+                (plan.start, plan.flags) =
+                    (Some(start.address), Flags::from_control(start.control));
+                let later = cues().filter(|cue| cue.index > 1);
+                plan.later_indexes
+                    .extend(later.map(|cue| cue.address.sectors_after(start.address)));
+            }
+            self.builder.add(plan)?;
+        }
+        Ok(())
+    }
+
+    /// A session with two seconds between its tracks, which are not in the file.
+    fn track_at_once(&mut self, body: &[u8], width: usize) -> Result<(), Cause> {
+        // The offset, the length, the mode, the address and a field of no known use.
+        let entry_len = 3 * width + 2 * size_of::<u32>();
+        for (place, entry) in body.chunks_exact(entry_len).enumerate() {
+            let (offset, len) = (be(&entry[..width]), be(&entry[width..2 * width]));
+            let number = self.builder.track_numbers().end() + 1;
+            let (mut plan, _) = self.track(number, entry[2 * width + 3], offset, len)?;
+            plan.opens_session = place == 0;
+            if !plan.opens_session {
+                plan.pregap = STANDARD_PREGAP;
+                plan.runs.insert(0, Run::gap(STANDARD_PREGAP));
+            } else if number > 1 && plan.mode != TrackMode::Audio {
+                let stated = raw::header_at(self.file, offset)?.map(|(address, _)| address);
+                plan.start = stated.filter(|&stated| stated > self.builder.end() + LEAD_IN);
+            }
+            self.builder.add(plan)?;
+        }
+        Ok(())
+    }
+
+    /// A track of these bytes, and the size of its sectors.
+    fn track(
+        &self,
+        number: u8,
+        code: u8,
+        offset: u64,
+        len: u64,
+    ) -> Result<(TrackPlan, u64), Cause> {
+        let with_subchannel = Some(SubchannelFormat::Raw);
+        let (mode, format, subchannel) = match code {
+            0x00 => (TrackMode::Mode1, SectorFormat::UserData, None),
+            0x02 => (TrackMode::Mode2, SectorFormat::UserData, None),
+            0x03 => (TrackMode::Mode2, SectorFormat::AfterHeader, None),
+            0x05 => (TrackMode::Mode1, SectorFormat::Raw, None),
+            0x06 => (TrackMode::Mode2, SectorFormat::Raw, None),
+            0x07 => (TrackMode::Audio, SectorFormat::Raw, None),
+            0x0f => (TrackMode::Mode1, SectorFormat::Raw, with_subchannel),
+            0x10 => (TrackMode::Audio, SectorFormat::Raw, with_subchannel),
+            0x11 => (TrackMode::Mode2, SectorFormat::Raw, with_subchannel),
+            _ => refuse!(
+                "track {number} has the unknown mode {code:#04x}; convert the image to CUE/BIN"
+            ),
+        };
+        self.file.require_len(offset.saturating_add(len))?;
+        let stored = Stored::new(self.file.clone(), offset, format).followed_by(subchannel);
+        let (mut plan, stride) = (TrackPlan::new(TrackNumber(number), mode), stored.stride());
+        plan.runs.push(stored.run_of_bytes(len));
+        Ok((plan, stride))
+    }
+}
