@@ -80,21 +80,28 @@ impl FileSource {
 pub(super) struct FileCursor {
     source: Arc<FileSource>,
     position: u64,
+    end: u64,
 }
 
 impl FileCursor {
     pub(super) fn new(source: &Arc<FileSource>) -> Self {
-        Self { source: Arc::clone(source), position: 0 }
+        Self { source: Arc::clone(source), position: 0, end: source.len }
+    }
+
+    /// Hides what follows.
+    pub(super) fn ending_at(self, end: u64) -> Self {
+        Self { end, ..self }
     }
 
     pub(super) fn file_len(&self) -> u64 {
-        self.source.len
+        self.end
     }
 }
 
 impl Read for FileCursor {
     fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
-        let len = self.source.file.read_at(bytes, self.position)?;
+        let room = self.end.saturating_sub(self.position).min(bytes.len() as u64) as usize;
+        let len = self.source.file.read_at(&mut bytes[..room], self.position)?;
         self.position += len as u64;
         Ok(len)
     }
@@ -104,7 +111,7 @@ impl Seek for FileCursor {
     fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
         let position = match to {
             SeekFrom::Start(position) => Some(position),
-            SeekFrom::End(delta) => self.source.len.checked_add_signed(delta),
+            SeekFrom::End(delta) => self.end.checked_add_signed(delta),
             SeekFrom::Current(delta) => self.position.checked_add_signed(delta),
         };
         self.position = position.ok_or(io::ErrorKind::InvalidInput)?;

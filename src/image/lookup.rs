@@ -25,6 +25,8 @@ pub(super) struct Lookup {
     roots: Vec<PathBuf>,
     /// What the sheet was read as, and so what a file's name that is not UTF-8 may be in.
     pub(super) encoding: Option<&'static Encoding>,
+    /// The first relative path that was found only without its leading folders.
+    pub(super) guess: Option<String>,
     /// For each folder, its entries by their folded names.
     listings: HashMap<PathBuf, HashMap<String, Vec<OsString>>>,
     opened: HashMap<PathBuf, Arc<FileSource>>,
@@ -38,6 +40,7 @@ impl Lookup {
             folder: folder.to_owned(),
             roots: roots.filter_map(|root| root.canonicalize().ok()).collect(),
             encoding: None,
+            guess: None,
             listings: HashMap::new(),
             opened: HashMap::new(),
         }
@@ -56,6 +59,10 @@ impl Lookup {
             name.split(['/', '\\']).filter(|part| !matches!(*part, "" | ".")).collect();
         for start in 0..parts.len() {
             if let Some(found) = self.find(&parts[start..])? {
+                let is_relative = !name.starts_with(['/', '\\']) && !parts[0].ends_with(':');
+                if start > 0 && is_relative {
+                    self.guess.get_or_insert(format!("{name:?} is missing, so {found:?} is used"));
+                }
                 return self.open_path(&found);
             }
         }

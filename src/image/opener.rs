@@ -85,7 +85,10 @@ impl<'a> Opener<'a> {
         text
     }
 
-    pub(super) fn finish(self, disc: Disc, format: &'static str) -> Image {
+    pub(super) fn finish(mut self, disc: Disc, format: &'static str) -> Image {
+        if let Some(guess) = self.lookup.guess.take() {
+            self.warn(guess);
+        }
         let name = std::path::absolute(self.path).unwrap_or_else(|_| self.path.to_owned());
         Image { disc: disc.named(&name.to_string_lossy()), warnings: self.warnings, format }
     }

@@ -85,7 +85,9 @@ pub(super) fn parse_folder(opener: &mut Opener<'_>) -> Result<Disc, Cause> {
             paths.push(entry.path());
         }
     }
-    paths.sort_by_cached_key(|path| (natural_key(&path.to_string_lossy()), path.clone()));
+    paths.sort_by_cached_key(|path| {
+        (natural_key(&path.with_extension("").to_string_lossy()), path.clone())
+    });
 
     let (mut builder, mut count) = (Builder::default(), 0);
     for path in paths {

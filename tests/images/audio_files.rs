@@ -120,3 +120,29 @@ fn damage_in_a_flac_is_a_read_error_there_and_nowhere_else() {
     }
     assert!((1..20).contains(&bad.len()) && bad[0].abs_diff(SECTORS / 2) < 30, "{bad:?}");
 }
+
+#[test]
+fn a_trailing_tag_or_a_length_that_a_pipe_left_open_changes_nothing() {
+    let scratch = encoded("flac -s in.wav -o a.flac; printf 'TAG%125s' '' >>a.flac");
+    let original = music(0..SECTORS);
+    assert_decodes_to(&scratch.path("a.flac"), &original, 0);
+    for stated in [0x7fff_ffff_u32, u32::MAX] {
+        let mut bytes = wav(&original);
+        bytes[4..8].copy_from_slice(&stated.saturating_add(36).to_le_bytes());
+        bytes[40..44].copy_from_slice(&stated.to_le_bytes());
+        assert_decodes_to(&scratch.file("piped.wav", bytes), &original, 0);
+    }
+}
+
+#[test]
+fn a_bare_mp3_is_known_by_its_frames_and_a_chain_of_oggs_is_refused() {
+    let scratch = encoded(
+        "lame --quiet in.wav a.mp3; cp a.mp3 nameless
+         oggenc -Q -s 1 in.wav -o 1.ogg; oggenc -Q -s 2 in.wav -o 2.ogg; cat 1.ogg 2.ogg >both.ogg",
+    );
+    let sheet = scratch.file("a.cue", "FILE a.mp3 BINARY\nTRACK 1 AUDIO\nINDEX 1 0:0:0");
+    for path in [sheet, scratch.path("nameless")] {
+        assert_eq!(Host::with_image(&path).toc(), [(1, 0, 0), (0xaa, 0, SECTORS)]);
+    }
+    assert_refused(&scratch.path("both.ogg"), &["several streams"]);
+}

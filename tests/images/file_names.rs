@@ -30,6 +30,8 @@ fn a_name_is_found_by_its_last_parts_in_any_case_unless_two_match() {
     {
         assert_eq!(Host::with_image(&sheet(&scratch, name)).starts(), [0, sectors]);
     }
+    let guessed = vhost_cdrom::image::open(sheet(&scratch, "CD2/Song.wav")).unwrap();
+    assert!(guessed.warnings[0].contains("\"CD2/Song.wav\" is missing"));
     silent_wav(&scratch, "disc/SONG.wav", 304);
     assert_refused(&sheet(&scratch, "song.wav"), &["line 1", "Song.wav", "SONG.wav"]);
 }
@@ -74,7 +76,7 @@ fn a_sheet_stays_in_its_folder_unless_the_user_allows_another() {
 #[test]
 fn a_folder_or_list_of_audio_files_is_an_audio_cd() {
     let scratch = Scratch::new();
-    for (name, sectors) in [("10 z.wav", 310), ("2 b.wav", 302), ("1 a.wav", 301)] {
+    for (name, sectors) in [("10 z.wav", 310), ("1 a 2.wav", 302), ("1 a.wav", 301)] {
         silent_wav(&scratch, name, sectors);
     }
     scratch.file("cover.jpg", "not audio");

@@ -152,3 +152,17 @@ fn cdrdaos_converter_gives_the_same_disc() {
     assert_eq!(Host::with_image(&toc).starts(), [0, 300, 675, 1050]);
     assert_same_disc(&scratch.path("one.cue"), &toc);
 }
+
+#[test]
+fn cd_text_is_japanese_only_where_latin_1_would_lose_much() {
+    let scratch = Scratch::new();
+    silent_wav(&scratch, "a.wav", 300);
+    for (title, start, warnings) in
+        [("Part Ⅱ of it", &b"Part ? of"[..], 1), ("のんのん", b"\x82\xcc\x82\xf1", 0)]
+    {
+        let sheet = format!("TITLE \"{title}\"\nFILE a.wav WAVE\nTRACK 1 AUDIO\nINDEX 1 0:0:0");
+        let image = vhost_cdrom::image::open(scratch.file("a.cue", sheet)).unwrap();
+        assert_eq!(image.warnings.len(), warnings);
+        assert!(Host::with(image.disc).good(READ_CD_TEXT)[8..].starts_with(start));
+    }
+}

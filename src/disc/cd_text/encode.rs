@@ -59,6 +59,7 @@ impl CdText {
 
 /// Cuts the longest strings until the block fits.
 fn encode_block(block: &Block, tracks: &RangeInclusive<u8>) -> EncodedBlock {
+    const JAPANESE: RangeInclusive<char> = '\u{3040}'..='\u{9fff}';
     const ROOM: usize = MAX_PACKS_IN_BLOCK - SIZE_INFO_PACKS;
 
     let characters = || {
@@ -68,7 +69,10 @@ fn encode_block(block: &Block, tracks: &RangeInclusive<u8>) -> EncodedBlock {
     let unwritable =
         |encode: fn(char) -> Option<Vec<u8>>| characters().filter(|&c| encode(c).is_none()).count();
     let (latin_losses, jis_losses) = (unwritable(to_latin_1), unwritable(to_double_byte));
-    let is_double = jis_losses < latin_losses;
+    // Shift JIS makes every letter a wide one, which a stray symbol is not worth.
+    let is_foreign =
+        latin_losses * 4 > characters().count() || characters().any(|c| JAPANESE.contains(&c));
+    let is_double = jis_losses < latin_losses && is_foreign;
     let encode = |(&(track, item), text): (&(u8, Item), &String)| {
         let encode =
             if is_double && item.follows_block_encoding() { to_double_byte } else { to_latin_1 };
@@ -89,7 +93,7 @@ fn encode_block(block: &Block, tracks: &RangeInclusive<u8>) -> EncodedBlock {
         character_code: if is_double { MS_JIS } else { LATIN_1 },
         language: block.language,
         drafts,
-        is_exact: is_whole && latin_losses.min(jis_losses) == 0,
+        is_exact: is_whole && 0 == if is_double { jis_losses } else { latin_losses },
     }
 }
 

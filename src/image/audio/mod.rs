@@ -1,5 +1,6 @@
 //! Audio files as the bytes of CD audio: 44.1 kHz, 16 bits, stereo, little-endian.
 
+mod container;
 mod decoder;
 mod stream;
 
@@ -13,6 +14,7 @@ use super::error::{Cause, refuse};
 use super::file::{FileCursor, FileSource};
 use super::{foreign, guard};
 use crate::disc::{Buffer, ByteSource, Wait};
+pub(super) use container::has_signature;
 use decoder::Decoder;
 use stream::Stream;
 
@@ -27,19 +29,7 @@ pub(super) const EXTENSIONS: &[&str] = &["wav", "flac", "ogg", "oga", "mp3", "ai
 pub(super) const OTHER_EXTENSIONS: &[&str] =
     &["wav", "flac", "ogg", "mp3", "aiff", "aif", "m4a", "aac", "ape", "wv", "wma", "tta", "opus"];
 
-pub(super) fn has_signature(file: &FileSource) -> Result<bool, Cause> {
-    const LONGEST: usize = 12;
-
-    let head = file.peek(0, LONGEST)?;
-    Ok(match head.split_at_checked(4) {
-        Some((b"RIFF", rest)) => rest.ends_with(b"WAVE"),
-        Some((b"FORM", rest)) => rest.ends_with(b"AIFF") || rest.ends_with(b"AIFC"),
-        Some((b"fLaC" | b"OggS" | [b'I', b'D', b'3', 2..=4], _)) => true,
-        _ => false,
-    })
-}
-
-/// A bare MP3 begins like any other bytes might, so its name has to vouch for it.
+/// An MP3 may begin with any rubbish, and then its name has to vouch for it.
 pub(super) fn recognise(file: &Arc<FileSource>) -> Result<bool, Cause> {
     Ok(has_signature(file)? || file.has_extension(&["mp3"]))
 }
@@ -55,6 +45,11 @@ pub(super) fn open(
         return Ok((held, is_cut_short));
     }
     foreign::refuse_by_signature(&file.peek(0, foreign::HEAD_LEN)?)?;
+    if container::is_chained(file)? {
+        refuse!(
+            "it holds several streams, one after another; convert it with `oggdec`, or split it"
+        );
+    }
     let unreadable = |error: io::Error| {
         Cause::Invalid(format!(
             "it cannot be read as WAV, AIFF, FLAC, Ogg Vorbis or MP3 ({error}); convert it to one \

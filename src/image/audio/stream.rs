@@ -3,7 +3,7 @@
 use std::io;
 use std::sync::Arc;
 
-use symphonia::core::codecs::audio::well_known::{CODEC_ID_MP3, CODEC_ID_VORBIS};
+use symphonia::core::codecs::audio::well_known::{CODEC_ID_FLAC, CODEC_ID_MP3, CODEC_ID_VORBIS};
 use symphonia::core::codecs::audio::{AudioDecoder, AudioDecoderOptions};
 use symphonia::core::common::Limit;
 use symphonia::core::errors::Error;
@@ -14,6 +14,7 @@ use symphonia::core::meta::MetadataOptions;
 use symphonia::core::packet::Packet;
 use symphonia::core::units::{Duration, Timestamp};
 
+use super::container::end_of_audio;
 use crate::image::file::{FileCursor, FileSource};
 
 impl MediaSource for FileCursor {
@@ -42,7 +43,8 @@ pub(super) struct Stream {
 
 impl Stream {
     pub(super) fn open(file: &Arc<FileSource>) -> io::Result<Self> {
-        let source = MediaSourceStream::new(Box::new(FileCursor::new(file)), Default::default());
+        let cursor = FileCursor::new(file).ending_at(end_of_audio(file)?);
+        let source = MediaSourceStream::new(Box::new(cursor), Default::default());
         let metadata = MetadataOptions::default().limit_visual_bytes(Limit::Maximum(0));
         let format = symphonia::default::get_probe()
             .probe(&Hint::new(), source, FormatOptions::default(), metadata)
@@ -54,9 +56,11 @@ impl Stream {
         let decoder = symphonia::default::get_codecs()
             .make_audio_decoder(codec, &AudioDecoderOptions::default())
             .map_err(io::Error::other)?;
+        // A WAV that was written to a pipe states the greatest length that it can.
+        let is_plain = ![CODEC_ID_MP3, CODEC_ID_VORBIS, CODEC_ID_FLAC].contains(&codec.codec);
         Ok(Self {
             track: track.id,
-            frames: track.num_frames,
+            frames: track.num_frames.filter(|&frames| !is_plain || frames < file.len()),
             is_estimated: codec.codec == CODEC_ID_MP3 && track.delay.is_none(),
             is_lossy: [CODEC_ID_MP3, CODEC_ID_VORBIS].contains(&codec.codec),
             sample_rate: codec.sample_rate.unwrap_or(0),
@@ -73,11 +77,17 @@ impl Stream {
         if let Some(frames) = self.frames.filter(|_| !self.is_estimated) {
             return Ok(frames);
         }
-        let mut end = 0;
+        let mut last = None;
         while let Some(packet) = self.next_packet()? {
-            end = packet.pts.saturating_add(packet.dur).get();
+            last = Some(packet);
         }
-        Ok(end.max(0).unsigned_abs())
+        let Some(last) = last else { return Ok(0) };
+        // The last packet of a WAV may be shorter than it claims.
+        let frames = match self.decoder.decode(&last) {
+            Ok(audio) if !self.is_lossy => Duration::new(audio.frames() as u64),
+            _ => last.dur,
+        };
+        Ok(last.pts.saturating_add(frames).get().max(0).unsigned_abs())
     }
 
     /// The next packet begins at or before `frame` or, past an estimated end, a packet after it.

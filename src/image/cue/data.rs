@@ -60,7 +60,7 @@ impl Data {
     /// Refuses a data track whose stated sector size is plainly not the file's.
     pub(super) fn check_format(&self, track: &Track) -> Result<(), Cause> {
         let (path, number) = (self.file.path(), track.number.0);
-        let is_raw = raw::recognise(&self.file)? && self.file.len() % RAW_LEN as u64 == 0;
+        let is_raw = raw::recognise(&self.file)? && self.file.len().is_multiple_of(RAW_LEN as u64);
         match (track.mode, track.format) {
             (TrackMode::Audio, _) => {}
             (_, SectorFormat::Raw)

@@ -151,10 +151,11 @@ fn check_reach(data: &Data, index: Index, offset: u64, stride: u64) -> Result<()
 
 fn begin_track(draft: &mut Draft, track: &Track, data: &Data, offset: u64) -> Result<(), Cause> {
     draft.plan.pregap = draft.plan.len();
-    if track.mode != TrackMode::Audio && track.format == SectorFormat::Raw {
-        if let Some((address, mode)) = raw::header_at(&data.file, offset)? {
-            (draft.stated_start, draft.plan.mode) = (Some(address), mode);
-        }
+    if track.mode != TrackMode::Audio
+        && track.format == SectorFormat::Raw
+        && let Some((address, mode)) = raw::header_at(&data.file, offset)?
+    {
+        (draft.stated_start, draft.plan.mode) = (Some(address), mode);
     }
     Ok(())
 }

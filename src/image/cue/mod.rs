@@ -15,6 +15,7 @@ pub(super) fn recognise(head: &Text) -> bool {
         head.lines().any(|(_, line)| sheet::word(line).0.eq_ignore_ascii_case(keyword))
     };
     ["FILE", "TRACK", "INDEX"].into_iter().filter(|keyword| has(keyword)).count() >= 2
+        || head.content.trim_start().starts_with("FILE \"")
 }
 
 pub(super) fn parse(opener: &mut Opener<'_>, text: &Text) -> Result<Disc, Cause> {

@@ -152,7 +152,7 @@ impl Contents {
     }
 
     fn add_zeros(&mut self, len: u64) {
-        if self.loose.is_empty() && len % self.stride() == 0 {
+        if self.loose.is_empty() && len.is_multiple_of(self.stride()) {
             self.plan.runs.push(Run::gap(u32::try_from(len / self.stride()).unwrap_or(u32::MAX)));
         } else {
             self.add(Piece::zeros(len));
@@ -162,7 +162,7 @@ impl Contents {
     fn add(&mut self, piece: Piece) {
         self.loose_len += piece.len;
         self.loose.push(piece);
-        if self.loose_len % self.stride() == 0 {
+        if self.loose_len.is_multiple_of(self.stride()) {
             self.close_run();
         }
     }
