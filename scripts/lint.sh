@@ -23,3 +23,4 @@ cargo clippy --locked --all-targets --test guest -- -D warnings
 RUSTDOCFLAGS='-D warnings' cargo doc --locked --no-deps
 git ls-files -z '*.sh' .ci/run tests/guest/init | xargs -0 shellcheck --external-sources
 git ls-files -z '*.py' | xargs -0 "$target/venv/bin/ruff" check --no-cache
+git ls-files -z '*.py' ':!tests' | xargs -0 "$target/venv/bin/mypy" --strict --cache-dir "$target/mypy"

@@ -6,8 +6,9 @@ set -euo pipefail
 cd "$root"
 
 install_rust
-install_packages bchunk bzip2 cdrdao flac lame mame-tools qemu-utils sox udftools vorbis-tools zip
+install_packages bchunk bzip2 cdrdao flac lame mame-tools qemu-utils sox tshark udftools vorbis-tools zip
 install_python_tools
 build_guest
 cargo test --locked
+cargo run --locked --example driver_test
 cargo test --locked --test guest

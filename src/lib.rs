@@ -42,6 +42,8 @@ mod cli;
 #[cfg(feature = "backend")]
 mod control;
 #[cfg(feature = "backend")]
+mod names;
+#[cfg(feature = "backend")]
 mod virtio;
 
 /// The entry point of the `vhost-cdrom` program. Not part of the library's interface.

@@ -10,6 +10,7 @@ mod guest;
 mod host;
 mod sampling;
 mod swapping;
+mod tracing;
 
 use std::io::Write;
 use std::path::Path;
@@ -25,6 +26,7 @@ const PARTS: &[(&str, Part)] = &[
     ("footprint", footprint::run),
     ("swapping", swapping::run),
     ("audio", audio::run),
+    ("tracing", tracing::run),
     ("guest", guest::run),
 ];
 

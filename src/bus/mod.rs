@@ -3,8 +3,12 @@
 mod alarm;
 mod audio_out;
 mod clock;
+pub(crate) mod events;
+pub(crate) mod output;
+pub(crate) mod trace;
 
 use std::io;
+use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
@@ -16,6 +20,7 @@ use crate::drive::{Drive, Notice, Time};
 use alarm::Alarm;
 pub(crate) use audio_out::AudioOut;
 pub(crate) use clock::Clock;
+use trace::{Record, Tracer};
 
 /// Targets 0 to 254. Windows takes the highest target number, 255, as a count.
 pub(crate) const MAX_DRIVES: usize = 255;
@@ -51,6 +56,7 @@ pub(crate) struct Bus {
     has_vmm: AtomicBool,
     clock: Clock,
     alarm: Alarm,
+    pub(crate) tracer: Arc<Tracer>,
     observers: RwLock<Vec<Arc<dyn Observer>>>,
 }
 
@@ -64,6 +70,7 @@ impl Bus {
             has_vmm: AtomicBool::new(false),
             clock,
             alarm: Alarm::default(),
+            tracer: Arc::default(),
             observers: RwLock::default(),
         });
         if matches!(bus.clock, Clock::Real(_)) {
@@ -107,8 +114,11 @@ impl Bus {
         if drive.has_finished() {
             self.observers.read().iter().for_each(|observer| observer.tasks_finished(target));
         }
-        while let Some(notice) = drive.take_notice() {
+        while let Some((time, notice)) = drive.take_notice() {
             self.observers.read().iter().for_each(|observer| observer.notice(target, &notice));
+            if self.tracer.is_on() && !matches!(notice, Notice::Played(_) | Notice::MediaEvent) {
+                self.tracer.record(Record::Notice(time, target, notice));
+            }
         }
         let next_samples = drive.is_sounding().then(|| now + AUDIO_INTERVAL);
         if let Some(time) = drive.next_wake().into_iter().chain(next_samples).min() {
@@ -128,6 +138,27 @@ impl Bus {
     pub(crate) fn catch_up(&self, deadline: Option<Instant>) {
         let observers = self.observers.read().clone();
         observers.iter().for_each(|observer| observer.catch_up(deadline));
+    }
+
+    pub(crate) fn now(&self) -> Time {
+        self.clock.now()
+    }
+
+    /// When a command that the drive was done with at `ready` has ended. Moving its data takes no
+    /// time on a manual clock, which may have been moved on meanwhile.
+    pub(crate) fn end_time(&self, ready: Time) -> Time {
+        if matches!(self.clock, Clock::Real(_)) { self.now() } else { ready }
+    }
+
+    pub(crate) fn start_trace(&self, path: &Path) -> Result<(), String> {
+        self.tracer
+            .start(path, self.ids.clone())
+            .map_err(|error| format!("cannot trace to {path:?}: {error}"))
+    }
+
+    /// Fails if the trace is not whole.
+    pub(crate) fn stop_trace(&self) -> Result<(), String> {
+        self.tracer.stop(self.now())
     }
 
     /// Moves a manual clock, and gives the time after that. The real one cannot be moved.
@@ -154,7 +185,7 @@ mod tests {
     use std::sync::mpsc::{Sender, channel};
 
     use super::*;
-    use crate::drive::{DriveConfig, Request, TaskId};
+    use crate::drive::{DriveConfig, Request, TaskId, Timing};
 
     impl Observer for Sender<Target> {
         fn tasks_finished(&self, target: Target) {
@@ -164,8 +195,10 @@ mod tests {
 
     #[test]
     fn each_drive_is_woken_when_it_asked_to_be() {
-        let drive =
-            |tray_travel| Drive::new(DriveConfig { tray_travel, ..Default::default() }, None);
+        let drive = |tray_travel| {
+            let timing = Timing { tray_travel, ..Default::default() };
+            Drive::new(DriveConfig { timing, ..Default::default() }, None)
+        };
         let travel_times = [Duration::from_secs(3600), Duration::from_millis(1)];
         let bus =
             Bus::start(travel_times.map(|time| (String::new(), drive(time))).into(), Clock::real())

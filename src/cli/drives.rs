@@ -1,6 +1,7 @@
 //! The options that say which drives there are, shared by serving and `run`.
 
 use std::collections::BTreeMap;
+use std::os::unix::net::UnixListener;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -8,13 +9,13 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, ensure};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
-use super::plan::{DrivePlan, Source};
+use super::plan::{DrivePlan, Models, Source};
 use super::socket::{Access, SocketFile};
-use super::{config, images, signals};
+use super::{config, images, logging, signals};
 use crate::bus::{AudioOut, Bus, Clock, MAX_DRIVES};
 use crate::control;
 use crate::disc::Disc;
-use crate::drive::ChangerConfig;
+use crate::drive::{ChangerConfig, Timing};
 use crate::image::OpenOptions;
 
 #[derive(Debug, clap::Args)]
@@ -41,6 +42,15 @@ pub(super) struct Arguments {
     /// Write what the drives play to this WAV file, or as raw samples to this FIFO
     #[arg(long, value_name = "PATH")]
     audio_out: Option<PathBuf>,
+    /// The kind of drive: default, cd-rom, dvd-rom, draft-1997, or one from the config file
+    #[arg(long, value_name = "NAME", default_value = "default")]
+    model: String,
+    /// Take a real drive's time to move, spin up, seek and read, unless the model has its own
+    #[arg(long)]
+    timing: bool,
+    /// Write a line of JSON for every command to this file
+    #[arg(long, value_name = "FILE")]
+    trace: Option<PathBuf>,
     /// The drives' clock
     #[arg(long, value_enum, default_value = "real")]
     clock: ClockKind,
@@ -66,11 +76,15 @@ enum ClockKind {
 pub(super) struct Drives {
     pub(super) bus: Arc<Bus>,
     control: Option<PathBuf>,
+    control_listener: Option<UnixListener>,
     open_options: OpenOptions,
+    /// The targets whose audio goes to each path.
+    audio_outputs: BTreeMap<PathBuf, Vec<u8>>,
+    trace: Option<PathBuf>,
 }
 
 impl Arguments {
-    /// Opens every image and output. No socket is made yet.
+    /// Opens every image. No socket or output is made yet.
     pub(super) fn start(self) -> Result<Drives> {
         allow_many_open_files();
         let open_options = self.access.open_options()?;
@@ -78,6 +92,9 @@ impl Arguments {
         for (target, mut plan) in (0..=u8::MAX).zip(self.plans()?) {
             plan.config.remove_on_eject |= self.remove_on_eject;
             plan.config.boot_once |= self.boot_once;
+            if self.timing && plan.config.timing == Timing::default() {
+                plan.config.timing = Timing::MECHANICAL;
+            }
             if let Some(path) = plan.audio_out.take().or(self.audio_out.clone()) {
                 outputs.entry(path).or_default().push(target);
             }
@@ -88,15 +105,21 @@ impl Arguments {
             ClockKind::Manual => Clock::manual(),
         };
         let bus = Bus::start(drives, clock)?;
-        for (path, targets) in outputs {
-            AudioOut::start(&bus, &path, targets)
-                .with_context(|| format!("cannot write audio to {path:?}"))?;
-        }
-        Ok(Drives { bus, control: self.control, open_options })
+        Ok(Drives {
+            bus,
+            control: self.control,
+            control_listener: None,
+            open_options,
+            audio_outputs: outputs,
+            trace: self.trace,
+        })
     }
 
     fn plans(&self) -> Result<Vec<DrivePlan>> {
-        let mut plans = self.config.as_deref().map(config::read).transpose()?.unwrap_or_default();
+        let mut models = Models::built_in(&self.model);
+        let read = |path: &PathBuf| config::read(path, &mut models);
+        let mut plans = self.config.as_ref().map(read).transpose()?.unwrap_or_default();
+        let model = models.default()?;
         let sources =
             self.images.iter().map(|path| Some(Source { path: path.clone(), origin: None }));
         let mut contents: Vec<Vec<Option<Source>>> = match self.slots {
@@ -120,7 +143,8 @@ impl Arguments {
         );
         for slots in contents {
             let changer = self.slots.map(|_| ChangerConfig::default());
-            let plan = DrivePlan { changer, slots, ..DrivePlan::at(plans.len() as u8) };
+            let plan =
+                DrivePlan { changer, slots, ..DrivePlan::at(plans.len() as u8, model.clone()) };
             let clash = plan.clash_with(&plans);
             ensure!(clash.is_none(), "{}; change it in the config file", clash.unwrap_or_default());
             plans.push(plan);
@@ -136,12 +160,27 @@ impl Drives {
         first.current_slot().disc.as_ref().map(|(disc, _)| disc.clone())
     }
 
-    /// Makes the control socket, if one was asked for.
-    pub(super) fn serve_control(&self) -> Result<Option<SocketFile>> {
+    /// Makes the control socket, if one was asked for. Its clients wait until [`Drives::go`].
+    pub(super) fn bind_control(&mut self) -> Result<Option<SocketFile>> {
         let Some(path) = &self.control else { return Ok(None) };
         let (listener, file) = SocketFile::bind(path, Access::OwnerOnly)?;
-        control::serve(listener, &self.bus, self.open_options.clone(), signals::stop_self)?;
+        self.control_listener = Some(listener);
         Ok(Some(file))
+    }
+
+    /// This replaces earlier outputs, so it comes last: a start that fails leaves those alone.
+    pub(super) fn go(&mut self) -> Result<()> {
+        for (path, targets) in std::mem::take(&mut self.audio_outputs) {
+            AudioOut::start(&self.bus, &path, targets)
+                .with_context(|| format!("cannot write audio to {path:?}"))?;
+        }
+        if let Some(path) = &self.trace {
+            self.bus.start_trace(path).map_err(anyhow::Error::msg)?;
+        }
+        if let Some(listener) = self.control_listener.take() {
+            control::serve(listener, &self.bus, self.open_options.clone(), signals::stop_self)?;
+        }
+        Ok(())
     }
 }
 
@@ -151,6 +190,9 @@ impl Drop for Drives {
 
         self.bus.wake_drives();
         self.bus.catch_up(Some(Instant::now() + PATIENCE));
+        if let Err(failure) = self.bus.stop_trace() {
+            logging::report(&format!("warning: {failure}"));
+        }
     }
 }
 

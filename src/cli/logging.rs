@@ -7,13 +7,16 @@ use std::time::{Duration, Instant};
 use log::{Level, Log, Metadata, Record};
 use parking_lot::Mutex;
 
+/// What the decoders have to say shows in our own errors.
+const DEFAULT_FILTER: &str = "warn,symphonia=off";
 /// Each place in the code may log this many messages in a window.
 const BURST: u32 = 5;
 const WINDOW: Duration = Duration::from_secs(60);
 
 pub(super) fn init() {
     let inner =
-        env_logger::Builder::from_env(env_logger::Env::new().default_filter_or("warn")).build();
+        env_logger::Builder::from_env(env_logger::Env::new().default_filter_or(DEFAULT_FILTER))
+            .build();
     log::set_max_level(inner.filter());
     // This fails only if a logger is installed already.
     let _ = log::set_boxed_logger(Box::new(LimitedLogger { inner, sites: Mutex::default() }));

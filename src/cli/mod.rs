@@ -13,6 +13,8 @@ mod run;
 mod serve;
 mod signals;
 mod socket;
+mod staged;
+mod trace;
 mod wording;
 
 use std::env;
@@ -43,6 +45,8 @@ enum Command {
     Inspect(inspect::Arguments),
     /// Write an image as an ISO, or as CUE and BIN
     Export(export::Arguments),
+    /// Show or sum up a trace, or convert it for Wireshark
+    Trace(trace::Arguments),
 }
 
 /// Runs the program. The exit status is 0 for success, 1 for failure and 2 for wrong usage.
@@ -66,6 +70,7 @@ fn dispatch() -> Result<ExitCode> {
         Some(Command::Run(arguments)) => run::main(arguments),
         Some(Command::Ctl(arguments)) => ctl::main(&arguments),
         Some(Command::Export(arguments)) => export::main(&arguments),
+        Some(Command::Trace(arguments)) => trace::main(&arguments),
         Some(Command::Inspect(arguments)) => inspect::main(&arguments),
     }
 }

@@ -28,7 +28,7 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn main(arguments: Arguments) -> Result<ExitCode> {
-    let drives = arguments.drives.start()?;
+    let mut drives = arguments.drives.start()?;
     let vmm = if arguments.vmm.is_empty() {
         qemu::default_command(drives.first_disc().as_ref())?
     } else {
@@ -44,8 +44,9 @@ pub(super) fn main(arguments: Arguments) -> Result<ExitCode> {
         .context("cannot make a folder for the socket; set TMPDIR to a writable one")?;
     let socket_path = folder.path().join("socket");
     let additions = qemu::additions(&vmm, &socket_path)?;
-    let _control_file = drives.serve_control()?;
+    let _control_file = drives.bind_control()?;
     let (listener, _socket_file) = SocketFile::bind(&socket_path, Access::OwnerOnly)?;
+    drives.go()?;
 
     let stop_waiting = signals.handle();
     thread::Builder::new().name("accept".into()).spawn(move || {

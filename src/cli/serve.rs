@@ -36,11 +36,11 @@ pub(super) struct Arguments {
 pub(super) fn main(arguments: Arguments) -> Result<ExitCode> {
     // First of all, or a wrong number could name a descriptor of our own.
     let inherited = arguments.fd.map(socket::inherit).transpose()?;
-    let drives = arguments.drives.start()?;
+    let mut drives = arguments.drives.start()?;
     let server = Server::new(Arc::clone(&drives.bus));
 
     let mut signals = Signals::new(signals::that_stop())?;
-    let _control_file = drives.serve_control()?;
+    let _control_file = drives.bind_control()?;
     let (endpoint, _socket_file) = match inherited {
         Some(endpoint) => (endpoint, None),
         None => {
@@ -49,6 +49,8 @@ pub(super) fn main(arguments: Arguments) -> Result<ExitCode> {
             (Endpoint::Listening(listener), Some(file))
         }
     };
+
+    drives.go()?;
 
     let stop_waiting = signals.handle();
     let serving = thread::Builder::new().name("accept".into()).spawn(move || {

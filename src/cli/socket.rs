@@ -53,10 +53,10 @@ impl SocketFile {
 impl Drop for SocketFile {
     fn drop(&mut self) {
         // Somebody may have put a socket of their own in its place.
-        if fs::symlink_metadata(&self.path).is_ok_and(|file| identity(&file) == self.identity) {
-            if let Err(error) = fs::remove_file(&self.path) {
-                log::warn!("cannot remove {:?}: {error}", self.path);
-            }
+        if fs::symlink_metadata(&self.path).is_ok_and(|file| identity(&file) == self.identity)
+            && let Err(error) = fs::remove_file(&self.path)
+        {
+            log::warn!("cannot remove {:?}: {error}", self.path);
         }
     }
 }

@@ -9,7 +9,7 @@ pub(super) fn binary_size(bytes: u64) -> String {
 }
 
 /// Text from an image must not drive the terminal.
-fn printable(text: &str) -> String {
+pub(super) fn printable(text: &str) -> String {
     let escape =
         |c: char| if c.is_control() { c.escape_default().collect() } else { c.to_string() };
     text.chars().map(escape).collect()

@@ -4,9 +4,9 @@ use serde_json::{Value, json};
 
 use super::arguments::Arguments;
 use super::error::{QmpError, QmpResult};
-use super::events::names;
 use super::session::{NEGOTIATE, Session};
-use super::{media, status};
+use super::{bench, media, status};
+use crate::bus::events::names;
 use crate::drive::Reset;
 
 type Handler = fn(&mut Session<'_>, Arguments) -> QmpResult<Value>;
@@ -27,7 +27,13 @@ const COMMANDS: &[(&str, Handler)] = &[
     ("query-drives", status::query_drives),
     ("select-slot", media::select_slot),
     ("reset-drive", reset_drive),
-    ("clock-advance", clock_advance),
+    ("clock-advance", bench::clock_advance),
+    ("fault-add", bench::fault_add),
+    ("query-faults", bench::query_faults),
+    ("fault-clear", bench::fault_clear),
+    ("fault-release", bench::fault_release),
+    ("trace-start", bench::trace_start),
+    ("trace-stop", bench::trace_stop),
 ];
 
 pub(super) fn find(name: &str) -> QmpResult<Handler> {
@@ -81,17 +87,4 @@ fn reset_drive(session: &mut Session<'_>, mut arguments: Arguments) -> QmpResult
     arguments.finish()?;
     bus.with(target, |drive, now| drive.reset(Reset::PowerOn, now));
     Ok(json!({}))
-}
-
-/// Returns once the drives have done all that falls in that time, and their output is written.
-fn clock_advance(session: &mut Session<'_>, mut arguments: Arguments) -> QmpResult<Value> {
-    let duration = arguments.seconds("seconds")?;
-    let duration = duration.ok_or(QmpError::generic("Parameter 'seconds' is missing"))?;
-    arguments.finish()?;
-    let bus = &session.server.bus;
-    let now = bus.advance_clock(duration).ok_or_else(|| {
-        QmpError::generic("The clock is real; start the backend with --clock manual")
-    })?;
-    bus.catch_up(None);
-    Ok(json!({ "now": now.since_power_on().as_secs_f64() }))
 }

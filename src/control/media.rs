@@ -198,6 +198,7 @@ fn explain(
             format!("Device '{id}' is not a changer, so it has only slot 0")
         }
         Refusal::NoSuchSlot => format!("Device '{id}' has slots 0 to {}", state.slots.len() - 1),
+        Refusal::Stuck => format!("Device '{id}' is stuck because of a fault rule; clear it"),
         Refusal::OtherSlotLocked => format!(
             "That slot of '{id}' is locked by the guest, which has loaded another since; have the \
              guest load and unlock it, or use force"

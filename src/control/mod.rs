@@ -1,10 +1,11 @@
 //! The control socket: a server that speaks QEMU's QMP, and a client for it.
 
 mod arguments;
+mod bench;
 mod client;
 mod commands;
 mod error;
-mod events;
+mod fault_spec;
 mod framing;
 mod media;
 mod outbox;
@@ -13,5 +14,5 @@ mod session;
 mod status;
 
 pub(crate) use client::{Client, ClientError};
-pub(crate) use events::names as event_names;
+pub(crate) use fault_spec::FaultSpec;
 pub(crate) use server::serve;

@@ -4,15 +4,15 @@ use std::io::{self, Write};
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::sync::Arc;
 use std::thread;
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
 use parking_lot::{Condvar, Mutex};
 use serde_json::{Value, json};
 
 use super::error::QmpError;
 use super::outbox::{self, Outbox};
-use super::{events, session};
-use crate::bus::{Bus, Observer, Target};
+use super::session;
+use crate::bus::{Bus, Observer, Target, events};
 use crate::drive::Notice;
 use crate::image::OpenOptions;
 
@@ -94,7 +94,7 @@ impl Server {
     }
 
     pub(super) fn broadcast(&self, name: &str, data: Value) {
-        let line = outbox::line(&events::stamped(name, data));
+        let line = outbox::line(&stamped(name, data));
         self.clients.lock().iter().for_each(|client| client.post_event(&line));
     }
 
@@ -112,8 +112,19 @@ impl Observer for Server {
     fn notice(&self, target: Target, notice: &Notice) {
         *self.changes.lock() += 1;
         self.changed.notify_all();
-        if let Some((name, data)) = events::for_notice(self.bus.id(target), notice) {
+        if let Some((name, Value::Object(details))) = events::for_notice(notice) {
+            let mut data = json!({ "device": self.bus.id(target), "id": self.bus.id(target) });
+            details.into_iter().for_each(|(key, value)| data[key] = value);
             self.broadcast(name, data);
         }
     }
+}
+
+fn stamped(name: &str, data: Value) -> Value {
+    let now = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default();
+    json!({
+        "timestamp": { "seconds": now.as_secs(), "microseconds": now.subsec_micros() },
+        "event": name,
+        "data": data,
+    })
 }

@@ -6,8 +6,8 @@ use serde_json::{Value, json};
 
 use super::arguments::Arguments;
 use super::error::QmpResult;
-use super::events::play_end;
 use super::session::Session;
+use crate::bus::events::play_end;
 use crate::bus::{Bus, Target};
 use crate::disc::Disc;
 use crate::drive::{ChangerKind, Drive, PlayState, SlotSnapshot, Snapshot, Time};
@@ -100,6 +100,7 @@ fn drive_info(bus: &Bus, target: Target, drive: &Snapshot) -> Value {
         "current-slot": drive.current.0,
         "medium": medium(drive.current_slot()),
         "audio": audio(drive),
+        "faults-fired": drive.faults_fired,
         "slots": drive.slots.iter().enumerate().map(slot_info).collect::<Value>(),
     })
 }

@@ -94,6 +94,12 @@ impl Disc {
         &self.name
     }
 
+    /// An image that is opened again is still the same disc.
+    pub(crate) fn is_same(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.contents, &other.contents)
+            || (self.name == other.name && !self.name.is_empty())
+    }
+
     /// Whether this is a CD or a DVD.
     pub fn kind(&self) -> MediumKind {
         self.contents.kind

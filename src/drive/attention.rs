@@ -1,4 +1,4 @@
-//! The queue of unit attention conditions (SAM-3 5.9.7).
+//! The queue of unit attention conditions (SAM-3 5.9.7), and of deferred errors.
 
 use std::collections::VecDeque;
 
@@ -17,6 +17,10 @@ impl Attentions {
         } else if !self.0.contains(&sense) {
             self.0.push_back(sense);
         }
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.0.is_empty()
     }
 
     pub(super) fn take(&mut self) -> Option<Sense> {

@@ -11,6 +11,7 @@ use crate::scsi::{Reply, flags};
 /// The body of page 2Ah, in the layout of MMC-3.
 pub(super) fn capabilities(drive: &Drive, view: View) -> Reply {
     const BODY_LEN: usize = 0x1e;
+    const DRAFT_BODY_LEN: usize = 0x14;
     const READS_CD_R_RW_AND_METHOD_2: u8 = 0b111;
     const READS_DVD_ROM: u8 = 1 << 3;
     const MULTI_SESSION_AND_BOTH_FORMS: u8 = 0b111 << 4;
@@ -22,17 +23,20 @@ pub(super) fn capabilities(drive: &Drive, view: View) -> Reply {
     const SELECTS_SLOTS: u8 = 1 << 3;
     const COPY_MANAGEMENT_REVISION: u16 = 1;
 
-    let mechanism = &drive.mechanism;
+    let (mechanism, follows_draft) = (&drive.mechanism, drive.config.model.follows_draft);
+    let body_len = if follows_draft { DRAFT_BODY_LEN } else { BODY_LEN };
+    // The draft calls the speeds obsolete.
+    let stated = |speed: u16| if follows_draft { 0 } else { speed };
     let (is_locked, speed) = match view {
         View::Current => (mechanism.is_prevented(mechanism.current), drive.speed()),
         View::Default => (false, drive.max_speed()),
-        View::Changeable => return Reply::new().zeros(BODY_LEN),
+        View::Changeable => return Reply::new().zeros(body_len),
     };
     let (reads_cd, plays_audio) =
-        (drive.model.offers(Feature::CdRead), drive.model.offers(Feature::AudioPlay));
-    let reads_dvd = drive.model.offers(Feature::DvdRead);
+        (drive.config.model.offers(Feature::CdRead), drive.config.model.offers(Feature::AudioPlay));
+    let reads_dvd = drive.config.model.offers(Feature::DvdRead);
     let readable_media = flags([
-        (READS_CD_R_RW_AND_METHOD_2, drive.model.offers(Feature::MultiRead)),
+        (READS_CD_R_RW_AND_METHOD_2, drive.config.model.offers(Feature::MultiRead)),
         (READS_DVD_ROM, reads_dvd),
     ]);
     Reply::new()
@@ -45,13 +49,13 @@ pub(super) fn capabilities(drive: &Drive, view: View) -> Reply {
             (CHANGES_SIDES, mechanism.is_two_sided()),
             (SEPARATE_MUTE_AND_VOLUME, plays_audio),
             (SELECTS_SLOTS, mechanism.selects_slots()),
-            (REPORTS_DISC_PRESENT, drive.model.offers(Feature::Changer)),
+            (REPORTS_DISC_PRESENT, drive.config.model.offers(Feature::Changer)),
         ]))
-        .u16(drive.max_speed())
+        .u16(stated(drive.max_speed()))
         .u16(if plays_audio { VOLUME_LEVELS } else { 0 })
         .zeros(2) // buffer size
-        .u16(speed)
-        .zeros(6) // digital output and write speeds
+        .u16(stated(speed))
+        .zeros(if follows_draft { 4 } else { 6 }) // digital output and write speeds
         .u16(if reads_dvd { COPY_MANAGEMENT_REVISION } else { 0 })
-        .zeros_up_to(BODY_LEN)
+        .zeros_up_to(body_len)
 }

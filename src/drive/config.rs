@@ -1,7 +1,8 @@
 //! What the owner of a drive chooses about it.
 
 use std::ops::RangeInclusive;
-use std::time::Duration;
+
+use super::{Model, ModelName, Timing};
 
 /// The settings of one drive. Start from [`DriveConfig::default`] and change fields.
 ///
@@ -17,12 +18,13 @@ pub struct DriveConfig {
     pub revision: String,
     /// The serial number: 32 characters.
     pub serial: String,
-    /// How long the tray takes to open or close. The default is no time.
-    pub tray_travel: Duration,
+    /// How long its parts take to move. The default is no time.
+    pub timing: Timing,
     /// A disc that the host ejects is taken off the tray, so closing it does not bring it back.
     pub remove_on_eject: bool,
     /// A disc that firmware has read is taken out when firmware next starts.
     pub boot_once: bool,
+    pub(crate) model: Model,
 }
 
 impl DriveConfig {
@@ -31,17 +33,22 @@ impl DriveConfig {
     pub(crate) const REVISION_LEN: usize = 4;
     pub(crate) const MAX_SERIAL_LEN: usize = 32;
 
-    /// The defaults for the drive at SCSI target `target`. Its serial number depends on nothing
-    /// else, so guests find the drive under the same name whatever disc is in it.
-    pub(crate) fn for_target(target: u8) -> Self {
+    /// A guest finds the drive under the same name whatever disc is in it.
+    pub(crate) fn serial_for(target: u8) -> String {
+        format!("VHCD{target:04}")
+    }
+
+    /// The defaults of a kind of drive.
+    pub fn of(model: ModelName) -> Self {
         Self {
             vendor: "VHOST".into(),
-            product: "CD/DVD drive".into(),
+            product: model.product().into(),
             revision: "0001".into(),
-            serial: format!("VHCD{target:04}"),
-            tray_travel: Duration::ZERO,
+            serial: Self::serial_for(0),
+            timing: Timing::default(),
             remove_on_eject: false,
             boot_once: false,
+            model: Model::named(model),
         }
     }
 
@@ -52,7 +59,7 @@ impl DriveConfig {
 
 impl Default for DriveConfig {
     fn default() -> Self {
-        Self::for_target(0)
+        Self::of(ModelName::Default)
     }
 }
 
@@ -77,8 +84,6 @@ pub struct ChangerConfig {
     pub two_sided: bool,
     /// A disc that has been loaded before is ready at once, and is fetched when it is first read.
     pub delayed_load: bool,
-    /// How long a disc takes between its slot and the play position. The default is no time.
-    pub travel: Duration,
 }
 
 /// A changer cannot have this many slots.

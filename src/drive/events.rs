@@ -22,17 +22,23 @@ pub(super) struct QueuedEvent {
 
 /// Guests read one event a poll, and Linux drops a disc's cache at each. So that none announces a
 /// change long after it happened, events that have been overtaken are forgotten.
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub(super) struct MediaEvents {
     queue: VecDeque<QueuedEvent>,
     /// The last event that the host read was a removal.
     host_saw_removal: bool,
+    /// As the draft has it.
+    keeps_overtaken: bool,
 }
 
 impl MediaEvents {
+    pub(super) fn new(keeps_overtaken: bool) -> Self {
+        Self { queue: VecDeque::new(), host_saw_removal: false, keeps_overtaken }
+    }
+
     pub(super) fn push(&mut self, event: MediaEvent, slots: RangeInclusive<u8>) {
         let queued = QueuedEvent { event, slots };
-        self.queue.retain(|earlier| *earlier != queued);
+        self.queue.retain(|earlier| *earlier != queued || self.keeps_overtaken);
         if self.queue.len() == MAX_EVENTS {
             self.queue.pop_front();
         }
@@ -41,13 +47,13 @@ impl MediaEvents {
 
     /// For when the disc leaves.
     pub(super) fn forget_unread(&mut self) {
-        self.queue.clear();
+        self.queue.retain(|_| self.keeps_overtaken);
         self.host_saw_removal = false;
     }
 
     /// A host that saw the old disc go, and now uses the new one, knows of its arrival.
     pub(super) fn host_uses_disc(&mut self) {
-        if std::mem::take(&mut self.host_saw_removal) {
+        if std::mem::take(&mut self.host_saw_removal) && !self.keeps_overtaken {
             self.withdraw(MediaEvent::NewMedia);
         }
     }

@@ -21,7 +21,7 @@ pub(super) const VOLUME_LEVELS: u16 = 256;
 
 /// A feature, by its code in the final MMC standards.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Feature {
+pub(crate) enum Feature {
     ProfileList = 0x0000,
     Core = 0x0001,
     Morphing = 0x0002,
@@ -109,11 +109,11 @@ impl Feature {
 }
 
 fn profile_list(drive: &Drive) -> Reply {
-    let descriptor = |&profile: &Profile| {
+    let descriptor = |profile: Profile| {
         let is_current = drive.profile() == Some(profile);
         Reply::new().u16(profile as u16).u8(is_current.into()).zeros(1)
     };
-    drive.model.profiles.iter().map(descriptor).collect()
+    drive.config.model.profiles().map(descriptor).collect()
 }
 
 pub(super) fn loading_mechanism(drive: &Drive) -> u8 {

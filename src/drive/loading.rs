@@ -5,6 +5,7 @@ use std::time::Duration;
 use super::events::MediaEvent;
 use super::mechanism::{Motion, PlayPosition};
 use super::slot::History;
+use super::timing::Pickup;
 use super::{Drive, Notice, RemovalReason, SlotNumber};
 use crate::disc::{Disc, Lba};
 use crate::scsi::Sense;
@@ -21,9 +22,9 @@ pub(super) struct Announced {
 impl Drive {
     pub(super) fn open_tray(&mut self) {
         if !self.mechanism.is_ejected {
-            self.mechanism.is_ejected = true;
+            (self.mechanism.is_ejected, self.mechanism.is_from_slot) = (true, false);
             self.drop_eject_request();
-            self.start_motion(Motion::Tray, self.config.tray_travel);
+            self.start_motion(Motion::Tray, self.config.timing.tray_travel);
         }
     }
 
@@ -32,7 +33,7 @@ impl Drive {
         if self.mechanism.is_ejected {
             self.mechanism.is_ejected = false;
             self.mechanism.play_position = PlayPosition::Loaded;
-            self.start_motion(Motion::Tray, self.config.tray_travel);
+            self.start_motion(Motion::Tray, self.config.timing.tray_travel);
         }
     }
 
@@ -48,7 +49,7 @@ impl Drive {
         self.announce();
 
         let mechanism = &mut self.mechanism;
-        mechanism.is_ejected = false;
+        mechanism.is_from_slot = !std::mem::take(&mut mechanism.is_ejected);
         mechanism.current = number;
         let may_delay = mechanism.changer.as_ref().is_some_and(|changer| changer.delayed_load);
         if may_delay && mechanism.slot(number).history.was_loaded {
@@ -56,13 +57,13 @@ impl Drive {
             self.start_motion(Motion::Load, Duration::ZERO);
         } else {
             mechanism.play_position = PlayPosition::Loaded;
-            self.start_motion(Motion::Load, self.changer_travel());
+            self.start_motion(Motion::Load, self.config.timing.changer_travel);
         }
     }
 
     pub(super) fn unload(&mut self) {
         self.mechanism.play_position = PlayPosition::Empty;
-        self.start_motion(Motion::Unload, self.changer_travel());
+        self.start_motion(Motion::Unload, self.config.timing.changer_travel);
     }
 
     /// Gives up a load that is under way. The disc stays in its slot.
@@ -73,13 +74,12 @@ impl Drive {
         }
     }
 
-    /// Fetches a disc whose load was delayed, and says whether it is in the play position now.
-    pub(super) fn fetch_deferred_disc(&mut self) -> bool {
+    /// Fetches a disc whose load was delayed.
+    pub(super) fn fetch_deferred_disc(&mut self) {
         if self.mechanism.play_position == PlayPosition::Deferred {
             self.mechanism.play_position = PlayPosition::Loaded;
-            self.start_motion(Motion::DeferredLoad, self.changer_travel());
+            self.start_motion(Motion::DeferredLoad, self.config.timing.changer_travel);
         }
-        self.mechanism.motion.is_none()
     }
 
     /// Fills a slot, or empties it of every side of its disc.
@@ -106,10 +106,6 @@ impl Drive {
         self.announce();
     }
 
-    fn changer_travel(&self) -> Duration {
-        self.mechanism.changer.as_ref().map_or(Duration::ZERO, |changer| changer.travel)
-    }
-
     fn start_motion(&mut self, motion: Motion, travel: Duration) {
         if self.mechanism.motion.is_some() {
             self.fail_commands_awaiting_motion();
@@ -120,7 +116,12 @@ impl Drive {
     }
 
     pub(super) fn finish_motion(&mut self) {
-        if self.mechanism.motion.take_if(|(_, arrival)| *arrival <= self.now).is_some() {
+        if let Some((motion, _)) =
+            self.mechanism.motion.take_if(|(_, arrival)| *arrival <= self.now)
+        {
+            if matches!(motion, Motion::Tray | Motion::Load) {
+                self.mechanism.start_spin_up(self.now, self.config.timing.spin_up);
+            }
             self.announce();
         }
     }
@@ -147,6 +148,7 @@ impl Drive {
         if before.mounted != now.mounted {
             if let Some(slot) = before.mounted {
                 self.stop_play();
+                self.fail_commands_awaiting_pickup();
                 self.media_events.forget_unread();
                 self.raise_media_event(MediaEvent::MediaRemoval, slot);
             }
@@ -162,7 +164,10 @@ impl Drive {
         (history.is_changed, history.was_loaded) = (false, true);
         self.position = Lba::ZERO;
         self.speed_limit = None;
-        self.attentions.raise(Sense::MEDIUM_MAY_HAVE_CHANGED);
+        self.pickup = Pickup::default();
+        if !(self.config.model.follows_draft && self.mechanism.is_from_slot) {
+            self.attentions.raise(Sense::MEDIUM_MAY_HAVE_CHANGED);
+        }
         self.raise_media_event(MediaEvent::NewMedia, slot);
     }
 

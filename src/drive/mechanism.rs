@@ -1,6 +1,7 @@
 //! Where the discs are: slots, the tray and the play position (MMC-2 4.1.7 and 4.4).
 
 use std::ops::RangeInclusive;
+use std::time::Duration;
 
 use super::slot::Slot;
 use super::{ChangerConfig, ChangerKind, SlotNumber, Time};
@@ -23,6 +24,7 @@ pub(super) enum Motion {
     /// The disc stays ready meanwhile.
     DeferredLoad,
     Unload,
+    SpinUp,
 }
 
 #[derive(Debug)]
@@ -38,6 +40,10 @@ pub(super) struct Mechanism {
     pub(super) motion: Option<(Motion, Time)>,
     /// Stops only the eject button (5.2.10).
     pub(super) persistent_prevent: bool,
+    /// The changer's last move failed.
+    pub(super) is_jammed: bool,
+    /// The disc on its way in comes from a slot, and not from outside.
+    pub(super) is_from_slot: bool,
 }
 
 impl Mechanism {
@@ -50,6 +56,8 @@ impl Mechanism {
             play_position: PlayPosition::Loaded,
             motion: None,
             persistent_prevent: false,
+            is_jammed: false,
+            is_from_slot: false,
         }
     }
 
@@ -114,6 +122,16 @@ impl Mechanism {
         self.motion.map(|(motion, _)| motion)
     }
 
+    /// For a disc that has just arrived in the play position, if one has.
+    pub(super) fn start_spin_up(&mut self, now: Time, duration: Duration) {
+        if !duration.is_zero()
+            && self.play_position == PlayPosition::Loaded
+            && self.mounted().is_ok()
+        {
+            self.motion = Some((Motion::SpinUp, now + duration));
+        }
+    }
+
     /// A moving tray counts as open.
     pub(super) fn is_open(&self) -> bool {
         self.is_ejected || self.moving() == Some(Motion::Tray)
@@ -126,7 +144,7 @@ impl Mechanism {
             Err(Sense::NO_MEDIUM_TRAY_OPEN)
         } else if self.play_position == PlayPosition::Empty || !is_occupied {
             Err(Sense::NO_MEDIUM_TRAY_CLOSED)
-        } else if matches!(self.moving(), Some(Motion::Tray | Motion::Load)) {
+        } else if matches!(self.moving(), Some(Motion::Tray | Motion::Load | Motion::SpinUp)) {
             Err(Sense::BECOMING_READY)
         } else {
             self.slot(self.current).disc.as_ref().ok_or(Sense::NO_REFERENCE_POSITION)

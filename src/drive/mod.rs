@@ -11,6 +11,7 @@ mod capabilities;
 mod commands;
 mod config;
 mod events;
+pub mod fault;
 mod features;
 mod loading;
 mod mechanism;
@@ -23,11 +24,13 @@ mod pending;
 mod playback;
 mod player;
 mod policy;
+mod profile;
 mod request;
 mod response;
 mod shape;
 mod slot;
 mod time;
+mod timing;
 mod transfer;
 
 use std::collections::VecDeque;
@@ -37,28 +40,32 @@ use crate::scsi::Sense;
 
 use attention::Attentions;
 use events::MediaEvents;
-use features::Feature;
+use fault::{Faults, Held};
 use loading::Announced;
 use mechanism::Mechanism;
 use mode_pages::ModeValues;
-use model::Model;
 use operation::EjectRequest;
 use pending::PendingTask;
 use player::Player;
+use timing::Pickup;
 
-pub(crate) use commands::answer_for_missing_lun;
+pub(crate) use commands::{Description, answer_for_missing_lun, describe};
 pub use config::{ChangerConfig, ChangerKind, DriveConfig, SlotCountError};
+pub(crate) use features::Feature;
 pub(crate) use mixer::Mixer;
-pub(crate) use model::Profile;
+pub(crate) use model::Model;
+pub use model::ModelName;
 pub(crate) use notice::{Notice, RemovalReason, SlotSnapshot, Snapshot};
 pub use operation::{Operation, Refusal};
 pub(crate) use playback::Stretch;
 pub(crate) use player::{PlayEnd, PlayState};
 pub use policy::HostStage;
+pub(crate) use profile::Profile;
 pub use request::{Outcome, Request, TaskId};
 pub use response::{Completion, Response};
 pub use slot::SlotNumber;
 pub use time::Time;
+pub use timing::Timing;
 
 /// A reset. Each gives up the host's locks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -76,7 +83,6 @@ pub enum Reset {
 #[derive(Debug)]
 pub struct Drive {
     config: DriveConfig,
-    model: Model,
     now: Time,
     mechanism: Mechanism,
     announced: Announced,
@@ -92,44 +98,50 @@ pub struct Drive {
     position: Lba,
     /// The limit from SET CD SPEED, in kB/s.
     speed_limit: Option<u16>,
+    pickup: Pickup,
+    faults: Faults,
+    held: Vec<Held>,
     pending: Vec<PendingTask>,
     finished: VecDeque<(TaskId, Response)>,
-    notices: VecDeque<Notice>,
+    notices: VecDeque<(Time, Notice)>,
 }
 
 impl Drive {
     /// A drive that has just been powered on, at [`Time::ZERO`], with its tray closed.
     pub fn new(config: DriveConfig, disc: Option<Disc>) -> Self {
-        Self::powered_on(config, Model::standard(), Mechanism::new(None, vec![disc]))
+        Self::powered_on(config, Mechanism::new(None, vec![disc]))
     }
 
     /// A changer with a slot for each entry of `discs`. It starts with slot 0 loaded.
     pub fn changer(
-        config: DriveConfig,
+        mut config: DriveConfig,
         changer: ChangerConfig,
         discs: Vec<Option<Disc>>,
     ) -> Result<Self, SlotCountError> {
         changer.check_slot_count(discs.len())?;
-        let model = Model::standard().with(Feature::Changer);
-        Ok(Self::powered_on(config, model, Mechanism::new(Some(changer), discs)))
+        config.model.features.insert(Feature::Changer);
+        Ok(Self::powered_on(config, Mechanism::new(Some(changer), discs)))
     }
 
-    fn powered_on(config: DriveConfig, model: Model, mechanism: Mechanism) -> Self {
+    fn powered_on(config: DriveConfig, mut mechanism: Mechanism) -> Self {
+        mechanism.start_spin_up(Time::ZERO, config.timing.spin_up);
         let mut drive = Self {
+            media_events: MediaEvents::new(config.model.follows_draft),
             config,
-            model,
             now: Time::ZERO,
             mechanism,
             announced: Announced::default(),
             eject_request: None,
             host_stage: HostStage::OperatingSystem,
             attentions: Attentions::default(),
-            media_events: MediaEvents::default(),
             mode: ModeValues::default(),
             player: Player::default(),
             held_sense: None,
             position: Lba::ZERO,
             speed_limit: None,
+            pickup: Pickup::default(),
+            faults: Faults::default(),
+            held: Vec::new(),
             pending: Vec::new(),
             finished: VecDeque::new(),
             notices: VecDeque::new(),
@@ -164,21 +176,35 @@ impl Drive {
 
     /// Lets time pass. A time before the last one given changes nothing.
     pub fn advance(&mut self, now: Time) {
-        self.now = self.now.max(now);
-        self.finish_motion();
-        self.follow_play();
-        self.settle_pending();
+        // Each thing happens at its own time, however long the step.
+        loop {
+            let wake = self.next_wake().filter(|&wake| self.now < wake && wake < now);
+            self.now = wake.unwrap_or(self.now.max(now));
+            self.finish_motion();
+            self.follow_play();
+            self.start_held_commands();
+            self.settle_pending();
+            if wake.is_none() {
+                return;
+            }
+        }
     }
 
     /// When the drive next has something to do by itself.
     pub fn next_wake(&self) -> Option<Time> {
         let arrival = self.mechanism.motion.map(|(_, arrival)| arrival);
-        arrival.into_iter().chain(self.player.next_wake()).min()
+        let starts = self.held.iter().filter_map(Held::start);
+        [arrival, self.next_play_wake(), self.next_deadline()]
+            .into_iter()
+            .flatten()
+            .chain(starts)
+            .min()
     }
 
     /// Resets the drive. Pending commands end with TASK ABORTED.
     pub fn reset(&mut self, reset: Reset, now: Time) {
         self.advance(now);
+        self.notify(Notice::Reset(reset));
         self.abort_all_pending();
         self.stop_play();
         self.held_sense = None;
@@ -192,24 +218,32 @@ impl Drive {
         if reset != Reset::Nexus {
             self.mode = ModeValues::default();
             self.speed_limit = None;
+            self.mechanism.is_jammed = false;
             if self.mechanism.changer.is_some() {
                 self.load_slot(SlotNumber(0));
             }
         }
     }
 
+    /// The disc that can be read, or why there is none.
+    fn mounted(&self) -> Result<&Disc, Sense> {
+        let disc = self.mechanism.mounted()?;
+        let is_readable = self.config.model.profiles().any(|own| own == Profile::of(disc));
+        if is_readable { Ok(disc) } else { Err(Sense::INCOMPATIBLE_MEDIUM) }
+    }
+
     fn profile(&self) -> Option<Profile> {
-        self.mechanism.mounted().ok().map(Profile::of)
+        self.mounted().ok().map(Profile::of)
     }
 
     /// The top read speed for the mounted disc, in kB/s.
     fn max_speed(&self) -> u16 {
-        self.model.max_speed(self.profile())
+        self.config.model.max_speed(self.profile())
     }
 
     /// The selected read speed in kB/s, which is never below single speed.
     fn speed(&self) -> u16 {
-        let single_speed = self.profile().unwrap_or(Profile::CdRom).single_speed();
+        let single_speed = self.profile().unwrap_or(Profile::CdRom).speed(1);
         self.speed_limit.unwrap_or(u16::MAX).max(single_speed).min(self.max_speed())
     }
 }

@@ -1,9 +1,9 @@
 //! Mode pages (MMC-2 7.1): their layouts, and the values that the host may change.
 
-use super::Drive;
 use super::capabilities::capabilities;
 use super::mixer::{Mixer, Port};
 use super::shape::BlockLen;
+use super::{Drive, Feature};
 use crate::disc::FRAMES_PER_SECOND;
 use crate::scsi::{Reply, Sense, flags};
 
@@ -50,11 +50,11 @@ pub(super) enum Page {
     Capabilities = 0x2a,
 }
 
-const TRANSFER_BLOCK: u8 = 1 << 5;
-const READ_CONTINUOUS: u8 = 1 << 4;
-const POST_ERROR: u8 = 1 << 2;
-const DISABLE_TRANSFER_ON_ERROR: u8 = 1 << 1;
-const DISABLE_CORRECTION: u8 = 1 << 0;
+pub(super) const TRANSFER_BLOCK: u8 = 1 << 5;
+pub(super) const READ_CONTINUOUS: u8 = 1 << 4;
+pub(super) const POST_ERROR: u8 = 1 << 2;
+pub(super) const DISABLE_TRANSFER_ON_ERROR: u8 = 1 << 1;
+pub(super) const DISABLE_CORRECTION: u8 = 1 << 0;
 const ERROR_RECOVERY_BYTE: usize = 2;
 const READ_RETRIES_BYTE: usize = 3;
 
@@ -65,11 +65,15 @@ const PLAY_FLAGS_BYTE: usize = 2;
 const PORT_BYTES: [usize; 2] = [8, 10];
 
 impl Page {
-    /// In the order of their codes.
-    pub(super) const ALL: [Self; 3] = [Self::ErrorRecovery, Self::AudioControl, Self::Capabilities];
+    /// The drive's pages, in the order of their codes.
+    pub(super) fn all(drive: &Drive) -> impl Iterator<Item = Self> {
+        let plays_audio = drive.config.model.offers(Feature::AudioPlay);
+        let pages = [Self::ErrorRecovery, Self::AudioControl, Self::Capabilities].into_iter();
+        pages.filter(move |&page| page != Self::AudioControl || plays_audio)
+    }
 
-    pub(super) fn with_code(code: u8) -> Option<Self> {
-        Self::ALL.into_iter().find(|&page| page as u8 == code)
+    pub(super) fn with_code(drive: &Drive, code: u8) -> Option<Self> {
+        Self::all(drive).find(|&page| page as u8 == code)
     }
 
     pub(super) fn encode(self, drive: &Drive, view: View) -> Reply {
@@ -91,7 +95,8 @@ impl Page {
         };
         let body = match self {
             Self::ErrorRecovery => {
-                Reply::new().u8(values.error_recovery).u8(values.read_retries).zeros(8)
+                let reserved = if drive.config.model.follows_draft { 4 } else { 8 };
+                Reply::new().u8(values.error_recovery).u8(values.read_retries).zeros(reserved)
             }
             Self::AudioControl => audio_control(&values, view),
             Self::Capabilities => capabilities(drive, view),
@@ -112,8 +117,9 @@ impl Page {
         if bytes.len() != current.len() {
             return Err(Sense::invalid_parameter(offset + 1));
         }
-        let changes_fixed_bits =
-            |&at: &usize| (bytes[at] ^ current[at]) & !changeable[at] != 0 && !self.ignores(at);
+        let changes_fixed_bits = |&at: &usize| {
+            (bytes[at] ^ current[at]) & !changeable[at] != 0 && !self.ignores(drive, at)
+        };
         if let Some(at) = (PAGE_HEADER_LEN..bytes.len()).find(changes_fixed_bits) {
             return Err(Sense::invalid_parameter(offset + at));
         }
@@ -140,8 +146,10 @@ impl Page {
 
     /// Players build page 0Eh from nothing, with anything in its obsolete rate and in the two
     /// ports that the drive lacks.
-    fn ignores(self, byte: usize) -> bool {
-        self == Self::AudioControl && matches!(byte, 5..=7 | 12..)
+    fn ignores(self, drive: &Drive, byte: usize) -> bool {
+        self == Self::AudioControl
+            && matches!(byte, 5..=7 | 12..)
+            && !drive.config.model.follows_draft
     }
 }
 

@@ -2,93 +2,109 @@
 
 use std::collections::BTreeSet;
 
+use super::Profile;
 use super::features::Feature;
-use crate::disc::{Disc, MediumKind};
 
-/// The drive's way of working with one kind of disc, by its MMC number.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Profile {
-    CdRom = 0x08,
-    DvdRom = 0x10,
+/// The kinds of drive that are built in.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ModelName {
+    /// Does all that this release can do.
+    #[default]
+    Default,
+    /// A 32x CD-ROM drive of MMC-2's time, with no DVD and no recording.
+    CdRom,
+    /// An 8x DVD-ROM drive that reads CDs at 24x, with no recording.
+    DvdRom,
+    /// Follows the MMC-2 working draft of 1997 where the others follow real guests.
+    Draft1997,
 }
 
-impl Profile {
-    pub(crate) fn of(disc: &Disc) -> Self {
-        match disc.kind() {
-            MediumKind::CdRom => Self::CdRom,
-            MediumKind::DvdRom => Self::DvdRom,
-        }
-    }
+impl ModelName {
+    pub(crate) const ALL: [(&str, Self); 4] = [
+        ("default", Self::Default),
+        ("cd-rom", Self::CdRom),
+        ("dvd-rom", Self::DvdRom),
+        ("draft-1997", Self::Draft1997),
+    ];
 
-    pub(crate) fn name(self) -> &'static str {
+    pub(super) fn product(self) -> &'static str {
         match self {
-            Self::CdRom => "CD-ROM",
-            Self::DvdRom => "DVD-ROM",
-        }
-    }
-
-    /// 1x, in kB/s.
-    pub(super) fn single_speed(self) -> u16 {
-        match self {
-            Self::CdRom => 176,
-            Self::DvdRom => 1385,
-        }
-    }
-
-    /// The sectors in the smallest unit that the pickup reads.
-    pub(super) fn blocking(self) -> u16 {
-        match self {
-            Self::CdRom => 1,
-            Self::DvdRom => 16,
+            Self::Default => "CD/DVD drive",
+            Self::CdRom => "CD-ROM drive",
+            Self::DvdRom => "DVD-ROM drive",
+            Self::Draft1997 => "MMC-2 draft",
         }
     }
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Model {
-    /// The most capable first.
-    pub(super) profiles: &'static [Profile],
+pub(crate) struct Model {
     pub(super) features: BTreeSet<Feature>,
-    /// In kB/s.
-    max_cd_speed: u16,
-    max_dvd_speed: u16,
+    /// In multiples of single speed.
+    pub(crate) cd_speed: u16,
+    pub(crate) dvd_speed: u16,
+    pub(super) follows_draft: bool,
 }
 
 impl Model {
-    /// A 48x CD and 16x DVD reader with a tray.
-    pub(super) fn standard() -> Self {
-        Self {
-            profiles: &[Profile::DvdRom, Profile::CdRom],
-            features: BTreeSet::from([
-                Feature::ProfileList,
-                Feature::Core,
-                Feature::Morphing,
-                Feature::RemovableMedium,
-                Feature::RandomReadable,
-                Feature::MultiRead,
-                Feature::CdRead,
-                Feature::DvdRead,
-                Feature::AudioPlay,
-                Feature::SerialNumber,
-            ]),
-            max_cd_speed: 8467,
-            max_dvd_speed: 22160,
-        }
+    const BASIC_FEATURES: [Feature; 6] = [
+        Feature::ProfileList,
+        Feature::Core,
+        Feature::Morphing,
+        Feature::RemovableMedium,
+        Feature::RandomReadable,
+        Feature::SerialNumber,
+    ];
+    pub(crate) const OPTIONAL_FEATURES: [(&str, Feature); 4] = [
+        ("cd-read", Feature::CdRead),
+        ("multi-read", Feature::MultiRead),
+        ("audio-play", Feature::AudioPlay),
+        ("dvd-read", Feature::DvdRead),
+    ];
+
+    pub(super) fn named(name: ModelName) -> Self {
+        let (cd_speed, dvd_speed) = match name {
+            ModelName::Default => (48, 16),
+            ModelName::CdRom => (32, 1),
+            ModelName::DvdRom => (24, 8),
+            ModelName::Draft1997 => (20, 2),
+        };
+        let optional = Self::OPTIONAL_FEATURES.map(|(_, feature)| feature).into_iter();
+        let optional =
+            optional.filter(|&feature| (name, feature) != (ModelName::CdRom, Feature::DvdRead));
+        let features = optional.chain(Self::BASIC_FEATURES).collect();
+        Self { features, cd_speed, dvd_speed, follows_draft: name == ModelName::Draft1997 }
     }
 
-    pub(super) fn with(mut self, feature: Feature) -> Self {
-        self.features.insert(feature);
-        self
+    /// Replaces the optional features, if a drive could have just those.
+    pub(crate) fn choose_features(&mut self, chosen: &[Feature]) -> Result<(), &'static str> {
+        let has = |feature: Feature| chosen.contains(&feature);
+        if !has(Feature::CdRead) && (has(Feature::MultiRead) || has(Feature::AudioPlay)) {
+            return Err("multi-read and audio-play need cd-read; add it");
+        }
+        if !has(Feature::CdRead) && !has(Feature::DvdRead) {
+            return Err("a drive needs cd-read or dvd-read; add one");
+        }
+        self.features = chosen.iter().copied().chain(Self::BASIC_FEATURES).collect();
+        Ok(())
     }
 
     pub(super) fn offers(&self, feature: Feature) -> bool {
         self.features.contains(&feature)
     }
 
+    /// The most capable first.
+    pub(super) fn profiles(&self) -> impl Iterator<Item = Profile> {
+        let all = [(Profile::DvdRom, Feature::DvdRead), (Profile::CdRom, Feature::CdRead)];
+        all.into_iter().filter(|&(_, feature)| self.offers(feature)).map(|(profile, _)| profile)
+    }
+
+    /// In kB/s.
     pub(super) fn max_speed(&self, profile: Option<Profile>) -> u16 {
-        match profile {
-            Some(Profile::DvdRom) => self.max_dvd_speed,
-            Some(Profile::CdRom) | None => self.max_cd_speed,
+        match profile.or(self.profiles().last()) {
+            Some(Profile::DvdRom) => Profile::DvdRom.speed(self.dvd_speed),
+            Some(Profile::CdRom) | None => Profile::CdRom.speed(self.cd_speed),
         }
     }
 }

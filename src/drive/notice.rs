@@ -1,12 +1,15 @@
 //! What a drive tells its owner, as opposed to its host.
 
 use super::events::MediaEvent;
+use super::fault::FaultId;
 use super::mechanism::PlayPosition;
-use super::{ChangerKind, Drive, DriveConfig, PlayEnd, PlayState, Profile, SlotNumber, Stretch};
+use super::{
+    ChangerKind, Drive, DriveConfig, PlayEnd, PlayState, Profile, Reset, SlotNumber, Stretch, Time,
+};
 use crate::disc::{Disc, Lba, TrackNumber};
 
 /// An owner that never collects notices loses the oldest.
-const MAX_NOTICES: usize = 512;
+const MAX_NOTICES: usize = 2048;
 
 #[derive(Clone, Debug)]
 pub(crate) enum Notice {
@@ -41,6 +44,8 @@ pub(crate) enum Notice {
         lba: Lba,
     },
     Played(Stretch),
+    FaultFired(FaultId),
+    Reset(Reset),
     /// A media event has been queued for the host.
     MediaEvent,
 }
@@ -50,6 +55,7 @@ pub(crate) enum RemovalReason {
     Operator,
     GuestEject,
     BootOnce,
+    Fault,
 }
 
 /// A drive's state at one moment.
@@ -65,6 +71,7 @@ pub(crate) struct Snapshot {
     /// Nothing has moved since the last eject request.
     pub(crate) has_eject_request: bool,
     pub(crate) is_eject_request_unread: bool,
+    pub(crate) faults_fired: u64,
     pub(crate) play: PlayState,
     pub(crate) position: Lba,
     pub(crate) current: SlotNumber,
@@ -90,10 +97,10 @@ impl Drive {
         if self.notices.len() == MAX_NOTICES {
             self.notices.pop_front();
         }
-        self.notices.push_back(notice);
+        self.notices.push_back((self.now, notice));
     }
 
-    pub(crate) fn take_notice(&mut self) -> Option<Notice> {
+    pub(crate) fn take_notice(&mut self) -> Option<(Time, Notice)> {
         self.notices.pop_front()
     }
 
@@ -108,7 +115,7 @@ impl Drive {
                 was_read: slot.history.was_read,
             }
         };
-        let is_ready = mechanism.mounted().is_ok();
+        let is_ready = self.mounted().is_ok();
         Snapshot {
             config: self.config.clone(),
             changer: mechanism.changer.as_ref().map(|changer| changer.kind),
@@ -118,6 +125,7 @@ impl Drive {
             has_persistent_lock: mechanism.persistent_prevent,
             has_eject_request: self.eject_request.is_some(),
             is_eject_request_unread: self.media_events.contains(MediaEvent::EjectRequest),
+            faults_fired: self.faults().iter().map(|fault| fault.fired).sum(),
             play: self.player.state(),
             position: self.position,
             current: mechanism.current,

@@ -47,6 +47,9 @@ pub enum Refusal {
     /// The operation needs an open tray.
     #[error("its tray is not open")]
     TrayClosed,
+    /// A fault rule keeps the tray or the changer from moving.
+    #[error("a fault rule has made it stick")]
+    Stuck,
 }
 
 /// An eject request after which nothing has moved.
@@ -122,11 +125,13 @@ impl Drive {
             return mechanism.is_prevented(slot);
         }
         // Persistent prevent holds a disc only once the host has been told of it (MMC-2 5.2.10).
-        let host_knows_disc =
-            mechanism.mounted().is_ok() && !self.media_events.contains(MediaEvent::NewMedia);
-        let is_locked =
-            mechanism.is_prevented(slot) || (mechanism.persistent_prevent && host_knows_disc);
+        let is_locked = mechanism.is_prevented(slot)
+            || (mechanism.persistent_prevent && self.host_knows_disc());
         is_locked && !mechanism.is_ejected
+    }
+
+    fn host_knows_disc(&self) -> bool {
+        self.mechanism.mounted().is_ok() && !self.media_events.contains(MediaEvent::NewMedia)
     }
 
     /// Whether reaching this slot takes the current disc out too.
@@ -137,11 +142,29 @@ impl Drive {
     fn request_eject(&mut self, slot: SlotNumber, operation: &Operation) {
         let keeps_disc = matches!(operation, Operation::OpenTray | Operation::Select(_));
         self.eject_request = Some(EjectRequest { keeps_disc });
-        self.raise_media_event(MediaEvent::EjectRequest, slot);
+        if self.host_knows_disc() || !self.config.model.follows_draft {
+            self.raise_media_event(MediaEvent::EjectRequest, slot);
+        }
         self.notify(Notice::EjectRequested(slot));
     }
 
+    fn is_stopped_by_fault(&mut self, operation: &Operation) -> bool {
+        let (current, is_ejected) = (self.mechanism.current, self.mechanism.is_ejected);
+        let moves_tray = match *operation {
+            Operation::Select(slot) if slot != current && self.changer_jams(slot) => return true,
+            Operation::CloseTray | Operation::Select(_) => is_ejected,
+            Operation::OpenTray => !is_ejected,
+            Operation::Insert { slot, .. } => self.is_on_tray(slot.unwrap_or(current)),
+            Operation::Eject { slot } => self.is_on_tray(slot.unwrap_or(current)) && !is_ejected,
+            Operation::Remove => false,
+        };
+        moves_tray && self.tray_sticks()
+    }
+
     fn carry_out(&mut self, operation: &Operation) -> Result<(), Refusal> {
+        if self.is_stopped_by_fault(operation) {
+            return Err(Refusal::Stuck);
+        }
         let current = self.mechanism.current;
         match operation {
             Operation::OpenTray => self.open_tray(),
@@ -174,7 +197,7 @@ impl Drive {
             return;
         }
         self.replace_disc(slot, disc.cloned(), RemovalReason::Operator);
-        if self.is_locked(self.mechanism.current) {
+        if self.is_locked(self.mechanism.current) && !self.config.model.follows_draft {
             self.raise_media_event(MediaEvent::MediaChanged, slot);
         } else {
             let event =

@@ -1,6 +1,7 @@
 //! Commands that end later, while others are served.
 
-use super::{Completion, Drive, Outcome, PlayEnd, Response, TaskId, commands};
+use super::fault::{Distortion, TransportFailure};
+use super::{Completion, Drive, Outcome, PlayEnd, Response, TaskId, Time, commands};
 use crate::scsi::{Sense, Status};
 
 /// Beyond this a command that would wait gets TASK SET FULL.
@@ -9,24 +10,21 @@ const MAX_PENDING: usize = 256;
 /// What a pending command waits for.
 #[derive(Debug)]
 pub(super) enum Awaited {
-    /// The tray or the changer to stop. Then the command has this response.
-    Motion(Response),
+    /// The tray or the changer to stop.
+    Motion,
+    /// The pickup to have done its work, at this time.
+    Pickup(Time, Box<Response>),
     PlayEnd,
     MediaEvent {
         allocation_len: usize,
     },
 }
 
-impl Awaited {
-    pub(super) fn end_of_motion() -> Self {
-        Self::Motion(Response::without_data(Completion::GOOD))
-    }
-}
-
 #[derive(Debug)]
 pub(super) struct PendingTask {
     task: TaskId,
     awaited: Awaited,
+    pub(super) distortion: Distortion,
 }
 
 impl Drive {
@@ -39,10 +37,12 @@ impl Drive {
     ///
     /// If the command had ended but was not yet collected, this returns its response.
     pub fn abort(&mut self, task: TaskId) -> Option<Response> {
+        self.held.retain(|held| held.task != task);
         let position = self.pending.iter().position(|pending| pending.task == task);
         if position.is_some_and(|at| matches!(self.pending.remove(at).awaited, Awaited::PlayEnd)) {
             self.stop_play();
         }
+        self.free_pickup();
         let position = self.finished.iter().position(|(finished, _)| *finished == task)?;
         self.finished.remove(position).map(|(_, response)| response)
     }
@@ -54,14 +54,46 @@ impl Drive {
     pub(super) fn wait_for(&mut self, task: TaskId, awaited: Awaited) -> Outcome {
         match self.response_once(awaited) {
             Ok(response) => Outcome::Ready(response),
-            Err(_) if self.pending.len() >= MAX_PENDING => {
-                Outcome::Ready(Response::without_data(Completion::with_status(Status::TaskSetFull)))
-            }
-            Err(awaited) => {
-                self.pending.push(PendingTask { task, awaited });
+            Err(awaited) => self.refusal_when_full().unwrap_or_else(|| {
+                self.pending.push(PendingTask { task, awaited, distortion: Distortion::default() });
                 Outcome::Pending
-            }
+            }),
         }
+    }
+
+    /// For a command whose response has to wait for the pickup until `time`.
+    pub(super) fn respond_at(&mut self, task: TaskId, time: Time, response: Response) -> Outcome {
+        if time <= self.now {
+            return Outcome::Ready(response);
+        }
+        self.wait_for(task, Awaited::Pickup(time, response.into()))
+    }
+
+    pub(super) fn refusal_when_full(&mut self) -> Option<Outcome> {
+        (self.pending.len() + self.held.len() >= MAX_PENDING).then(|| {
+            self.free_pickup();
+            Outcome::Ready(Response::without_data(Completion::with_status(Status::TaskSetFull)))
+        })
+    }
+
+    pub(super) fn finish(&mut self, task: TaskId, response: Response) {
+        self.finished.push_back((task, response.ready_at(self.now)));
+    }
+
+    fn deadlines(&self) -> impl Iterator<Item = Time> {
+        self.pending.iter().filter_map(|pending| match pending.awaited {
+            Awaited::Pickup(time, _) => Some(time),
+            _ => None,
+        })
+    }
+
+    pub(super) fn next_deadline(&self) -> Option<Time> {
+        self.deadlines().min()
+    }
+
+    /// It stops work that no command waits for any more.
+    fn free_pickup(&mut self) {
+        self.pickup.free_at = self.deadlines().fold(self.pickup.spun_up_at, Time::max);
     }
 
     /// Ends every command whose wait is over, the oldest first.
@@ -69,21 +101,32 @@ impl Drive {
         if self.pending.is_empty() {
             return;
         }
-        for PendingTask { task, awaited } in std::mem::take(&mut self.pending) {
+        for PendingTask { task, awaited, distortion } in std::mem::take(&mut self.pending) {
             match self.response_once(awaited) {
-                Ok(response) => self.finished.push_back((task, response)),
-                Err(awaited) => self.pending.push(PendingTask { task, awaited }),
+                Ok(response) => self.finish(task, response.distorted(distortion)),
+                Err(awaited) => self.pending.push(PendingTask { task, awaited, distortion }),
             }
         }
     }
 
     pub(super) fn abort_all_pending(&mut self) {
-        self.end_pending(|_| true, Completion::with_status(Status::TaskAborted));
+        let completion = Completion::lost(TransportFailure::Reset);
+        self.end_pending(|_| true, completion);
+        for held in std::mem::take(&mut self.held) {
+            self.finish(held.task, Response::without_data(completion));
+        }
+        self.free_pickup();
+    }
+
+    /// The disc has left.
+    pub(super) fn fail_commands_awaiting_pickup(&mut self) {
+        let is_affected = |awaited: &Awaited| matches!(awaited, Awaited::Pickup(..));
+        self.end_pending(is_affected, Completion::failed(Sense::NO_MEDIUM));
     }
 
     /// Another motion has taken the place of the one that they wait for.
     pub(super) fn fail_commands_awaiting_motion(&mut self) {
-        let is_affected = |awaited: &Awaited| matches!(awaited, Awaited::Motion(_));
+        let is_affected = |awaited: &Awaited| matches!(awaited, Awaited::Motion);
         self.end_pending(is_affected, Completion::failed(Sense::PROCESS_TERMINATED));
     }
 
@@ -97,19 +140,21 @@ impl Drive {
     }
 
     fn end_pending(&mut self, is_affected: impl Fn(&Awaited) -> bool, completion: Completion) {
-        self.pending.retain(|pending| {
-            let ends = is_affected(&pending.awaited);
-            if ends {
-                self.finished.push_back((pending.task, Response::without_data(completion)));
+        for pending in std::mem::take(&mut self.pending) {
+            match is_affected(&pending.awaited) {
+                true => self.finish(pending.task, Response::without_data(completion)),
+                false => self.pending.push(pending),
             }
-            !ends
-        });
+        }
     }
 
     /// The command's response, if what it waits for has happened.
     fn response_once(&mut self, awaited: Awaited) -> Result<Response, Awaited> {
         match awaited {
-            Awaited::Motion(response) if self.mechanism.motion.is_none() => Ok(response),
+            Awaited::Motion if self.mechanism.motion.is_none() => {
+                Ok(Response::without_data(Completion::GOOD))
+            }
+            Awaited::Pickup(time, response) if time <= self.now => Ok(*response),
             Awaited::MediaEvent { allocation_len } if self.media_events.peek().is_some() => {
                 Ok(commands::media_event_response(self, allocation_len))
             }

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::fault::Faults;
 use super::playback::{Course, Gait, PlayId, Stretch, ticks_between, time_of_tick};
 use super::{Drive, Mixer, Notice, Time};
 use crate::disc::{Disc, Lba, TrackNumber};
@@ -44,6 +45,7 @@ pub(super) struct Player {
     operation: Option<Operation>,
     pub(super) id: PlayId,
     last_end: Option<PlayEnd>,
+    has_played_position: bool,
     /// READ SUB-CHANNEL and REQUEST SENSE each report an end once.
     pub(super) end_for_subchannel: Option<PlayEnd>,
     pub(super) end_for_sense: Option<PlayEnd>,
@@ -62,20 +64,18 @@ impl Player {
     pub(super) fn is_busy(&self) -> bool {
         self.operation.is_some()
     }
-
-    pub(super) fn next_wake(&self) -> Option<Time> {
-        let operation = self.operation.as_ref()?;
-        Some(time_of_tick(operation.started?, operation.next_milestone()))
-    }
 }
 
 impl Operation {
-    /// The tick at which it leaves its track, or ends.
-    fn next_milestone(&self) -> u32 {
+    /// The tick at which it leaves its track, meets a scratch, or ends.
+    fn next_milestone(&self, faults: &Faults) -> u32 {
         let track =
             self.disc.track(self.track).map_or(self.range.clone(), |t| t.pregap_start()..t.end());
-        self.course
-            .ticks_to_leave(&(track.start.max(self.range.start)..track.end.min(self.range.end)))
+        let end = track.end.min(self.range.end);
+        let ahead = self.course.position(self.ticks) + 1..end;
+        let scratch =
+            faults.first_obstacle(&self.disc, &ahead).filter(|_| self.course.gait == Gait::Play);
+        self.course.ticks_to_leave(&(track.start.max(self.range.start)..scratch.unwrap_or(end)))
     }
 
     /// Plays on from `position`, or waits there.
@@ -89,6 +89,11 @@ impl Operation {
 }
 
 impl Drive {
+    pub(super) fn next_play_wake(&self) -> Option<Time> {
+        let operation = self.player.operation.as_ref()?;
+        Some(time_of_tick(operation.started?, operation.next_milestone(&self.faults)))
+    }
+
     /// `range` is audio, and holds the course's origin.
     pub(super) fn start_play(
         &mut self,
@@ -102,7 +107,7 @@ impl Drive {
         let play_end = if course.gait == Gait::Play { range.end } else { play_end.min(range.end) };
         self.stop_play();
         self.fetch_deferred_disc();
-        let started = Some(self.mechanism.motion.map_or(self.now, |(_, arrival)| arrival));
+        let started = Some(self.schedule(self.position, course.origin..course.origin));
         let disc = disc.clone();
         self.player = Player {
             operation: Some(Operation {
@@ -120,6 +125,18 @@ impl Drive {
         };
         self.position = course.origin;
         self.notify(Notice::PlayStarted { track, lba: course.origin });
+        self.fail_if_scratched();
+    }
+
+    /// A scan skips over scratches.
+    fn fail_if_scratched(&mut self) {
+        let playing = self.player.operation.as_ref().filter(|own| own.course.gait == Gait::Play);
+        if playing
+            .map(|own| own.disc.clone())
+            .is_some_and(|disc| self.play_fails_at(&disc, self.position))
+        {
+            self.end_play(PlayEnd::Failed);
+        }
     }
 
     /// Moves the end of a play that is under way without a break in it, and says whether there is one.
@@ -151,6 +168,12 @@ impl Drive {
             self.end_play(PlayEnd::Stopped);
         }
         (self.player.end_for_subchannel, self.player.end_for_sense) = (None, None);
+        self.player.has_played_position = false;
+    }
+
+    /// Where a play from the present position begins: after the last frame that was played.
+    pub(super) fn play_origin(&self) -> Lba {
+        self.position + u32::from(self.player.has_played_position)
     }
 
     /// The samples of this play could not be read. It may have run to its end meanwhile.
@@ -168,7 +191,8 @@ impl Drive {
 
     fn end_play(&mut self, end: PlayEnd) {
         let player = &mut self.player;
-        player.operation = None;
+        let is_play = player.operation.take().is_some_and(|ended| ended.course.gait == Gait::Play);
+        player.has_played_position = is_play && end == PlayEnd::Completed;
         (player.last_end, player.end_for_subchannel, player.end_for_sense) =
             (Some(end), Some(end), Some(end));
         self.end_commands_awaiting_play(end);
@@ -179,12 +203,13 @@ impl Drive {
     pub(super) fn follow_play(&mut self) {
         while let Some(operation) = &mut self.player.operation {
             let Some(started) = operation.started else { return };
-            let milestone = operation.next_milestone();
+            let milestone = operation.next_milestone(&self.faults);
             let ticks = operation.ticks..ticks_between(started, self.now).min(milestone);
             if ticks.is_empty() {
                 return;
             }
             operation.ticks = ticks.end;
+            let is_at_milestone = ticks.end == milestone;
             let position = operation.course.position(ticks.end);
             let next_track = operation.disc.track_at(position).map(|track| track.number);
             let new_track = next_track.filter(|&track| track != operation.track);
@@ -211,6 +236,9 @@ impl Drive {
                 _ if is_over => self.end_play(PlayEnd::Completed),
                 Some(track) => self.notify(Notice::PlayTrackChanged { track, lba: position }),
                 None => {}
+            }
+            if is_at_milestone {
+                self.fail_if_scratched();
             }
         }
     }

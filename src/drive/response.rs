@@ -1,5 +1,7 @@
 //! A command on its way out of the drive.
 
+use super::Time;
+use super::fault::{Distortion, TransportFailure};
 use super::transfer::Transfer;
 use crate::disc::{Buffer, Wait};
 use crate::scsi::{Reply, Sense, Status};
@@ -18,6 +20,8 @@ pub struct Completion {
     pub data_out_len: usize,
     /// A buffer was too small for the command, which failed with no valid data.
     pub overrun: bool,
+    /// What a transport should report in place of the status, which is TASK ABORTED.
+    pub transport_failure: Option<TransportFailure>,
 }
 
 impl Completion {
@@ -26,7 +30,18 @@ impl Completion {
         Self { overrun: true, ..Self::failed(Sense::INVALID_FIELD_IN_CDB) };
 
     pub(super) const fn with_status(status: Status) -> Self {
-        Self { status, sense: None, data_in_len: 0, data_out_len: 0, overrun: false }
+        Self {
+            status,
+            sense: None,
+            data_in_len: 0,
+            data_out_len: 0,
+            overrun: false,
+            transport_failure: None,
+        }
+    }
+
+    pub(super) const fn lost(failure: TransportFailure) -> Self {
+        Self { transport_failure: Some(failure), ..Self::with_status(Status::TaskAborted) }
     }
 
     pub(super) const fn failed(sense: Sense) -> Self {
@@ -39,7 +54,12 @@ impl Completion {
 /// It does not borrow the drive, and keeps its disc even if that is taken out meanwhile.
 #[derive(Debug)]
 #[must_use]
-pub struct Response(Body);
+pub struct Response {
+    body: Body,
+    distortion: Distortion,
+    /// When a command that was pending got it.
+    pub(crate) ready_at: Option<Time>,
+}
 
 #[derive(Debug)]
 enum Body {
@@ -49,21 +69,33 @@ enum Body {
 }
 
 impl Response {
+    fn new(body: Body) -> Self {
+        Self { body, distortion: Distortion::default(), ready_at: None }
+    }
+
+    pub(super) fn distorted(self, distortion: Distortion) -> Self {
+        Self { distortion, ..self }
+    }
+
+    pub(super) fn ready_at(self, time: Time) -> Self {
+        Self { ready_at: Some(time), ..self }
+    }
+
     pub(super) fn without_data(completion: Completion) -> Self {
-        Self(Body::NoData(completion))
+        Self::new(Body::NoData(completion))
     }
 
     pub(super) fn reply(reply: Reply) -> Self {
-        Self(Body::Reply(reply.into_bytes()))
+        Self::new(Body::Reply(reply.into_bytes()))
     }
 
     pub(super) fn sectors(transfer: Transfer) -> Self {
-        Self(Body::Sectors(transfer))
+        Self::new(Body::Sectors(transfer))
     }
 
     /// Moves a bounded part of the data. `None` asks for another step, with [`Wait::Yes`].
     pub(crate) fn step(&mut self, buffer: &mut dyn Buffer, wait: Wait) -> Option<Completion> {
-        match &mut self.0 {
+        self.distortion.around(buffer, |buffer| match &mut self.body {
             Body::NoData(completion) => Some(*completion),
             Body::Reply(bytes) if bytes.len() > buffer.len() => Some(Completion::OVERRUN),
             Body::Reply(bytes) => {
@@ -71,7 +103,7 @@ impl Response {
                 Some(Completion { data_in_len: bytes.len(), ..Completion::GOOD })
             }
             Body::Sectors(transfer) => transfer.step(buffer, wait),
-        }
+        })
     }
 
     pub(crate) fn run_to_end(mut self, buffer: &mut dyn Buffer) -> Completion {

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::disc::sector::{HEADER, RAW_LEN, SYNC, SectorKind};
-use crate::disc::subchannel::{SUBCHANNEL_LEN, Subchannel};
+use crate::disc::subchannel::{ADR_POSITION, SUBCHANNEL_LEN, Subchannel};
 use crate::disc::{BLOCK_LEN, TrackMode};
 use crate::scsi::Sense;
 
@@ -97,16 +97,28 @@ impl Fields {
 pub(super) enum SubchannelChoice {
     Raw,
     FormattedQ,
+    /// The draft has the position converted from BCD (table 92).
+    BinaryQ,
     RToW,
 }
 
 impl SubchannelChoice {
     pub(super) fn bytes(self, subchannel: &Subchannel) -> Vec<u8> {
         const PAUSE: u8 = 0x80;
+        const POSITION_BYTES: Range<usize> = 1..10;
 
         match self {
             Self::Raw => subchannel.0.into(),
             Self::RToW => subchannel.r_to_w().into(),
+            Self::BinaryQ => {
+                let mut q = Self::FormattedQ.bytes(subchannel);
+                if q[0] & 0x0f == ADR_POSITION {
+                    q[POSITION_BYTES]
+                        .iter_mut()
+                        .for_each(|bcd| *bcd = (*bcd >> 4) * 10 + (*bcd & 0x0f));
+                }
+                q
+            }
             Self::FormattedQ => {
                 let last = if subchannel.is_pause() { PAUSE } else { 0 };
                 [&subchannel.q()[..], &[0, 0, 0, last]].concat()

@@ -4,9 +4,10 @@ use std::io;
 use std::ops::Range;
 
 use super::Completion;
+use super::fault::Damage;
 use super::shape::Shape;
-use crate::disc::sector::Sector;
-use crate::disc::{BLOCK_LEN, Buffer, Disc, Lba, Wait};
+use crate::disc::sector::{RAW_LEN, Sector};
+use crate::disc::{BLOCK_LEN, Buffer, Disc, Lba, Track, Wait};
 use crate::scsi::Sense;
 
 /// 4 MiB. Between steps a transfer can be aborted, or moved to another thread.
@@ -21,8 +22,9 @@ pub(super) struct Transfer {
     next: Lba,
     end: Lba,
     moved: usize,
-    /// Why the transfer stops at `end`, if the host asked for more.
+    /// What is reported at `end`, such as why the host gets less than it asked for.
     shortfall: Option<Sense>,
+    pub(super) damage: Vec<Damage>,
 }
 
 /// Why a transfer cannot go on.
@@ -46,6 +48,27 @@ impl Transfer {
             end: sectors.end,
             moved: 0,
             shortfall,
+            damage: Vec::new(),
+        }
+    }
+
+    /// Those that are still to be moved.
+    pub(super) fn sectors(&self) -> Range<Lba> {
+        self.next..self.end
+    }
+
+    pub(super) fn is_audio(&self) -> bool {
+        self.disc.track_at(self.next).is_some_and(Track::is_audio)
+    }
+
+    pub(super) fn has_error_flags(&self) -> bool {
+        self.shape.error_flags() > 0
+    }
+
+    /// Makes it end before `end` with `sense`, unless it fails sooner.
+    pub(super) fn cut(&mut self, end: Lba, sense: Sense) {
+        if end < self.end || (end == self.end && self.shortfall.is_none()) {
+            (self.end, self.shortfall) = (end.max(self.next), Some(sense));
         }
     }
 
@@ -63,8 +86,9 @@ impl Transfer {
                 Some(Sense::UNRECOVERED_READ_ERROR)
             }
         };
-        let ending = sense
-            .map_or(Completion::GOOD, |sense| Completion::failed(sense.at_sector(self.next.0)));
+        let locate =
+            |sense: Sense| sense.information().map_or(sense.at_sector(self.next.0), |_| sense);
+        let ending = sense.map(locate).map_or(Completion::GOOD, Completion::failed);
         Some(Completion { data_in_len: self.moved, ..ending })
     }
 
@@ -76,22 +100,35 @@ impl Transfer {
         let is_plain =
             self.disc.track_at(self.next).is_some_and(|t| self.shape.is_user_data_of(t.mode));
         let count = left.min(PLAIN_STEP_SECTORS).min((room / BLOCK_LEN) as u32);
-        if is_plain && count > 0 {
-            if let Some(read) = self.disc.read_plain(self.next, count, buffer, self.moved, wait) {
-                let sectors = read.map_err(Halt::Unreadable)?;
-                self.next = self.next + sectors;
-                self.moved += sectors as usize * BLOCK_LEN;
-                return Ok(());
-            }
+        if is_plain
+            && count > 0
+            && self.damage.is_empty()
+            && let Some(read) = self.disc.read_plain(self.next, count, buffer, self.moved, wait)
+        {
+            let sectors = read.map_err(Halt::Unreadable)?;
+            self.next = self.next + sectors;
+            self.moved += sectors as usize * BLOCK_LEN;
+            return Ok(());
         }
         let sectors = self.disc.read_sectors(self.next, left.min(BUILT_STEP_SECTORS), wait);
         sectors
             .map_err(Halt::Unreadable)?
-            .iter()
+            .iter_mut()
             .try_for_each(|sector| self.emit(sector, buffer, wait))
     }
 
-    fn emit(&mut self, sector: &Sector, buffer: &mut dyn Buffer, wait: Wait) -> Result<(), Halt> {
+    fn emit(
+        &mut self,
+        sector: &mut Sector,
+        buffer: &mut dyn Buffer,
+        wait: Wait,
+    ) -> Result<(), Halt> {
+        let mut damage =
+            self.damage.iter().filter(|damage| damage.sectors.contains(&self.next)).peekable();
+        let is_damaged = damage.peek().is_some();
+        if damage.any(|damage| !damage.is_corrected) {
+            sector.bytes[Damage::BYTES].iter_mut().for_each(|byte| *byte = !*byte);
+        }
         let main = &sector.bytes[self.shape.part(sector.kind).map_err(Halt::Refused)?];
         let subchannel = match self.shape.subchannel() {
             Some(choice) => {
@@ -106,9 +143,21 @@ impl Transfer {
         }
         buffer.write(self.moved, main);
         buffer.zero(flags_at, self.shape.error_flags());
+        if is_damaged && self.has_error_flags() {
+            buffer.write(flags_at, &c2_flags(self.shape.error_flags()));
+        }
         buffer.write(subchannel_at, &subchannel);
         self.moved = subchannel_at + subchannel.len();
         self.next = self.next + 1;
         Ok(())
     }
+}
+
+/// A bit for each damaged byte. Where `len` has room, the block error byte and a pad come first.
+fn c2_flags(len: usize) -> Vec<u8> {
+    let mut flags = vec![0; len];
+    let pointers = len - RAW_LEN / 8;
+    flags[pointers..][Damage::BYTES.start / 8..Damage::BYTES.end / 8].fill(u8::MAX);
+    flags[..pointers / 2].fill(u8::MAX);
+    flags
 }

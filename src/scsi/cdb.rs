@@ -33,6 +33,14 @@ impl Field {
         Self::bits(byte, bit, bit)
     }
 
+    /// The bits that it takes of one byte of the CDB.
+    pub(crate) fn mask_in(self, byte: u8) -> u8 {
+        let from_high =
+            if byte == self.first_byte { u8::MAX >> (7 - self.high_bit) } else { u8::MAX };
+        let to_low = if byte == self.last_byte { u8::MAX << self.low_bit } else { u8::MAX };
+        if (self.first_byte..=self.last_byte).contains(&byte) { from_high & to_low } else { 0 }
+    }
+
     /// INVALID FIELD IN CDB, pointing at this field.
     pub(crate) fn invalid(self) -> Sense {
         let is_whole_bytes = (self.high_bit, self.low_bit) == (7, 0);
@@ -45,7 +53,18 @@ impl Field {
 pub(crate) struct Cdb([u8; Cdb::MAX_LEN]);
 
 impl Cdb {
+    pub(crate) const MIN_LEN: u8 = 6;
     pub(crate) const MAX_LEN: usize = 16;
+
+    /// The opcode's top three bits give the length (SPC-3 4.3.4.1). Vendors' groups may have any.
+    pub(crate) const fn len_for(opcode: u8) -> u8 {
+        match opcode >> 5 {
+            0 => 6,
+            1 | 2 => 10,
+            5 => 12,
+            _ => 16,
+        }
+    }
 
     pub(crate) fn new(bytes: &[u8]) -> Self {
         let mut padded = [0; Self::MAX_LEN];

@@ -17,8 +17,30 @@ pub enum Status {
     Good = 0x00,
     /// The command failed, and sense says why.
     CheckCondition = 0x02,
+    /// As GOOD, for the few commands that look for something.
+    ConditionMet = 0x04,
+    /// The command was not started, and may be sent again.
+    Busy = 0x08,
+    /// Another host has reserved the drive.
+    ReservationConflict = 0x18,
     /// Too many commands are pending. The command was not started.
     TaskSetFull = 0x28,
+    /// An earlier error blocks the drive until the host clears it.
+    AcaActive = 0x30,
     /// A reset ended the command while it was pending.
     TaskAborted = 0x40,
+}
+
+impl Status {
+    /// With their names in traces and fault rules.
+    pub(crate) const ALL: [(&str, Self); 8] = [
+        ("good", Self::Good),
+        ("check-condition", Self::CheckCondition),
+        ("condition-met", Self::ConditionMet),
+        ("busy", Self::Busy),
+        ("reservation-conflict", Self::ReservationConflict),
+        ("task-set-full", Self::TaskSetFull),
+        ("aca-active", Self::AcaActive),
+        ("task-aborted", Self::TaskAborted),
+    ];
 }

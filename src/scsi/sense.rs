@@ -3,13 +3,16 @@
 use std::fmt;
 
 const NO_SENSE: u8 = 0x0;
+const RECOVERED_ERROR: u8 = 0x1;
 const NOT_READY: u8 = 0x2;
 const MEDIUM_ERROR: u8 = 0x3;
+const HARDWARE_ERROR: u8 = 0x4;
 const ILLEGAL_REQUEST: u8 = 0x5;
 const UNIT_ATTENTION: u8 = 0x6;
 const ABORTED_COMMAND: u8 = 0xb;
 
 const CURRENT_ERROR: u8 = 0x70;
+const DEFERRED_ERROR: u8 = 0x71;
 const INFORMATION_VALID: u8 = 0x80;
 const POINTER_VALID: u8 = 0x80;
 const POINTS_INTO_CDB: u8 = 0x40;
@@ -23,19 +26,29 @@ pub struct Sense {
     ascq: u8,
     information: Option<u32>,
     key_specific: [u8; 3],
+    is_deferred: bool,
 }
 
 impl Sense {
     pub(crate) const NONE: Self = Self::new(NO_SENSE, 0x00, 0x00);
 
+    pub(crate) const RECOVERED_WITH_RETRIES: Self = Self::new(RECOVERED_ERROR, 0x17, 0x01);
+    pub(crate) const RECOVERED_WITH_CORRECTION: Self = Self::new(RECOVERED_ERROR, 0x18, 0x00);
+
     pub(crate) const BECOMING_READY: Self = Self::new(NOT_READY, 0x04, 0x01);
     pub(crate) const NO_REFERENCE_POSITION: Self = Self::new(NOT_READY, 0x06, 0x00);
+    pub(crate) const INCOMPATIBLE_MEDIUM: Self = Self::new(NOT_READY, 0x30, 0x00);
     pub(crate) const NO_MEDIUM: Self = Self::new(NOT_READY, 0x3a, 0x00);
     pub(crate) const NO_MEDIUM_TRAY_CLOSED: Self = Self::new(NOT_READY, 0x3a, 0x01);
     pub(crate) const NO_MEDIUM_TRAY_OPEN: Self = Self::new(NOT_READY, 0x3a, 0x02);
     pub(crate) const EMPTY_TRAY_LOCKED: Self = Self::new(NOT_READY, 0x53, 0x02);
 
     pub(crate) const UNRECOVERED_READ_ERROR: Self = Self::new(MEDIUM_ERROR, 0x11, 0x00);
+    pub(crate) const RETRIES_EXHAUSTED: Self = Self::new(MEDIUM_ERROR, 0x11, 0x01);
+    pub(crate) const CIRC_UNRECOVERED: Self = Self::new(MEDIUM_ERROR, 0x11, 0x06);
+
+    pub(crate) const CHANGER_JAMMED: Self = Self::new(HARDWARE_ERROR, 0x3b, 0x16);
+    pub(crate) const LOAD_OR_EJECT_FAILED: Self = Self::new(HARDWARE_ERROR, 0x53, 0x00);
 
     pub(crate) const PARAMETER_LIST_LENGTH_ERROR: Self = Self::new(ILLEGAL_REQUEST, 0x1a, 0x00);
     pub(crate) const INVALID_OPCODE: Self = Self::new(ILLEGAL_REQUEST, 0x20, 0x00);
@@ -62,8 +75,12 @@ impl Sense {
     /// The length of [`Sense::to_fixed_format`].
     pub const FIXED_FORMAT_LEN: usize = 18;
 
-    pub(crate) const fn new(key: u8, asc: u8, ascq: u8) -> Self {
-        Self { key, asc, ascq, information: None, key_specific: [0; 3] }
+    pub(crate) const MAX_KEY: u8 = 0x0f;
+
+    /// From the sense key, which has four bits, the additional sense code and its qualifier.
+    pub const fn new(key: u8, asc: u8, ascq: u8) -> Self {
+        let key = key & Self::MAX_KEY;
+        Self { key, asc, ascq, information: None, key_specific: [0; 3], is_deferred: false }
     }
 
     /// The sense key, the additional sense code and its qualifier.
@@ -74,7 +91,8 @@ impl Sense {
     /// The 18 bytes that REQUEST SENSE returns.
     pub fn to_fixed_format(&self) -> [u8; Self::FIXED_FORMAT_LEN] {
         let mut data = [0; Self::FIXED_FORMAT_LEN];
-        data[0] = CURRENT_ERROR | self.information.map_or(0, |_| INFORMATION_VALID);
+        let response_code = if self.is_deferred { DEFERRED_ERROR } else { CURRENT_ERROR };
+        data[0] = response_code | self.information.map_or(0, |_| INFORMATION_VALID);
         data[2] = self.key;
         data[3..7].copy_from_slice(&self.information.unwrap_or(0).to_be_bytes());
         data[7] = (Self::FIXED_FORMAT_LEN - 8) as u8;
@@ -92,6 +110,23 @@ impl Sense {
     /// A negative address is given in two's complement.
     pub(crate) fn at_sector(self, lba: i32) -> Self {
         Self { information: Some(lba as u32), ..self }
+    }
+
+    pub(crate) fn information(&self) -> Option<u32> {
+        self.information
+    }
+
+    pub(crate) fn deferred(self) -> Self {
+        Self { is_deferred: true, ..self }
+    }
+
+    /// Hosts take the command's work as done.
+    pub(crate) fn allows_success(&self) -> bool {
+        matches!(self.key, NO_SENSE | RECOVERED_ERROR)
+    }
+
+    pub(crate) fn is_attention(&self) -> bool {
+        self.key == UNIT_ATTENTION
     }
 
     pub(crate) fn with_qualifier(self, ascq: u8) -> Self {
@@ -118,5 +153,16 @@ impl Sense {
 impl fmt::Display for Sense {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{:02X}/{:02X}/{:02X}", self.key, self.asc, self.ascq)
+    }
+}
+
+impl Sense {
+    /// Reads what `Display` writes.
+    pub(crate) fn parse(text: &str) -> Option<Self> {
+        let part = |part: &str| u8::from_str_radix(part.trim().trim_start_matches("0x"), 16).ok();
+        match text.split('/').map(part).collect::<Option<Vec<u8>>>()?[..] {
+            [key @ ..=Self::MAX_KEY, asc, ascq] => Some(Self::new(key, asc, ascq)),
+            _ => None,
+        }
     }
 }

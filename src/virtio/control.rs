@@ -53,7 +53,11 @@ impl Device {
         let result = match request.filter(|_| can_answer) {
             None => Err(Verdict::Failure),
             Some(_) if !can_hold => Err(Verdict::Busy),
-            Some(request) => self.manage_tasks(&request),
+            Some(request) => {
+                let result = self.manage_tasks(&request);
+                self.trace_management(&request, result.err().unwrap_or(Verdict::Ok));
+                result
+            }
         };
         match result {
             Ok(target) => {

@@ -9,6 +9,7 @@ mod config;
 mod control;
 mod device;
 mod events;
+mod exchange;
 mod inbox;
 mod memory;
 mod polling;
@@ -18,6 +19,7 @@ mod requests;
 mod rings;
 mod server;
 mod tasks;
+mod tracing;
 mod vring;
 mod wire;
 

@@ -7,8 +7,8 @@ use std::thread;
 
 use parking_lot::{Condvar, Mutex, MutexGuard};
 
+use super::exchange::Exchange;
 use super::inbox::Inbox;
-use super::requests::Exchange;
 use crate::bus::Target;
 use crate::disc::Wait;
 use crate::drive::{Response, TaskId};

@@ -3,111 +3,16 @@
 use std::collections::btree_map::Entry;
 use std::sync::Arc;
 
-use zerocopy::IntoBytes;
-
 use super::chain::Chain;
-use super::config::ConfigSpace;
 use super::device::Device;
+use super::exchange::Exchange;
 use super::inbox::EndedRead;
-use super::memory::GuestBuffer;
 use super::reader::{Job, Reader};
-use super::rings::{QueueIndex, Rings};
 use super::tasks::Task;
-use super::wire::{RequestHeader, ResponseHeader, Verdict};
+use super::wire::Verdict;
 use crate::bus::Target;
 use crate::disc::{Buffer, Wait};
 use crate::drive::{Completion, Outcome, Request, Response, TaskId, answer_for_missing_lun};
-use crate::scsi::{Cdb, Status};
-
-const CDB_OFFSET: usize = size_of::<RequestHeader>();
-const SENSE_OFFSET: usize = size_of::<ResponseHeader>();
-
-/// A chain that holds a command, with the sizes that applied when it arrived.
-pub(super) struct Exchange {
-    chain: Chain,
-    sizes: ConfigSpace,
-    pub(super) tag: u64,
-}
-
-impl Exchange {
-    pub(super) fn queue(&self) -> QueueIndex {
-        self.chain.queue
-    }
-
-    pub(super) fn segments(&self) -> usize {
-        self.chain.lists.capacity()
-    }
-
-    fn data_in_offset(&self) -> usize {
-        SENSE_OFFSET + self.sizes.sense_size as usize
-    }
-
-    fn data_out_offset(&self) -> usize {
-        CDB_OFFSET + self.sizes.cdb_size as usize
-    }
-
-    pub(super) fn data_in(&self) -> GuestBuffer<'_> {
-        self.chain.writable(self.data_in_offset())
-    }
-
-    fn data_out(&self) -> GuestBuffer<'_> {
-        self.chain.readable(self.data_out_offset())
-    }
-
-    fn header(&self) -> Result<RequestHeader, &'static str> {
-        self.chain.defect.map_or(Ok(()), Err)?;
-        if self.chain.readable(0).len() < self.data_out_offset() {
-            return Err("it is too short for a command");
-        }
-        if self.chain.writable(0).len() < self.data_in_offset() {
-            return Err("it has no room for the response");
-        }
-        if self.data_in().len() > 0 && self.data_out().len() > 0 {
-            return Err("it has data in both directions");
-        }
-        self.chain.readable(0).read_object().ok_or("it is too short for a command")
-    }
-
-    /// Answers a request that no drive completed.
-    fn refuse(self, verdict: Verdict, rings: &mut Rings) {
-        self.respond(ResponseHeader { verdict: verdict as u8, ..Default::default() }, 0, 0, rings);
-    }
-
-    fn complete(self, completion: &Completion, rings: &mut Rings) {
-        if completion.overrun {
-            return self.refuse(Verdict::Overrun, rings);
-        }
-        if completion.status == Status::TaskAborted {
-            return self.refuse(Verdict::Reset, rings);
-        }
-        let mut header = ResponseHeader { status: completion.status as u8, ..Default::default() };
-        if let Some(sense) = completion.sense {
-            let sense = sense.to_fixed_format();
-            let len = sense.len().min(self.sizes.sense_size as usize);
-            self.chain.writable(SENSE_OFFSET).write(0, &sense[..len]);
-            header.sense_len.set(len as u32);
-        }
-        self.respond(header, completion.data_in_len, completion.data_out_len, rings);
-    }
-
-    fn respond(
-        self,
-        mut header: ResponseHeader,
-        data_in_len: usize,
-        data_out_len: usize,
-        rings: &mut Rings,
-    ) {
-        let room = self.chain.writable(0).len();
-        if room < SENSE_OFFSET {
-            return rings.push_used(self.chain, 0);
-        }
-        let residual = self.data_in().len() - data_in_len + self.data_out().len() - data_out_len;
-        header.residual.set(residual as u32);
-        self.chain.writable(0).write(0, header.as_bytes());
-        let written = room.min(self.data_in_offset() + data_in_len);
-        rings.push_used(self.chain, written);
-    }
-}
 
 impl Device {
     pub(super) fn serve_request(&mut self, chain: Chain) {
@@ -116,34 +21,42 @@ impl Device {
                 self.bus.with(target, |drive, now| drive.host_started(stage, now));
             }
         }
-        let mut exchange = Exchange { chain, sizes: self.config, tag: 0 };
+        let mut exchange = Exchange::new(chain, self.config);
         let header = match exchange.header() {
             Ok(header) => header,
             Err(defect) => {
                 log::warn!("refused a request on queue {}: {defect}", exchange.queue().0);
-                return exchange.refuse(Verdict::Failure, &mut self.rings);
+                return self.refuse(exchange, Verdict::Failure);
             }
         };
         exchange.tag = header.tag.get();
         let Some(target) = header.address.target_on(&self.bus) else {
-            return exchange.refuse(Verdict::BadTarget, &mut self.rings);
+            return self.refuse(exchange, Verdict::BadTarget);
         };
 
-        let mut cdb = [0; Cdb::MAX_LEN];
-        let cdb = &mut cdb[..Cdb::MAX_LEN.min(exchange.sizes.cdb_size as usize)];
-        exchange.chain.readable(CDB_OFFSET).read(cdb);
+        let (cdb, cdb_len) = exchange.cdb();
         self.data_out.resize(exchange.data_out().len().min(Request::MAX_DATA_OUT), 0);
         exchange.data_out().read(&mut self.data_out);
         let task = self.tasks.next_id();
-        let request = Request::new(task, cdb).with_data_out(&self.data_out);
+        self.trace_arrival(&mut exchange, task, target, &header.address, cdb);
+        let request = Request::new(task, &cdb[..cdb_len]).with_data_out(&self.data_out);
 
         if !header.address.is_lun_0() {
             let completion = answer_for_missing_lun(request).run_to_end(&mut exchange.data_in());
-            return exchange.complete(&completion, &mut self.rings);
+            exchange.trace.iter_mut().for_each(|arrival| arrival.time = self.bus.now());
+            return self.answer(exchange, &completion);
         }
-        match self.bus.with(target, |drive, now| drive.submit(request, now)) {
+        let outcome = self.bus.with(target, |drive, now| {
+            let outcome = drive.submit(request, now);
+            if let Some(arrival) = &mut exchange.trace {
+                (arrival.time, arrival.faults) = (now, drive.latest_faults().into());
+            }
+            outcome
+        });
+        match outcome {
             Outcome::Ready(response) => self.deliver(target, Job { task, exchange, response }),
             Outcome::Pending if self.tasks.has_room_for(&exchange) => {
+                self.trace_wait(&mut exchange);
                 let task = self.tasks.add(task, target, &exchange);
                 task.exchange = Some(exchange);
             }
@@ -153,19 +66,21 @@ impl Device {
 
     /// Moves the data here if that needs no waiting, and otherwise on the drive's reader.
     fn deliver(&mut self, target: Target, mut job: Job) {
+        job.exchange.ready_at = job.response.ready_at;
         if let Some(completion) = job.response.step(&mut job.exchange.data_in(), Wait::No) {
             return self.complete(target, job.exchange, &completion);
         }
         if !self.tasks.has_room_for(&job.exchange) {
-            return job.exchange.refuse(Verdict::Busy, &mut self.rings);
+            return self.refuse(job.exchange, Verdict::Busy);
         }
+        self.trace_wait(&mut job.exchange);
         let reader = match self.readers.entry(target) {
             Entry::Occupied(entry) => entry.into_mut(),
             Entry::Vacant(entry) => match Reader::spawn(target, Arc::clone(&self.inbox)) {
                 Ok(reader) => entry.insert(reader),
                 Err(error) => {
                     log::error!("cannot start a thread to read the image: {error}");
-                    return job.exchange.refuse(Verdict::Failure, &mut self.rings);
+                    return self.refuse(job.exchange, Verdict::Failure);
                 }
             },
         };
@@ -175,7 +90,20 @@ impl Device {
 
     fn complete(&mut self, target: Target, exchange: Exchange, completion: &Completion) {
         self.bus.with(target, |drive, _| drive.complete(completion));
+        self.answer(exchange, completion);
+    }
+
+    fn answer(&mut self, mut exchange: Exchange, completion: &Completion) {
+        if let Some(verdict) = Verdict::in_place_of(completion) {
+            return self.refuse(exchange, verdict);
+        }
+        self.trace_end(&mut exchange, Ok(*completion));
         exchange.complete(completion, &mut self.rings);
+    }
+
+    fn refuse(&mut self, mut exchange: Exchange, verdict: Verdict) {
+        self.trace_end(&mut exchange, Err(verdict));
+        exchange.refuse(verdict, &mut self.rings);
     }
 
     pub(super) fn collect_finished(&mut self, target: Target) {
@@ -190,7 +118,7 @@ impl Device {
         let Some(task) = self.tasks.remove(job.task) else { return };
         match (task.doom, completion) {
             (None, Some(completion)) => self.complete(task.target, job.exchange, &completion),
-            (doom, _) => job.exchange.refuse(doom.unwrap_or(Verdict::Aborted), &mut self.rings),
+            (doom, _) => self.refuse(job.exchange, doom.unwrap_or(Verdict::Aborted)),
         }
         self.release_held_answers();
     }
@@ -212,11 +140,12 @@ impl Device {
     }
 
     /// Takes a pending command back from its drive. If it has ended meanwhile, its answer stands.
-    fn withdraw(&mut self, target: Target, task: TaskId, exchange: Exchange, verdict: Verdict) {
+    fn withdraw(&mut self, target: Target, task: TaskId, mut exchange: Exchange, verdict: Verdict) {
         let ended: Option<Response> = self.bus.with(target, |drive, _| drive.abort(task));
+        exchange.ready_at = ended.as_ref().and_then(|response| response.ready_at);
         match ended.and_then(|mut response| response.step(&mut exchange.data_in(), Wait::No)) {
             Some(completion) => self.complete(target, exchange, &completion),
-            None => exchange.refuse(verdict, &mut self.rings),
+            None => self.refuse(exchange, verdict),
         }
     }
 }

@@ -141,10 +141,10 @@ impl Rings {
         while self.unnotified_queues != 0 {
             let vring = &self.vrings[self.unnotified_queues.trailing_zeros() as usize];
             self.unnotified_queues &= self.unnotified_queues - 1;
-            if vring.needs_notification().unwrap_or(true) {
-                if let Err(error) = vring.signal_used_queue() {
-                    log::warn!("cannot signal the guest: {error}");
-                }
+            if vring.needs_notification().unwrap_or(true)
+                && let Err(error) = vring.signal_used_queue()
+            {
+                log::warn!("cannot signal the guest: {error}");
             }
         }
         self.unnotified_chains = 0;

@@ -1,6 +1,6 @@
 //! The requests that have left their queue and not yet been answered.
 
-use super::requests::Exchange;
+use super::exchange::Exchange;
 use super::rings::QueueIndex;
 use super::wire::Verdict;
 use crate::bus::Target;

@@ -65,10 +65,10 @@ impl VringT<SharedMemory> for Vring {
         self.inner.set_call(file);
         if is_stopping {
             self.has_signalled.store(false, Ordering::SeqCst);
-        } else if self.has_signalled.load(Ordering::SeqCst) {
-            if let Err(error) = self.inner.signal_used_queue() {
-                log::warn!("cannot signal the guest: {error}");
-            }
+        } else if self.has_signalled.load(Ordering::SeqCst)
+            && let Err(error) = self.inner.signal_used_queue()
+        {
+            log::warn!("cannot signal the guest: {error}");
         }
     }
 

@@ -5,6 +5,8 @@ use zerocopy::little_endian::{U16, U32, U64};
 use zerocopy::{FromBytes, Immutable, IntoBytes};
 
 use crate::bus::{Bus, Target};
+use crate::drive::Completion;
+use crate::drive::fault::TransportFailure;
 
 pub(super) const EVENT_LEN: usize = size_of::<Event>();
 
@@ -22,10 +24,49 @@ pub(super) enum Verdict {
     BadTarget = sys::VIRTIO_SCSI_S_BAD_TARGET as u8,
     Reset = sys::VIRTIO_SCSI_S_RESET as u8,
     Busy = sys::VIRTIO_SCSI_S_BUSY as u8,
+    TransportFailure = sys::VIRTIO_SCSI_S_TRANSPORT_FAILURE as u8,
+    TargetFailure = sys::VIRTIO_SCSI_S_TARGET_FAILURE as u8,
+    NexusFailure = sys::VIRTIO_SCSI_S_NEXUS_FAILURE as u8,
     Failure = sys::VIRTIO_SCSI_S_FAILURE as u8,
     FunctionSucceeded = sys::VIRTIO_SCSI_S_FUNCTION_SUCCEEDED as u8,
     FunctionRejected = sys::VIRTIO_SCSI_S_FUNCTION_REJECTED as u8,
     IncorrectLun = sys::VIRTIO_SCSI_S_INCORRECT_LUN as u8,
+}
+
+impl Verdict {
+    /// For a command that has no status to report.
+    pub(super) fn in_place_of(completion: &Completion) -> Option<Self> {
+        let failure = completion.transport_failure;
+        Some(match failure.or(completion.overrun.then_some(TransportFailure::Overrun))? {
+            TransportFailure::Overrun => Self::Overrun,
+            TransportFailure::Aborted => Self::Aborted,
+            TransportFailure::BadTarget => Self::BadTarget,
+            TransportFailure::Reset => Self::Reset,
+            TransportFailure::Busy => Self::Busy,
+            TransportFailure::Transport => Self::TransportFailure,
+            TransportFailure::Target => Self::TargetFailure,
+            TransportFailure::Nexus => Self::NexusFailure,
+            TransportFailure::Other => Self::Failure,
+        })
+    }
+
+    pub(super) fn name(self) -> &'static str {
+        match self {
+            Self::Ok => "ok",
+            Self::Overrun => "overrun",
+            Self::Aborted => "aborted",
+            Self::BadTarget => "bad-target",
+            Self::Reset => "reset",
+            Self::Busy => "busy",
+            Self::TransportFailure => "transport-failure",
+            Self::TargetFailure => "target-failure",
+            Self::NexusFailure => "nexus-failure",
+            Self::Failure => "failure",
+            Self::FunctionSucceeded => "function-succeeded",
+            Self::FunctionRejected => "function-rejected",
+            Self::IncorrectLun => "incorrect-lun",
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, FromBytes, IntoBytes, Immutable)]
@@ -49,8 +90,12 @@ impl Address {
     }
 
     /// Linux and firmware use flat addressing, and Windows peripheral addressing.
+    pub(super) fn lun(&self) -> u16 {
+        u16::from_be_bytes([self.lun[0] & !Self::FLAT_SPACE, self.lun[1]])
+    }
+
     pub(super) fn is_lun_0(&self) -> bool {
-        matches!(self.lun, [0 | Self::FLAT_SPACE, 0])
+        self.lun() == 0
     }
 }
 
@@ -81,6 +126,22 @@ pub(super) struct TaskManagement {
     pub(super) function: U32,
     pub(super) address: Address,
     pub(super) tag: U64,
+}
+
+impl TaskManagement {
+    pub(super) fn name(&self) -> &'static str {
+        match self.function.get() {
+            sys::VIRTIO_SCSI_T_TMF_ABORT_TASK => "ABORT TASK",
+            sys::VIRTIO_SCSI_T_TMF_ABORT_TASK_SET => "ABORT TASK SET",
+            sys::VIRTIO_SCSI_T_TMF_CLEAR_ACA => "CLEAR ACA",
+            sys::VIRTIO_SCSI_T_TMF_CLEAR_TASK_SET => "CLEAR TASK SET",
+            sys::VIRTIO_SCSI_T_TMF_I_T_NEXUS_RESET => "I_T NEXUS RESET",
+            sys::VIRTIO_SCSI_T_TMF_LOGICAL_UNIT_RESET => "LOGICAL UNIT RESET",
+            sys::VIRTIO_SCSI_T_TMF_QUERY_TASK => "QUERY TASK",
+            sys::VIRTIO_SCSI_T_TMF_QUERY_TASK_SET => "QUERY TASK SET",
+            _ => "unknown function",
+        }
+    }
 }
 
 /// It follows the control request's type.

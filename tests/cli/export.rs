@@ -70,3 +70,16 @@ fn nothing_is_replaced_unasked_and_a_failure_leaves_no_file() {
     assert_mentions(&failure(&mut export(&scratch, "--force first.flac out.cue"), 1), &["out.cue"]);
     assert_eq!((scratch.sh("ls -A"), read(&scratch, "out.bin")), (before, b"precious".into()));
 }
+
+#[test]
+fn not_even_force_replaces_a_file_of_the_source() {
+    let scratch = Scratch::new();
+    mixed_mode(&scratch);
+    for output in ["audio.cue", "mixed.cue"] {
+        assert_mentions(
+            &failure(export(&scratch, "--force mixed.cue").arg(output), 1),
+            &["being read"],
+        );
+    }
+    assert!(read(&scratch, "audio.bin") == music(450..750));
+}

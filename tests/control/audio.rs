@@ -132,3 +132,24 @@ fn the_real_clock_cannot_be_moved_and_a_list_of_discs_is_a_changer() {
     let slots = backend.status()["slots"].take();
     assert_eq!([&slots[0]["medium"]["tracks"], &slots[1]["medium"]["tracks"]], [1, 3]);
 }
+
+#[test]
+fn a_start_that_fails_leaves_the_earlier_capture_alone() {
+    let mut player = Player::new(":", "album.cue");
+    player.send(&play(0, 75));
+    player.advance("1");
+    let video = player.scratch.file("film.avi", b"RIFF\x04\0\0\0AVI ");
+    for (socket, output, cause) in [
+        (player.backend.socket.clone(), player.scratch.path("first.wav"), "in use"),
+        (player.scratch.path("socket"), player.scratch.path("out"), "is writing to it"),
+        (player.scratch.path("socket"), video, "no WAV"),
+    ] {
+        let before = std::fs::read(&output).unwrap();
+        let mut command = crate::support::backend::program();
+        assert_mentions(
+            &failure(command.arg("--socket-path").arg(socket).arg("--audio-out").arg(&output), 1),
+            &[cause],
+        );
+        assert!(std::fs::read(&output).unwrap() == before);
+    }
+}

@@ -5,9 +5,11 @@ mod support;
 
 mod audio;
 mod ctl;
+mod faults;
 mod like_qemu;
 mod protocol;
 mod swapping;
+mod traces;
 
 use support::backend::Backend;
 use support::fixtures::Scratch;

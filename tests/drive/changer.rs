@@ -15,10 +15,16 @@ const TRAVEL: Duration = Duration::from_secs(3);
 
 /// Slots hold the [`numbered`] discs, and 0 leaves one empty.
 fn changer(discs: &[u8], set: impl Fn(&mut ChangerConfig)) -> Host {
+    slow_changer(discs, Duration::ZERO, set)
+}
+
+fn slow_changer(discs: &[u8], travel: Duration, set: impl Fn(&mut ChangerConfig)) -> Host {
+    let mut drive = DriveConfig::default();
+    drive.timing.changer_travel = travel;
     let mut config = ChangerConfig::default();
     set(&mut config);
     let discs = discs.iter().map(|&number| (number > 0).then(|| numbered(number))).collect();
-    Host::of(Drive::changer(DriveConfig::default(), config, discs).unwrap()).settle()
+    Host::of(Drive::changer(drive, config, discs).unwrap()).settle()
 }
 
 fn individual() -> Host {
@@ -226,7 +232,7 @@ fn two_slots_are_the_sides_of_one_disc() {
 
 #[test]
 fn the_changer_state_shows_a_load_that_takes_time() {
-    let mut host = changer(&[1, 2], |config| config.travel = TRAVEL);
+    let mut host = slow_changer(&[1, 2], TRAVEL, |_| {});
     host.start(1, &load(1));
     assert_eq!((host.good(MECHANISM_STATUS)[0], host.error(TEST_UNIT_READY)), (0x21, (2, 4, 1)));
     host.pass(TRAVEL);
@@ -244,7 +250,7 @@ fn the_changer_state_shows_a_load_that_takes_time() {
 
 #[test]
 fn a_delayed_load_waits_for_the_first_read_of_a_disc_that_is_known() {
-    let mut host = changer(&[1, 2], |config| (config.travel, config.delayed_load) = (TRAVEL, true));
+    let mut host = slow_changer(&[1, 2], TRAVEL, |config| config.delayed_load = true);
     host.start(1, &load(1));
     host.pass(TRAVEL);
     host.finished();

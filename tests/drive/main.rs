@@ -17,15 +17,19 @@ mod audio_reading;
 mod changer;
 mod configuration;
 mod disc_information;
+mod faults;
 #[path = "../support/host.rs"]
 #[allow(dead_code)]
 mod host;
 mod identity;
 mod mode_pages;
+mod models;
 mod pending;
 mod playing;
 mod properties;
 mod raw_sectors;
 mod reading;
+mod scratches;
 mod swapping;
+mod timing;
 mod tray;

@@ -13,7 +13,7 @@ const INSTANT: Duration = Duration::from_nanos(1);
 
 fn slow_tray() -> Host {
     let mut config = DriveConfig::default();
-    config.tray_travel = TRAVEL;
+    config.timing.tray_travel = TRAVEL;
     Host::settled(config, Some(cd()))
 }
 

@@ -180,6 +180,9 @@ fn sotc_stops_where_the_next_track_begins() {
     host.good(&play(0, 1425));
     host.pass(seconds(60));
     assert_eq!(host.position(), (COMPLETED, 1, 1, 374, 374));
+    host.expect("47 00 00 ff ff ff ff ff ff 00", "");
+    host.pass(seconds(60));
+    assert_eq!(host.position(), (COMPLETED, 2, 2, 899, 449));
 }
 
 #[test]

@@ -52,9 +52,11 @@ proptest! {
         let mut changer = ChangerConfig::default();
         changer.kind = if shape[0] { ChangerKind::Cartridge } else { ChangerKind::Individual };
         (changer.two_sided, changer.delayed_load) = (shape[1], shape[2]);
-        changer.travel = Duration::from_millis(if shape[3] { 2 } else { 0 });
+        let mut config = DriveConfig::default();
+        config.timing.changer_travel = Duration::from_millis(if shape[3] { 2 } else { 0 });
+        config.timing.spin_up = config.timing.changer_travel / 2;
         let discs = vec![Some(numbered(1)), Some(numbered(2)), None, Some(numbered(3))];
-        let mut host = Host::of(Drive::changer(DriveConfig::default(), changer, discs).unwrap());
+        let mut host = Host::of(Drive::changer(config, changer, discs).unwrap());
         let mut known = None;
         for (task, (kind, slot, (any_cdb, _))) in (0..).zip(steps) {
             host.pass(Duration::from_millis(1));
@@ -80,7 +82,7 @@ proptest! {
     #[test]
     fn any_command_ends_with_a_coherent_result(disc in 0..3_usize, commands in vec(command(), 200)) {
         let mut config = DriveConfig::default();
-        config.tray_travel = Duration::from_millis(2);
+        config.timing.tray_travel = Duration::from_millis(2);
         let mut host = Host::powered_on(config, discs()[disc].clone());
         for (task, (cdb, data_out)) in (0..).zip(commands) {
             host.pass(Duration::from_millis(1));

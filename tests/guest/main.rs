@@ -6,4 +6,5 @@ mod support;
 mod audio;
 mod booting;
 mod changing;
+mod driver_tests;
 mod linux;

@@ -4,6 +4,7 @@ use std::path::Path;
 use std::time::Duration;
 
 use vhost_cdrom::disc::Disc;
+use vhost_cdrom::drive::fault::{Effect, FaultId, Rule};
 use vhost_cdrom::drive::{
     Completion, Drive, DriveConfig, Operation, Outcome, Refusal, Request, Response, TaskId, Time,
 };
@@ -209,6 +210,21 @@ impl Host {
         let list = hex(list);
         let (completion, _) = self.run(&[0x15, 0x10, 0, 0, list.len() as u8, 0], &list);
         assert_eq!(completion.sense, None);
+    }
+
+    #[track_caller]
+    pub fn fault(&mut self, effect: Effect, narrow: impl FnOnce(&mut Rule)) -> FaultId {
+        let mut rule = Rule::new(effect);
+        narrow(&mut rule);
+        self.drive.add_fault(rule, self.now).unwrap()
+    }
+
+    /// The sense code and its address, if the command fails, and the data.
+    #[track_caller]
+    pub fn attempt(&mut self, cdb: &[u8]) -> (Option<(Code, u32)>, Vec<u8>) {
+        let (completion, data) = self.run(cdb, &[]);
+        let address = |sense: [u8; 18]| u32::from_be_bytes(sense[3..7].try_into().unwrap());
+        (completion.sense.map(|sense| (sense.code(), address(sense.to_fixed_format()))), data)
     }
 
     #[track_caller]

@@ -1,12 +1,12 @@
 //! Where played samples go: a WAV file that is valid at every moment, or a FIFO.
 
 use std::fs::{self, File};
-use std::io::{self, BufWriter, Read, Write};
-use std::os::unix::fs::MetadataExt;
+use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
-use hound::{SampleFormat, WavSpec, WavWriter};
-use rustix::fs::{Mode, OFlags, fcntl_setfl};
+use hound::{SampleFormat, WavReader, WavSpec, WavWriter};
+
+use crate::bus::output;
 
 const CD_AUDIO: WavSpec = WavSpec {
     channels: 2,
@@ -26,12 +26,12 @@ pub(super) enum Sink {
 
 impl Sink {
     pub(super) fn open(path: &Path) -> io::Result<Self> {
-        match fs::metadata(path) {
-            Ok(old) if old.is_file() => check_replaceable(path, &old)?,
-            Ok(old) if !old.is_dir() => return Ok(Self::Pipe(path.to_owned(), None)),
-            _ => {}
+        if fs::metadata(path).is_ok_and(|old| !old.is_file() && !old.is_dir()) {
+            return Ok(Self::Pipe(path.to_owned(), None));
         }
-        let mut writer = WavWriter::create(path, CD_AUDIO).map_err(io::Error::other)?;
+        let file = output::create(path, "WAV file", |old| WavReader::new(old).is_ok())?;
+        let mut writer =
+            WavWriter::new(BufWriter::new(file), CD_AUDIO).map_err(io::Error::other)?;
         writer.flush().map_err(io::Error::other)?;
         Ok(Self::Wav(Some(writer)))
     }
@@ -44,7 +44,7 @@ impl Sink {
         match self {
             Self::Wav(writer) => writer.is_some(),
             Self::Pipe(path, file) => {
-                *file = file.take().or_else(|| open_if_read(path));
+                *file = file.take().or_else(|| output::open_pipe(path).ok());
                 file.is_some()
             }
         }
@@ -74,31 +74,4 @@ fn append(writer: &mut WavWriter<BufWriter<File>>, bytes: &[u8]) -> hound::Resul
         .for_each(|sample| batch.write_sample(i16::from_le_bytes([sample[0], sample[1]])));
     batch.flush()?;
     writer.flush()
-}
-
-/// Opening a FIFO fails at once if it has no reader. Writes then wait for that reader.
-fn open_if_read(path: &Path) -> Option<File> {
-    let fd =
-        rustix::fs::open(path, OFlags::WRONLY | OFlags::NONBLOCK | OFlags::CLOEXEC, Mode::empty())
-            .ok()?;
-    fcntl_setfl(&fd, OFlags::empty()).ok()?;
-    Some(fd.into())
-}
-
-/// An earlier capture may be replaced, but nothing else.
-fn check_replaceable(path: &Path, old: &fs::Metadata) -> io::Result<()> {
-    let mut signature = [0; 4];
-    if old.len() > 0
-        && (File::open(path)?.read_exact(&mut signature).is_err() || &signature != b"RIFF")
-    {
-        return Err(io::Error::other("it exists and is no WAV file; choose another path"));
-    }
-    let mut open_files = fs::read_dir("/proc/self/fd").into_iter().flatten().flatten();
-    let is_same = |other: fs::Metadata| (other.dev(), other.ino()) == (old.dev(), old.ino());
-    if old.len() > 0 && open_files.any(|fd| fs::metadata(fd.path()).is_ok_and(is_same)) {
-        return Err(io::Error::other(
-            "it is a part of a disc that is being served; choose another path",
-        ));
-    }
-    Ok(())
 }

@@ -7,8 +7,9 @@ use serde::Deserialize;
 use toml::Spanned;
 
 use super::ConfigFile;
-use crate::cli::plan::{DrivePlan, Source};
-use crate::drive::{ChangerConfig, ChangerKind, DriveConfig};
+use crate::cli::plan::{DrivePlan, Models, Source};
+use crate::control::FaultSpec;
+use crate::drive::{ChangerConfig, ChangerKind};
 
 const MAX_ID_LEN: usize = 64;
 
@@ -17,6 +18,7 @@ const MAX_ID_LEN: usize = 64;
 pub(super) struct Table {
     id: Option<Spanned<String>>,
     image: Option<Spanned<String>>,
+    model: Option<Spanned<String>>,
     vendor: Option<Spanned<String>>,
     product: Option<Spanned<String>>,
     revision: Option<Spanned<String>>,
@@ -26,6 +28,8 @@ pub(super) struct Table {
     #[serde(default)]
     boot_once: bool,
     audio_out: Option<Spanned<String>>,
+    #[serde(default)]
+    fault: Vec<Spanned<FaultSpec>>,
     slots: Option<Spanned<usize>>,
     images: Option<Spanned<Vec<Spanned<String>>>>,
     mechanism: Option<Spanned<Mechanism>>,
@@ -41,27 +45,26 @@ enum Mechanism {
 }
 
 impl Table {
-    pub(super) fn into_plan(self, file: &ConfigFile<'_>, target: u8) -> Result<DrivePlan> {
-        let mut plan = DrivePlan::at(target);
+    pub(super) fn into_plan(
+        self,
+        file: &ConfigFile<'_>,
+        target: u8,
+        models: &Models,
+    ) -> Result<DrivePlan> {
+        let model = match &self.model {
+            Some(name) => file.locate(name, models.get(name.get_ref()))?,
+            None => models.default()?,
+        };
+        let mut plan = DrivePlan::at(target, model);
         if let Some(id) = &self.id {
             plan.id = checked_id(file, id)?;
         }
         let config = &mut plan.config;
         (config.remove_on_eject, config.boot_once) = (self.remove_on_eject, self.boot_once);
-        for (key, value, field, most) in [
-            ("vendor", &self.vendor, &mut config.vendor, DriveConfig::VENDOR_LEN),
-            ("product", &self.product, &mut config.product, DriveConfig::PRODUCT_LEN),
-            ("revision", &self.revision, &mut config.revision, DriveConfig::REVISION_LEN),
-            ("serial", &self.serial, &mut config.serial, DriveConfig::MAX_SERIAL_LEN),
-        ] {
-            let Some(value) = value else { continue };
-            let text = value.get_ref();
-            let is_printable = text.bytes().all(|byte| byte == b' ' || byte.is_ascii_graphic());
-            if !is_printable || !(1..=most).contains(&text.len()) {
-                let rule = format!("{key} must be 1 to {most} printable ASCII characters");
-                return Err(file.error(value.span().start, &rule));
-            }
-            text.clone_into(field);
+        file.set_identity(config, [&self.vendor, &self.product, &self.revision, &self.serial])?;
+        for spec in &self.fault {
+            let rule = file.locate(spec, spec.get_ref().to_rule())?;
+            plan.faults.push((file.origin(spec.span().start), rule));
         }
         if let Some(name) = &self.audio_out {
             plan.audio_out = source(file, name)?.map(|source| source.path);
@@ -98,7 +101,6 @@ impl Table {
             },
             two_sided: is_set(&self.two_sided),
             delayed_load: is_set(&self.delayed_load),
-            ..ChangerConfig::default()
         };
         if let Err(rule) = changer.check_slot_count(slots) {
             return Err(file.error(at, &format!("{rule}, and this one has {slots}; set slots")));

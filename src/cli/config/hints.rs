@@ -10,8 +10,8 @@ pub(super) fn explain(message: &str, line: &str) -> String {
     let message = &message.trim_end().replace("expected usize", "expected a whole number");
     let hint = if let Some(explained) = unknown_name(message) {
         return explained;
-    } else if line.trim() == "[drive]" {
-        "write [[drive]], with two brackets"
+    } else if matches!(line.trim(), "[drive]" | "[model]" | "[drive.fault]") {
+        &format!("write [{}], with two brackets", line.trim())
     } else if line.contains(['\u{201c}', '\u{201d}', '\u{2018}', '\u{2019}']) {
         "use straight quotation marks"
     } else if line.chars().any(|c| c.is_whitespace() && !c.is_ascii()) {

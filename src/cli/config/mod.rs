@@ -2,6 +2,7 @@
 
 mod drive;
 mod hints;
+mod model;
 
 use std::fs::File;
 use std::io::Read;
@@ -11,8 +12,9 @@ use anyhow::{Result, anyhow, ensure};
 use serde::Deserialize;
 use toml::Spanned;
 
-use super::plan::DrivePlan;
+use super::plan::{DrivePlan, Models};
 use crate::bus::MAX_DRIVES;
+use crate::drive::DriveConfig;
 use crate::image::Text;
 
 /// 255 full changers with long paths fit.
@@ -25,6 +27,8 @@ struct Config {
     version: Option<Spanned<u32>>,
     #[serde(default)]
     drive: Vec<Spanned<drive::Table>>,
+    #[serde(default)]
+    model: Vec<model::Table>,
 }
 
 /// Only the version, which decides whether the rest can be understood.
@@ -38,7 +42,8 @@ struct ConfigFile<'a> {
     text: Text,
 }
 
-pub(super) fn read(path: &Path) -> Result<Vec<DrivePlan>> {
+/// Adds its models to `models`.
+pub(super) fn read(path: &Path, models: &mut Models) -> Result<Vec<DrivePlan>> {
     let mut bytes = Vec::new();
     File::open(path).and_then(|file| file.take(MAX_LEN + 1).read_to_end(&mut bytes)).map_err(
         |error| anyhow!("cannot read the config file {path:?}: {error}; check the path"),
@@ -48,20 +53,21 @@ pub(super) fn read(path: &Path) -> Result<Vec<DrivePlan>> {
         "{path:?} is too large for a config file, which has at most {} MiB; check the path",
         MAX_LEN >> 20
     );
-    ConfigFile { path, text: Text::decode(&bytes) }.plans()
+    ConfigFile { path, text: Text::decode(&bytes) }.plans(models)
 }
 
 impl ConfigFile<'_> {
-    fn plans(&self) -> Result<Vec<DrivePlan>> {
+    fn plans(&self, models: &mut Models) -> Result<Vec<DrivePlan>> {
         let config: Config = self.parse().or_else(|error| {
             self.check_version(self.parse::<Versioned>()?.version)?;
             Err(error)
         })?;
         self.check_version(config.version)?;
 
-        if config.drive.is_empty() {
+        if config.drive.is_empty() && config.model.is_empty() {
             return Err(self.error(0, "the file describes no drive; add a [[drive]] table"));
         }
+        config.model.into_iter().try_for_each(|table| table.add_to(models, self))?;
         let mut plans = Vec::new();
         for table in config.drive {
             let start = table.span().start;
@@ -70,7 +76,7 @@ impl ConfigFile<'_> {
                     self.error(start, &format!("a backend has at most {MAX_DRIVES} drives"))
                 );
             }
-            let plan = table.into_inner().into_plan(self, plans.len() as u8)?;
+            let plan = table.into_inner().into_plan(self, plans.len() as u8, models)?;
             if let Some(clash) = plan.clash_with(&plans) {
                 return Err(self.error(start, &format!("{clash}; give each its own")));
             }
@@ -97,6 +103,36 @@ impl ConfigFile<'_> {
                 ),
             )),
         }
+    }
+
+    /// From the vendor, product, revision and serial number, where they are given.
+    fn set_identity(
+        &self,
+        config: &mut DriveConfig,
+        values: [&Option<Spanned<String>>; 4],
+    ) -> Result<()> {
+        let fields = [
+            ("vendor", &mut config.vendor, DriveConfig::VENDOR_LEN),
+            ("product", &mut config.product, DriveConfig::PRODUCT_LEN),
+            ("revision", &mut config.revision, DriveConfig::REVISION_LEN),
+            ("serial", &mut config.serial, DriveConfig::MAX_SERIAL_LEN),
+        ];
+        for ((key, field, most), value) in fields.into_iter().zip(values) {
+            let Some(value) = value else { continue };
+            let text = value.get_ref();
+            let is_printable = text.bytes().all(|byte| byte == b' ' || byte.is_ascii_graphic());
+            if !is_printable || !(1..=most).contains(&text.len()) {
+                let rule = format!("{key} must be 1 to {most} printable ASCII characters");
+                return Err(self.error(value.span().start, &rule));
+            }
+            text.clone_into(field);
+        }
+        Ok(())
+    }
+
+    /// Gives an error the line of the value that it is about.
+    fn locate<T, V>(&self, value: &Spanned<V>, result: Result<T, impl AsRef<str>>) -> Result<T> {
+        result.map_err(|message| self.error(value.span().start, message.as_ref()))
     }
 
     fn origin(&self, offset: usize) -> String {

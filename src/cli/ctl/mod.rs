@@ -1,5 +1,6 @@
 //! `vhost-cdrom ctl --control SOCK VERB`: a QMP client for people and scripts.
 
+mod bench;
 mod render;
 mod wait;
 
@@ -63,22 +64,12 @@ enum Verb {
     },
     /// Reset the drive, as if its power had been off
     Reset,
-    /// Work the clock of a backend that runs with `--clock manual`
-    #[command(subcommand)]
-    Clock(ClockVerb),
+    #[command(flatten)]
+    Bench(bench::Verb),
     /// Wait until the drive is in a state, which it may be in already
     Wait(wait::Arguments),
     /// Print events until the backend ends
     Events,
-}
-
-#[derive(Debug, clap::Subcommand)]
-enum ClockVerb {
-    /// Let time pass for every drive
-    Advance {
-        #[arg(value_name = "SECONDS", value_parser = seconds)]
-        duration: Duration,
-    },
 }
 
 #[derive(Debug, clap::Args)]
@@ -130,10 +121,7 @@ impl Arguments {
             Verb::Wait(wait) => {
                 return self.show_if_json(&wait.run(socket, self.drive.as_deref())?);
             }
-            Verb::Clock(ClockVerb::Advance { duration }) => {
-                let arguments = json!({ "seconds": duration.as_secs_f64() });
-                return self.show_if_json(&connect(socket)?.execute("clock-advance", arguments)?);
-            }
+            Verb::Bench(verb) => return verb.run(&mut connect(socket)?, self),
             Verb::Insert { image, slot, patience } => {
                 let arguments = json!({ "filename": absolute(image)?, "slot": slot.slot });
                 ("blockdev-change-medium", arguments, Some(patience))

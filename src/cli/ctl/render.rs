@@ -1,4 +1,4 @@
-//! Status and events, for people.
+//! Status, faults and events, for people.
 
 use serde_json::Value;
 
@@ -51,6 +51,19 @@ pub(super) fn event(event: &Value) -> String {
     let details: String = details.map(|(key, value)| format!(" {key}={}", text(value))).collect();
     let id = data["id"].as_str().map(|id| format!("{id}: ")).unwrap_or_default();
     format!("{id}{}{details}", text(&event["event"]))
+}
+
+pub(super) fn faults(faults: &Value) -> String {
+    let word = |(key, value): (&String, &Value)| match value {
+        Value::Bool(true) => format!(" {key}"),
+        _ => format!(" {key}={value}"),
+    };
+    let fault = |fault: &Value| {
+        let rule: String = fault["rule"].as_object().into_iter().flatten().map(word).collect();
+        format!("{}:{rule}; matched {}, fired {}", fault["fault"], fault["matched"], fault["fired"])
+    };
+    let lines: Vec<String> = list(faults).map(fault).collect();
+    if lines.is_empty() { "no faults".into() } else { lines.join("\n") }
 }
 
 /// The words for those keys of `object` that are true.

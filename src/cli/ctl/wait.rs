@@ -10,7 +10,8 @@ use clap::ValueEnum;
 use serde_json::Value;
 
 use super::{Slot, connect_until, query_drive, seconds};
-use crate::control::{Client, ClientError, event_names};
+use crate::bus::events::names as event_names;
+use crate::control::{Client, ClientError};
 
 /// How often to look for a backend that is still starting.
 const CONNECT_INTERVAL: Duration = Duration::from_millis(10);
@@ -62,6 +63,9 @@ enum State {
     /// Play enters another track, from now on
     #[value(alias = event_names::PLAY_TRACK_CHANGED)]
     TrackChange,
+    /// One of the drive's fault rules has fired
+    #[value(alias = event_names::FAULT_FIRED)]
+    Fault,
     /// The tray moves, from now on
     #[value(alias = event_names::TRAY_MOVED)]
     TrayMoved,
@@ -82,6 +86,7 @@ impl State {
             Self::FirstRead => slot["medium"]["read"] == true,
             Self::Playing => is_audio(&["playing", "scanning"]),
             Self::PlayEnd => is_audio(&["completed", "stopped", "failed"]),
+            Self::Fault => drive["faults-fired"] != 0,
             Self::TrackChange | Self::TrayMoved => false,
         }
     }
@@ -106,6 +111,7 @@ impl State {
             Self::Playing => name == event_names::PLAY_STARTED,
             Self::PlayEnd => name == event_names::PLAY_ENDED,
             Self::TrackChange => name == event_names::PLAY_TRACK_CHANGED,
+            Self::Fault => name == event_names::FAULT_FIRED,
             Self::TrayMoved => name == event_names::TRAY_MOVED,
         }
     }

@@ -24,7 +24,7 @@ pub(super) fn get_configuration(drive: &mut Drive, call: &Call<'_>) -> Handled {
         CURRENT_FEATURES => *feature as u16 >= first && feature.is_current(profile),
         _ => *feature as u16 == first,
     };
-    let features = drive.model.features.iter().copied().filter(is_wanted);
+    let features = drive.config.model.features.iter().copied().filter(is_wanted);
     let body = Reply::new()
         .zeros(2)
         .u16(profile.map_or(NO_PROFILE, |profile| profile as u16))

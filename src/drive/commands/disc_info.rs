@@ -1,7 +1,7 @@
 //! READ CAPACITY, READ DISC INFORMATION and READ TRACK INFORMATION (MMC-2 6.1.15, 16 and 23).
 
 use super::read::{RELATIVE_ADDRESS, sectors_on};
-use super::{Action, Call, Handled};
+use super::{Action, Call, Handled, draft};
 use crate::disc::{BLOCK_LEN, Disc, Session, Track};
 use crate::drive::{Drive, Profile};
 use crate::scsi::{Cdb, Field, Reply, Sense};
@@ -11,6 +11,10 @@ const DATA_TYPE: Field = Field::bits(1, 2, 0);
 const ADDRESS_TYPE: Field = Field::bits(1, 1, 0);
 const ADDRESS_OR_NUMBER: Field = Field::bytes(2, 5);
 
+const BY_ADDRESS: u8 = 0;
+const BY_TRACK: u8 = 1;
+const BY_SESSION: u8 = 2;
+
 pub(super) fn read_capacity(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
     drive.media_events.host_uses_disc();
     call.cdb.require_zero(RELATIVE_ADDRESS)?;
@@ -18,11 +22,12 @@ pub(super) fn read_capacity(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> 
     Ok(Action::Reply(Reply::new().u32(disc.sectors() - 1).u32(BLOCK_LEN as u32)))
 }
 
-pub(super) fn read_disc_information(_: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
+pub(super) fn read_disc_information(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
     const LAST_SESSION_COMPLETE: u8 = 0b11 << 2;
     const DISC_COMPLETE: u8 = 0b10;
     const UNRESTRICTED_USE: u8 = 1 << 5;
 
+    draft::require_cd(drive, disc)?;
     call.cdb.require_zero(DATA_TYPE)?;
     let last_session = disc.last_session();
     let has_data = |session: &&Session| session.first_data_track().is_some();
@@ -44,9 +49,13 @@ pub(super) fn read_disc_information(_: &mut Drive, disc: &Disc, call: &Call<'_>)
     Ok(Action::Reply(Reply::new().sized_u16(body)))
 }
 
-pub(super) fn read_track_information(_: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
+pub(super) fn read_track_information(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
     const NO_DATA_MODE: u8 = 0x0f;
 
+    let follows_draft = drive.config.model.follows_draft;
+    if follows_draft && call.cdb.u8(ADDRESS_TYPE) == BY_SESSION {
+        return Err(ADDRESS_TYPE.invalid());
+    }
     let (session, track) = addressed_track(disc, &call.cdb)?;
     let blocking = if disc.is_cd() { 0 } else { Profile::of(disc).blocking() };
     let body = Reply::new()
@@ -60,15 +69,11 @@ pub(super) fn read_track_information(_: &mut Drive, disc: &Disc, call: &Call<'_>
         .zeros(8) // next writable address and free blocks
         .u32(blocking.into())
         .u32(track.sectors())
-        .zeros(8); // last recorded address, and high bytes of the two numbers
+        .zeros(if follows_draft { 0 } else { 8 }); // last recorded address, and high bytes of the two numbers
     Ok(Action::Reply(Reply::new().sized_u16(body)))
 }
 
 fn addressed_track<'a>(disc: &'a Disc, cdb: &Cdb) -> Result<(&'a Session, &'a Track), Sense> {
-    const BY_ADDRESS: u8 = 0;
-    const BY_TRACK: u8 = 1;
-    const BY_SESSION: u8 = 2;
-
     let value = cdb.get(ADDRESS_OR_NUMBER);
     let mut tracks = disc.tracks();
     let found = match cdb.u8(ADDRESS_TYPE) {

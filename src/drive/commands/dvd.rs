@@ -1,6 +1,6 @@
 //! READ DVD STRUCTURE (MMC-2 6.1.17) and REPORT KEY, in the layouts of the final MMC.
 
-use super::{Action, Call, Handled};
+use super::{Action, Call, Handled, draft};
 use crate::disc::dvd::{DATA_START, Layers};
 use crate::disc::{BLOCK_LEN, Disc};
 use crate::drive::Drive;
@@ -12,18 +12,23 @@ const FORMAT: Field = Field::byte(7);
 const KEY_CLASS: Field = Field::byte(7);
 const KEY_FORMAT: Field = Field::bits(10, 5, 0);
 
-pub(super) fn read_structure(_: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
+pub(super) fn read_structure(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
     const PHYSICAL: u8 = 0x00;
     const COPYRIGHT: u8 = 0x01;
     const NO_PROTECTION: u8 = 0;
     const NO_REGION_BARRED: u8 = 0;
 
     call.cdb.require_zero(MEDIA_TYPE)?;
-    let layers = Layers::holding(disc.sectors());
+    let (layers, follows_draft) =
+        (Layers::holding(disc.sectors()), drive.config.model.follows_draft);
     if call.cdb.u8(LAYER) >= layers.count() {
         return Err(LAYER.invalid());
     }
     Ok(with_header(match call.cdb.u8(FORMAT) {
+        PHYSICAL if follows_draft => {
+            draft::layer_descriptors(physical_format(layers), layers.count() - call.cdb.u8(LAYER))
+        }
+        COPYRIGHT if follows_draft => Reply::new().u8(NO_PROTECTION).u8(!NO_REGION_BARRED).zeros(2),
         PHYSICAL => physical_format(layers),
         COPYRIGHT => Reply::new().u8(NO_PROTECTION).u8(NO_REGION_BARRED).zeros(2),
         _ => return Err(FORMAT.invalid()),

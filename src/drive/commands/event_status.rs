@@ -15,7 +15,9 @@ const NO_CHANGE: u8 = 0;
 const HEADER_LEN: usize = 4;
 
 pub(super) fn get_event_status(drive: &mut Drive, call: &Call<'_>) -> Handled {
-    if call.cdb.u8(REQUESTED_CLASSES) & SUPPORTED_CLASSES == 0 {
+    let is_empty_poll = call.cdb.flag(POLLED) && drive.media_events.peek().is_none();
+    let is_unsupported = call.cdb.u8(REQUESTED_CLASSES) & SUPPORTED_CLASSES == 0;
+    if is_unsupported || (is_empty_poll && drive.config.model.follows_draft) {
         let header = Reply::new().u8(NO_EVENT_AVAILABLE).u8(SUPPORTED_CLASSES);
         Ok(Action::Reply(Reply::new().sized_u16(header)))
     } else if call.cdb.flag(POLLED) {

@@ -3,7 +3,7 @@
 use super::{Action, Call, Handled};
 use crate::drive::mechanism::{Mechanism, Motion, PlayPosition};
 use crate::drive::pending::Awaited;
-use crate::drive::{Drive, PlayState, SlotNumber};
+use crate::drive::{Completion, Drive, PlayState, Response, SlotNumber};
 use crate::scsi::{Field, Reply, Sense, flags};
 
 const IMMEDIATE: Field = Field::bit(1, 0);
@@ -21,16 +21,42 @@ pub(super) fn start_stop_unit(drive: &mut Drive, call: &Call<'_>) -> Handled {
     call.cdb.require_zero(FORMAT_LAYER)?;
     match (call.cdb.flag(LOAD_EJECT), call.cdb.flag(START)) {
         // A stopped disc spins up by itself when it is next read (MMC-2 4.3.8).
-        (false, false) => return Ok(Action::Good),
-        (false, true) => return drive.mechanism.mounted().map(|_| Action::Good),
+        (false, false) => {
+            drive.pickup.is_stopped = true;
+            return Ok(Action::Good);
+        }
+        (false, true) => return start(drive, call),
         (true, false) => eject(drive)?,
-        (true, true) if drive.mechanism.is_ejected => drive.close_tray(),
+        (true, true) if drive.mechanism.is_ejected => {
+            check_tray(drive)?;
+            drive.close_tray();
+        }
         (true, true) => {
             drive.load_slot(drive.mechanism.current);
             drive.fetch_deferred_disc();
         }
     }
     Ok(after_motion(call))
+}
+
+fn start(drive: &mut Drive, call: &Call<'_>) -> Handled {
+    // A disc that has just arrived is on its way up to speed anyway.
+    if drive.mounted().is_err_and(|sense| sense == Sense::BECOMING_READY) {
+        return Ok(after_motion(call));
+    }
+    drive.mounted()?;
+    drive.pickup.spun_up_at = drive.spin_up();
+    let awaited =
+        Awaited::Pickup(drive.pickup.spun_up_at, Response::without_data(Completion::GOOD).into());
+    Ok(if call.cdb.flag(IMMEDIATE) { Action::Good } else { Action::Wait(awaited) })
+}
+
+fn check_tray(drive: &mut Drive) -> Result<(), Sense> {
+    if drive.tray_sticks() { Err(Sense::LOAD_OR_EJECT_FAILED) } else { Ok(()) }
+}
+
+fn check_changer(drive: &mut Drive, slot: SlotNumber) -> Result<(), Sense> {
+    if drive.changer_jams(slot) { Err(Sense::CHANGER_JAMMED) } else { Ok(()) }
 }
 
 fn eject(drive: &mut Drive) -> Result<(), Sense> {
@@ -46,12 +72,13 @@ fn eject(drive: &mut Drive) -> Result<(), Sense> {
     if mechanism.has_cartridge() && has_disc && mechanism.play_position == PlayPosition::Loaded {
         return Err(Sense::CHANGER_ERROR);
     }
+    check_tray(drive)?;
     drive.eject_for_host();
     Ok(())
 }
 
 fn after_motion(call: &Call<'_>) -> Action {
-    if call.cdb.flag(IMMEDIATE) { Action::Good } else { Action::Wait(Awaited::end_of_motion()) }
+    if call.cdb.flag(IMMEDIATE) { Action::Good } else { Action::Wait(Awaited::Motion) }
 }
 
 pub(super) fn prevent_allow(drive: &mut Drive, call: &Call<'_>) -> Handled {
@@ -82,6 +109,7 @@ fn unload(drive: &mut Drive) -> Result<(), Sense> {
     if !is_in_place || !mechanism.is_occupied(mechanism.current) {
         return Err(SLOT.invalid());
     }
+    check_changer(drive, drive.mechanism.current)?;
     drive.unload();
     Ok(())
 }
@@ -98,12 +126,17 @@ fn load(drive: &mut Drive, slot: SlotNumber) -> Result<(), Sense> {
     if !is_occupied && !mechanism.selects_slots() {
         return Err(SLOT.invalid());
     }
+    if mechanism.is_ejected {
+        check_tray(drive)?;
+    }
+    check_changer(drive, slot)?;
     drive.load_slot(slot);
     if is_occupied { Ok(()) } else { Err(Sense::NO_MEDIUM) }
 }
 
 /// MMC-2 6.1.6. A drive that is no changer has no slots.
 pub(super) fn mechanism_status(drive: &mut Drive, _: &Call<'_>) -> Handled {
+    const FAULT: u8 = 1 << 7;
     const LOAD_IN_PROGRESS: u8 = 1 << 5;
     const UNLOAD_IN_PROGRESS: u8 = 2 << 5;
     const PLAYING: u8 = 1 << 5;
@@ -113,6 +146,7 @@ pub(super) fn mechanism_status(drive: &mut Drive, _: &Call<'_>) -> Handled {
 
     let mechanism = &drive.mechanism;
     let changer_state = flags([
+        (FAULT, mechanism.is_jammed),
         (LOAD_IN_PROGRESS, mechanism.moving() == Some(Motion::Load)),
         (UNLOAD_IN_PROGRESS, mechanism.moving() == Some(Motion::Unload)),
     ]);

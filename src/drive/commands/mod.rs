@@ -1,10 +1,13 @@
 //! Runs a command: the checks that all share, and then its handler from the table.
 
 mod configuration;
+mod description;
 mod disc_info;
+mod draft;
 mod dvd;
 mod event_status;
 mod identify;
+mod layouts;
 mod mechanism;
 mod mode;
 mod play;
@@ -16,12 +19,15 @@ mod subchannel;
 mod table;
 mod toc;
 
+use super::fault::Strike;
 use super::pending::Awaited;
 use super::transfer::Transfer;
-use super::{Completion, Drive, Outcome, Request, Response};
+use super::{Completion, Drive, Outcome, Profile, RemovalReason, Request, Response};
 use crate::scsi::{Cdb, Field, Reply, Sense};
 use table::{Command, Data, Handler};
 
+pub use description::opcodes_named;
+pub(crate) use description::{Description, describe};
 pub(super) use event_status::media_event_response;
 
 /// What a handler is given.
@@ -46,44 +52,72 @@ enum Action {
 type Handled = Result<Action, Sense>;
 
 pub(super) fn dispatch(drive: &mut Drive, request: Request<'_>) -> Outcome {
+    drive.faults.latest.clear();
+    // Rules do not count a command that only collects an attention.
+    let is_exempt = drive.faults().is_empty()
+        || (!drive.attentions.is_empty() && !passes_attention(table::find(request.cdb)));
+    let strike = if is_exempt { Strike::default() } else { drive.strike(request.cdb) };
+    if strike.stalls() { drive.hold(request, strike) } else { execute(drive, request, strike) }
+}
+
+fn passes_attention(command: Option<&Command>) -> bool {
+    command.is_some_and(|command| command.passes_attention)
+}
+
+pub(super) fn execute(drive: &mut Drive, request: Request<'_>, strike: Strike) -> Outcome {
     let command = table::find(request.cdb);
-    let outcome = run(drive, command, request);
+    let outcome = run(drive, command, request, &strike);
     drive.held_sense = None;
-    outcome.unwrap_or_else(|sense| {
-        let name = command.map_or("an unknown command", |command| command.name);
-        log::debug!("{name} {:02x?} failed with {sense}", request.cdb);
-        Outcome::Ready(Response::without_data(Completion::failed(sense)))
-    })
+    match outcome {
+        Ok(Outcome::Ready(response)) => Outcome::Ready(response.distorted(strike.distortion)),
+        Ok(Outcome::Pending) => {
+            if let Some(pending) = drive.pending.last_mut() {
+                pending.distortion = strike.distortion;
+            }
+            Outcome::Pending
+        }
+        Err(sense) => {
+            let name = command.map_or("an unknown command", |command| command.name);
+            log::debug!("{name} {:02x?} failed with {sense}", request.cdb);
+            Outcome::Ready(Response::without_data(Completion::failed(sense)))
+        }
+    }
 }
 
 fn run(
     drive: &mut Drive,
     command: Option<&Command>,
     request: Request<'_>,
+    strike: &Strike,
 ) -> Result<Outcome, Sense> {
-    if !command.is_some_and(|command| command.passes_attention) {
+    if let Some(refusal) = strike.refusal {
+        return Ok(Outcome::Ready(Response::without_data(refusal)));
+    }
+    strike.attention.into_iter().for_each(|sense| drive.attentions.raise(sense));
+    if !passes_attention(command) {
         drive.attentions.take().map_or(Ok(()), Err)?;
     }
-    let command = command
-        .filter(|command| command.features.iter().any(|&feature| drive.model.offers(feature)))
-        .ok_or(Sense::INVALID_OPCODE)?;
+    let command =
+        command.filter(|command| is_offered(drive, command)).ok_or(Sense::INVALID_OPCODE)?;
     let Some(call) = parse(command, request)? else {
         return Ok(Outcome::Ready(Response::without_data(Completion::OVERRUN)));
     };
 
-    let action = match command.handler {
-        Handler::Unit(handler) => handler(drive, &call)?,
-        Handler::Medium(handler) => {
-            let disc = drive.mechanism.mounted()?.clone();
-            if !command.features.iter().any(|feature| feature.is_current(drive.profile())) {
-                return Err(Sense::INCOMPATIBLE_FORMAT);
-            }
-            handler(drive, &disc, &call)?
-        }
-    };
+    let origin = drive.position;
+    remove_disc_if(strike.removes_before, drive);
+    let action = handle(drive, command, &call);
+    remove_disc_if(strike.removes_during, drive);
+    let mut action = action?;
+    strike.deferred.into_iter().for_each(|sense| drive.attentions.raise(sense));
+
     let moves_pickup = command.stops_play && !matches!(action, Action::Glance(_));
     if moves_pickup {
         drive.stop_play();
+    }
+    let mut sectors = drive.position..drive.position;
+    if let Action::Transfer(transfer) = &mut action {
+        strike.apply_to(transfer, &drive.mode);
+        sectors = transfer.sectors();
     }
     let response = match action {
         Action::Good => Response::without_data(Completion {
@@ -94,11 +128,46 @@ fn run(
         Action::Transfer(transfer) | Action::Glance(transfer) => Response::sectors(transfer),
         Action::Wait(awaited) => return Ok(drive.wait_for(request.task, awaited)),
     };
-    let needs_disc = moves_pickup && matches!(command.handler, Handler::Medium(_));
-    if needs_disc && !drive.fetch_deferred_disc() {
-        return Ok(drive.wait_for(request.task, Awaited::Motion(response)));
+    if !moves_pickup || !matches!(command.handler, Handler::Medium(_)) {
+        return Ok(Outcome::Ready(response));
     }
-    Ok(Outcome::Ready(response))
+    drive.fetch_deferred_disc();
+    let done = drive.schedule(origin, sectors);
+    Ok(drive.respond_at(request.task, done, response))
+}
+
+fn is_offered(drive: &Drive, command: &Command) -> bool {
+    let model = &drive.config.model;
+    command.features.iter().any(|&feature| model.offers(feature))
+        && (command.is_in_draft || !model.follows_draft)
+}
+
+fn handle(drive: &mut Drive, command: &Command, call: &Call<'_>) -> Handled {
+    let handler = match command.handler {
+        Handler::Unit(handler) => return handler(drive, call),
+        Handler::Medium(handler) => handler,
+    };
+    let disc = drive.mounted()?.clone();
+    if drive.now < drive.pickup.spun_up_at {
+        return Err(Sense::BECOMING_READY);
+    }
+    let (model, profile) = (&drive.config.model, Some(Profile::of(&disc)));
+    match command
+        .features
+        .iter()
+        .any(|&feature| feature.is_current(profile) && model.offers(feature))
+    {
+        true => handler(drive, &disc, call),
+        // The draft has this for a DVD command on a CD (6.1.17).
+        false if model.follows_draft && disc.is_cd() => Err(Sense::INVALID_OPCODE),
+        false => Err(Sense::INCOMPATIBLE_FORMAT),
+    }
+}
+
+fn remove_disc_if(is_struck: bool, drive: &mut Drive) {
+    if is_struck {
+        drive.replace_disc(drive.mechanism.current, None, RemovalReason::Fault);
+    }
 }
 
 /// `None` if the request holds less data than its CDB announces.

@@ -1,6 +1,6 @@
 //! MODE SENSE and MODE SELECT (SPC-3 6.7 to 6.10 and 7.4).
 
-use super::{Action, Call, Handled};
+use super::{Action, Call, Handled, draft};
 use crate::drive::Drive;
 use crate::drive::mode_pages::{ModeValues, PAGE_HEADER_LEN, Page, View};
 use crate::drive::shape::BlockLen;
@@ -25,24 +25,29 @@ const BLOCK_LENGTH_OFFSET: usize = 5;
 const DISABLE_BLOCK_DESCRIPTORS: Field = Field::bit(1, 3);
 
 pub(super) fn sense_6(drive: &mut Drive, call: &Call<'_>) -> Handled {
-    let header = Reply::new().zeros(2).sized_u8(block_descriptor(drive, call));
+    let header =
+        Reply::new().u8(medium_type(drive)).zeros(1).sized_u8(block_descriptor(drive, call));
     let body = header.append(pages(drive, call)?);
     Ok(Action::Reply(Reply::new().sized_u8(body)))
 }
 
 pub(super) fn sense_10(drive: &mut Drive, call: &Call<'_>) -> Handled {
-    let header = Reply::new().zeros(4).sized_u16(block_descriptor(drive, call));
+    let header =
+        Reply::new().u8(medium_type(drive)).zeros(3).sized_u16(block_descriptor(drive, call));
     let body = header.append(pages(drive, call)?);
     Ok(Action::Reply(Reply::new().sized_u16(body)))
+}
+
+fn medium_type(drive: &Drive) -> u8 {
+    drive.mounted().ok().filter(|_| drive.config.model.follows_draft).map_or(0, draft::medium_type)
 }
 
 /// Linux mistakes a descriptor for part of a page, so there is one only once the host has chosen
 /// another block length.
 fn block_descriptor(drive: &Drive, call: &Call<'_>) -> Reply {
     let len = drive.mode.block_len;
-    if len == BlockLen::STANDARD
-        || call.cdb.flag(DISABLE_BLOCK_DESCRIPTORS)
-        || call.cdb.flag(PAGE_CONTROL)
+    let is_telling = len != BlockLen::STANDARD && !call.cdb.flag(PAGE_CONTROL);
+    if call.cdb.flag(DISABLE_BLOCK_DESCRIPTORS) || !(is_telling || drive.config.model.follows_draft)
     {
         return Reply::new();
     }
@@ -57,8 +62,8 @@ fn pages(drive: &Drive, call: &Call<'_>) -> Result<Reply, Sense> {
         call.cdb.require_zero(SUBPAGE_CODE)?;
     }
     match call.cdb.u8(PAGE_CODE) {
-        ALL_PAGES => Ok(Page::ALL.into_iter().map(|page| page.encode(drive, view)).collect()),
-        code => Ok(Page::with_code(code).ok_or(PAGE_CODE.invalid())?.encode(drive, view)),
+        ALL_PAGES => Ok(Page::all(drive).map(|page| page.encode(drive, view)).collect()),
+        code => Ok(Page::with_code(drive, code).ok_or(PAGE_CODE.invalid())?.encode(drive, view)),
     }
 }
 
@@ -103,7 +108,7 @@ fn decode_pages(drive: &Drive, list: &[u8], mut offset: usize) -> Result<ModeVal
     let mut values = drive.mode;
     while offset < list.len() {
         let header = part(list, offset, PAGE_HEADER_LEN)?;
-        let page = Page::with_code(header[0] & !PARAMETERS_SAVEABLE)
+        let page = Page::with_code(drive, header[0] & !PARAMETERS_SAVEABLE)
             .ok_or(Sense::invalid_parameter(offset))?;
         let bytes = part(list, offset, PAGE_HEADER_LEN + usize::from(header[1]))?;
         page.decode(drive, bytes, offset, &mut values)?;

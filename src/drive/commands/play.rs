@@ -42,7 +42,7 @@ impl Bounds {
     fn by_length(drive: &Drive, cdb: &Cdb, length: Field) -> Result<Self, Sense> {
         cdb.require_zero(RELATIVE_ADDRESS)?;
         let start = (!cdb.is_all_ones(ADDRESS)).then(|| Lba(cdb.get(ADDRESS) as i32));
-        Ok(Self { start, end: Some(start.unwrap_or(drive.position) + cdb.get(length) as u32) })
+        Ok(Self { start, end: Some(start.unwrap_or(drive.play_origin()) + cdb.get(length) as u32) })
     }
 
     fn by_time(cdb: &Cdb) -> Result<Self, Sense> {
@@ -99,7 +99,7 @@ pub(super) fn play_track_index(drive: &mut Drive, disc: &Disc, call: &Call<'_>) 
 }
 
 fn play(drive: &mut Drive, disc: &Disc, bounds: &Bounds, is_muted: bool) -> Handled {
-    let start = bounds.start.unwrap_or(drive.position);
+    let start = bounds.start.unwrap_or(drive.play_origin());
     match bounds.end {
         Some(end) if end == start => return Ok(Action::Good),
         Some(end) if end < start => return Err(Sense::INVALID_FIELD_IN_CDB),
@@ -118,7 +118,11 @@ fn play(drive: &mut Drive, disc: &Disc, bounds: &Bounds, is_muted: bool) -> Hand
     if bounds.start.is_some() || !drive.move_play_end(end) {
         drive.start_play(disc, Course { origin: start, gait: Gait::Play }, start..end, is_muted);
     }
-    Ok(if drive.mode.immediate_play { Action::Good } else { Action::Wait(Awaited::PlayEnd) })
+    match (drive.mode.immediate_play, drive.player.is_busy()) {
+        (true, _) => Ok(Action::Good),
+        (false, true) => Ok(Action::Wait(Awaited::PlayEnd)),
+        (false, false) => Err(Sense::UNRECOVERED_READ_ERROR.at_sector(start.0)),
+    }
 }
 
 fn audio_around(disc: &Disc, lba: Lba) -> Result<Range<Lba>, Sense> {

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Action, Call, Handled};
+use super::{Action, Call, Handled, draft};
 use crate::disc::sector::SectorKind;
 use crate::disc::{Disc, Lba, STANDARD_PREGAP, Session};
 use crate::drive::Drive;
@@ -15,7 +15,7 @@ const BYTE_CHECK: Field = Field::bit(1, 1);
 
 const ADDRESS_6: Field = Field::spanning(1, 4, 3);
 const LENGTH_6: Field = Field::byte(4);
-const BLOCKS_FOR_LENGTH_0: u64 = 256;
+pub(super) const BLOCKS_FOR_LENGTH_0: u64 = 256;
 
 /// Where a size of CDB keeps its range of blocks.
 struct Layout {
@@ -115,6 +115,12 @@ pub(super) fn transfer(
         _ if wanted.end <= track.end() => wanted.end,
         Shape::Fields(fields) if !fields.wants_main() => end_of_session(disc, wanted.start),
         _ => disc.span_at(wanted.start).map_or(track.end(), |span| span.end),
+    };
+    let end = match shape {
+        Shape::Blocks(_) | Shape::Verified if drive.config.model.follows_draft => {
+            end.min(draft::end_of_user_area(disc, track, wanted.start)?)
+        }
+        _ => end,
     };
     let shortfall = (end < wanted.end).then(|| match shape {
         Shape::Fields(_) if disc.track_at(end).is_some() => Sense::ILLEGAL_MODE_FOR_TRACK,

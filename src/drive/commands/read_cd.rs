@@ -26,7 +26,7 @@ const SUB_CHANNEL: Field = Field::bits(10, 2, 0);
 
 pub(super) fn read_cd(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
     call.cdb.require_zero(RELATIVE_ADDRESS)?;
-    let (fields, count) = (fields(&call.cdb)?, call.cdb.get(LENGTH));
+    let (fields, count) = (fields(drive, &call.cdb)?, call.cdb.get(LENGTH));
     if call.cdb.is_all_ones(ADDRESS) && !fields.wants_main() && drive.player.is_busy() {
         let sectors = sectors_on(disc, drive.position.0.into(), count)?;
         return Ok(Action::Glance(Transfer::new(disc, sectors, Shape::Fields(fields), None)));
@@ -39,7 +39,7 @@ pub(super) fn read_cd_msf(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Ha
     if end < start {
         return Err(END_MSF.invalid());
     }
-    let shape = Shape::Fields(fields(&call.cdb)?);
+    let shape = Shape::Fields(fields(drive, &call.cdb)?);
     transfer(drive, disc, start.0.into(), end.sectors_after(start).into(), shape)
 }
 
@@ -65,7 +65,7 @@ pub(super) fn expected_kind(cdb: &Cdb) -> Result<Option<SectorKind>, Sense> {
     kinds.get(usize::from(cdb.u8(EXPECTED_TYPE))).copied().ok_or(EXPECTED_TYPE.invalid())
 }
 
-fn fields(cdb: &Cdb) -> Result<Fields, Sense> {
+fn fields(drive: &Drive, cdb: &Cdb) -> Result<Fields, Sense> {
     const C2_POINTERS_LEN: usize = RAW_LEN / 8;
     const BLOCK_ERROR_LEN: usize = 2;
 
@@ -78,6 +78,7 @@ fn fields(cdb: &Cdb) -> Result<Fields, Sense> {
         subchannel: match cdb.u8(SUB_CHANNEL) {
             0b000 => None,
             0b001 => Some(SubchannelChoice::Raw),
+            0b010 if drive.config.model.follows_draft => Some(SubchannelChoice::BinaryQ),
             0b010 => Some(SubchannelChoice::FormattedQ),
             0b100 => Some(SubchannelChoice::RToW),
             _ => return Err(SUB_CHANNEL.invalid()),

@@ -4,7 +4,7 @@ use super::toc::address;
 use super::{Action, Call, Handled};
 use crate::disc::subchannel::{ADR_ISRC, ADR_POSITION};
 use crate::disc::{Disc, Lba, Msf, TrackNumber};
-use crate::drive::{Drive, PlayEnd, PlayState};
+use crate::drive::{Drive, Feature, PlayEnd, PlayState};
 use crate::scsi::{Field, Reply};
 
 const MSF: Field = Field::bit(1, 1);
@@ -16,6 +16,7 @@ const POSITION: u8 = 1;
 const CATALOG: u8 = 2;
 const ISRC: u8 = 3;
 const CODE_REPLY_LEN: usize = 20;
+const CANNOT_PLAY: u8 = 0x00;
 const NO_AUDIO_STATUS: u8 = 0x15;
 /// The reply up to and with the audio status.
 const STATUS_END: usize = 2;
@@ -44,6 +45,7 @@ pub(super) fn read_subchannel(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -
         drive.player.end_for_subchannel = None;
     }
     let status = audio_status(drive.player.state(), end).unwrap_or(NO_AUDIO_STATUS);
+    let status = if drive.config.model.offers(Feature::AudioPlay) { status } else { CANNOT_PLAY };
     Ok(Action::Reply(Reply::new().zeros(1).u8(status).sized_u16(data)))
 }
 

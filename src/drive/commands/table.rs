@@ -1,5 +1,6 @@
 //! The command table. Dispatch, its checks and docs/conformance.md all come from these rows.
 
+use super::layouts::{self, Layout};
 use super::{
     Call, Handled, configuration, disc_info, dvd, event_status, identify, mechanism, mode, play,
     read, read_cd, speed, status, subchannel, toc,
@@ -9,7 +10,7 @@ use crate::drive::Drive;
 use crate::drive::features::Feature::{
     self, AudioPlay, CdRead, Changer, Core, DvdRead, MultiRead, RandomReadable, RemovableMedium,
 };
-use crate::scsi::{Field, Reply, Sense};
+use crate::scsi::{Cdb, Field, Reply, Sense};
 use Handler::{Medium, Unit};
 
 #[derive(Clone, Copy)]
@@ -34,9 +35,12 @@ pub(super) enum Data {
 }
 
 pub(super) struct Command {
-    opcode: u8,
+    pub(super) opcode: u8,
     pub(super) name: &'static str,
     pub(super) cdb_len: u8,
+    pub(super) layout: Layout,
+    /// The draft of 1997 gives it an opcode and a layout.
+    pub(super) is_in_draft: bool,
     pub(super) data: Data,
     /// Any one of these offers the command.
     pub(super) features: &'static [Feature],
@@ -56,17 +60,12 @@ const fn row(
     features: &'static [Feature],
     handler: Handler,
 ) -> Command {
-    // The opcode's top three bits give the CDB's length (SPC-3 4.3.4.1).
-    let cdb_len = match opcode >> 5 {
-        0 => 6,
-        1 | 2 => 10,
-        4 => 16,
-        _ => 12,
-    };
     Command {
         opcode,
         name,
-        cdb_len,
+        cdb_len: Cdb::len_for(opcode),
+        layout: &[],
+        is_in_draft: true,
         data: Data::None,
         features,
         passes_attention: false,
@@ -77,6 +76,14 @@ const fn row(
 }
 
 impl Command {
+    const fn has(self, layout: Layout) -> Self {
+        Self { layout, ..self }
+    }
+
+    const fn not_in_draft(self) -> Self {
+        Self { is_in_draft: false, ..self }
+    }
+
     const fn replies(self, first_byte: u8, last_byte: u8) -> Self {
         Self { data: Data::In(Field::bytes(first_byte, last_byte)), ..self }
     }
@@ -104,57 +111,88 @@ impl Command {
 
 /// In the order of their opcodes.
 #[rustfmt::skip]
-static COMMANDS: &[Command] = &[
+pub(super) static COMMANDS: &[Command] = &[
     row(0x00, "TEST UNIT READY", &[Core], Medium(status::test_unit_ready)),
     row(0x03, "REQUEST SENSE", &[Core], Unit(status::request_sense))
-        .replies(4, 4).passes_attention().without_unit(status::request_sense_without_unit),
-    row(0x08, "READ (6)", &[RandomReadable], Medium(read::read_6)).replies_counted().stops_play(),
-    row(0x0b, "SEEK (6)", &[RandomReadable], Medium(read::seek_6)).stops_play(),
+        .has(layouts::REQUEST_SENSE).replies(4, 4).passes_attention()
+        .without_unit(status::request_sense_without_unit),
+    row(0x08, "READ (6)", &[RandomReadable], Medium(read::read_6))
+        .has(layouts::READ_6).replies_counted().stops_play(),
+    row(0x0b, "SEEK (6)", &[RandomReadable], Medium(read::seek_6))
+        .has(layouts::SEEK_6).stops_play(),
     row(0x12, "INQUIRY", &[Core], Unit(identify::inquiry))
-        .replies(3, 4).passes_attention().without_unit(identify::inquiry_without_unit),
-    row(0x15, "MODE SELECT (6)", &[Core], Unit(mode::select_6)).takes(4, 4),
-    row(0x1a, "MODE SENSE (6)", &[Core], Unit(mode::sense_6)).replies(4, 4),
-    row(0x1b, "START STOP UNIT", &[RemovableMedium], Unit(mechanism::start_stop_unit)).stops_play(),
-    row(0x1e, "PREVENT ALLOW MEDIUM REMOVAL", &[RemovableMedium], Unit(mechanism::prevent_allow)),
-    row(0x25, "READ CAPACITY", &[RandomReadable], Medium(disc_info::read_capacity)).replies_counted(),
-    row(0x28, "READ (10)", &[RandomReadable], Medium(read::read_10)).replies_counted().stops_play(),
-    row(0x2b, "SEEK (10)", &[RandomReadable], Medium(read::seek_10)).stops_play(),
-    row(0x2f, "VERIFY (10)", &[RandomReadable], Medium(read::verify_10)).stops_play(),
-    row(0x42, "READ SUB-CHANNEL", &[AudioPlay, CdRead], Medium(subchannel::read_subchannel)).replies(7, 8),
-    row(0x43, "READ TOC/PMA/ATIP", &[CdRead, DvdRead], Medium(toc::read_toc)).replies(7, 8),
-    row(0x44, "READ HEADER", &[CdRead], Medium(read_cd::read_header)).replies(7, 8).stops_play(),
-    row(0x45, "PLAY AUDIO (10)", &[AudioPlay], Medium(play::play_10)),
+        .has(layouts::INQUIRY).replies(3, 4).passes_attention()
+        .without_unit(identify::inquiry_without_unit),
+    row(0x15, "MODE SELECT (6)", &[Core], Unit(mode::select_6))
+        .has(layouts::MODE_SELECT).takes(4, 4),
+    row(0x1a, "MODE SENSE (6)", &[Core], Unit(mode::sense_6))
+        .has(layouts::MODE_SENSE_6).replies(4, 4),
+    row(0x1b, "START STOP UNIT", &[RemovableMedium], Unit(mechanism::start_stop_unit))
+        .has(layouts::START_STOP).stops_play(),
+    row(0x1e, "PREVENT ALLOW MEDIUM REMOVAL", &[RemovableMedium], Unit(mechanism::prevent_allow))
+        .has(layouts::PREVENT_ALLOW),
+    row(0x25, "READ CAPACITY", &[RandomReadable], Medium(disc_info::read_capacity))
+        .has(layouts::READ_CAPACITY).replies_counted(),
+    row(0x28, "READ (10)", &[RandomReadable], Medium(read::read_10))
+        .has(layouts::READ_10).replies_counted().stops_play(),
+    row(0x2b, "SEEK (10)", &[RandomReadable], Medium(read::seek_10))
+        .has(layouts::SEEK_10).stops_play(),
+    row(0x2f, "VERIFY (10)", &[RandomReadable], Medium(read::verify_10))
+        .has(layouts::VERIFY_10).stops_play(),
+    row(0x42, "READ SUB-CHANNEL", &[AudioPlay, CdRead], Medium(subchannel::read_subchannel))
+        .has(layouts::READ_SUBCHANNEL).replies(7, 8),
+    row(0x43, "READ TOC/PMA/ATIP", &[CdRead, DvdRead], Medium(toc::read_toc))
+        .has(layouts::READ_TOC).replies(7, 8),
+    row(0x44, "READ HEADER", &[CdRead], Medium(read_cd::read_header))
+        .has(layouts::READ_HEADER).replies(7, 8).stops_play(),
+    row(0x45, "PLAY AUDIO (10)", &[AudioPlay], Medium(play::play_10)).has(layouts::PLAY_10),
     row(0x46, "GET CONFIGURATION", &[Core], Unit(configuration::get_configuration))
-        .replies(7, 8).passes_attention(),
-    row(0x47, "PLAY AUDIO MSF", &[AudioPlay], Medium(play::play_msf)),
-    row(0x48, "PLAY AUDIO TRACK/INDEX", &[AudioPlay], Medium(play::play_track_index)),
+        .has(layouts::GET_CONFIGURATION).replies(7, 8).passes_attention().not_in_draft(),
+    row(0x47, "PLAY AUDIO MSF", &[AudioPlay], Medium(play::play_msf)).has(layouts::PLAY_MSF),
+    row(0x48, "PLAY AUDIO TRACK/INDEX", &[AudioPlay], Medium(play::play_track_index))
+        .has(layouts::PLAY_TRACK_INDEX).not_in_draft(),
     row(0x4a, "GET EVENT STATUS NOTIFICATION", &[Core], Unit(event_status::get_event_status))
-        .replies(7, 8).passes_attention(),
-    row(0x4b, "PAUSE/RESUME", &[AudioPlay], Medium(play::pause_resume)),
+        .has(layouts::GET_EVENT).replies(7, 8).passes_attention(),
+    row(0x4b, "PAUSE/RESUME", &[AudioPlay], Medium(play::pause_resume)).has(layouts::PAUSE_RESUME),
     row(0x4e, "STOP PLAY/SCAN", &[AudioPlay], Medium(play::stop)).stops_play(),
     row(0x51, "READ DISC INFORMATION", &[MultiRead, DvdRead], Medium(disc_info::read_disc_information))
-        .replies(7, 8),
+        .has(layouts::DISC_INFORMATION).replies(7, 8),
     row(0x52, "READ TRACK INFORMATION", &[MultiRead, DvdRead], Medium(disc_info::read_track_information))
-        .replies(7, 8),
-    row(0x55, "MODE SELECT (10)", &[Core], Unit(mode::select_10)).takes(7, 8),
-    row(0x5a, "MODE SENSE (10)", &[Core], Unit(mode::sense_10)).replies(7, 8),
-    row(0x88, "READ (16)", &[RandomReadable], Medium(read::read_16)).replies_counted().stops_play(),
-    row(0x8f, "VERIFY (16)", &[RandomReadable], Medium(read::verify_16)).stops_play(),
+        .has(layouts::TRACK_INFORMATION).replies(7, 8),
+    row(0x55, "MODE SELECT (10)", &[Core], Unit(mode::select_10))
+        .has(layouts::MODE_SELECT).takes(7, 8),
+    row(0x5a, "MODE SENSE (10)", &[Core], Unit(mode::sense_10))
+        .has(layouts::MODE_SENSE_10).replies(7, 8),
+    row(0x88, "READ (16)", &[RandomReadable], Medium(read::read_16))
+        .has(layouts::READ_16).replies_counted().stops_play().not_in_draft(),
+    row(0x8f, "VERIFY (16)", &[RandomReadable], Medium(read::verify_16))
+        .has(layouts::VERIFY_16).stops_play().not_in_draft(),
     row(0xa0, "REPORT LUNS", &[Core], Unit(identify::report_luns))
-        .replies(6, 9).passes_attention().without_unit(identify::lun_list),
-    row(0xa4, "REPORT KEY", &[DvdRead], Unit(dvd::report_key)).replies(8, 9),
-    row(0xa5, "PLAY AUDIO (12)", &[AudioPlay], Medium(play::play_12)),
-    row(0xa6, "LOAD/UNLOAD MEDIUM", &[Changer], Unit(mechanism::load_unload)).stops_play(),
-    row(0xa8, "READ (12)", &[RandomReadable], Medium(read::read_12)).replies_counted().stops_play(),
-    row(0xac, "GET PERFORMANCE", &[RandomReadable], Medium(speed::get_performance)).replies_counted(),
-    row(0xad, "READ DVD STRUCTURE", &[DvdRead], Medium(dvd::read_structure)).replies(8, 9),
-    row(0xaf, "VERIFY (12)", &[RandomReadable], Medium(read::verify_12)).stops_play(),
-    row(0xb9, "READ CD MSF", &[CdRead], Medium(read_cd::read_cd_msf)).replies_counted().stops_play(),
-    row(0xba, "SCAN", &[AudioPlay], Medium(play::scan)),
-    row(0xbb, "SET CD SPEED", &[RandomReadable], Unit(speed::set_cd_speed)),
-    row(0xbc, "PLAY CD", &[AudioPlay], Medium(play::play_cd)),
-    row(0xbd, "MECHANISM STATUS", &[RemovableMedium], Unit(mechanism::mechanism_status)).replies(8, 9),
-    row(0xbe, "READ CD", &[CdRead], Medium(read_cd::read_cd)).replies_counted().stops_play(),
+        .has(layouts::REPORT_LUNS).replies(6, 9).passes_attention()
+        .without_unit(identify::lun_list),
+    row(0xa4, "REPORT KEY", &[DvdRead], Unit(dvd::report_key))
+        .has(layouts::REPORT_KEY).replies(8, 9).not_in_draft(),
+    row(0xa5, "PLAY AUDIO (12)", &[AudioPlay], Medium(play::play_12)).has(layouts::PLAY_12),
+    row(0xa6, "LOAD/UNLOAD MEDIUM", &[Changer], Unit(mechanism::load_unload))
+        .has(layouts::LOAD_UNLOAD).stops_play(),
+    row(0xa8, "READ (12)", &[RandomReadable], Medium(read::read_12))
+        .has(layouts::READ_12).replies_counted().stops_play(),
+    row(0xac, "GET PERFORMANCE", &[RandomReadable], Medium(speed::get_performance))
+        .has(layouts::GET_PERFORMANCE).replies_counted().not_in_draft(),
+    row(0xad, "READ DVD STRUCTURE", &[DvdRead], Medium(dvd::read_structure))
+        .has(layouts::DVD_STRUCTURE).replies(8, 9),
+    row(0xaf, "VERIFY (12)", &[RandomReadable], Medium(read::verify_12))
+        .has(layouts::VERIFY_12).stops_play(),
+    row(0xb9, "READ CD MSF", &[CdRead], Medium(read_cd::read_cd_msf))
+        .has(layouts::READ_CD_MSF).replies_counted().stops_play(),
+    row(0xba, "SCAN", &[AudioPlay], Medium(play::scan)).has(layouts::SCAN),
+    row(0xbb, "SET CD SPEED", &[RandomReadable], Unit(speed::set_cd_speed))
+        .has(layouts::SET_CD_SPEED),
+    row(0xbc, "PLAY CD", &[AudioPlay], Medium(play::play_cd)).has(layouts::PLAY_CD),
+    row(0xbd, "MECHANISM STATUS", &[RemovableMedium], Unit(mechanism::mechanism_status))
+        .replies(8, 9),
+    row(0xbe, "READ CD", &[CdRead], Medium(read_cd::read_cd))
+        .has(layouts::READ_CD).replies_counted().stops_play(),
 ];
 
 pub(super) fn find(cdb: &[u8]) -> Option<&'static Command> {

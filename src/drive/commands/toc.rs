@@ -1,6 +1,6 @@
 //! READ TOC/PMA/ATIP (MMC-2 6.1.22). A DVD has no table of contents, so one is made up for it.
 
-use super::{Action, Call, Handled};
+use super::{Action, Call, Handled, draft};
 use crate::disc::subchannel::ADR_POSITION;
 use crate::disc::{Disc, Lba, Msf, Session, SessionNumber, Track, TrackNumber};
 use crate::drive::Drive;
@@ -17,8 +17,10 @@ const SESSION_INFO: u8 = 1;
 const FULL_TOC: u8 = 2;
 const CD_TEXT: u8 = 5;
 
-pub(super) fn read_toc(_: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
-    let format = if call.cdb.flag(FORMAT) { FORMAT } else { OLD_FORMAT };
+pub(super) fn read_toc(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
+    draft::require_cd(drive, disc)?;
+    let format =
+        if call.cdb.flag(FORMAT) || drive.config.model.follows_draft { FORMAT } else { OLD_FORMAT };
     let (first, as_msf) = (call.cdb.u8(TRACK_OR_SESSION), call.cdb.flag(MSF));
     let body = match call.cdb.u8(format) {
         TRACKS => tracks(disc, TrackNumber(first), as_msf)?,

@@ -1,10 +1,8 @@
-//! QMP events.
-
-use std::time::{SystemTime, UNIX_EPOCH};
+//! The names and data of events, for QMP clients and the trace.
 
 use serde_json::{Value, json};
 
-use crate::drive::{Notice, PlayEnd, RemovalReason};
+use crate::drive::{Notice, PlayEnd, RemovalReason, Reset};
 
 pub(crate) mod names {
     // QEMU's
@@ -20,11 +18,13 @@ pub(crate) mod names {
     pub(crate) const PLAY_STARTED: &str = "PLAY_STARTED";
     pub(crate) const PLAY_TRACK_CHANGED: &str = "PLAY_TRACK_CHANGED";
     pub(crate) const PLAY_ENDED: &str = "PLAY_ENDED";
+    pub(crate) const FAULT_FIRED: &str = "FAULT_FIRED";
+    pub(crate) const RESET: &str = "DEVICE_RESET";
 }
 
-/// The name and data of the event for a notice from drive `id`, if it has one.
-pub(super) fn for_notice(id: &str, notice: &Notice) -> Option<(&'static str, Value)> {
-    let (name, details) = match notice {
+/// The name and data of the event for a notice, if it has one.
+pub(crate) fn for_notice(notice: &Notice) -> Option<(&'static str, Value)> {
+    Some(match notice {
         Notice::TrayMoved { is_open } => (names::TRAY_MOVED, json!({ "tray-open": is_open })),
         Notice::Inserted { slot, name } => {
             (names::INSERTED, json!({ "slot": slot.0, "filename": name }))
@@ -34,6 +34,7 @@ pub(super) fn for_notice(id: &str, notice: &Notice) -> Option<(&'static str, Val
                 RemovalReason::Operator => "command",
                 RemovalReason::GuestEject => "remove-on-eject",
                 RemovalReason::BootOnce => "boot-once",
+                RemovalReason::Fault => "fault",
             };
             (names::REMOVED, json!({ "slot": slot.0, "filename": name, "reason": reason }))
         }
@@ -50,26 +51,23 @@ pub(super) fn for_notice(id: &str, notice: &Notice) -> Option<(&'static str, Val
         Notice::PlayEnded { end, lba } => {
             (names::PLAY_ENDED, json!({ "reason": play_end(*end), "lba": lba.0 }))
         }
+        Notice::FaultFired(id) => (names::FAULT_FIRED, json!({ "fault": id.0 })),
+        Notice::Reset(reset) => {
+            let kind = match reset {
+                Reset::PowerOn => "power-on",
+                Reset::LogicalUnit => "logical-unit",
+                Reset::Nexus => "nexus",
+            };
+            (names::RESET, json!({ "kind": kind }))
+        }
         Notice::MediaEvent | Notice::Played(_) => return None,
-    };
-    let mut data = json!({ "device": id, "id": id });
-    data.as_object_mut()?.extend(details.as_object()?.clone());
-    Some((name, data))
+    })
 }
 
-pub(super) fn play_end(end: PlayEnd) -> &'static str {
+pub(crate) fn play_end(end: PlayEnd) -> &'static str {
     match end {
         PlayEnd::Completed => "completed",
         PlayEnd::Stopped => "stopped",
         PlayEnd::Failed => "failed",
     }
-}
-
-pub(super) fn stamped(name: &str, data: Value) -> Value {
-    let now = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default();
-    json!({
-        "timestamp": { "seconds": now.as_secs(), "microseconds": now.subsec_micros() },
-        "event": name,
-        "data": data,
-    })
 }

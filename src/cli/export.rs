@@ -1,7 +1,6 @@
 //! `vhost-cdrom export IMAGE OUT.iso|OUT.cue`.
 
-mod staged;
-
+use std::fs::File;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
@@ -9,10 +8,10 @@ use std::process::ExitCode;
 use anyhow::{Context, Result, bail, ensure};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
+use super::staged::{Staged, publish};
 use super::{images, logging};
 use crate::disc::Disc;
 use crate::image::export;
-use staged::{Staged, publish};
 
 #[derive(Debug, clap::Args)]
 pub(super) struct Arguments {
@@ -43,6 +42,8 @@ fn output_path(text: &str) -> Result<PathBuf> {
 
 pub(super) fn main(arguments: &Arguments) -> Result<ExitCode> {
     let image = arguments.access.open_options()?.open(&arguments.image)?;
+    // A sheet is closed once it is read, and has to count as an input too.
+    let _sheet = File::open(&arguments.image)?;
     images::report_warnings(&image.warnings);
     let (disc, output) = (&image.disc, &arguments.output);
     let write = if has_extension(output, "iso") { write_iso } else { write_cue };

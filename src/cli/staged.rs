@@ -10,6 +10,8 @@ use anyhow::{Context, Result, ensure};
 use rustix::fs::{AtFlags, CWD, Mode, OFlags, linkat};
 use tempfile::{NamedTempFile, TempPath};
 
+use crate::bus::output::is_open_here;
+
 const BUFFER_LEN: usize = 1 << 20;
 /// Less the umask.
 const MODE: u32 = 0o666;
@@ -25,6 +27,8 @@ pub(super) struct Staged {
 impl Staged {
     pub(super) fn new(path: &Path, may_replace: bool) -> Result<Self> {
         let old = fs::symlink_metadata(path).ok();
+        let is_input = fs::metadata(path).is_ok_and(|old| is_open_here(&old));
+        ensure!(!is_input, "{path:?} is one of the files that are being read; choose another name");
         ensure!(
             old.is_none() || may_replace,
             "{path:?} exists; choose another name, or use --force"

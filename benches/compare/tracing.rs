@@ -1,0 +1,44 @@
+//! What fault rules and the trace cost on 64 KiB reads.
+
+use std::path::Path;
+
+use serde_json::json;
+
+use crate::host::Client;
+use crate::sampling::alternate;
+use crate::support::backend::Backend;
+use crate::support::qmp::Qmp;
+
+/// The differences are small, and so need more rounds than usual.
+const ROUNDS: usize = 21;
+
+pub fn run(image: &Path) {
+    let backend = Backend::serve([image]);
+    let (mut client, mut qmp) =
+        (Client::new(&backend.socket, 2048), Qmp::connect(&backend.control()));
+    let idle_rule = json!({"id": "cd0", "opcode": "inquiry", "hang": true});
+    let trace = json!({"filename": backend.folder.path("trace")});
+
+    println!(
+        "| Depth | The same again | With a rule that never fires | With the trace on |\n|-|-|-|-|"
+    );
+    for depth in [1, 32] {
+        let [plain, again, ruled, traced] = alternate(ROUNDS, |index| {
+            match index {
+                2 => drop(qmp.call("fault-add", idle_rule.clone())),
+                3 => drop(qmp.call("trace-start", trace.clone())),
+                _ => {}
+            }
+            let rate = client.rate(64 << 10, depth);
+            qmp.call("fault-clear", json!({"id": "cd0"}));
+            qmp.call("trace-stop", json!({}));
+            rate
+        });
+        println!(
+            "| {depth} | {} | {} | {} |",
+            again.over(&plain),
+            ruled.over(&plain),
+            traced.over(&plain)
+        );
+    }
+}

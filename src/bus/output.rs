@@ -1,0 +1,49 @@
+//! Opens a file that the backend writes while it runs.
+
+use std::fs::{self, File};
+use std::io;
+use std::os::unix::fs::MetadataExt;
+use std::path::Path;
+
+use rustix::fs::{FlockOperation, Mode, OFlags, fcntl_setfl, flock};
+
+/// An earlier output of the same `kind` is replaced, unless another backend still writes it.
+pub(super) fn create(
+    path: &Path,
+    kind: &str,
+    is_of_kind: impl Fn(&File) -> bool,
+) -> io::Result<File> {
+    let refuse = |cause: &str| Err(io::Error::other(format!("{cause}; choose another path")));
+    match fs::metadata(path) {
+        Ok(old) if !old.is_file() => return open_pipe(path),
+        Ok(old) if old.len() > 0 && !is_of_kind(&File::open(path)?) => {
+            return refuse(&format!("it exists and is no {kind}"));
+        }
+        Ok(old) if old.len() > 0 && is_open_here(&old) => {
+            return refuse("it is in use as a disc or an output");
+        }
+        _ => {}
+    }
+    let file = File::options().write(true).create(true).truncate(false).open(path)?;
+    if flock(&file, FlockOperation::NonBlockingLockExclusive) == Err(rustix::io::Errno::WOULDBLOCK)
+    {
+        return refuse("a backend is writing to it");
+    }
+    file.set_len(0)?;
+    Ok(file)
+}
+
+/// Opening a FIFO fails at once if it has no reader. Writes then wait for that reader.
+pub(super) fn open_pipe(path: &Path) -> io::Result<File> {
+    let fd =
+        rustix::fs::open(path, OFlags::WRONLY | OFlags::NONBLOCK | OFlags::CLOEXEC, Mode::empty())?;
+    fcntl_setfl(&fd, OFlags::empty())?;
+    Ok(fd.into())
+}
+
+/// Whether this process has the file open, as it has every file of an image.
+pub(crate) fn is_open_here(file: &fs::Metadata) -> bool {
+    let mut descriptors = fs::read_dir("/proc/self/fd").into_iter().flatten().flatten();
+    let is_same = |other: fs::Metadata| (other.dev(), other.ino()) == (file.dev(), file.ino());
+    descriptors.any(|fd| fs::metadata(fd.path()).is_ok_and(is_same))
+}

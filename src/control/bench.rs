@@ -1,0 +1,92 @@
+//! The commands of the test bench: faults, the trace and the manual clock.
+
+use std::path::PathBuf;
+
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use super::FaultSpec;
+use super::arguments::Arguments;
+use super::error::{QmpError, QmpResult};
+use super::session::Session;
+use crate::drive::Drive;
+use crate::drive::fault::{Fault, FaultId};
+
+pub(super) fn fault_add(session: &mut Session<'_>, mut arguments: Arguments) -> QmpResult<Value> {
+    let bus = &session.server.bus;
+    let target = arguments.drive(bus)?;
+    let spec = FaultSpec::deserialize(Value::Object(arguments.0)).map_err(QmpError::generic)?;
+    let rule = spec.to_rule().map_err(QmpError::generic)?;
+    let id =
+        bus.with(target, |drive, now| drive.add_fault(rule, now)).map_err(QmpError::generic)?;
+    Ok(json!({ "fault": id.0 }))
+}
+
+pub(super) fn query_faults(
+    session: &mut Session<'_>,
+    mut arguments: Arguments,
+) -> QmpResult<Value> {
+    let bus = &session.server.bus;
+    let target = arguments.drive(bus)?;
+    arguments.finish()?;
+    let describe = |fault: &Fault| {
+        let rule = FaultSpec::of(&fault.rule).to_json();
+        json!({ "fault": fault.id.0, "matched": fault.matched, "fired": fault.fired, "rule": rule })
+    };
+    Ok(bus.with(target, |drive, _| drive.faults().to_vec()).iter().map(describe).collect())
+}
+
+pub(super) fn fault_clear(session: &mut Session<'_>, mut arguments: Arguments) -> QmpResult<Value> {
+    let bus = &session.server.bus;
+    let (target, chosen) = (arguments.drive(bus)?, arguments.optional("fault")?.map(FaultId));
+    arguments.finish()?;
+    bus.with(target, |drive, now| match chosen {
+        Some(id) if drive.faults().iter().all(|fault| fault.id != id) => {
+            Err(QmpError::generic(format!("Device '{}' has no fault {}", bus.id(target), id.0)))
+        }
+        _ => {
+            drive.clear_faults(chosen, now);
+            Ok(json!({}))
+        }
+    })
+}
+
+pub(super) fn fault_release(
+    session: &mut Session<'_>,
+    mut arguments: Arguments,
+) -> QmpResult<Value> {
+    let bus = &session.server.bus;
+    let target = arguments.drive(bus)?;
+    arguments.finish()?;
+    bus.with(target, Drive::release_hung_commands);
+    Ok(json!({}))
+}
+
+pub(super) fn trace_start(session: &mut Session<'_>, mut arguments: Arguments) -> QmpResult<Value> {
+    let path: PathBuf = arguments.required("filename")?;
+    arguments.finish()?;
+    session.server.bus.start_trace(&path).map_err(QmpError::generic)?;
+    Ok(json!({}))
+}
+
+pub(super) fn trace_stop(session: &mut Session<'_>, arguments: Arguments) -> QmpResult<Value> {
+    arguments.finish()?;
+    session.server.bus.stop_trace().map_err(QmpError::generic)?;
+    Ok(json!({}))
+}
+
+/// Returns once the drives have done all that falls in that time, and their output is written.
+pub(super) fn clock_advance(
+    session: &mut Session<'_>,
+    mut arguments: Arguments,
+) -> QmpResult<Value> {
+    let duration = arguments.seconds("seconds")?;
+    let duration = duration.ok_or(QmpError::generic("Parameter 'seconds' is missing"))?;
+    arguments.finish()?;
+    let bus = &session.server.bus;
+    let now = bus.advance_clock(duration).ok_or_else(|| {
+        QmpError::generic("The clock is real; start the backend with --clock manual")
+    })?;
+    bus.catch_up(None);
+    Ok(json!({ "now": now.since_power_on().as_secs_f64() }))
+}

@@ -1,0 +1,145 @@
+//! What a CDB says, without running it.
+
+use std::ops::Range;
+
+use super::layouts::{BLOCKS, END_MSF, LBA, START_MSF};
+use super::read::BLOCKS_FOR_LENGTH_0;
+use super::read_cd::msf_field;
+use super::table::{self, Command, Data};
+use crate::disc::Lba;
+use crate::scsi::{Cdb, Field};
+
+/// A CDB with an opcode that the table has.
+#[derive(Clone, Copy)]
+pub(crate) struct Description {
+    command: &'static Command,
+    cdb: Cdb,
+}
+
+pub(crate) fn describe(cdb: &[u8]) -> Option<Description> {
+    Some(Description { command: table::find(cdb)?, cdb: Cdb::new(cdb) })
+}
+
+/// The opcodes of a command such as `READ (10)`, or `READ` for all its sizes. Letter case, spaces
+/// and punctuation do not matter. An unknown name has none.
+pub fn opcodes_named(name: &str) -> Vec<u8> {
+    let fold = |name: &str| name.replace(|c: char| !c.is_alphanumeric(), "").to_lowercase();
+    let wanted = fold(name);
+    let is_named = |command: &&Command| {
+        let short = command.name.split(['(', '/']).next().unwrap_or_default();
+        wanted == fold(command.name) || wanted == fold(short)
+    };
+    table::COMMANDS.iter().filter(is_named).map(|command| command.opcode).collect()
+}
+
+impl Description {
+    pub(crate) fn name(&self) -> &'static str {
+        self.command.name
+    }
+
+    fn layout(&self) -> impl Iterator<Item = (&'static str, Field)> + use<> {
+        let length = match self.command.data {
+            Data::In(field) | Data::Out(field) => Some(("length", field)),
+            Data::None | Data::InCounted => None,
+        };
+        self.command.layout.iter().copied().chain(length)
+    }
+
+    fn field(&self, name: &str) -> Option<Field> {
+        self.layout().find_map(|(own, field)| (own == name).then_some(field))
+    }
+
+    pub(crate) fn fields(self) -> impl Iterator<Item = (&'static str, u64)> {
+        self.layout().map(move |(name, field)| (name, self.cdb.get(field)))
+    }
+
+    /// Each byte that has reserved bits set, with those bits.
+    pub(crate) fn reserved_bits(self) -> impl Iterator<Item = (u8, u8)> {
+        const VENDOR_NACA_FLAG_AND_LINK: u8 = 0b1100_0111;
+
+        let control = self.command.cdb_len - 1;
+        let set_in = move |byte: u8| {
+            let defined = if byte == control { VENDOR_NACA_FLAG_AND_LINK } else { 0 };
+            let defined =
+                self.layout().fold(defined, |bits, (_, field)| bits | field.mask_in(byte));
+            (byte, self.cdb.u8(Field::byte(byte)) & !defined)
+        };
+        (1..=control).map(set_in).filter(|&(_, bits)| bits != 0)
+    }
+
+    /// The bytes in and out that the CDB announces. `None` depends on the disc.
+    pub(crate) fn lengths(&self) -> (Option<u64>, u64) {
+        match self.command.data {
+            Data::None => (Some(0), 0),
+            Data::In(field) => (Some(self.cdb.get(field)), 0),
+            Data::InCounted => (None, 0),
+            Data::Out(field) => (Some(0), self.cdb.get(field)),
+        }
+    }
+
+    pub(crate) fn returns_data(&self) -> bool {
+        matches!(self.command.data, Data::In(_) | Data::InCounted)
+    }
+
+    pub(crate) fn has_address(&self) -> bool {
+        self.field(LBA).or(self.field(START_MSF)).is_some()
+    }
+
+    pub(crate) fn reads_sectors(&self) -> bool {
+        self.command.stops_play && self.field(BLOCKS).or(self.field(END_MSF)).is_some()
+    }
+
+    /// The sectors that it names, when the pickup is at `position`.
+    pub(crate) fn sectors(&self, position: Lba) -> Option<Range<Lba>> {
+        let cdb = &self.cdb;
+        if let (Some(start), Some(end)) = (self.field(START_MSF), self.field(END_MSF)) {
+            let time = |field: Field, otherwise: Lba| msf_field(cdb, field).unwrap_or(otherwise);
+            return Some(time(start, position)..time(end, Lba(i32::MAX)));
+        }
+        let address = self.field(LBA)?;
+        let is_from_here = cdb.is_all_ones(address) && !self.command.stops_play;
+        let start =
+            if is_from_here { position } else { Lba(u32::try_from(cdb.get(address)).ok()? as i32) };
+        let count = match self.field(BLOCKS).map_or(1, |field| cdb.get(field)) {
+            0 if self.command.cdb_len == Cdb::MIN_LEN => BLOCKS_FOR_LENGTH_0,
+            count => count,
+        };
+        Some(start..start + count as u32)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::disc::Disc;
+    use crate::drive::{ChangerConfig, Drive, DriveConfig, Outcome, Request, TaskId, Time};
+
+    /// A bit that changes a handler's answer is no reserved one.
+    #[test]
+    fn the_layouts_name_every_bit_that_a_handler_heeds() {
+        let answer = |cdb: &[u8]| {
+            let discs = vec![Disc::from_user_data(vec![1; 8192]).ok(); 2];
+            let mut drive =
+                Drive::changer(DriveConfig::default(), ChangerConfig::default(), discs).unwrap();
+            let mut data = vec![0; 1 << 13];
+            let results = [&[0; 6], cdb].map(|cdb| {
+                match drive.submit(Request::new(TaskId(0), cdb), Time::ZERO) {
+                    Outcome::Ready(response) => Some(drive.deliver(response, &mut data)),
+                    Outcome::Pending => None,
+                }
+            });
+            (results, data)
+        };
+        for command in table::COMMANDS {
+            let clean = [&[command.opcode][..], &[0; 15]].concat();
+            for (byte, bit) in (1..usize::from(command.cdb_len))
+                .flat_map(|byte| (0..8).map(move |bit| (byte, bit)))
+            {
+                let mut cdb = clean.clone();
+                cdb[byte] = 1 << bit;
+                let is_reserved = describe(&cdb).unwrap().reserved_bits().next().is_some();
+                assert!(!is_reserved || answer(&cdb) == answer(&clean), "{cdb:02x?}");
+            }
+        }
+    }
+}

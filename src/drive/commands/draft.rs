@@ -1,0 +1,46 @@
+//! Rules and layouts of the 1997 draft, for the model that follows it.
+
+use crate::disc::{Disc, Lba, Track};
+use crate::drive::Drive;
+use crate::scsi::{Reply, Sense};
+
+/// For what the draft describes only for CDs.
+pub(super) fn require_cd(drive: &Drive, disc: &Disc) -> Result<(), Sense> {
+    if drive.config.model.follows_draft && !disc.is_cd() {
+        Err(Sense::INCOMPATIBLE_FORMAT)
+    } else {
+        Ok(())
+    }
+}
+
+/// Table 226.
+pub(super) fn medium_type(disc: &Disc) -> u8 {
+    let has =
+        |audio: bool| disc.is_cd() && disc.tracks().any(|(_, track)| track.is_audio() == audio);
+    u8::from(has(false)) | u8::from(has(true)) << 1
+}
+
+/// Table 114: a descriptor for each layer that is left, from the same fields as the final one.
+pub(super) fn layer_descriptors(physical_format: Reply, layers: u8) -> Reply {
+    const LAYER_TYPE_BYTE: usize = 2;
+    const LAYER_TYPE: u8 = 0x0f;
+    const BODY_LEN: usize = 18;
+
+    let mut body = physical_format.cut_to(BODY_LEN).into_bytes();
+    body[LAYER_TYPE_BYTE] &= !LAYER_TYPE;
+    (0..layers).map(|_| Reply::new().sized_u16(Reply::new().bytes(&body))).collect()
+}
+
+/// 4.1.4: where a read from `start` meets a gap.
+pub(super) fn end_of_user_area(disc: &Disc, track: &Track, start: Lba) -> Result<Lba, Sense> {
+    let end_of = |track: &Track| track.end() - track.generated_in(track.start..track.end());
+    if !(track.start..end_of(track)).contains(&start) {
+        return Err(Sense::END_OF_USER_AREA.at_sector(start.0));
+    }
+    let mut end = end_of(track);
+    while let Some(next) = disc.track_at(end).filter(|next| next.start == end && end_of(next) > end)
+    {
+        end = end_of(next);
+    }
+    Ok(end)
+}

@@ -1,0 +1,72 @@
+//! What a read makes of damaged sectors, as mode page 01h asks (MMC-2 table 234).
+
+use std::ops::Range;
+
+use super::Depth;
+use crate::disc::Lba;
+use crate::drive::mode_pages::{
+    DISABLE_CORRECTION, DISABLE_TRANSFER_ON_ERROR, ModeValues, POST_ERROR, READ_CONTINUOUS,
+    TRANSFER_BLOCK,
+};
+use crate::drive::transfer::Transfer;
+use crate::scsi::Sense;
+
+/// Sectors that have C2 errors.
+#[derive(Debug)]
+pub(in crate::drive) struct Damage {
+    pub(in crate::drive) sectors: Range<Lba>,
+    pub(in crate::drive) is_corrected: bool,
+}
+
+impl Damage {
+    /// The bytes that are wrong. They are user data in every kind of sector.
+    pub(in crate::drive) const BYTES: Range<usize> = 1024..1120;
+}
+
+pub(super) fn apply(transfer: &mut Transfer, scratches: &[(Range<Lba>, Depth)], mode: &ModeValues) {
+    let has = |bit: u8| mode.error_recovery & bit != 0;
+    let end = transfer.sectors().end;
+    let (mut lost, mut recovered) = (Vec::new(), Vec::new());
+    for (sectors, depth) in scratches.iter().filter(|(sectors, _)| sectors.start < end) {
+        let can_correct = !has(DISABLE_CORRECTION) && !transfer.is_audio();
+        let result = recover(*depth, can_correct, mode.read_retries);
+        if result != Ok(Sense::RECOVERED_WITH_RETRIES) {
+            transfer.damage.push(Damage { sectors: sectors.clone(), is_corrected: result.is_ok() });
+        }
+        match result {
+            Ok(sense) => {
+                recovered.extend([sectors.start, sectors.end.min(end) - 1].map(|lba| (lba, sense)))
+            }
+            Err(sense) => lost.push((sectors.start, sense)),
+        }
+    }
+    // A ripper that asks for C2 pointers judges the samples itself.
+    if transfer.is_audio() && transfer.has_error_flags() {
+        return;
+    }
+
+    let address = |&(lba, _): &(Lba, Sense)| lba;
+    let first_lost = lost.into_iter().min_by_key(address);
+    let first_recovered = recovered.iter().copied().min_by_key(address);
+    let last_recovered = recovered.into_iter().max_by_key(address);
+    let stops = [
+        first_lost.filter(|_| !has(READ_CONTINUOUS)),
+        first_recovered.filter(|_| has(DISABLE_TRANSFER_ON_ERROR)),
+    ];
+    if let Some((lba, sense)) = stops.into_iter().flatten().min_by_key(address) {
+        transfer.cut(lba + u32::from(has(TRANSFER_BLOCK)), sense.at_sector(lba.0));
+    } else if let Some((lba, sense)) = first_lost.or(last_recovered.filter(|_| has(POST_ERROR))) {
+        transfer.cut(end, sense.at_sector(lba.0));
+    }
+}
+
+/// How the data was recovered, or why it was not.
+fn recover(depth: Depth, can_correct: bool, retries: u8) -> Result<Sense, Sense> {
+    match depth {
+        Depth::Retries(needed) if needed <= retries => Ok(Sense::RECOVERED_WITH_RETRIES),
+        Depth::Retries(_) => Err(Sense::RETRIES_EXHAUSTED),
+        Depth::Correctable if can_correct => Ok(Sense::RECOVERED_WITH_CORRECTION),
+        Depth::Correctable => Err(Sense::CIRC_UNRECOVERED),
+        Depth::Unreadable => Err(Sense::UNRECOVERED_READ_ERROR),
+    }
+}

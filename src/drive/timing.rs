@@ -1,0 +1,79 @@
+//! How long the moving parts take.
+
+use std::ops::Range;
+use std::time::Duration;
+
+use super::{Drive, Profile, Time};
+use crate::disc::Lba;
+
+/// The mechanical model of a drive. The default takes no time for anything.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Timing {
+    /// For the tray to open or to close.
+    pub tray_travel: Duration,
+    /// For a changer to move a disc between its slot and the play position.
+    pub changer_travel: Duration,
+    /// For a disc to come up to speed.
+    pub spin_up: Duration,
+    /// For a seek across a full disc. A shorter one goes by the square root of its distance.
+    pub full_seek: Duration,
+    /// Sectors come no faster than the selected speed.
+    pub limits_rate: bool,
+}
+
+impl Timing {
+    /// About what a desktop drive takes.
+    pub const MECHANICAL: Self = Self {
+        tray_travel: Duration::from_millis(1500),
+        changer_travel: Duration::from_secs(4),
+        spin_up: Duration::from_secs(3),
+        full_seek: Duration::from_millis(200),
+        limits_rate: true,
+    };
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Pickup {
+    /// When it will have done what it has been given.
+    pub(super) free_at: Time,
+    /// The host has stopped the disc.
+    pub(super) is_stopped: bool,
+    /// When a disc that the host has started is up to speed.
+    pub(super) spun_up_at: Time,
+}
+
+impl Drive {
+    /// Starts a stopped disc, and says when it is up to speed.
+    pub(super) fn spin_up(&mut self) -> Time {
+        if std::mem::take(&mut self.pickup.is_stopped) {
+            self.pickup.free_at = self.pickup.free_at.max(self.now) + self.config.timing.spin_up;
+            return self.pickup.free_at;
+        }
+        self.pickup.spun_up_at
+    }
+
+    /// Has the pickup go from `from` to `sectors` and read them, and says when that is done.
+    pub(super) fn schedule(&mut self, from: Lba, sectors: Range<Lba>) -> Time {
+        let timing = self.config.timing;
+        if timing == Timing::default() {
+            return self.now;
+        }
+        self.spin_up();
+        let profile = self.profile().unwrap_or(Profile::CdRom);
+        // The next sector comes by without a seek.
+        let distance =
+            if sectors.start == from + 1 { 0 } else { sectors.start.sectors_after(from) };
+        let stroke = (f64::from(distance) / f64::from(profile.full_disc_sectors())).min(1.0);
+        let seek = Duration::try_from_secs_f64(timing.full_seek.as_secs_f64() * stroke.sqrt());
+        let bytes =
+            u64::from(sectors.end.sectors_after(sectors.start)) * profile.bytes_per_sector();
+        let reading = Duration::from_millis(bytes) / u32::from(self.speed());
+
+        let arrival = self.mechanism.motion.map_or(self.now, |(_, arrival)| arrival);
+        self.pickup.free_at = self.pickup.free_at.max(arrival)
+            + seek.unwrap_or(Duration::MAX)
+            + if timing.limits_rate { reading } else { Duration::ZERO };
+        self.pickup.free_at
+    }
+}

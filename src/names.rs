@@ -1,0 +1,16 @@
+//! Tables of the words that people and files use for values.
+
+pub(crate) fn name_of<T: PartialEq>(table: &[(&'static str, T)], value: T) -> &'static str {
+    table.iter().find(|(_, other)| *other == value).map_or("unknown", |&(name, _)| name)
+}
+
+/// Letter case, and spaces or underscores in place of hyphens, do not matter. The error lists the
+/// names that there are.
+pub(crate) fn named<T: Clone>(table: &[(&str, T)], what: &str, name: &str) -> Result<T, String> {
+    let fold = |name: &str| name.trim().to_lowercase().replace([' ', '_'], "-");
+    let found = table.iter().find(|(other, _)| fold(other) == fold(name));
+    found.map(|(_, value)| value.clone()).ok_or_else(|| {
+        let known: Vec<&str> = table.iter().map(|&(name, _)| name).collect();
+        format!("{name:?} is no {what}; choose from {}", known.join(", "))
+    })
+}

@@ -1,0 +1,147 @@
+//! Writing a trace, and `vhost-cdrom trace`.
+
+use std::path::Path;
+
+use rustix::process::Signal;
+use serde_json::{Value, json};
+
+use crate::Bench;
+use crate::support::assert_mentions;
+use crate::support::backend::{Backend, program};
+use crate::support::cdb::*;
+use crate::support::fixtures::{Scratch, failure, stdout_of};
+use crate::support::vmm::{Scsi, Vmm, lun};
+
+/// A driver with faults, mistakes, an abort and an eject, and a command that hangs to the end.
+fn scenario(scratch: &Scratch, name: &str) -> String {
+    let (image, trace) = (scratch.patterned("a,\"b\".iso", 300), scratch.path(name));
+    let options = ["--clock=manual", "--timing", "--trace"].map(Path::new);
+    let mut backend = Backend::serve(options.into_iter().chain([&*trace, &*image]));
+    let ctl = |words: &str| stdout_of(&mut backend.ctl(words));
+    let mut vmm = Vmm::ready(&backend.socket, 1);
+    ctl("clock advance 3");
+    vmm.scsi(TEST_UNIT_READY, 0);
+    vmm.scsi(INQUIRY, 36).good();
+    vmm.scsi(&hex("43 00*6 01 00 00"), 256).good();
+    ctl("fault add --lba 40 --scratch");
+    ctl("fault add --opcode test-unit-ready --probability 0.5 --seed 3 --status busy");
+    ctl("fault add --opcode 25 --hang");
+    (0..8).for_each(|_| drop(vmm.scsi(TEST_UNIT_READY, 0)));
+
+    let read = vmm.send(Scsi::new(&read_10(4, 64), 64 * 2048));
+    let hung = vmm.send(Scsi::new(READ_CAPACITY, 8).tagged(5));
+    vmm.scsi(&hex("12 00 00 00 24 20"), 20);
+    ctl("clock advance 1");
+    vmm.answer(read);
+    vmm.manage(0, lun(0, 0), 5);
+    vmm.answer(hung);
+    vmm.run(Scsi {
+        data_out: hex("00*4 01 0a 04 07 00*8"),
+        ..Scsi::new(&hex("15 10 00 00 10 00"), 0)
+    })
+    .good();
+    vmm.scsi(&hex("2a 00*9"), 0);
+    ctl("eject");
+    vmm.send(Scsi::new(READ_CAPACITY, 8));
+    vmm.scsi(INQUIRY, 36).good();
+    backend.process.signal(Signal::TERM);
+    assert!(backend.process.wait().success());
+    std::fs::read_to_string(trace).unwrap()
+}
+
+fn show(path: &Path, options: &[&str]) -> String {
+    stdout_of(program().arg("trace").arg(path).args(options))
+}
+
+#[test]
+fn a_scenario_on_the_manual_clock_gives_the_same_whole_trace_twice() {
+    let scratch = Scratch::new();
+    let trace = scenario(&scratch, "first");
+    assert_eq!(scenario(&scratch, "second"), trace);
+
+    let lines: Vec<Value> = trace.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+    let named = |name: &str| lines.iter().find(|line| line["name"] == name).unwrap();
+    // 36 sectors at 8467 kB/s take 10000 µs, and a seek over 4 of 360,000 takes 667.
+    let read = json!({
+        "v": 1, "kind": "command", "time_us": 3_000_000, "drive": "cd0", "cdb": "28000000000400004000",
+        "name": "READ (10)", "fields": {"lba": 4, "blocks": 64}, "status": "check-condition", "sense": "03/11/00",
+        "sense_data": "f00003000000280a00000000110000000000", "buffer_in": 64 * 2048, "buffer_out": 0,
+        "transferred": 36 * 2048, "duration_us": 10_666, "faults": [1],
+    });
+    assert_eq!(*named("READ (10)"), read);
+    let aborted = named("READ CAPACITY");
+    assert_eq!(
+        json!([aborted["response"], aborted["duration_us"], aborted["faults"]]),
+        json!(["aborted", 1_000_000, [3]])
+    );
+    assert_eq!(named("ABORT TASK")["response"], "ok");
+    assert_eq!(named("MODE SELECT (6)")["data"], "00000000010a04070000000000000000");
+    assert_eq!(named("MEDIUM_REMOVED")["fields"]["filename"], json!(scratch.path("a,\"b\".iso")));
+    assert_eq!(lines.last().unwrap()["response"], "unfinished");
+}
+
+#[test]
+fn a_trace_is_shown_summed_up_and_decoded_by_tshark() {
+    let scratch = Scratch::new();
+    let (trace, path) = (scenario(&scratch, "trace"), scratch.path("trace"));
+    assert_mentions(
+        &show(&path, &[]),
+        &["cd0 READ (10) lba=4 blocks=64 -> 03/11/00 73728/131072 bytes", "[fault 1]"],
+    );
+    let summary = show(&path, &["--summary"]);
+    let mistakes: Vec<_> = summary.split_once("Mistakes:\n").unwrap().1.lines().collect();
+    assert_eq!(mistakes.len(), 3, "{summary}");
+    let expected = [
+        "INQUIRY: reserved bits 20h are set in byte 5",
+        "INQUIRY: its buffer is smaller",
+        "2Ah: the drive does not have",
+    ];
+    assert_mentions(&summary, &expected);
+    let read: Vec<_> = summary
+        .lines()
+        .find(|line| line.starts_with("READ (10)"))
+        .unwrap()
+        .split_whitespace()
+        .collect();
+    assert_eq!(read[2..], ["1", "1", "73728", "10666", "10666", "10666"]);
+
+    show(&path, &["--pcap", scratch.path("out.pcap").to_str().unwrap()]);
+    let packets = scratch
+        .sh("tshark -n -r out.pcap -Y 'scsi_mmc.opcode in {0x43, 0x28} || scsi.sns.key == 3' -V");
+    assert_mentions(
+        &packets,
+        &["Command Set:CD-ROM", "Read TOC/PMA/ATIP", "(LBA): 4", "Sense Key: Medium Error"],
+    );
+    assert_eq!(scratch.sh("tshark -n -r out.pcap -Y 'tcp.analysis.flags || !iscsi'"), "");
+
+    let resaved = format!("\u{feff}{}", trace.replace('\n', "\r\n\r\n"));
+    let resaved = scratch
+        .file("resaved", resaved.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<u8>>());
+    assert_eq!(show(&resaved, &[]), show(&path, &[]));
+    for (text, cause) in [("{\"v\":2,\"cdb\":7}\n", "upgrade"), ("\nhello\n", "line 2")] {
+        assert_mentions(
+            &failure(program().arg("trace").arg(scratch.file("bad", text)), 1),
+            &[cause],
+        );
+    }
+}
+
+#[test]
+fn a_trace_is_switched_at_run_time_and_a_full_disk_stops_only_the_trace() {
+    let mut bench = Bench::new("");
+    bench.disc();
+    stdout_of(&mut bench.ctl("trace start part"));
+    assert_mentions(&failure(&mut bench.ctl("trace start other"), 1), &["is running"]);
+    bench.vmm.scsi(INQUIRY, 36).good();
+    stdout_of(&mut bench.ctl("trace stop"));
+    bench.disc();
+    let shown = show(&bench.discs.path("part"), &[]);
+    assert!(shown.lines().count() == 1 && shown.contains("INQUIRY"), "{shown}");
+
+    assert_mentions(&failure(&mut bench.ctl("trace start 2.iso"), 1), &["is no trace"]);
+    stdout_of(&mut bench.ctl("trace start /dev/full"));
+    bench.disc();
+    crate::support::wait_until("it is logged", || bench.backend.log().contains("No space left"));
+    bench.disc();
+    assert_mentions(&failure(&mut bench.ctl("trace stop"), 1), &["ends early", "No space left"]);
+}

@@ -1,0 +1,111 @@
+//! The built-in models.
+
+use vhost_cdrom::disc::Disc;
+use vhost_cdrom::drive::{ChangerConfig, Drive, DriveConfig, ModelName, Operation, SlotNumber};
+
+use crate::album::{album, mixed_mode};
+use crate::cdb::*;
+use crate::fixtures::Scratch;
+use crate::host::*;
+
+const MODELS: [ModelName; 4] =
+    [ModelName::Default, ModelName::CdRom, ModelName::DvdRom, ModelName::Draft1997];
+
+fn host(model: ModelName, disc: Option<Disc>) -> Host {
+    Host::settled(DriveConfig::of(model), disc)
+}
+
+fn draft(path: &std::path::Path) -> Host {
+    host(ModelName::Draft1997, Some(vhost_cdrom::image::open(path).unwrap().disc))
+}
+
+#[test]
+fn each_model_accepts_just_what_it_advertises() {
+    let basic = hex("00 03 08 0b 12 15 1a 1b 1e 25 28 2b 2f 43 4a 51 52 55 5a a0 a8 af bb bd");
+    let (cd_read, audio, dvd_read) = (hex("42 44 b9 be"), hex("45 47 4b 4e a5 ba bc"), hex("ad"));
+    for model in MODELS {
+        let mut empty = host(model, None);
+        let page = empty.good(&hex("1a 08 2a 00 ff 00"))[4..].to_vec();
+        let (reads_dvd, plays, reads_cd) = (page[2] & 8 != 0, page[4] & 1 != 0, page[5] & 1 != 0);
+        assert_eq!((reads_dvd, plays, reads_cd), (model != ModelName::CdRom, true, true));
+        let mut advertised =
+            [&basic[..], &cd_read, &audio, if reads_dvd { &dvd_read } else { &[] }].concat();
+
+        if model != ModelName::Draft1997 {
+            let has = |host: &mut Host, code: &str| {
+                host.good(&hex(&format!("46 02 {code} 00*3 01 00 00"))).len() > 8
+            };
+            let features = ["00 1f", "01 03", "00 1e", "01 02"].map(|code| has(&mut empty, code));
+            assert_eq!(features, [reads_dvd, plays, reads_cd, false], "{model:?}");
+            let profiles = empty.good(&hex("46 02 00*5 01 00 00"))[12..].to_vec();
+            assert_eq!(
+                profiles,
+                hex(if reads_dvd { "00 10 00 00 00 08 00 00" } else { "00 08 00 00" })
+            );
+            advertised.extend(hex(if reads_dvd { "46 48 88 8f ac a4" } else { "46 48 88 8f ac" }));
+        }
+        advertised.sort();
+        let is_accepted = |&opcode: &u8| {
+            let cdb = [&[opcode][..], &[0; 15]].concat();
+            empty.attempt(&cdb).0.is_none_or(|(code, _)| code != INVALID_OPCODE)
+        };
+        assert_eq!((0..=255).filter(is_accepted).collect::<Vec<u8>>(), advertised, "{model:?}");
+
+        let mut player =
+            host(model, Some(vhost_cdrom::image::open(album(&Scratch::new())).unwrap().disc));
+        player.good(&play(0, 10));
+        assert_eq!((player.position().0, player.raw(0..1).len()), (0x11, 2352));
+        let outcome = host(model, Some(dvd())).attempt(&read_10(0, 1)).0.map(|(code, _)| code);
+        assert_eq!(outcome, (!reads_dvd).then_some((2, 0x30, 0)), "{model:?}");
+    }
+}
+
+#[test]
+fn the_draft_model_has_the_drafts_layouts() {
+    let scratch = Scratch::new();
+    let mut mixed = draft(&mixed_mode(&scratch));
+    mixed.expect("1a 00 01 00 ff 00", "13 03 00 08  00*6 08 00  01 06 00 05 00*4");
+    mixed
+        .expect("1a 08 2a 00 ff 00", "19 03 00 00  2a 14 0f 00 71 77 29 03 00 00 01 00 00*8 00 01");
+    mixed.expect("4a 01 00 00 10 00 00 00 08 00", "00 02 80 10");
+    assert_eq!(mixed.good(&hex("52 01 00 00 00 01 00 00 ff 00")).len(), 28);
+    assert_eq!(mixed.good(&hex("43 00*6 00 ff 40")).len(), 28);
+    assert_eq!(mixed.good(&read_cd_with(612, 1, 0, 2))[..10], [1, 2, 1, 0, 2, 12, 0, 0, 10, 12]);
+    mixed.refuses("ad 00*7 00 ff 00 00", INVALID_OPCODE);
+
+    let mut dvd = host(ModelName::Draft1997, Some(dvd()));
+    dvd.expect(
+        "ad 00*7 00 ff 00 00",
+        "00 16 00 00  00 12 01 02 00 00  00 03 00 00  00 12 ff ff  00*6",
+    );
+    dvd.expect("ad 00*6 01 00 ff 00 00", "00 06 00 00  00 ff 00 00");
+    dvd.refuses("43 00*6 00 ff 00", (5, 0x30, 2));
+    dvd.refuses("51 00*6 00 ff 00", (5, 0x30, 2));
+}
+
+#[test]
+fn the_draft_model_reads_no_gap() {
+    let scratch = Scratch::new();
+    scratch.patterned("a.iso", 900);
+    let sheet = "FILE a.iso BINARY\nTRACK 1 MODE1/2048\nINDEX 1 0:0:0\nTRACK 2 MODE1/2048\nINDEX 0 0:4:0\nINDEX 1 0:6:0\nPOSTGAP 0:2:0";
+    let sheet = scratch.file("a.cue", sheet);
+    let (mut strict, mut usual) = (draft(&sheet), Host::with_image(&sheet));
+    for (lba, gap) in [(298, 300), (400, 400), (898, 900)] {
+        assert_eq!(strict.attempt(&read_10(lba, 4)).0, Some((END_OF_AREA, gap)));
+        usual.good(&read_10(lba, 4));
+    }
+}
+
+#[test]
+fn the_draft_model_has_an_attention_for_a_new_disc_but_not_for_another_slot() {
+    let discs = vec![Some(numbered(1)), Some(numbered(2)), None];
+    let config = DriveConfig::of(ModelName::Draft1997);
+    let mut host =
+        Host::of(Drive::changer(config, ChangerConfig::default(), discs).unwrap()).settle();
+    host.expect("a6 00 00 00 03 00 00 00 01 00*3", "");
+    assert_eq!(host.disc(), 2);
+    host.good(PREVENT);
+    host.operate(Operation::Insert { slot: Some(SlotNumber(2)), disc: numbered(3) }).unwrap();
+    assert_eq!(host.new_disc(), 2);
+    assert_eq!([(); 3].map(|()| host.media_event().0), [REMOVAL, NEW_MEDIA, NEW_MEDIA]);
+}
