@@ -92,7 +92,7 @@ async def main(program: Path, built: Path, folder: Path) -> None:
         *["run", "--control", "control", "data.iso", "audio.wav", "--"],
         *["qemu-system-x86_64", "-m", "512M", "-nodefaults", "-display", "none"],
         *["-serial", "null", "-serial", "unix:shell"],
-        *["-kernel", built / "vmlinuz", "-initrd", built / "initramfs"],
+        *["-kernel", f"{built}/vmlinuz", "-initrd", f"{built}/initramfs"],
         *["-append", "quiet no_timer_check"],
         cwd=folder,
     )

@@ -113,7 +113,15 @@ struct Hex<'a>(&'a [u8]);
 
 impl Serialize for Hex<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.serialize_str(&hex::encode(self.0))
+        // Most are CDBs, which need no allocation.
+        let mut room = [0; 2 * Cdb::MAX_LEN];
+        let digits = room.get_mut(..2 * self.0.len());
+        let digits =
+            digits.and_then(|digits| hex::encode_to_slice(self.0, digits).ok().map(|()| &*digits));
+        match digits.and_then(|digits| str::from_utf8(digits).ok()) {
+            Some(digits) => serializer.serialize_str(digits),
+            None => serializer.serialize_str(&hex::encode(self.0)),
+        }
     }
 }
 

@@ -28,6 +28,7 @@ const MAX_QUEUED: usize = 1 << 16;
 /// Records are gathered for this long, or until there are this many.
 const GATHERING: Duration = Duration::from_millis(50);
 const BATCH: usize = 2048;
+const NICENESS: i32 = 10;
 const STOP_PATIENCE: Duration = Duration::from_secs(10);
 
 /// A command as it arrived.
@@ -154,6 +155,8 @@ impl Tracer {
     }
 
     fn work(&self, mut file: TraceFile, generation: u64) {
+        // On a busy host it should not take its core from the drives. Without this it works too.
+        let _ = rustix::process::nice(NICENESS);
         let mut batch = Vec::new();
         while self.take_batch(&mut batch, generation) {
             let result = file.write(batch.drain(..));
