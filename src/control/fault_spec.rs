@@ -25,6 +25,9 @@ const TRANSPORT_FAILURES: [(&str, TransportFailure); 9] = [
 const DEPTHS: [(&str, Depth); 2] =
     [("unreadable", Depth::Unreadable), ("correctable", Depth::Correctable)];
 
+/// GOOD and CHECK CONDITION come first.
+const ORDINARY_STATUSES: usize = 2;
+
 const MATCHING: &str = "What it matches";
 const EFFECT: &str = "Its effect (choose one)";
 
@@ -130,9 +133,9 @@ impl FaultSpec {
         };
         let effects = [
             self.sense.as_deref().map(|code| sense(code).map(failure)),
-            self.status
-                .as_deref()
-                .map(|name| named(&Status::ALL, "status", name).map(Effect::Status)),
+            self.status.as_deref().map(|name| {
+                named(&Status::ALL[ORDINARY_STATUSES..], "status", name).map(Effect::Status)
+            }),
             self.transport.as_deref().map(|name| {
                 named(&TRANSPORT_FAILURES, "virtio response", name).map(Effect::Transport)
             }),

@@ -19,6 +19,10 @@ impl Attentions {
         }
     }
 
+    pub(super) fn forget_deferred_errors(&mut self) {
+        self.0.retain(|sense| !sense.is_deferred());
+    }
+
     pub(super) fn is_empty(&self) -> bool {
         self.0.is_empty()
     }

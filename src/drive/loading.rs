@@ -149,6 +149,7 @@ impl Drive {
             if let Some(slot) = before.mounted {
                 self.stop_play();
                 self.fail_commands_awaiting_pickup();
+                self.pickup = Pickup::default();
                 self.media_events.forget_unread();
                 self.raise_media_event(MediaEvent::MediaRemoval, slot);
             }
@@ -164,7 +165,6 @@ impl Drive {
         (history.is_changed, history.was_loaded) = (false, true);
         self.position = Lba::ZERO;
         self.speed_limit = None;
-        self.pickup = Pickup::default();
         if !(self.config.model.follows_draft && self.mechanism.is_from_slot) {
             self.attentions.raise(Sense::MEDIUM_MAY_HAVE_CHANGED);
         }

@@ -184,6 +184,7 @@ impl Drive {
             self.follow_play();
             self.start_held_commands();
             self.settle_pending();
+            self.lose_disc_if_due();
             if wake.is_none() {
                 return;
             }
@@ -194,7 +195,7 @@ impl Drive {
     pub fn next_wake(&self) -> Option<Time> {
         let arrival = self.mechanism.motion.map(|(_, arrival)| arrival);
         let starts = self.held.iter().filter_map(Held::start);
-        [arrival, self.next_play_wake(), self.next_deadline()]
+        [arrival, self.next_play_wake(), self.next_deadline(), self.pickup.loses_disc_at]
             .into_iter()
             .flatten()
             .chain(starts)
@@ -208,6 +209,7 @@ impl Drive {
         self.abort_all_pending();
         self.stop_play();
         self.held_sense = None;
+        self.attentions.forget_deferred_errors();
         self.mechanism.release_locks();
         self.announce();
         self.attentions.raise(match reset {
@@ -228,8 +230,11 @@ impl Drive {
     /// The disc that can be read, or why there is none.
     fn mounted(&self) -> Result<&Disc, Sense> {
         let disc = self.mechanism.mounted()?;
-        let is_readable = self.config.model.profiles().any(|own| own == Profile::of(disc));
-        if is_readable { Ok(disc) } else { Err(Sense::INCOMPATIBLE_MEDIUM) }
+        if self.can_read(disc) { Ok(disc) } else { Err(Sense::INCOMPATIBLE_MEDIUM) }
+    }
+
+    fn can_read(&self, disc: &Disc) -> bool {
+        self.config.model.profiles().any(|own| own == Profile::of(disc))
     }
 
     fn profile(&self) -> Option<Profile> {

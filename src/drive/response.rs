@@ -1,7 +1,7 @@
 //! A command on its way out of the drive.
 
 use super::Time;
-use super::fault::{Distortion, TransportFailure};
+use super::fault::{Distortion, Firing, TransportFailure};
 use super::transfer::Transfer;
 use crate::disc::{Buffer, Wait};
 use crate::scsi::{Reply, Sense, Status};
@@ -75,6 +75,10 @@ impl Response {
 
     pub(super) fn distorted(self, distortion: Distortion) -> Self {
         Self { distortion, ..self }
+    }
+
+    pub(crate) fn firings(&self) -> &[Firing] {
+        &self.distortion.firings
     }
 
     pub(super) fn ready_at(self, time: Time) -> Self {

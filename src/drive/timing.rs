@@ -39,8 +39,12 @@ pub(super) struct Pickup {
     pub(super) free_at: Time,
     /// The host has stopped the disc.
     pub(super) is_stopped: bool,
-    /// When a disc that the host has started is up to speed.
+    /// When a disc that was stopped is up to speed again.
     pub(super) spun_up_at: Time,
+    /// Until then commands are refused, as the host started the disc and did not wait.
+    pub(super) ready_at: Time,
+    /// A fault takes the disc away in the middle of a read.
+    pub(super) loses_disc_at: Option<Time>,
 }
 
 impl Drive {
@@ -48,9 +52,15 @@ impl Drive {
     pub(super) fn spin_up(&mut self) -> Time {
         if std::mem::take(&mut self.pickup.is_stopped) {
             self.pickup.free_at = self.pickup.free_at.max(self.now) + self.config.timing.spin_up;
-            return self.pickup.free_at;
+            self.pickup.spun_up_at = self.pickup.free_at;
         }
         self.pickup.spun_up_at
+    }
+
+    pub(super) fn lose_disc_if_due(&mut self) {
+        if self.pickup.loses_disc_at.take_if(|time| *time <= self.now).is_some() {
+            self.lose_disc();
+        }
     }
 
     /// Has the pickup go from `from` to `sectors` and read them, and says when that is done.

@@ -120,6 +120,15 @@ impl Sense {
         Self { is_deferred: true, ..self }
     }
 
+    pub(crate) fn is_deferred(&self) -> bool {
+        self.is_deferred
+    }
+
+    /// Whether fixed-format sense data is about an earlier command.
+    pub(crate) fn is_deferred_in(data: &[u8]) -> bool {
+        data.first().is_some_and(|code| code & !INFORMATION_VALID == DEFERRED_ERROR)
+    }
+
     /// Hosts take the command's work as done.
     pub(crate) fn allows_success(&self) -> bool {
         matches!(self.key, NO_SENSE | RECOVERED_ERROR)

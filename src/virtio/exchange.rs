@@ -9,7 +9,7 @@ use super::rings::{QueueIndex, Rings};
 use super::wire::{RequestHeader, ResponseHeader, Verdict};
 use crate::bus::trace::Arrival;
 use crate::disc::Buffer;
-use crate::drive::{Completion, Time};
+use crate::drive::{Completion, Response, Time};
 use crate::scsi::Cdb;
 
 const CDB_OFFSET: usize = size_of::<RequestHeader>();
@@ -28,6 +28,15 @@ pub(super) struct Exchange {
 impl Exchange {
     pub(super) fn new(chain: Chain, sizes: ConfigSpace) -> Self {
         Self { chain, sizes, tag: 0, trace: None, ready_at: None }
+    }
+
+    /// Keeps what the trace will want of it.
+    pub(super) fn note_response(&mut self, response: &Response) {
+        self.ready_at = response.ready_at;
+        if let Some(Arrival { faults, .. }) = &mut self.trace {
+            faults.retain(|earlier| !response.firings().contains(earlier));
+            faults.extend(response.firings());
+        }
     }
 
     /// Padded with zeros, and its length.

@@ -66,7 +66,7 @@ impl Device {
 
     /// Moves the data here if that needs no waiting, and otherwise on the drive's reader.
     fn deliver(&mut self, target: Target, mut job: Job) {
-        job.exchange.ready_at = job.response.ready_at;
+        job.exchange.note_response(&job.response);
         if let Some(completion) = job.response.step(&mut job.exchange.data_in(), Wait::No) {
             return self.complete(target, job.exchange, &completion);
         }
@@ -142,7 +142,7 @@ impl Device {
     /// Takes a pending command back from its drive. If it has ended meanwhile, its answer stands.
     fn withdraw(&mut self, target: Target, task: TaskId, mut exchange: Exchange, verdict: Verdict) {
         let ended: Option<Response> = self.bus.with(target, |drive, _| drive.abort(task));
-        exchange.ready_at = ended.as_ref().and_then(|response| response.ready_at);
+        ended.iter().for_each(|response| exchange.note_response(response));
         match ended.and_then(|mut response| response.step(&mut exchange.data_in(), Wait::No)) {
             Some(completion) => self.complete(target, exchange, &completion),
             None => self.refuse(exchange, verdict),

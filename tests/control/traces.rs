@@ -145,3 +145,21 @@ fn a_trace_is_switched_at_run_time_and_a_full_disk_stops_only_the_trace() {
     bench.disc();
     assert_mentions(&failure(&mut bench.ctl("trace stop"), 1), &["ends early", "No space left"]);
 }
+
+#[test]
+fn the_summary_tells_a_drivers_mistake_from_a_rules_doing() {
+    let mut bench = Bench::new("");
+    stdout_of(&mut bench.ctl("trace start trace"));
+    for rule in
+        ["--delay 0.001", "--count 1 --sense 05/24/00", "--count 1 --sense 05/24/00 --deferred"]
+    {
+        stdout_of(&mut bench.ctl(&format!("fault add {rule}")));
+    }
+    (0..3).for_each(|_| drop(bench.vmm.scsi(TEST_UNIT_READY, 0)));
+    bench.vmm.scsi(&read_10(9999, 1), 2048);
+    stdout_of(&mut bench.ctl("trace stop"));
+    let summary = show(&bench.discs.path("trace"), &["--summary"]);
+    let (errors, mistakes) = summary.split_once("Mistakes:\n").unwrap();
+    assert_mentions(errors, &["05/24/00, with a fault", "05/24/00, deferred"]);
+    assert!(mistakes.lines().count() == 1 && mistakes.contains("not on the disc"), "{summary}");
+}

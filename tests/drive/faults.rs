@@ -208,3 +208,56 @@ fn a_rule_that_can_never_fire_is_refused() {
     }
     assert!(host.drive.faults().is_empty());
 }
+
+#[test]
+fn a_rule_is_used_up_only_by_a_command_that_gets_its_effect() {
+    let mut host = Host::with(cd());
+    let at_5 = |rule: &mut Rule| (rule.sectors, rule.count) = (Some(5..=5), Some(1));
+    host.fault(Effect::Sense(Sense::new(3, 2, 0)), |rule| {
+        (rule.sectors, rule.count) = (Some(7..=7), Some(1))
+    });
+    host.fault(Effect::Sense(Sense::new(3, 0x11, 0)), at_5);
+    host.fault(Effect::Sense(SERVO_FAILURE), at_5);
+    host.good(EJECT);
+    assert_eq!(host.error(&read_10(0, 9)), TRAY_OPEN);
+    host.good(LOAD);
+    host.fault(Effect::Attention(Sense::new(6, 0x2a, 1)), at_5);
+    host.fault(Effect::Sense(Sense::new(2, 4, 1)), |rule| rule.count = Some(1));
+    host.fault(Effect::Hang, |rule| rule.nth = Some(9));
+    let expected = [MEDIUM_CHANGED, (6, 0x2a, 1), (2, 4, 1), (3, 0x11, 0), (4, 9, 1), (3, 2, 0)];
+    assert_eq!(expected.map(|_| host.error(&read_10(0, 9))), expected);
+    host.good(&read_10(0, 9));
+}
+
+#[test]
+fn a_held_read_meets_the_disc_and_the_rules_of_the_moment_that_it_starts() {
+    let mut host = Host::with(cd());
+    let hangs = [(); 2].map(|()| host.fault(Effect::Hang, |rule| rule.opcodes = vec![0x28]));
+    host.fault(Effect::Scratch(Depth::Unreadable), |rule| rule.sectors = Some(0..=0));
+    host.start(1, &read_10(0, 1));
+    host.operate(Operation::Insert { slot: None, disc: numbered(2) }).unwrap();
+    host.error(TEST_UNIT_READY);
+    host.fault(Effect::ShortTransfer(100), |_| {});
+    host.fault(Effect::ShortTransfer(400), |_| {});
+    host.drive.clear_faults(Some(hangs[1]), host.now);
+    assert_eq!(host.finished(), []);
+    host.drive.clear_faults(Some(hangs[0]), host.now);
+    assert_eq!(host.finished(), [(1, Status::Good, vec![2; 100])]);
+}
+
+#[test]
+fn a_reset_forgets_a_deferred_error_and_play_cd_has_an_address_in_both_forms() {
+    let mut host = Host::with(cd());
+    host.fault(Effect::DeferredSense(SERVO_FAILURE), |rule| rule.count = Some(1));
+    host.good(TEST_UNIT_READY);
+    host.drive.reset(Reset::PowerOn, host.now);
+    assert_eq!(host.error(TEST_UNIT_READY), (6, 0x29, 0));
+    host.good(TEST_UNIT_READY);
+
+    host.fault(Effect::Sense(SERVO_FAILURE), |rule| {
+        (rule.opcodes, rule.sectors) = (vec![0xbc], Some(80..=80))
+    });
+    host.refuses("bc 00 00 00 00 4b 00 00 00 09 01 00", (4, 9, 1));
+    host.refuses("bc 02 00 00 03 00 00 03 09 00 01 00", (4, 9, 1));
+    host.refuses("bc 02 00 00 03 00 00 03 05 00 01 00", ILLEGAL_MODE);
+}

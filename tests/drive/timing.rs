@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use vhost_cdrom::disc::Disc;
+use vhost_cdrom::drive::fault::Effect;
 use vhost_cdrom::drive::{DriveConfig, Operation, TaskId, Timing};
 use vhost_cdrom::scsi::Status;
 
@@ -87,4 +88,28 @@ fn reads_queue_for_the_pickup_and_end_with_an_abort_or_with_the_disc() {
     host.start(3, &read_10(0, 360));
     host.operate(Operation::OpenTray).unwrap();
     assert_eq!(host.finished(), [(3, Status::CheckCondition, vec![])]);
+}
+
+#[test]
+fn a_removal_in_mid_read_comes_when_the_pickup_gets_there() {
+    let mut host = ready(blank_disc(360_000));
+    host.fault(Effect::Removal, |rule| rule.sectors = Some(720..=720));
+    host.start(1, &read_10(0, 360));
+    host.start(2, &read_10(360, 400));
+    host.pass(Duration::from_millis(199));
+    host.good(TEST_UNIT_READY);
+    host.pass(Duration::from_millis(2));
+    let ends: Vec<_> =
+        host.finished().into_iter().map(|(_, status, data)| (status, data.len() / 2048)).collect();
+    assert_eq!(ends, [(Status::Good, 360), (Status::CheckCondition, 360)]);
+    assert_eq!(host.error(TEST_UNIT_READY), NO_DISC);
+}
+
+#[test]
+fn an_abort_does_not_hurry_a_spin_up() {
+    let mut host = ready(cd());
+    host.expect("1b 00*5", "");
+    host.start(2, &seek(0));
+    assert!(host.drive.abort(TaskId(2)).is_none());
+    assert_eq!(time_of(&mut host, &seek(0)), 3000);
 }

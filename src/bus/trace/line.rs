@@ -73,6 +73,8 @@ struct Command<'a> {
     duration_us: u64,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     faults: Vec<u64>,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    forged: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
     data: Option<Hex<'a>>,
 }
@@ -103,7 +105,8 @@ impl<'a> Command<'a> {
             buffer_out: arrival.buffer_out,
             transferred: completion.map_or(0, |done| done.data_in_len + done.data_out_len),
             duration_us: micros(end).saturating_sub(micros(arrival.time)),
-            faults: arrival.faults.iter().map(|id| id.0).collect(),
+            faults: arrival.faults.iter().map(|firing| firing.id.0).collect(),
+            forged: arrival.faults.iter().any(|firing| firing.forges),
             data: (!arrival.data.is_empty()).then_some(Hex(&arrival.data)),
         }
     }

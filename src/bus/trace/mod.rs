@@ -14,7 +14,7 @@ use std::time::{Duration, Instant};
 use parking_lot::{Condvar, Mutex};
 
 use super::Target;
-use crate::drive::fault::FaultId;
+use crate::drive::fault::Firing;
 use crate::drive::{Completion, Notice, TaskId, Time};
 use crate::scsi::Cdb;
 use file::TraceFile;
@@ -44,7 +44,7 @@ pub(crate) struct Arrival {
     pub(crate) buffer_out: usize,
     /// The start of what it sent, or else of the reply. Sectors are left out.
     pub(crate) data: Vec<u8>,
-    pub(crate) faults: Vec<FaultId>,
+    pub(crate) faults: Vec<Firing>,
     pub(crate) is_pending: bool,
 }
 
@@ -135,7 +135,12 @@ impl Tracer {
         }
         match state.queue.len() {
             _ if !self.is_on() => {}
-            MAX_QUEUED.. => state.lost += 1,
+            MAX_QUEUED.. => {
+                state.lost += 1;
+                state.failure.get_or_insert_with(|| {
+                    "the trace has lost records, as its file was too slow".into()
+                });
+            }
             len => {
                 state.queue.push(record);
                 if len == 0 || len == BATCH {

@@ -11,6 +11,7 @@ use serde_json::{Map, Value};
 
 use crate::bus::trace::VERSION;
 use crate::cli::logging;
+use crate::scsi::Sense;
 
 /// Far more than the backend writes.
 const MAX_LINE_LEN: u64 = 1 << 16;
@@ -40,6 +41,7 @@ pub(super) struct Line {
     pub(super) transferred: u32,
     pub(super) duration_us: u64,
     pub(super) faults: Vec<u64>,
+    pub(super) forged: bool,
     #[serde(with = "hex")]
     pub(super) data: Vec<u8>,
     pub(super) count: u64,
@@ -48,6 +50,10 @@ pub(super) struct Line {
 impl Line {
     pub(super) fn is_command(&self) -> bool {
         self.kind == "command"
+    }
+
+    pub(super) fn is_deferred(&self) -> bool {
+        Sense::is_deferred_in(&self.sense_data)
     }
 
     pub(super) fn name(&self) -> String {

@@ -16,7 +16,9 @@ const REFUSALS: &[(&str, &str)] = &[
 ];
 
 pub(super) fn find(line: &Line) -> Vec<String> {
-    let refusal = REFUSALS.iter().find(|(sense, _)| *sense == line.sense && line.faults.is_empty());
+    let refusal = REFUSALS
+        .iter()
+        .find(|(sense, _)| *sense == line.sense && !line.forged && !line.is_deferred());
     let mut mistakes: Vec<String> =
         refusal.iter().map(|(_, mistake)| (*mistake).to_owned()).collect();
     if let Some(command) = describe(&line.cdb) {
@@ -37,7 +39,7 @@ fn buffer_mistake(line: &Line, command: &Description) -> Option<&'static str> {
     if (line.buffer_out > 0 && command.returns_data()) || (line.buffer_in > 0 && wanted_out > 0) {
         return Some("its buffer is for the other direction");
     }
-    let is_undisturbed = line.faults.is_empty();
+    let is_undisturbed = !line.forged;
     let wanted = match wanted_in {
         Some(len) => len + wanted_out,
         None if line.response == "overrun" && is_undisturbed => return Some(TOO_SMALL),

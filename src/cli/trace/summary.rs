@@ -60,7 +60,11 @@ impl Summary {
         *totals.durations.entry(line.duration_us).or_default() += 1;
         if line.status != "good" {
             totals.errors += 1;
-            let origin = if line.faults.is_empty() { "" } else { ", with a fault" };
+            let origin = match (line.is_deferred(), line.faults.is_empty()) {
+                (true, _) => ", deferred",
+                (false, false) => ", with a fault",
+                (false, true) => "",
+            };
             self.errors.add(&format!("{name}: {}{origin}", line.outcome()), line, 1);
         }
         for mistake in mistakes::find(line) {

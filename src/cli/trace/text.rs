@@ -14,6 +14,7 @@ pub(super) fn render(line: &Line) -> String {
     words.push(line.name());
     words.extend(line.fields.iter().map(|(name, value)| field(name, value)));
     words.extend((!line.outcome().is_empty()).then(|| format!("-> {}", line.outcome())));
+    words.extend(line.is_deferred().then(|| "deferred".into()));
     if line.is_command() {
         let buffer = line.buffer_in.max(line.buffer_out);
         words.extend((buffer > 0).then(|| format!("{}/{buffer} bytes", line.transferred)));

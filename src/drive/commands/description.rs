@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::layouts::{BLOCKS, END_MSF, LBA, START_MSF};
+use super::layouts::{BLOCKS, END_MSF, LBA, MSF, START_MSF};
 use super::read::BLOCKS_FOR_LENGTH_0;
 use super::read_cd::msf_field;
 use super::table::{self, Command, Data};
@@ -42,7 +42,19 @@ impl Description {
             Data::In(field) | Data::Out(field) => Some(("length", field)),
             Data::None | Data::InCounted => None,
         };
-        self.command.layout.iter().copied().chain(length)
+        // PLAY CD has both kinds of address, and its MSF bit chooses.
+        let has = |wanted: &str| self.command.layout.iter().any(|&(name, _)| name == wanted);
+        let unused = match self.cdb.flag(MSF.1) {
+            _ if !(has(LBA) && has(START_MSF)) => ["", ""],
+            true => [LBA, BLOCKS],
+            false => [START_MSF, END_MSF],
+        };
+        self.command
+            .layout
+            .iter()
+            .copied()
+            .filter(move |(name, _)| !unused.contains(name))
+            .chain(length)
     }
 
     fn field(&self, name: &str) -> Option<Field> {

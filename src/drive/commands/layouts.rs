@@ -25,7 +25,7 @@ const fn bit(name: &'static str, byte: u8, bit: u8) -> (&'static str, Field) {
 const ADDRESS: (&str, Field) = bytes(LBA, 2, 5);
 const ADDRESS_6: (&str, Field) = (LBA, Field::spanning(1, 4, 3));
 const RELATIVE: (&str, Field) = bit("reladr", 1, 0);
-const MSF: (&str, Field) = bit("msf", 1, 1);
+pub(super) const MSF: (&str, Field) = bit("msf", 1, 1);
 const IMMEDIATE: (&str, Field) = bit("immed", 1, 0);
 const DPO: (&str, Field) = bit("dpo", 1, 4);
 const FUA: (&str, Field) = bit("fua", 1, 3);
@@ -118,8 +118,10 @@ pub(super) const PLAY_CD: Layout = &[
     SECTOR_TYPE,
     MSF,
     RELATIVE,
-    bytes("start", 2, 5),
-    bytes("length_or_end", 6, 9),
+    ADDRESS,
+    bytes(BLOCKS, 6, 9),
+    FROM,
+    TO,
     bit("speed", 10, 7),
     bits("ports", 10, 3, 0),
 ];

@@ -45,9 +45,9 @@ fn start(drive: &mut Drive, call: &Call<'_>) -> Handled {
         return Ok(after_motion(call));
     }
     drive.mounted()?;
-    drive.pickup.spun_up_at = drive.spin_up();
+    drive.pickup.ready_at = drive.spin_up();
     let awaited =
-        Awaited::Pickup(drive.pickup.spun_up_at, Response::without_data(Completion::GOOD).into());
+        Awaited::Pickup(drive.pickup.ready_at, Response::without_data(Completion::GOOD).into());
     Ok(if call.cdb.flag(IMMEDIATE) { Action::Good } else { Action::Wait(awaited) })
 }
 

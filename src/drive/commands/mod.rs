@@ -19,10 +19,10 @@ mod subchannel;
 mod table;
 mod toc;
 
-use super::fault::Strike;
+use super::fault::{Aftermath, Subject};
 use super::pending::Awaited;
 use super::transfer::Transfer;
-use super::{Completion, Drive, Outcome, Profile, RemovalReason, Request, Response};
+use super::{Completion, Drive, Outcome, Profile, Request, Response};
 use crate::scsi::{Cdb, Field, Reply, Sense};
 use table::{Command, Data, Handler};
 
@@ -53,47 +53,58 @@ type Handled = Result<Action, Sense>;
 
 pub(super) fn dispatch(drive: &mut Drive, request: Request<'_>) -> Outcome {
     drive.faults.latest.clear();
-    // Rules do not count a command that only collects an attention.
-    let is_exempt = drive.faults().is_empty()
-        || (!drive.attentions.is_empty() && !passes_attention(table::find(request.cdb)));
-    let strike = if is_exempt { Strike::default() } else { drive.strike(request.cdb) };
-    if strike.stalls() { drive.hold(request, strike) } else { execute(drive, request, strike) }
+    match subject(drive, request).and_then(|subject| drive.strike_arrival(&subject)) {
+        Some(stall) => drive.hold(request, stall),
+        None => execute(drive, request),
+    }
+}
+
+/// Rules do not count a command that only collects an attention.
+fn subject(drive: &Drive, request: Request<'_>) -> Option<Subject> {
+    drive
+        .subject(request.cdb)
+        .filter(|_| drive.attentions.is_empty() || passes_attention(table::find(request.cdb)))
 }
 
 fn passes_attention(command: Option<&Command>) -> bool {
     command.is_some_and(|command| command.passes_attention)
 }
 
-pub(super) fn execute(drive: &mut Drive, request: Request<'_>, strike: Strike) -> Outcome {
-    let command = table::find(request.cdb);
-    let outcome = run(drive, command, request, &strike);
+pub(super) fn execute(drive: &mut Drive, request: Request<'_>) -> Outcome {
+    let (command, mut after) = (table::find(request.cdb), Aftermath::default());
+    let outcome = run(drive, command, request, &mut after).unwrap_or_else(|sense| {
+        let name = command.map_or("an unknown command", |command| command.name);
+        log::debug!("{name} {:02x?} failed with {sense}", request.cdb);
+        Outcome::Ready(Response::without_data(Completion::failed(sense)))
+    });
     drive.held_sense = None;
-    match outcome {
-        Ok(Outcome::Ready(response)) => Outcome::Ready(response.distorted(strike.distortion)),
-        Ok(Outcome::Pending) => {
+    after.distortion.firings.clone_from(&drive.faults.latest);
+    let outcome = match outcome {
+        Outcome::Ready(response) => Outcome::Ready(response.distorted(after.distortion)),
+        Outcome::Pending => {
             if let Some(pending) = drive.pending.last_mut() {
-                pending.distortion = strike.distortion;
+                pending.distortion = after.distortion;
             }
             Outcome::Pending
         }
-        Err(sense) => {
-            let name = command.map_or("an unknown command", |command| command.name);
-            log::debug!("{name} {:02x?} failed with {sense}", request.cdb);
-            Outcome::Ready(Response::without_data(Completion::failed(sense)))
-        }
+    };
+    if after.removes_disc {
+        drive.pickup.loses_disc_at.get_or_insert(drive.pickup.free_at);
+        drive.lose_disc_if_due();
     }
+    outcome
 }
 
 fn run(
     drive: &mut Drive,
     command: Option<&Command>,
     request: Request<'_>,
-    strike: &Strike,
+    after: &mut Aftermath,
 ) -> Result<Outcome, Sense> {
-    if let Some(refusal) = strike.refusal {
+    let subject = subject(drive, request);
+    if let Some(refusal) = subject.as_ref().and_then(|subject| drive.strike_start(subject)) {
         return Ok(Outcome::Ready(Response::without_data(refusal)));
     }
-    strike.attention.into_iter().for_each(|sense| drive.attentions.raise(sense));
     if !passes_attention(command) {
         drive.attentions.take().map_or(Ok(()), Err)?;
     }
@@ -104,21 +115,16 @@ fn run(
     };
 
     let origin = drive.position;
-    remove_disc_if(strike.removes_before, drive);
-    let action = handle(drive, command, &call);
-    remove_disc_if(strike.removes_during, drive);
-    let mut action = action?;
-    strike.deferred.into_iter().for_each(|sense| drive.attentions.raise(sense));
-
+    let mut action = handle(drive, command, &call)?;
     let moves_pickup = command.stops_play && !matches!(action, Action::Glance(_));
     if moves_pickup {
         drive.stop_play();
     }
-    let mut sectors = drive.position..drive.position;
-    if let Action::Transfer(transfer) = &mut action {
-        strike.apply_to(transfer, &drive.mode);
-        sectors = transfer.sectors();
+    let mut read = if let Action::Transfer(transfer) = &mut action { Some(transfer) } else { None };
+    if let Some(subject) = subject {
+        *after = drive.strike_success(subject, read.as_deref_mut());
     }
+    let sectors = read.map_or(drive.position..drive.position, |read| read.sectors());
     let response = match action {
         Action::Good => Response::without_data(Completion {
             data_out_len: call.parameters.len(),
@@ -148,7 +154,7 @@ fn handle(drive: &mut Drive, command: &Command, call: &Call<'_>) -> Handled {
         Handler::Medium(handler) => handler,
     };
     let disc = drive.mounted()?.clone();
-    if drive.now < drive.pickup.spun_up_at {
+    if drive.now < drive.pickup.ready_at {
         return Err(Sense::BECOMING_READY);
     }
     let (model, profile) = (&drive.config.model, Some(Profile::of(&disc)));
@@ -161,12 +167,6 @@ fn handle(drive: &mut Drive, command: &Command, call: &Call<'_>) -> Handled {
         // The draft has this for a DVD command on a CD (6.1.17).
         false if model.follows_draft && disc.is_cd() => Err(Sense::INVALID_OPCODE),
         false => Err(Sense::INCOMPATIBLE_FORMAT),
-    }
-}
-
-fn remove_disc_if(is_struck: bool, drive: &mut Drive) {
-    if is_struck {
-        drive.replace_disc(drive.mechanism.current, None, RemovalReason::Fault);
     }
 }
 

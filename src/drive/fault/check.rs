@@ -54,6 +54,7 @@ impl Drive {
             ));
         };
         require(depth != Depth::Retries(0), "a sector that needs no retry has no scratch")?;
+        require(self.can_read(disc), "this model cannot read that disc at all")?;
         let last = disc.lead_out() - 1;
         require(*sectors.start() <= last.0, format!("the disc's last address is {last}"))?;
         Ok(disc.clone())

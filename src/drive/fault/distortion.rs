@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::io;
 
+use super::Firing;
 use crate::disc::{Buffer, Wait};
 use crate::drive::Completion;
 use crate::scsi::{Sense, Status};
@@ -14,6 +15,8 @@ pub(in crate::drive) struct Distortion {
     pub(super) inverted: Vec<usize>,
     /// Reported in place of GOOD.
     pub(super) sense: Option<Sense>,
+    /// The rules that fired when the command ran.
+    pub(in crate::drive) firings: Vec<Firing>,
 }
 
 impl Distortion {

@@ -6,6 +6,14 @@ use super::{Depth, Effect, FaultId, Rule, RuleError};
 use crate::disc::{Disc, Lba};
 use crate::drive::{Drive, Notice, SlotNumber, Time};
 
+/// A rule that has fired for a command.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Firing {
+    pub(crate) id: FaultId,
+    /// It made up a result that could pass for the host's mistake.
+    pub(crate) forges: bool,
+}
+
 /// A rule in a drive.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -42,17 +50,12 @@ impl Fault {
         self.rule.count.or(self.rule.nth.map(|_| 1)).is_some_and(|count| self.fired >= count)
     }
 
-    /// Counts a match, and says whether it fires.
-    fn roll(&mut self) -> bool {
-        self.matched += 1;
-        let fires = !self.is_spent()
-            && self.matched >= self.rule.nth.unwrap_or(1)
-            && self
-                .rule
-                .probability
-                .is_none_or(|chance| draw(self.rule.seed, self.matched) < chance);
-        self.fired += u64::from(fires);
-        fires
+    /// Whether the next match fires.
+    pub(super) fn would_fire(&self) -> bool {
+        let (rule, nth) = (&self.rule, self.matched + 1);
+        !self.is_spent()
+            && nth >= rule.nth.unwrap_or(1)
+            && rule.probability.is_none_or(|chance| draw(rule.seed, nth) < chance)
     }
 
     fn stops_play_of(&self, disc: &Disc) -> bool {
@@ -77,7 +80,7 @@ pub(in crate::drive) struct Faults {
     pub(super) all: Vec<Fault>,
     last_id: u64,
     /// Those that the latest command has fired.
-    pub(in crate::drive) latest: Vec<FaultId>,
+    pub(in crate::drive) latest: Vec<Firing>,
 }
 
 impl Faults {
@@ -122,17 +125,23 @@ impl Drive {
     }
 
     /// The rules that the command just submitted has fired.
-    pub(crate) fn latest_faults(&self) -> &[FaultId] {
+    pub(crate) fn latest_faults(&self) -> &[Firing] {
         &self.faults.latest
     }
 
     /// Counts a match of the rule at `index`, and says whether it fires.
     pub(super) fn roll(&mut self, index: usize) -> bool {
         let fault = &mut self.faults.all[index];
-        let (fires, id) = (fault.roll(), fault.id);
+        let (fires, id) = (fault.would_fire(), fault.id);
+        fault.matched += 1;
         if fires {
-            if !self.faults.latest.contains(&id) {
-                self.faults.latest.push(id);
+            fault.fired += 1;
+            let forges = matches!(
+                fault.rule.effect,
+                Effect::Sense(_) | Effect::Transport(_) | Effect::ShortTransfer(_)
+            );
+            if self.faults.latest.iter().all(|firing| firing.id != id) {
+                self.faults.latest.push(Firing { id, forges });
             }
             self.notify(Notice::FaultFired(id));
         }

@@ -31,8 +31,9 @@ pub(super) use distortion::Distortion;
 pub(super) use held::Held;
 pub use matching::Fault;
 pub(super) use matching::Faults;
+pub(crate) use matching::Firing;
 pub(super) use scratches::Damage;
-pub(super) use strike::Strike;
+pub(super) use strike::{Aftermath, Stall, Subject};
 
 /// The number of a rule in its drive, from 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -83,7 +84,8 @@ pub enum Effect {
     /// The command fails. A read first delivers the sectors before the rule's. With NO SENSE or
     /// RECOVERED ERROR as the key, the command does all of its work first.
     Sense(Sense),
-    /// The command runs, and the next one fails with this as a deferred error (MMC-2 4.1.5).
+    /// The command runs, and the next that an attention would stop fails with this as a deferred
+    /// error (MMC-2 4.1.5).
     DeferredSense(Sense),
     /// The command ends with this status, and does not run.
     Status(Status),

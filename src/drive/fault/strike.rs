@@ -1,38 +1,46 @@
-//! What the rules that have fired do to one command.
+//! What the rules do to one command. Each is tried only at the stage where its effect can happen,
+//! so none is used up by a command that never gets that far.
 
 use std::ops::Range;
 use std::time::Duration;
 
-use super::{Depth, Distortion, Effect, Fault, FaultId, scratches};
-use crate::disc::Lba;
+use super::{Distortion, Effect, Fault, FaultId, scratches};
+use crate::disc::{Disc, Lba};
 use crate::drive::commands::{Description, describe};
-use crate::drive::mode_pages::ModeValues;
 use crate::drive::transfer::Transfer;
-use crate::drive::{Completion, Drive};
+use crate::drive::{Completion, Drive, RemovalReason, SlotNumber};
 use crate::scsi::Sense;
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Stage {
+    Arrival,
+    Start,
+    /// Its handler has accepted it.
+    Success,
+}
+
+/// What keeps a command from starting.
 #[derive(Debug, Default)]
-pub(in crate::drive) struct Strike {
-    pub(super) hang: Option<FaultId>,
+pub(in crate::drive) struct Stall {
+    pub(super) hangs: Vec<FaultId>,
     pub(super) delay: Duration,
-    pub(in crate::drive) attention: Option<Sense>,
-    /// The command ends so, and does not run.
-    pub(in crate::drive) refusal: Option<Completion>,
-    pub(in crate::drive) deferred: Option<Sense>,
-    pub(in crate::drive) removes_before: bool,
-    pub(in crate::drive) removes_during: bool,
+}
+
+/// What remains to be done to a command that has run.
+#[derive(Debug, Default)]
+pub(in crate::drive) struct Aftermath {
     pub(in crate::drive) distortion: Distortion,
-    /// Where a read stops, and why.
-    cut: Option<(Lba, Sense)>,
-    scratches: Vec<(Range<Lba>, Depth)>,
+    /// The disc leaves when the read ends.
+    pub(in crate::drive) removes_disc: bool,
 }
 
 /// A command as the rules see it.
-struct Subject {
+pub(in crate::drive) struct Subject {
     opcode: Option<u8>,
     description: Option<Description>,
     sectors: Option<Range<Lba>>,
-    has_disc: bool,
+    slot: SlotNumber,
+    disc: Option<Disc>,
 }
 
 impl Subject {
@@ -40,99 +48,148 @@ impl Subject {
         self.description.as_ref().is_some_and(property)
     }
 
-    fn matches(&self, fault: &Fault) -> bool {
-        let rule = &fault.rule;
-        let can_suffer = match rule.effect {
-            Effect::ShortTransfer(_) | Effect::Corrupt(_) => self.is(Description::returns_data),
-            Effect::Scratch(_) => self.is(Description::reads_sectors),
-            Effect::Removal => self.has_disc,
-            Effect::StuckTray | Effect::ChangerJam => false,
-            _ => true,
-        };
-        can_suffer
-            && (rule.opcodes.is_empty()
-                || self.opcode.is_some_and(|own| rule.opcodes.contains(&own)))
-            && (rule.sectors.is_none() || self.overlap(fault).is_some())
-    }
-
     fn overlap(&self, fault: &Fault) -> Option<Range<Lba>> {
         fault.overlap(self.sectors.as_ref()?)
+    }
+
+    fn locate(&self, sense: Sense, fault: &Fault) -> Sense {
+        self.overlap(fault).map_or(sense, |sectors| sense.at_sector(sectors.start.0))
+    }
+
+    /// `None` if the rule does not match.
+    fn stage_of(&self, fault: &Fault) -> Option<Stage> {
+        let (rule, is_read) = (&fault.rule, self.is(Description::reads_sectors));
+        let matches = fault.concerns(self.slot, self.disc.as_ref())
+            && (rule.opcodes.is_empty()
+                || self.opcode.is_some_and(|own| rule.opcodes.contains(&own)))
+            && (rule.sectors.is_none() || self.overlap(fault).is_some());
+        match rule.effect {
+            _ if !matches => None,
+            Effect::Delay(_) | Effect::Hang => Some(Stage::Arrival),
+            Effect::Sense(sense)
+                if sense.allows_success() || (is_read && rule.sectors.is_some()) =>
+            {
+                Some(Stage::Success)
+            }
+            Effect::Sense(_) | Effect::Status(_) | Effect::Transport(_) | Effect::Attention(_) => {
+                Some(Stage::Start)
+            }
+            Effect::Removal if is_read => Some(Stage::Success),
+            Effect::Removal => self.disc.is_some().then_some(Stage::Start),
+            Effect::DeferredSense(_) => Some(Stage::Success),
+            Effect::ShortTransfer(_) | Effect::Corrupt(_) => {
+                self.is(Description::returns_data).then_some(Stage::Success)
+            }
+            Effect::Scratch(_) => is_read.then_some(Stage::Success),
+            Effect::StuckTray | Effect::ChangerJam => None,
+        }
     }
 }
 
 impl Drive {
-    /// Tries the rules in order. One that keeps the command from running hides it from the rest.
-    pub(in crate::drive) fn strike(&mut self, cdb: &[u8]) -> Strike {
-        let (slot, disc) = (self.mechanism.current, self.mounted().ok().cloned());
-        let description = describe(cdb);
-        let sectors = description.and_then(|command| command.sectors(self.position));
-        let subject = Subject {
-            opcode: cdb.first().copied(),
-            description,
-            sectors,
-            has_disc: disc.is_some(),
-        };
-        let mut strike = Strike::default();
-        for index in 0..self.faults.len() {
-            let fault = &self.faults.all[index];
-            if fault.concerns(slot, disc.as_ref()) && subject.matches(fault) && self.roll(index) {
-                strike.add(&self.faults.all[index], &subject);
+    /// `None` if there are no rules.
+    pub(in crate::drive) fn subject(&self, cdb: &[u8]) -> Option<Subject> {
+        (!self.faults().is_empty()).then(|| {
+            let description = describe(cdb);
+            Subject {
+                opcode: cdb.first().copied(),
+                description,
+                sectors: description.and_then(|command| command.sectors(self.position)),
+                slot: self.mechanism.current,
+                disc: self.mounted().ok().cloned(),
             }
-            if strike.refusal.is_some() {
-                break;
-            }
-        }
-        strike
-    }
-}
-
-impl Strike {
-    fn add(&mut self, fault: &Fault, subject: &Subject) {
-        let overlap = subject.overlap(fault);
-        let first = overlap.as_ref().map(|sectors| sectors.start);
-        let located = |sense: Sense| first.map_or(sense, |lba| sense.at_sector(lba.0));
-        let read = subject.sectors.clone().filter(|_| subject.is(Description::reads_sectors));
-        match (fault.rule.effect, first, read) {
-            (Effect::Sense(sense), ..) if sense.allows_success() => {
-                self.distortion.sense = Some(located(sense));
-            }
-            (Effect::Sense(sense), Some(first), Some(_)) => self.cut_at(first, sense),
-            (Effect::Sense(sense), ..) => self.refusal = Some(Completion::failed(located(sense))),
-            (Effect::DeferredSense(sense), ..) => self.deferred = Some(located(sense).deferred()),
-            (Effect::Status(status), ..) => self.refusal = Some(Completion::with_status(status)),
-            (Effect::Transport(failure), ..) => self.refusal = Some(Completion::lost(failure)),
-            (Effect::Delay(delay), ..) => self.delay = self.delay.saturating_add(delay),
-            (Effect::Hang, ..) => self.hang = Some(fault.id),
-            (Effect::ShortTransfer(len), ..) => self.distortion.limit = Some(len),
-            (Effect::Corrupt(offset), ..) => self.distortion.inverted.push(offset),
-            (Effect::Attention(sense), ..) => self.attention = Some(sense),
-            (Effect::Removal, _, Some(read)) => {
-                let halfway = read.start + read.end.sectors_after(read.start) / 2;
-                self.cut_at(first.unwrap_or(halfway), Sense::NO_MEDIUM_TRAY_CLOSED);
-                self.removes_during = true;
-            }
-            (Effect::Removal, ..) => self.removes_before = true,
-            (Effect::Scratch(depth), ..) => {
-                self.scratches.extend(overlap.map(|sectors| (sectors, depth)))
-            }
-            (Effect::StuckTray | Effect::ChangerJam, ..) => {}
-        }
+        })
     }
 
-    fn cut_at(&mut self, lba: Lba, sense: Sense) {
-        self.cut = self.cut.filter(|&(earlier, _)| earlier <= lba).or(Some((lba, sense)));
+    /// The rule at `index`, if it fires at this stage.
+    fn fire(&mut self, index: usize, subject: &Subject, stage: Stage) -> Option<&Fault> {
+        let fires = subject.stage_of(&self.faults.all[index]) == Some(stage) && self.roll(index);
+        fires.then(|| &self.faults.all[index])
     }
 
-    pub(in crate::drive) fn stalls(&self) -> bool {
-        self.hang.is_some() || !self.delay.is_zero()
+    /// A rule that will refuse the command hides it from the rules after it.
+    pub(in crate::drive) fn strike_arrival(&mut self, subject: &Subject) -> Option<Stall> {
+        let refuses =
+            |fault: &Fault| subject.stage_of(fault) == Some(Stage::Start) && fault.would_fire();
+        let mut stall = Stall::default();
+        for index in 0..self.faults().iter().position(refuses).unwrap_or(self.faults.len()) {
+            match self
+                .fire(index, subject, Stage::Arrival)
+                .map(|fault| (fault.id, fault.rule.effect))
+            {
+                Some((_, Effect::Delay(delay))) => stall.delay = stall.delay.saturating_add(delay),
+                Some((id, _)) => stall.hangs.push(id),
+                None => {}
+            }
+        }
+        (!stall.hangs.is_empty() || !stall.delay.is_zero()).then_some(stall)
     }
 
-    pub(in crate::drive) fn apply_to(&self, transfer: &mut Transfer, mode: &ModeValues) {
-        if let Some((lba, sense)) = self.cut {
-            transfer.cut(lba, sense);
+    /// At most one rule fires here. Gives the command's end, if it is not to run.
+    pub(in crate::drive) fn strike_start(&mut self, subject: &Subject) -> Option<Completion> {
+        let index = (0..self.faults.len())
+            .find(|&index| self.fire(index, subject, Stage::Start).is_some())?;
+        let fault = &self.faults.all[index];
+        match fault.rule.effect {
+            Effect::Sense(sense) => return Some(Completion::failed(subject.locate(sense, fault))),
+            Effect::Status(status) => return Some(Completion::with_status(status)),
+            Effect::Transport(failure) => return Some(Completion::lost(failure)),
+            Effect::Attention(sense) => self.attentions.raise(sense),
+            _ => self.lose_disc(),
         }
-        if !self.scratches.is_empty() {
-            scratches::apply(transfer, &self.scratches, mode);
+        None
+    }
+
+    /// A read meets the rules in the order of their addresses, and none beyond where it stops.
+    pub(in crate::drive) fn strike_success(
+        &mut self,
+        mut subject: Subject,
+        mut read: Option<&mut Transfer>,
+    ) -> Aftermath {
+        let mut order: Vec<usize> = (0..self.faults.len()).collect();
+        order.sort_by_key(|&index| {
+            subject.overlap(&self.faults.all[index]).map(|sectors| sectors.start)
+        });
+        let (mut after, mut scratched) = (Aftermath::default(), Vec::new());
+        for index in order {
+            subject.sectors = read.as_deref().map(Transfer::sectors).or(subject.sectors);
+            let Some(fault) = self.fire(index, &subject, Stage::Success) else { continue };
+            let (overlap, distortion) = (subject.overlap(fault), &mut after.distortion);
+            match (fault.rule.effect, read.as_deref_mut(), overlap) {
+                (Effect::Sense(sense), Some(read), Some(sectors)) if !sense.allows_success() => {
+                    read.cut(sectors.start, sense);
+                }
+                (Effect::Sense(sense), ..) => distortion.sense = Some(subject.locate(sense, fault)),
+                (Effect::DeferredSense(sense), ..) => {
+                    let deferred = subject.locate(sense, fault).deferred();
+                    self.attentions.raise(deferred);
+                }
+                (Effect::ShortTransfer(len), ..) => {
+                    distortion.limit = Some(distortion.limit.unwrap_or(len).min(len))
+                }
+                (Effect::Corrupt(offset), ..) => distortion.inverted.push(offset),
+                (Effect::Removal, read, overlap) => {
+                    if let Some(read) = read {
+                        let Range { start, end } = read.sectors();
+                        let halfway = start + end.sectors_after(start) / 2;
+                        read.cut(
+                            overlap.map_or(halfway, |sectors| sectors.start),
+                            Sense::NO_MEDIUM_TRAY_CLOSED,
+                        );
+                    }
+                    after.removes_disc = true;
+                }
+                (Effect::Scratch(depth), _, Some(sectors)) => scratched.push((sectors, depth)),
+                _ => {}
+            }
         }
+        if let Some(read) = read.filter(|_| !scratched.is_empty()) {
+            scratches::apply(read, &scratched, &self.mode);
+        }
+        after
+    }
+
+    pub(in crate::drive) fn lose_disc(&mut self) {
+        self.replace_disc(self.mechanism.current, None, RemovalReason::Fault);
     }
 }
