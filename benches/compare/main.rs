@@ -5,6 +5,7 @@
 mod support;
 
 mod audio;
+mod baseline;
 mod footprint;
 mod guest;
 mod host;
@@ -27,6 +28,7 @@ const PARTS: &[(&str, Part)] = &[
     ("swapping", swapping::run),
     ("audio", audio::run),
     ("tracing", tracing::run),
+    ("baseline", baseline::run),
     ("guest", guest::run),
 ];
 

@@ -10,7 +10,7 @@ use crate::support::backend::Backend;
 use crate::support::qmp::Qmp;
 
 /// The differences are small, and so need more rounds than usual.
-const ROUNDS: usize = 21;
+pub const ROUNDS: usize = 21;
 
 pub fn run(image: &Path) {
     let backend = Backend::serve([image]);

@@ -190,6 +190,8 @@ impl Vmm {
             self.start_queue(queue, 0);
             self.send_call(queue);
         }
+        // A backend without REPLY_ACK might otherwise answer a request before it can interrupt.
+        self.frontend.get_features().unwrap();
     }
 
     /// Like QEMU, this leaves the call descriptor for later.
