@@ -176,6 +176,10 @@ impl Drive {
 
     /// Lets time pass. A time before the last one given changes nothing.
     pub fn advance(&mut self, now: Time) {
+        if self.is_at_rest() {
+            self.now = self.now.max(now);
+            return;
+        }
         // Each thing happens at its own time, however long the step.
         loop {
             let wake = self.next_wake().filter(|&wake| self.now < wake && wake < now);
@@ -193,6 +197,9 @@ impl Drive {
 
     /// When the drive next has something to do by itself.
     pub fn next_wake(&self) -> Option<Time> {
+        if self.is_at_rest() {
+            return None;
+        }
         let arrival = self.mechanism.motion.map(|(_, arrival)| arrival);
         let starts = self.held.iter().filter_map(Held::start);
         [arrival, self.next_play_wake(), self.next_deadline(), self.pickup.loses_disc_at]
@@ -225,6 +232,15 @@ impl Drive {
                 self.load_slot(SlotNumber(0));
             }
         }
+    }
+
+    /// Time changes nothing. This is the usual state, and so it is checked first.
+    fn is_at_rest(&self) -> bool {
+        self.pending.is_empty()
+            && self.held.is_empty()
+            && self.mechanism.motion.is_none()
+            && self.pickup.loses_disc_at.is_none()
+            && !self.player.is_busy()
     }
 
     /// The disc that can be read, or why there is none.

@@ -24,7 +24,7 @@ pub(super) enum Awaited {
 pub(super) struct PendingTask {
     task: TaskId,
     awaited: Awaited,
-    pub(super) distortion: Distortion,
+    pub(super) distortion: Option<Box<Distortion>>,
 }
 
 impl Drive {
@@ -55,7 +55,7 @@ impl Drive {
         match self.response_once(awaited) {
             Ok(response) => Outcome::Ready(response),
             Err(awaited) => self.refusal_when_full().unwrap_or_else(|| {
-                self.pending.push(PendingTask { task, awaited, distortion: Distortion::default() });
+                self.pending.push(PendingTask { task, awaited, distortion: None });
                 Outcome::Pending
             }),
         }

@@ -56,7 +56,7 @@ impl Completion {
 #[must_use]
 pub struct Response {
     body: Body,
-    distortion: Distortion,
+    distortion: Option<Box<Distortion>>,
     /// When a command that was pending got it.
     pub(crate) ready_at: Option<Time>,
 }
@@ -68,17 +68,31 @@ enum Body {
     Sectors(Transfer),
 }
 
+impl Body {
+    fn step(&mut self, buffer: &mut dyn Buffer, wait: Wait) -> Option<Completion> {
+        match self {
+            Self::NoData(completion) => Some(*completion),
+            Self::Reply(bytes) if bytes.len() > buffer.len() => Some(Completion::OVERRUN),
+            Self::Reply(bytes) => {
+                buffer.write(0, bytes);
+                Some(Completion { data_in_len: bytes.len(), ..Completion::GOOD })
+            }
+            Self::Sectors(transfer) => transfer.step(buffer, wait),
+        }
+    }
+}
+
 impl Response {
     fn new(body: Body) -> Self {
-        Self { body, distortion: Distortion::default(), ready_at: None }
+        Self { body, distortion: None, ready_at: None }
     }
 
-    pub(super) fn distorted(self, distortion: Distortion) -> Self {
+    pub(super) fn distorted(self, distortion: Option<Box<Distortion>>) -> Self {
         Self { distortion, ..self }
     }
 
     pub(crate) fn firings(&self) -> &[Firing] {
-        &self.distortion.firings
+        self.distortion.as_ref().map_or(&[], |distortion| &distortion.firings)
     }
 
     pub(super) fn ready_at(self, time: Time) -> Self {
@@ -99,15 +113,10 @@ impl Response {
 
     /// Moves a bounded part of the data. `None` asks for another step, with [`Wait::Yes`].
     pub(crate) fn step(&mut self, buffer: &mut dyn Buffer, wait: Wait) -> Option<Completion> {
-        self.distortion.around(buffer, |buffer| match &mut self.body {
-            Body::NoData(completion) => Some(*completion),
-            Body::Reply(bytes) if bytes.len() > buffer.len() => Some(Completion::OVERRUN),
-            Body::Reply(bytes) => {
-                buffer.write(0, bytes);
-                Some(Completion { data_in_len: bytes.len(), ..Completion::GOOD })
-            }
-            Body::Sectors(transfer) => transfer.step(buffer, wait),
-        })
+        match &self.distortion {
+            None => self.body.step(buffer, wait),
+            Some(distortion) => distortion.around(buffer, |buffer| self.body.step(buffer, wait)),
+        }
     }
 
     pub(crate) fn run_to_end(mut self, buffer: &mut dyn Buffer) -> Completion {

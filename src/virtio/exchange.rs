@@ -20,7 +20,7 @@ pub(super) struct Exchange {
     chain: Chain,
     sizes: ConfigSpace,
     pub(super) tag: u64,
-    pub(super) trace: Option<Arrival>,
+    pub(super) trace: Option<Box<Arrival>>,
     /// When the drive was done with it, if it was pending.
     pub(super) ready_at: Option<Time>,
 }
@@ -33,7 +33,7 @@ impl Exchange {
     /// Keeps what the trace will want of it.
     pub(super) fn note_response(&mut self, response: &Response) {
         self.ready_at = response.ready_at;
-        if let Some(Arrival { faults, .. }) = &mut self.trace {
+        if let Some(Arrival { faults, .. }) = self.trace.as_deref_mut() {
             faults.retain(|earlier| !response.firings().contains(earlier));
             faults.extend(response.firings());
         }

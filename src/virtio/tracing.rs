@@ -19,17 +19,19 @@ impl Device {
         address: &Address,
         cdb: [u8; Cdb::MAX_LEN],
     ) {
-        exchange.trace = self.bus.tracer.is_on().then(|| Arrival {
-            task,
-            time: Time::ZERO,
-            target,
-            lun: address.lun(),
-            cdb,
-            buffer_in: exchange.data_in().len(),
-            buffer_out: exchange.data_out().len(),
-            data: self.data_out[..self.data_out.len().min(MAX_DATA)].into(),
-            faults: Vec::new(),
-            is_pending: false,
+        exchange.trace = self.bus.tracer.is_on().then(|| {
+            Box::new(Arrival {
+                task,
+                time: Time::ZERO,
+                target,
+                lun: address.lun(),
+                cdb,
+                buffer_in: exchange.data_in().len(),
+                buffer_out: exchange.data_out().len(),
+                data: self.data_out[..self.data_out.len().min(MAX_DATA)].into(),
+                faults: Vec::new(),
+                is_pending: false,
+            })
         });
     }
 
@@ -53,7 +55,7 @@ impl Device {
             None if arrival.is_pending && result.is_err() => self.bus.now(),
             ready => self.bus.end_time(ready.unwrap_or(arrival.time)),
         };
-        self.bus.tracer.record(Record::Command(arrival, end, result.map_err(Verdict::name)));
+        self.bus.tracer.record(Record::Command(*arrival, end, result.map_err(Verdict::name)));
     }
 
     pub(super) fn trace_management(&self, request: &TaskManagement, verdict: Verdict) {

@@ -78,12 +78,16 @@ pub(super) fn execute(drive: &mut Drive, request: Request<'_>) -> Outcome {
         Outcome::Ready(Response::without_data(Completion::failed(sense)))
     });
     drive.held_sense = None;
+    if drive.faults.latest.is_empty() {
+        return outcome;
+    }
     after.distortion.firings.clone_from(&drive.faults.latest);
+    let distortion = Some(Box::new(after.distortion));
     let outcome = match outcome {
-        Outcome::Ready(response) => Outcome::Ready(response.distorted(after.distortion)),
+        Outcome::Ready(response) => Outcome::Ready(response.distorted(distortion)),
         Outcome::Pending => {
             if let Some(pending) = drive.pending.last_mut() {
-                pending.distortion = after.distortion;
+                pending.distortion = distortion;
             }
             Outcome::Pending
         }
