@@ -20,6 +20,9 @@ use crate::support::wait_until;
 const IMAGE_LEN: usize = IMAGE_SECTORS as usize * 2048;
 pub const ROUNDS: usize = 7;
 const ROUND: Duration = Duration::from_millis(300);
+/// A small difference shows only in rounds that are shorter than the host's bursts of noise.
+pub const MANY_ROUNDS: usize = 801;
+const SHORT_ROUND: Duration = Duration::from_millis(5);
 const MIB: f64 = (1 << 20) as f64;
 
 pub fn run(image: &Path) {
@@ -68,6 +71,7 @@ fn pread_rate(file: &File, len: usize, depth: usize) -> f64 {
 pub struct Client {
     pub vmm: Vmm,
     block_len: usize,
+    round: Duration,
 }
 
 /// The guest memory of one request.
@@ -81,7 +85,12 @@ impl Client {
     pub fn new(socket: &Path, block_len: usize) -> Self {
         let mut vmm = Vmm::connect(socket);
         vmm.scsi(crate::support::cdb::TEST_UNIT_READY, 0);
-        Self { vmm, block_len }
+        Self { vmm, block_len, round: ROUND }
+    }
+
+    /// For [`MANY_ROUNDS`].
+    pub fn with_short_rounds(socket: &Path) -> Self {
+        Self { round: SHORT_ROUND, ..Self::new(socket, 2048) }
     }
 
     /// Reads the image in order for one round, with `depth` requests in flight. In MiB/s.
@@ -91,7 +100,7 @@ impl Client {
         let (start, mut sent, mut done) = (Instant::now(), 0, 0);
         let mut free: Vec<usize> = (0..depth).collect();
         loop {
-            if start.elapsed() < ROUND {
+            if start.elapsed() < self.round {
                 for index in free.drain(..) {
                     offsets[index] = sent * len % IMAGE_LEN;
                     self.offer(index, &slots[index], offsets[index]);

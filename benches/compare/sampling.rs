@@ -30,6 +30,13 @@ impl Samples {
         self.sorted()[self.0.len() / 2]
     }
 
+    /// The median, and the range of the middle half.
+    pub fn quartiles(&self) -> String {
+        let values = self.sorted();
+        let [low, median, high] = [1, 2, 3].map(|quarter| values[values.len() * quarter / 4]);
+        format!("{median:.2} ({low:.2}-{high:.2})")
+    }
+
     /// The ratio in each round.
     pub fn over(&self, other: &Self) -> Self {
         Self(self.0.iter().zip(&other.0).map(|(ours, theirs)| ours / theirs).collect())

@@ -4,18 +4,15 @@ use std::path::Path;
 
 use serde_json::json;
 
-use crate::host::Client;
+use crate::host::{Client, MANY_ROUNDS};
 use crate::sampling::alternate;
 use crate::support::backend::Backend;
 use crate::support::qmp::Qmp;
 
-/// The differences are small, and so need more rounds than usual.
-pub const ROUNDS: usize = 21;
-
 pub fn run(image: &Path) {
     let backend = Backend::serve([image]);
     let (mut client, mut qmp) =
-        (Client::new(&backend.socket, 2048), Qmp::connect(&backend.control()));
+        (Client::with_short_rounds(&backend.socket), Qmp::connect(&backend.control()));
     let idle_rule = json!({"id": "cd0", "opcode": "inquiry", "hang": true});
     let trace = json!({"filename": backend.folder.path("trace")});
 
@@ -23,7 +20,7 @@ pub fn run(image: &Path) {
         "| Depth | The same again | With a rule that never fires | With the trace on |\n|-|-|-|-|"
     );
     for depth in [1, 32] {
-        let [plain, again, ruled, traced] = alternate(ROUNDS, |index| {
+        let [plain, again, ruled, traced] = alternate(MANY_ROUNDS, |index| {
             match index {
                 2 => drop(qmp.call("fault-add", idle_rule.clone())),
                 3 => drop(qmp.call("trace-start", trace.clone())),
@@ -36,9 +33,9 @@ pub fn run(image: &Path) {
         });
         println!(
             "| {depth} | {} | {} | {} |",
-            again.over(&plain),
-            ruled.over(&plain),
-            traced.over(&plain)
+            again.over(&plain).quartiles(),
+            ruled.over(&plain).quartiles(),
+            traced.over(&plain).quartiles()
         );
     }
 }
