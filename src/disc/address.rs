@@ -92,13 +92,17 @@ impl Msf {
     }
 
     pub(crate) fn from_bcd(bytes: [u8; 3]) -> Option<Self> {
-        let [minute, second, frame] = bytes.map(|byte| (byte >> 4) * 10 + (byte & 0x0f));
+        let [minute, second, frame] = bytes.map(from_bcd);
         Self::new(minute, second, frame).filter(|msf| msf.to_bcd() == bytes)
     }
 }
 
 pub(super) fn bcd(value: u8) -> u8 {
     ((value / 10) << 4) | (value % 10)
+}
+
+pub(crate) fn from_bcd(byte: u8) -> u8 {
+    (byte >> 4) * 10 + (byte & 0x0f)
 }
 
 impl fmt::Display for Msf {

@@ -14,7 +14,7 @@ pub(crate) const STANDARD_PREGAP: u32 = 150;
 /// Of every session but the first, whose lead-in has no addresses.
 pub(crate) const LEAD_IN: u32 = 4500;
 /// An 80-minute CD, the largest common size. Plain data beyond it is taken for a DVD.
-const MAX_DATA_CD_SECTORS: u32 = 360_000;
+pub(crate) const MAX_DATA_CD_SECTORS: u32 = 360_000;
 /// 99:59:74, the last address that a CD can state.
 const LAST_CD_ADDRESS: Lba = Lba(449_849);
 const MAX_INDEXES: usize = 99;

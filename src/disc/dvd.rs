@@ -4,9 +4,9 @@
 pub(crate) const DATA_START: u32 = 0x03_0000;
 
 const SECTOR_NUMBER_MASK: u32 = 0xff_ffff;
-const ECC_BLOCK_SECTORS: u32 = 16;
+pub(crate) const ECC_BLOCK_SECTORS: u32 = 16;
 /// The most that a single-layer disc holds: 4.7 GB.
-const MAX_SINGLE_LAYER_SECTORS: u32 = 2_298_496;
+pub(crate) const MAX_SINGLE_LAYER_SECTORS: u32 = 2_298_496;
 /// Layer 1 mirrors the sector numbers of layer 0, so each layer has half of the 24-bit range.
 const MAX_DESCRIBABLE_SECTORS: u32 = 2 * (0x80_0000 - DATA_START);
 

@@ -15,8 +15,10 @@ pub(crate) mod subchannel;
 
 use std::sync::Arc;
 
-pub(crate) use address::{FRAMES_PER_SECOND, Lba, Msf, SessionNumber, TrackNumber};
-pub(crate) use builder::{Builder, LEAD_IN, LayoutError, STANDARD_PREGAP, TrackPlan, lead_out_len};
+pub(crate) use address::{FRAMES_PER_SECOND, Lba, Msf, SessionNumber, TrackNumber, from_bcd};
+pub(crate) use builder::{
+    Builder, LEAD_IN, LayoutError, MAX_DATA_CD_SECTORS, STANDARD_PREGAP, TrackPlan, lead_out_len,
+};
 pub(crate) use cd_text::CdText;
 pub(crate) use codes::{Catalog, Isrc};
 pub(crate) use extent::{Run, SectorFormat, Stored};

@@ -1,7 +1,7 @@
 //! The kinds of disc as a drive sees them.
 
 use crate::disc::sector::RAW_LEN;
-use crate::disc::{BLOCK_LEN, Disc, MediumKind};
+use crate::disc::{BLOCK_LEN, Disc, MAX_DATA_CD_SECTORS, MediumKind, dvd};
 
 /// The drive's way of working with one kind of disc, by its MMC number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -45,8 +45,8 @@ impl Profile {
     /// From the centre to the rim.
     pub(super) fn full_disc_sectors(self) -> u32 {
         match self {
-            Self::CdRom => 360_000,
-            Self::DvdRom => 2_298_496,
+            Self::CdRom => MAX_DATA_CD_SECTORS,
+            Self::DvdRom => dvd::MAX_SINGLE_LAYER_SECTORS,
         }
     }
 

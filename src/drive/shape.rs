@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::disc::sector::{HEADER, RAW_LEN, SYNC, SectorKind};
 use crate::disc::subchannel::{ADR_POSITION, SUBCHANNEL_LEN, Subchannel};
-use crate::disc::{BLOCK_LEN, TrackMode};
+use crate::disc::{BLOCK_LEN, TrackMode, from_bcd};
 use crate::scsi::Sense;
 
 const FORMATTED_Q_LEN: usize = 16;
@@ -113,9 +113,7 @@ impl SubchannelChoice {
             Self::BinaryQ => {
                 let mut q = Self::FormattedQ.bytes(subchannel);
                 if q[0] & 0x0f == ADR_POSITION {
-                    q[POSITION_BYTES]
-                        .iter_mut()
-                        .for_each(|bcd| *bcd = (*bcd >> 4) * 10 + (*bcd & 0x0f));
+                    q[POSITION_BYTES].iter_mut().for_each(|bcd| *bcd = from_bcd(*bcd));
                 }
                 q
             }

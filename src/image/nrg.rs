@@ -10,7 +10,7 @@ use super::raw;
 use crate::disc::subchannel::SubchannelFormat;
 use crate::disc::{
     Builder, CdText, Disc, Flags, LEAD_IN, Lba, Msf, Run, STANDARD_PREGAP, SectorFormat, Stored,
-    TrackMode, TrackNumber, TrackPlan,
+    TrackMode, TrackNumber, TrackPlan, from_bcd,
 };
 
 const FOOTER_LEN: usize = 12;
@@ -103,9 +103,8 @@ fn split_chunks(mut bytes: &[u8]) -> Option<Vec<(&[u8], &[u8])>> {
 }
 
 fn cues(body: &[u8], address: fn(&[u8]) -> Option<Lba>) -> Vec<Cue> {
-    let binary = |bcd: u8| (bcd >> 4) * 10 + (bcd & 0x0f);
     let cue = |entry: &[u8]| {
-        let (track, index) = (binary(entry[1]), binary(entry[2]));
+        let (track, index) = (from_bcd(entry[1]), from_bcd(entry[2]));
         Some(Cue { control: entry[0] >> 4, track, index, address: address(&entry[4..])? })
     };
     body.chunks_exact(CUE_ENTRY_LEN).filter_map(cue).collect()

@@ -38,7 +38,7 @@ impl Segments {
         if len == 0 {
             return true;
         }
-        if !memory.check_range(address, len) {
+        if memory.get_slice(address, len).is_err() && !memory.check_range(address, len) {
             return false;
         }
         let start = self.len();
@@ -83,9 +83,7 @@ impl GuestBuffer<'_> {
     /// Fills as much of `bytes` as the buffer has.
     pub(super) fn read(&self, bytes: &mut [u8]) {
         let mut done = 0;
-        for slice in self.slices(0, bytes.len()) {
-            done += slice.copy_to(&mut bytes[done..]);
-        }
+        self.for_each_slice(0, bytes.len(), |slice| done += slice.copy_to(&mut bytes[done..]));
     }
 
     /// The object at the start of the buffer, if the buffer is long enough.
@@ -95,17 +93,19 @@ impl GuestBuffer<'_> {
         (self.len() >= size_of::<T>()).then_some(object)
     }
 
-    /// The host memory behind `len` bytes at `at`, cut at the end of the buffer.
-    fn slices(&self, at: usize, len: usize) -> impl Iterator<Item = VolatileSlice<'_>> {
+    /// Visits the host memory behind `len` bytes at `at`, cut at the end of the buffer.
+    fn for_each_slice(&self, at: usize, len: usize, mut visit: impl FnMut(VolatileSlice<'_>)) {
         let (start, end) = (self.offset + at, self.offset + at + len);
         let first = self.segments.0.partition_point(|segment| segment.end <= start);
-        self.segments.0[first..].iter().take_while(move |segment| segment.start < end).flat_map(
-            move |segment| {
-                let (from, to) = (start.max(segment.start), end.min(segment.end));
-                let address = GuestAddress(segment.address + (from - segment.start) as u64);
-                self.memory.get_slices(address, to - from).flatten()
-            },
-        )
+        for segment in self.segments.0[first..].iter().take_while(|segment| segment.start < end) {
+            let (from, to) = (start.max(segment.start), end.min(segment.end));
+            let address = GuestAddress(segment.address + (from - segment.start) as u64);
+            // Nearly every segment lies in one region, and that is quicker to look up.
+            match self.memory.get_slice(address, to - from) {
+                Ok(slice) => visit(slice),
+                Err(_) => self.memory.get_slices(address, to - from).flatten().for_each(&mut visit),
+            }
+        }
     }
 }
 
@@ -115,10 +115,10 @@ impl Buffer for GuestBuffer<'_> {
     }
 
     fn write(&mut self, at: usize, mut bytes: &[u8]) {
-        for slice in self.slices(at, bytes.len()) {
+        self.for_each_slice(at, bytes.len(), |slice| {
             slice.copy_from(bytes);
             bytes = &bytes[slice.len()..];
-        }
+        });
     }
 
     fn read_file(
@@ -133,11 +133,12 @@ impl Buffer for GuestBuffer<'_> {
         let flags = if wait == Wait::No { libc::RWF_NOWAIT } else { 0 };
         let mut iovecs = [const { MaybeUninit::<libc::iovec>::uninit() }; MAX_IOVECS];
         let mut count = 0;
-        for (iovec, slice) in iovecs.iter_mut().zip(self.slices(at, len)) {
+        self.for_each_slice(at, len, |slice| {
+            let Some(iovec) = iovecs.get_mut(count as usize) else { return };
             let iov_base = slice.ptr_guard_mut().as_ptr().cast();
             iovec.write(libc::iovec { iov_base, iov_len: slice.len() });
             count += 1;
-        }
+        });
         // SAFETY: The first `count` entries are initialised. Each is a range of guest memory that
         // stays mapped while `self.memory` is borrowed, and that no Rust reference points into.
         let read = unsafe {

@@ -36,7 +36,9 @@ impl Device {
 
         let (cdb, cdb_len) = exchange.cdb();
         self.data_out.resize(exchange.data_out().len().min(Request::MAX_DATA_OUT), 0);
-        exchange.data_out().read(&mut self.data_out);
+        if !self.data_out.is_empty() {
+            exchange.data_out().read(&mut self.data_out);
+        }
         let task = self.tasks.next_id();
         self.trace_arrival(&mut exchange, task, target, &header.address, cdb);
         let request = Request::new(task, &cdb[..cdb_len]).with_data_out(&self.data_out);

@@ -71,7 +71,7 @@ fn passes_attention(command: Option<&Command>) -> bool {
 }
 
 pub(super) fn execute(drive: &mut Drive, request: Request<'_>) -> Outcome {
-    let (command, mut after) = (table::find(request.cdb), Aftermath::default());
+    let (command, mut after) = (table::find(request.cdb), None);
     let outcome = run(drive, command, request, &mut after).unwrap_or_else(|sense| {
         let name = command.map_or("an unknown command", |command| command.name);
         log::debug!("{name} {:02x?} failed with {sense}", request.cdb);
@@ -81,6 +81,7 @@ pub(super) fn execute(drive: &mut Drive, request: Request<'_>) -> Outcome {
     if drive.faults.latest.is_empty() {
         return outcome;
     }
+    let mut after = after.unwrap_or_default();
     after.distortion.firings.clone_from(&drive.faults.latest);
     let distortion = Some(Box::new(after.distortion));
     let outcome = match outcome {
@@ -103,7 +104,7 @@ fn run(
     drive: &mut Drive,
     command: Option<&Command>,
     request: Request<'_>,
-    after: &mut Aftermath,
+    after: &mut Option<Aftermath>,
 ) -> Result<Outcome, Sense> {
     let subject = subject(drive, request);
     if let Some(refusal) = subject.as_ref().and_then(|subject| drive.strike_start(subject)) {
@@ -126,7 +127,7 @@ fn run(
     }
     let mut read = if let Action::Transfer(transfer) = &mut action { Some(transfer) } else { None };
     if let Some(subject) = subject {
-        *after = drive.strike_success(subject, read.as_deref_mut());
+        *after = Some(drive.strike_success(subject, read.as_deref_mut()));
     }
     let sectors = read.map_or(drive.position..drive.position, |read| read.sectors());
     let response = match action {

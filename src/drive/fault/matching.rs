@@ -46,6 +46,11 @@ impl Fault {
         }
     }
 
+    pub(super) fn takes_opcode(&self, opcode: Option<u8>) -> bool {
+        let opcodes = &self.rule.opcodes;
+        opcodes.is_empty() || opcode.is_some_and(|opcode| opcodes.contains(&opcode))
+    }
+
     fn is_spent(&self) -> bool {
         self.rule.count.or(self.rule.nth.map(|_| 1)).is_some_and(|count| self.fired >= count)
     }

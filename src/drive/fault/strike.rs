@@ -60,8 +60,7 @@ impl Subject {
     fn stage_of(&self, fault: &Fault) -> Option<Stage> {
         let (rule, is_read) = (&fault.rule, self.is(Description::reads_sectors));
         let matches = fault.concerns(self.slot, self.disc.as_ref())
-            && (rule.opcodes.is_empty()
-                || self.opcode.is_some_and(|own| rule.opcodes.contains(&own)))
+            && fault.takes_opcode(self.opcode)
             && (rule.sectors.is_none() || self.overlap(fault).is_some());
         match rule.effect {
             _ if !matches => None,
@@ -87,9 +86,9 @@ impl Subject {
 }
 
 impl Drive {
-    /// `None` if there are no rules.
+    /// `None` if no rule is about its opcode.
     pub(in crate::drive) fn subject(&self, cdb: &[u8]) -> Option<Subject> {
-        (!self.faults().is_empty()).then(|| {
+        self.faults().iter().any(|fault| fault.takes_opcode(cdb.first().copied())).then(|| {
             let description = describe(cdb);
             Subject {
                 opcode: cdb.first().copied(),
@@ -146,7 +145,9 @@ impl Drive {
         mut subject: Subject,
         mut read: Option<&mut Transfer>,
     ) -> Aftermath {
-        let mut order: Vec<usize> = (0..self.faults.len()).collect();
+        let applies =
+            |&index: &usize| subject.stage_of(&self.faults.all[index]) == Some(Stage::Success);
+        let mut order: Vec<usize> = (0..self.faults.len()).filter(applies).collect();
         order.sort_by_key(|&index| {
             subject.overlap(&self.faults.all[index]).map(|sectors| sectors.start)
         });
