@@ -6,9 +6,10 @@ set -euo pipefail
 cd "$root"
 
 install_rust
-install_packages bchunk bzip2 cdrdao flac lame mame-tools qemu-utils sox tshark udftools vorbis-tools zip
-install_python_tools
+# First, as installing QEMU removes a qemu-utils of another version.
 build_guest
+install_packages bchunk bzip2 flac lame mame-tools qemu-utils sox tshark vorbis-tools zip
+install_python_tools
 cargo test --locked
 cargo run --locked --example driver_test
 cargo test --locked --test guest

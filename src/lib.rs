@@ -33,6 +33,7 @@
 pub mod disc;
 pub mod drive;
 pub mod image;
+mod names;
 pub mod scsi;
 
 #[cfg(feature = "backend")]
@@ -41,8 +42,6 @@ mod bus;
 mod cli;
 #[cfg(feature = "backend")]
 mod control;
-#[cfg(feature = "backend")]
-mod names;
 #[cfg(feature = "backend")]
 mod virtio;
 

@@ -11,7 +11,7 @@ use vm_memory::{Bytes, GuestAddress};
 use crate::IMAGE_SECTORS;
 use crate::sampling::alternate;
 use crate::support::backend::{Backend, Process};
-use crate::support::cdb::read_10;
+use crate::support::cdb::{read_10, write_10};
 use crate::support::fixtures::{Scratch, pattern};
 use crate::support::ring::Descriptor;
 use crate::support::vmm::{BUFFERS_START, REQUEST, Scsi, Vmm};
@@ -23,7 +23,7 @@ const ROUND: Duration = Duration::from_millis(300);
 /// A small difference shows only in rounds that are shorter than the host's bursts of noise.
 pub const MANY_ROUNDS: usize = 801;
 const SHORT_ROUND: Duration = Duration::from_millis(5);
-const MIB: f64 = (1 << 20) as f64;
+pub const MIB: f64 = (1 << 20) as f64;
 
 pub fn run(image: &Path) {
     let ours = Backend::serve([image]);
@@ -113,8 +113,7 @@ impl Client {
             let mut used = Some(self.vmm.ring(REQUEST).wait_used());
             while let Some((head, _)) = used {
                 let index = usize::from(head) / 3;
-                let status = GuestAddress(slots[index].response + 10);
-                assert_eq!(self.vmm.memory.read_obj::<u16>(status).unwrap(), 0);
+                self.assert_good(&slots[index]);
                 free.push(index);
                 done += 1;
                 used = self.vmm.ring(REQUEST).take_used();
@@ -126,6 +125,38 @@ impl Client {
         self.vmm.memory.read_slice(&mut data, GuestAddress(slots[0].data)).unwrap();
         assert!(data == pattern((offsets[0] / 2048) as u32..((offsets[0] + len) / 2048) as u32));
         rate
+    }
+
+    /// Writes the same data to each of these mebibytes of the disc, one after another.
+    pub fn write_mebibytes(&mut self, part: std::ops::Range<usize>) {
+        let slot = self.prepare(0, 1 << 20);
+        let bytes = Scsi::new(&write_10(0, 512), 0).encode(32);
+        self.vmm.memory.write_slice(&bytes, GuestAddress(slot.request)).unwrap();
+        self.vmm.memory.write_slice(&pattern(0..512), GuestAddress(slot.data)).unwrap();
+        let chain = [
+            Descriptor::readable(slot.request, bytes.len()).linked_to(Some(1)),
+            Descriptor::readable(slot.data, 1 << 20).linked_to(Some(2)),
+            Descriptor::writable(slot.response, 108),
+        ];
+        self.store(0, chain);
+        for mebibyte in part {
+            self.offer(0, &slot, mebibyte << 20);
+            self.vmm.ring(REQUEST).kick_if_asked();
+            self.vmm.ring(REQUEST).wait_used();
+            self.assert_good(&slot);
+        }
+    }
+
+    fn assert_good(&self, slot: &Slot) {
+        const STATUS_IN_RESPONSE: u64 = 10;
+        let status = GuestAddress(slot.response + STATUS_IN_RESPONSE);
+        assert_eq!(self.vmm.memory.read_obj::<u16>(status).unwrap(), 0);
+    }
+
+    fn store(&self, head: u16, chain: [Descriptor; 3]) {
+        for (index, descriptor) in (head..).zip(chain) {
+            descriptor.store(&self.vmm.memory, self.vmm.rings[&REQUEST].table, index);
+        }
     }
 
     fn prepare(&mut self, index: usize, len: usize) -> Slot {
@@ -140,9 +171,7 @@ impl Client {
             Descriptor::writable(slot.response, 108).linked_to(Some(head + 2)),
             Descriptor::writable(slot.data, len),
         ];
-        for (index, descriptor) in (head..).zip(chain) {
-            descriptor.store(&self.vmm.memory, self.vmm.rings[&REQUEST].table, index);
-        }
+        self.store(head, chain);
         slot
     }
 

@@ -9,6 +9,7 @@ mod baseline;
 mod footprint;
 mod guest;
 mod host;
+mod recording;
 mod sampling;
 mod swapping;
 mod tracing;
@@ -27,6 +28,7 @@ const PARTS: &[(&str, Part)] = &[
     ("footprint", footprint::run),
     ("swapping", swapping::run),
     ("audio", audio::run),
+    ("recording", recording::run),
     ("tracing", tracing::run),
     ("baseline", baseline::run),
     ("guest", guest::run),

@@ -87,7 +87,8 @@ impl Arguments {
     /// Opens every image. No socket or output is made yet.
     pub(super) fn start(self) -> Result<Drives> {
         allow_many_open_files();
-        let open_options = self.access.open_options()?;
+        signals::survive_file_size_limit()?;
+        let open_options = self.access.open_options()?.allow_recording();
         let (mut drives, mut outputs) = (Vec::new(), BTreeMap::<PathBuf, Vec<u8>>::new());
         for (target, mut plan) in (0..=u8::MAX).zip(self.plans()?) {
             plan.config.remove_on_eject |= self.remove_on_eject;
@@ -189,6 +190,7 @@ impl Drop for Drives {
         const PATIENCE: Duration = Duration::from_secs(10);
 
         self.bus.wake_drives();
+        self.bus.targets().for_each(|target| self.bus.with(target, |drive, _| drive.park()));
         self.bus.catch_up(Some(Instant::now() + PATIENCE));
         if let Err(failure) = self.bus.stop_trace() {
             logging::report(&format!("warning: {failure}"));

@@ -46,6 +46,7 @@ pub(super) fn main(arguments: &Arguments) -> Result<ExitCode> {
     let _sheet = File::open(&arguments.image)?;
     images::report_warnings(&image.warnings);
     let (disc, output) = (&image.disc, &arguments.output);
+    ensure!(export::sectors_in_iso(disc) > 0, "nothing has been recorded on {:?}", arguments.image);
     let write = if has_extension(output, "iso") { write_iso } else { write_cue };
     write(disc, output, arguments.force).with_context(|| format!("cannot export to {output:?}"))?;
     if disc.tracks().any(|(_, track)| track.has_stored_subchannel()) {
@@ -59,12 +60,23 @@ fn write_iso(disc: &Disc, path: &Path, may_replace: bool) -> Result<()> {
         bail!("an ISO cannot hold this disc, as {obstacle}; export to a .cue instead");
     }
     let mut iso = Staged::new(path, may_replace)?;
-    let bar = progress_bar(disc.sectors())?;
+    let bar = progress_bar(export::sectors_in_iso(disc))?;
     export::write_iso(disc, &mut iso.file, &|sectors| bar.inc(sectors.into()))?;
-    publish(vec![iso])
+    publish(vec![iso])?;
+    if let [_, .., last] = disc.sessions() {
+        let start = last.first_track().start;
+        logging::report(&format!(
+            "warning: an ISO has no sessions; the last one begins at sector {start}, so mount it with -o sbsector={start}"
+        ));
+    }
+    Ok(())
 }
 
 fn write_cue(disc: &Disc, path: &Path, may_replace: bool) -> Result<()> {
+    ensure!(
+        disc.is_cd() || disc.sessions().len() == 1,
+        "a cue sheet cannot hold a DVD's sessions; export to an .iso instead"
+    );
     let name = |extension: &str| {
         let name = path.with_extension(extension).file_name()?.to_str()?.to_owned();
         (!name.contains(|c: char| c == '"' || c.is_control())).then_some(name)

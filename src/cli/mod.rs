@@ -1,5 +1,6 @@
 //! The command line.
 
+mod blank;
 mod config;
 mod ctl;
 mod drives;
@@ -43,6 +44,8 @@ enum Command {
     Ctl(ctl::Arguments),
     /// Show an image's size, tracks, titles, volume name and boot entries
     Inspect(inspect::Arguments),
+    /// Make a recordable disc
+    Blank(blank::Arguments),
     /// Write an image as an ISO, or as CUE and BIN
     Export(export::Arguments),
     /// Show or sum up a trace, or convert it for Wireshark
@@ -69,6 +72,7 @@ fn dispatch() -> Result<ExitCode> {
         None => serve::main(arguments.serve),
         Some(Command::Run(arguments)) => run::main(arguments),
         Some(Command::Ctl(arguments)) => ctl::main(&arguments),
+        Some(Command::Blank(arguments)) => blank::main(&arguments),
         Some(Command::Export(arguments)) => export::main(&arguments),
         Some(Command::Trace(arguments)) => trace::main(&arguments),
         Some(Command::Inspect(arguments)) => inspect::main(&arguments),

@@ -1,12 +1,18 @@
 //! The signals that end the program.
 
-use std::fs;
+use std::sync::Arc;
+use std::{fs, io};
 
-use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 
 /// A handler for SIGHUP would undo `nohup`, so there is none if the signal is ignored.
 pub(super) fn that_stop() -> impl Iterator<Item = i32> {
     [SIGTERM, SIGINT].into_iter().chain((!is_ignored(SIGHUP)).then_some(SIGHUP))
+}
+
+/// Makes a write past the limit on file size fail, and not end the program.
+pub(super) fn survive_file_size_limit() -> io::Result<()> {
+    signal_hook::flag::register(SIGXFSZ, Arc::default()).map(drop)
 }
 
 /// Ends the program as SIGTERM does.

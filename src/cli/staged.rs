@@ -73,7 +73,8 @@ impl Staged {
         } else {
             hidden.persist_noclobber(&self.path)
         };
-        named.map_err(|failure| failure.error)
+        named.map_err(|failure| failure.error)?;
+        File::open(folder_of(&self.path))?.sync_all()
     }
 }
 

@@ -96,6 +96,15 @@ pub(crate) struct FaultSpec {
     /// Scratch the disc at --lba: unreadable, correctable, or the retries that a read needs
     #[arg(long, value_name = "DEPTH", value_parser = text, num_args = 0..=1, default_missing_value = "unreadable", help_heading = EFFECT)]
     scratch: Option<Value>,
+    /// Stop a write at --lba, or at its start
+    #[arg(long, help_heading = EFFECT)]
+    write_error: bool,
+    /// Let the buffer run empty in the middle of a recording
+    #[arg(long, help_heading = EFFECT)]
+    underrun: bool,
+    /// Fail the calibration of the laser's power
+    #[arg(long, help_heading = EFFECT)]
+    calibration_error: bool,
 }
 
 fn text(text: &str) -> Result<Value, String> {
@@ -147,6 +156,9 @@ impl FaultSpec {
             self.remove.then_some(Ok(Effect::Removal)),
             self.stuck_tray.then_some(Ok(Effect::StuckTray)),
             self.changer_jam.then_some(Ok(Effect::ChangerJam)),
+            self.write_error.then_some(Ok(Effect::WriteError)),
+            self.underrun.then_some(Ok(Effect::Underrun)),
+            self.calibration_error.then_some(Ok(Effect::CalibrationError)),
             self.scratch.as_ref().map(|value| depth(value).map(Effect::Scratch)),
         ];
         let mut effects = effects.into_iter().flatten();
@@ -195,6 +207,9 @@ impl FaultSpec {
             Effect::Removal => spec.remove = true,
             Effect::StuckTray => spec.stuck_tray = true,
             Effect::ChangerJam => spec.changer_jam = true,
+            Effect::WriteError => spec.write_error = true,
+            Effect::Underrun => spec.underrun = true,
+            Effect::CalibrationError => spec.calibration_error = true,
             Effect::Scratch(Depth::Retries(count)) => spec.scratch = Some(count.into()),
             Effect::Scratch(depth) => spec.scratch = Some(name_of(&DEPTHS, depth).into()),
         }

@@ -10,6 +10,7 @@ use super::error::{QmpError, QmpResult};
 use super::session::Session;
 use crate::bus::{Bus, Target};
 use crate::drive::{Drive, Operation, Refusal, SlotNumber, Snapshot, Time};
+use crate::image::Image;
 
 /// Linux polls for an eject request every two seconds.
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(5);
@@ -54,13 +55,23 @@ pub(super) fn change_medium(
         return Err(QmpError::generic(format!("Unknown driver '{format}'; leave 'format' out")));
     }
     let mode = arguments.optional::<String>("read-only-mode")?;
-    if let Some(mode) = mode.filter(|mode| mode != "retain" && mode != "read-only") {
-        return Err(QmpError::generic(format!("The disc is read-only, and cannot be '{mode}'")));
-    }
+    let options = match mode.as_deref() {
+        None | Some("retain" | "read-write") => session.server.open_options.clone(),
+        Some("read-only") => session.server.open_options.without_recording(),
+        Some(mode) => {
+            let message = format!("Parameter 'read-only-mode' does not accept value '{mode}'");
+            return Err(QmpError::generic(message));
+        }
+    };
     arguments.finish()?;
 
     // On this client's thread and with no lock, so that slow storage delays nobody else.
-    let images = session.server.open_options.open_all(&filename).map_err(QmpError::generic)?;
+    let images = options.open_all(&filename).map_err(QmpError::generic)?;
+    let is_read_only =
+        |image: &Image| image.disc.recording().is_none_or(|disc| disc.is_write_protected());
+    if mode.as_deref() == Some("read-write") && images.iter().any(is_read_only) {
+        return Err(QmpError::generic("The disc is read-only, and cannot be 'read-write'"));
+    }
     let slots = match images.len() {
         1 => vec![slot],
         count => slots_for_list(&session.server.bus, target, slot, count)?,

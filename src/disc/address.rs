@@ -3,13 +3,15 @@
 use std::fmt;
 use std::ops::{Add, Sub};
 
+use serde::{Deserialize, Serialize};
+
 pub(crate) const FRAMES_PER_SECOND: i64 = 75;
 const SECONDS_PER_MINUTE: i64 = 60;
 /// Block 0 lies at 00:02:00, after the first track's pre-gap.
 const FRAMES_BEFORE_BLOCK_0: i64 = 2 * FRAMES_PER_SECOND;
 
 /// A logical block address. The first track's pre-gap is negative.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) struct Lba(pub(crate) i32);
 
 impl Lba {
@@ -113,7 +115,11 @@ impl fmt::Display for Msf {
 
 impl From<Lba> for Msf {
     fn from(lba: Lba) -> Self {
-        Self::from_frames(i64::from(lba.0) + FRAMES_BEFORE_BLOCK_0)
+        // The first lead-in counts up to 100 minutes (MMC-2 table 207).
+        const HUNDRED_MINUTES: i64 = 100 * SECONDS_PER_MINUTE * FRAMES_PER_SECOND;
+
+        let frames = i64::from(lba.0) + FRAMES_BEFORE_BLOCK_0;
+        Self::from_frames(if frames < 0 { frames + HUNDRED_MINUTES } else { frames })
     }
 }
 

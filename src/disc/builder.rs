@@ -1,7 +1,6 @@
 //! Lays tracks out on a disc. A parser says what each track holds, and this gives the addresses.
 
 use std::ops::RangeInclusive;
-use std::sync::Arc;
 
 use super::extent::Extent;
 use super::{
@@ -17,7 +16,7 @@ pub(crate) const LEAD_IN: u32 = 4500;
 pub(crate) const MAX_DATA_CD_SECTORS: u32 = 360_000;
 /// 99:59:74, the last address that a CD can state.
 const LAST_CD_ADDRESS: Lba = Lba(449_849);
-const MAX_INDEXES: usize = 99;
+pub(super) const MAX_INDEXES: usize = 99;
 
 pub(crate) fn lead_out_len(session: SessionNumber) -> u32 {
     if session == SessionNumber::FIRST { 6750 } else { 2250 }
@@ -143,6 +142,7 @@ impl Builder {
             number,
             mode: plan.mode,
             flags: plan.flags,
+            is_incremental: false,
             isrc: plan.isrc,
             start,
             later_indexes: plan.later_indexes.iter().map(|&offset| start + offset).collect(),
@@ -152,7 +152,7 @@ impl Builder {
             Some(session) => session.tracks.push(track),
             None => {
                 let number = SessionNumber(self.sessions.len() as u8 + 1);
-                self.sessions.push(Session { number, tracks: vec![track] });
+                self.sessions.push(Session { number, tracks: vec![track], stated_format: None });
             }
         }
         Ok(())
@@ -198,7 +198,8 @@ impl Builder {
         }
         let kind = if self.is_dvd { MediumKind::DvdRom } else { MediumKind::CdRom };
         let Self { sessions, catalog, text, .. } = self;
-        Ok(Disc { name: "".into(), contents: Arc::new(Contents { kind, sessions, catalog, text }) })
+        let contents = Contents { kind, made_as: kind, sessions, holes: Vec::new(), catalog, text };
+        Ok(Disc { name: "".into(), contents: contents.into(), recording: None })
     }
 }
 

@@ -17,6 +17,8 @@ pub(crate) enum SectorFormat {
     AfterHeader,
     /// All 2352 bytes. Audio is little-endian.
     Raw,
+    /// The same, but with zeros in place of a data sector that is empty.
+    RawOrEmpty,
 }
 
 impl SectorFormat {
@@ -25,7 +27,7 @@ impl SectorFormat {
             Self::UserData => BLOCK_LEN,
             Self::Form2Data => 2324,
             Self::AfterHeader => 2336,
-            Self::Raw => RAW_LEN,
+            Self::Raw | Self::RawOrEmpty => RAW_LEN,
         }
     }
 

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use serde::{Deserialize, Serialize};
+
 use super::extent::Extent;
 use super::{Isrc, Lba, SessionNumber, TrackNumber};
 
@@ -10,6 +12,8 @@ pub(crate) struct Session {
     pub(crate) number: SessionNumber,
     /// In address order. Never empty.
     pub(crate) tracks: Vec<Track>,
+    /// The disc type that a host chose when it closed the session.
+    pub(super) stated_format: Option<u8>,
 }
 
 impl Session {
@@ -35,11 +39,12 @@ impl Session {
         const CD_ROM_XA: u8 = 0x20;
 
         let is_xa = self.tracks.iter().any(|track| track.mode == TrackMode::Mode2);
-        if is_xa { CD_ROM_XA } else { CD_DA_OR_CD_ROM }
+        self.stated_format.unwrap_or(if is_xa { CD_ROM_XA } else { CD_DA_OR_CD_ROM })
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 pub(crate) enum TrackMode {
     Audio,
     Mode1,
@@ -89,6 +94,8 @@ pub(crate) struct Track {
     pub(crate) number: TrackNumber,
     pub(crate) mode: TrackMode,
     pub(crate) flags: Flags,
+    /// It was written in packets.
+    pub(super) is_incremental: bool,
     pub(crate) isrc: Option<Isrc>,
     /// Index 1, which is the address in the table of contents.
     pub(crate) start: Lba,
@@ -135,7 +142,7 @@ impl Track {
     pub(crate) fn control(&self) -> u8 {
         let copy = u8::from(self.flags.copy_permitted) << 1;
         if !self.is_audio() {
-            return Flags::DATA_BIT | copy;
+            return Flags::DATA_BIT | copy | u8::from(self.is_incremental);
         }
         u8::from(self.flags.four_channels) << 3 | copy | u8::from(self.flags.pre_emphasis)
     }

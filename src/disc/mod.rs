@@ -7,13 +7,18 @@ mod codes;
 pub(crate) mod dvd;
 mod extent;
 mod layout;
+mod medium;
 mod parity;
 mod reading;
+pub(crate) mod recording;
 pub(crate) mod sector;
 mod source;
 pub(crate) mod subchannel;
 
+use std::ops::Range;
 use std::sync::Arc;
+
+use recording::{Ledger, Recording};
 
 pub(crate) use address::{FRAMES_PER_SECOND, Lba, Msf, SessionNumber, TrackNumber, from_bcd};
 pub(crate) use builder::{
@@ -23,20 +28,11 @@ pub(crate) use cd_text::CdText;
 pub(crate) use codes::{Catalog, Isrc};
 pub(crate) use extent::{Run, SectorFormat, Stored};
 pub(crate) use layout::{Flags, Session, Track, TrackMode};
+pub use medium::MediumKind;
 pub(crate) use source::{Buffer, ByteSource, Wait};
 
 /// The user data of one sector, in bytes.
 pub(crate) const BLOCK_LEN: usize = 2048;
-
-/// The physical kind of a disc.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum MediumKind {
-    /// A pressed CD.
-    CdRom,
-    /// A pressed DVD.
-    DvdRom,
-}
 
 /// Why some data cannot be a disc.
 #[derive(Debug, thiserror::Error)]
@@ -50,20 +46,40 @@ pub enum DiscError {
     TooLarge,
 }
 
-/// A disc. Clones are cheap and refer to the same disc.
+/// A disc. Clones are cheap and refer to the same disc, whatever is recorded on it later.
 #[derive(Clone, Debug)]
 pub struct Disc {
     name: Arc<str>,
+    /// Of a recordable disc, as they were when this was made.
     contents: Arc<Contents>,
+    recording: Option<Arc<Recording>>,
+}
+
+/// Why sectors within a track cannot be read.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Hole {
+    Blank,
+    /// The laser stopped or started there.
+    Link,
 }
 
 #[derive(Debug)]
 struct Contents {
     kind: MediumKind,
-    /// In address order. Never empty.
+    /// The same as `kind`, unless a recordable disc passes for a pressed one.
+    made_as: MediumKind,
+    /// In address order. Only a recordable disc can have none.
     sessions: Vec<Session>,
+    /// In address order.
+    holes: Vec<(Range<Lba>, Hole)>,
     catalog: Option<Catalog>,
     text: CdText,
+}
+
+impl Contents {
+    fn lead_out(&self) -> Lba {
+        self.sessions.last().map_or(Lba::ZERO, Session::lead_out)
+    }
 }
 
 impl Disc {
@@ -87,6 +103,45 @@ impl Disc {
         builder.add(track).and_then(|()| builder.finish()).map_err(|_| DiscError::TooLarge)
     }
 
+    pub(crate) fn recordable(recording: Arc<Recording>) -> Self {
+        Self { name: "".into(), contents: recording.whole(), recording: Some(recording) }
+    }
+
+    pub(crate) fn recording(&self) -> Option<&Arc<Recording>> {
+        self.recording.as_ref()
+    }
+
+    /// `None` for a pressed disc.
+    pub(crate) fn with_ledger<R>(&self, look: impl FnOnce(&Ledger) -> R) -> Option<R> {
+        Some(self.recording()?.look(|burn| look(burn.ledger())))
+    }
+
+    /// With all that has been recorded by now.
+    pub(crate) fn latest(&self) -> Self {
+        match &self.recording {
+            Some(recording) => Self { contents: recording.whole(), ..self.clone() },
+            None => self.clone(),
+        }
+    }
+
+    /// Only the closed sessions, as a disc that cannot be written.
+    pub(crate) fn as_pressed(&self) -> Self {
+        match &self.recording {
+            Some(recording) => {
+                Self { name: self.name.clone(), contents: recording.as_pressed(), recording: None }
+            }
+            None => self.clone(),
+        }
+    }
+
+    /// The first hole among `sectors`.
+    pub(crate) fn hole_in(&self, sectors: &Range<Lba>) -> Option<(Lba, Hole)> {
+        let holes = &self.contents.holes;
+        let (hole, why) =
+            holes.get(holes.partition_point(|(hole, _)| hole.end <= sectors.start))?;
+        (hole.start < sectors.end).then_some((hole.start.max(sectors.start), *why))
+    }
+
     pub(crate) fn named(self, name: &str) -> Self {
         Self { name: name.into(), ..self }
     }
@@ -102,14 +157,15 @@ impl Disc {
             || (self.name == other.name && !self.name.is_empty())
     }
 
-    /// Whether this is a CD or a DVD.
+    /// What kind of CD or DVD this is.
     pub fn kind(&self) -> MediumKind {
         self.contents.kind
     }
 
     /// The number of sectors from address 0 to the last lead-out.
     pub fn sectors(&self) -> u32 {
-        self.lead_out().sectors_after(Lba::ZERO)
+        let contents = self.recording.as_ref().map(|recording| recording.whole());
+        contents.as_ref().unwrap_or(&self.contents).lead_out().sectors_after(Lba::ZERO)
     }
 
     /// In bytes, as if every sector held 2048.
@@ -118,7 +174,7 @@ impl Disc {
     }
 
     pub(crate) fn is_cd(&self) -> bool {
-        self.kind() == MediumKind::CdRom
+        self.kind().is_cd()
     }
 
     pub(crate) fn catalog(&self) -> Option<Catalog> {
@@ -130,17 +186,19 @@ impl Disc {
     }
 
     pub(crate) fn lead_out(&self) -> Lba {
-        self.last_session().lead_out()
+        self.contents.lead_out()
     }
 
     pub(crate) fn sessions(&self) -> &[Session] {
         &self.contents.sessions
     }
 
+    /// The disc is not blank.
     pub(crate) fn first_session(&self) -> &Session {
         &self.sessions()[0]
     }
 
+    /// The disc is not blank.
     pub(crate) fn last_session(&self) -> &Session {
         &self.sessions()[self.sessions().len() - 1]
     }
@@ -162,7 +220,7 @@ impl Disc {
     }
 
     /// The sectors around `lba` that follow each other and are all audio, or all data.
-    pub(crate) fn span_at(&self, lba: Lba) -> Option<std::ops::Range<Lba>> {
+    pub(crate) fn span_at(&self, lba: Lba) -> Option<Range<Lba>> {
         let track = self.track_at(lba)?;
         let alike =
             |lba: Lba| self.track_at(lba).filter(|other| other.is_audio() == track.is_audio());

@@ -83,7 +83,10 @@ impl Sector {
     ) -> Self {
         let stored = &stored[..format.len()];
         let (kind, sub_mode) = match (format, mode) {
-            (SectorFormat::Raw | SectorFormat::AfterHeader, _) => {
+            (SectorFormat::RawOrEmpty, _) if stored == [0; RAW_LEN] => {
+                return Self::empty(lba, mode);
+            }
+            (SectorFormat::Raw | SectorFormat::RawOrEmpty | SectorFormat::AfterHeader, _) => {
                 let mut bytes = Self::with_header(lba, SectorKind::Formless).bytes;
                 bytes[RAW_LEN - stored.len()..].copy_from_slice(stored);
                 return Self { kind: classify(&bytes, mode), bytes };
@@ -97,6 +100,20 @@ impl Sector {
             copy[SUB_MODE_BYTE - SUB_HEADER.start] = sub_mode;
         }
         sector.bytes[kind.user_data()][..stored.len()].copy_from_slice(stored);
+        sector.sealed()
+    }
+
+    /// A data sector from the bytes after its header. Its EDC and parity are made anew.
+    pub(super) fn from_body(lba: Lba, mode: TrackMode, body: &[u8]) -> Self {
+        let kind = match mode {
+            TrackMode::Audio | TrackMode::Mode1 => SectorKind::Mode1,
+            TrackMode::Formless => SectorKind::Formless,
+            _ if body[SUB_MODE_BYTE - HEADER.end] & SUB_MODE_FORM_2 != 0 => SectorKind::Form2,
+            _ => SectorKind::Form1,
+        };
+        let (mut sector, len) = (Self::with_header(lba, kind), kind.user_data().end - HEADER.end);
+        let len = len.min(body.len());
+        sector.bytes[HEADER.end..][..len].copy_from_slice(&body[..len]);
         sector.sealed()
     }
 

@@ -4,6 +4,7 @@ use std::io;
 use std::sync::Arc;
 
 use crc::{CRC_16_GSM, Crc};
+use serde::{Deserialize, Serialize};
 
 use super::address::bcd;
 use super::{ByteSource, Catalog, Disc, Isrc, Lba, Msf, Track, Wait};
@@ -12,13 +13,26 @@ use super::{ByteSource, Catalog, Disc, Isrc, Lba, Msf, Track, Wait};
 pub(crate) const SUBCHANNEL_LEN: usize = 96;
 /// The bytes of one channel.
 const CHANNEL_LEN: usize = SUBCHANNEL_LEN / 8;
+/// Q, three zeros, and a byte with P in its top bit.
+pub(crate) const FORMATTED_Q_LEN: usize = 16;
 const P_BIT: u8 = 0x80;
 const Q_BIT: u8 = 0x40;
 const R_TO_W: u8 = 0x3f;
 
 pub(crate) const ADR_POSITION: u8 = 1;
-const ADR_CATALOG: u8 = 2;
+pub(crate) const ADR_CATALOG: u8 = 2;
 pub(crate) const ADR_ISRC: u8 = 3;
+pub(crate) const ADR_POINTER: u8 = 5;
+
+/// The entries of a lead-in that are no track (MMC-2 table 146).
+pub(crate) mod points {
+    pub(crate) const FIRST_TRACK: u8 = 0xa0;
+    pub(crate) const LAST_TRACK: u8 = 0xa1;
+    pub(crate) const LEAD_OUT: u8 = 0xa2;
+    pub(crate) const NEXT_SESSION: u8 = 0xb0;
+    pub(crate) const FIRST_LEAD_IN: u8 = 0xc0;
+}
+
 /// Each code takes one sector in a hundred, at these places.
 const CODE_PERIOD: i32 = 100;
 const CATALOG_PHASE: i32 = 43;
@@ -27,7 +41,8 @@ const ISRC_PHASE: i32 = 93;
 /// x^16 + x^12 + x^5 + 1, inverted. CD-TEXT has it too.
 pub(super) const CRC: Crc<u16> = Crc::<u16>::new(&CRC_16_GSM);
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 pub(crate) enum SubchannelFormat {
     /// As on the disc.
     Raw,
@@ -55,6 +70,28 @@ impl StoredSubchannel {
 pub(crate) struct Subchannel(pub(crate) [u8; SUBCHANNEL_LEN]);
 
 impl Subchannel {
+    pub(super) const EMPTY: Self = Self([0; SUBCHANNEL_LEN]);
+
+    /// A host may leave the CRC zero, for the drive to make.
+    pub(super) fn from_formatted_q(bytes: &[u8]) -> Self {
+        let q = std::array::from_fn(|index| bytes[index]);
+        let q = if q.ends_with(&[0, 0]) { with_crc(q) } else { q };
+        Self::EMPTY.with_p_and_q(bytes[FORMATTED_Q_LEN - 1] & P_BIT != 0, &q)
+    }
+
+    fn with_p_and_q(self, is_pause: bool, q: &[u8]) -> Self {
+        let p = if is_pause { P_BIT } else { 0 };
+        Self(std::array::from_fn(|frame| (self.0[frame] & R_TO_W) | p | (bit(q, frame) * Q_BIT)))
+    }
+
+    pub(super) fn control(&self) -> u8 {
+        self.q()[0] >> 4
+    }
+
+    pub(super) fn adr(&self) -> u8 {
+        self.q()[0] & 0x0f
+    }
+
     pub(crate) fn is_pause(&self) -> bool {
         self.0[0] & P_BIT != 0
     }
@@ -81,10 +118,7 @@ impl Disc {
         });
         if subchannel.q() == [0; CHANNEL_LEN] {
             let (track, _) = self.locate(lba)?;
-            let (q, p) = (self.generate_q(track, lba), if lba < track.start { P_BIT } else { 0 });
-            for (frame, byte) in subchannel.0.iter_mut().enumerate() {
-                *byte = (*byte & R_TO_W) | p | (bit(&q, frame) * Q_BIT);
-            }
+            subchannel = subchannel.with_p_and_q(lba < track.start, &self.generate_q(track, lba));
         }
         Ok(subchannel)
     }
@@ -149,10 +183,29 @@ impl Disc {
         q[0] = track.control() << 4 | adr;
         q[1..9].copy_from_slice(&data);
         q[9] = absolute[2];
-        let crc = CRC.checksum(&q[..10]);
-        q[10..].copy_from_slice(&crc.to_be_bytes());
-        q
+        with_crc(q)
     }
+}
+
+fn with_crc(mut q: [u8; CHANNEL_LEN]) -> [u8; CHANNEL_LEN] {
+    let crc = CRC.checksum(&q[..10]);
+    q[10..].copy_from_slice(&crc.to_be_bytes());
+    q
+}
+
+pub(super) fn catalog_in(q: &[u8]) -> Option<Catalog> {
+    Catalog::parse(&digits_in(q, 0, 4, 13))
+}
+
+pub(super) fn isrc_in(q: &[u8]) -> Option<Isrc> {
+    Isrc::parse(&(digits_in(q, 0, 6, Isrc::LETTERS) + &digits_in(q, 32, 4, 7)))
+}
+
+/// The reverse of `append_digits`, from bit `first` of a Q's data.
+fn digits_in(q: &[u8], first: usize, width: usize, count: usize) -> String {
+    let value =
+        |from: usize| (from..from + width).fold(0, |value, at| value << 1 | bit(&q[1..], at));
+    (0..count).map(|index| char::from(b'0' + value(first + index * width))).collect()
 }
 
 /// Thirteen digits, and twelve zero bits.

@@ -6,6 +6,7 @@ use super::features::{
     loading_mechanism,
 };
 use super::mode_pages::View;
+use crate::disc::recording::BUFFER_LEN;
 use crate::scsi::{Reply, flags};
 
 /// The body of page 2Ah, in the layout of MMC-3.
@@ -13,6 +14,12 @@ pub(super) fn capabilities(drive: &Drive, view: View) -> Reply {
     const BODY_LEN: usize = 0x1e;
     const DRAFT_BODY_LEN: usize = 0x14;
     const READS_CD_R_RW_AND_METHOD_2: u8 = 0b111;
+    const SPEED_DESCRIPTOR_LEN: usize = 4;
+    const DVD_R_AND_RAM: u8 = 0b11 << 4;
+    const WRITES_CD_R_AND_RW: u8 = 0b11;
+    const TEST_WRITES: u8 = 1 << 2;
+    const BURN_FREE: u8 = 1 << 7;
+    const R_TO_W_IN_LEAD_IN: u8 = 1 << 5;
     const READS_DVD_ROM: u8 = 1 << 3;
     const MULTI_SESSION_AND_BOTH_FORMS: u8 = 0b111 << 4;
     const PLAYS_AUDIO: u8 = 1 << 0;
@@ -24,38 +31,68 @@ pub(super) fn capabilities(drive: &Drive, view: View) -> Reply {
     const COPY_MANAGEMENT_REVISION: u16 = 1;
 
     let (mechanism, follows_draft) = (&drive.mechanism, drive.config.model.follows_draft);
-    let body_len = if follows_draft { DRAFT_BODY_LEN } else { BODY_LEN };
+    let offers = |feature: Feature| drive.config.model.offers(feature);
+    let (records, records_cd, records_dvd) =
+        (drive.config.model.records(), offers(Feature::CdTrackAtOnce), offers(Feature::DvdPlusR));
+    let write_speeds = if records { drive.write_speeds() } else { Vec::new() };
+    let body_len = if follows_draft {
+        DRAFT_BODY_LEN
+    } else {
+        BODY_LEN + SPEED_DESCRIPTOR_LEN * write_speeds.len()
+    };
     // The draft calls the speeds obsolete.
     let stated = |speed: u16| if follows_draft { 0 } else { speed };
-    let (is_locked, speed) = match view {
-        View::Current => (mechanism.is_prevented(mechanism.current), drive.speed()),
-        View::Default => (false, drive.max_speed()),
+    let (is_locked, speed, write_speed) = match view {
+        View::Current => {
+            (mechanism.is_prevented(mechanism.current), drive.speed(), drive.write_speed())
+        }
+        View::Default => (false, drive.max_speed(), drive.max_speed()),
         View::Changeable => return Reply::new().zeros(body_len),
     };
-    let (reads_cd, plays_audio) =
-        (drive.config.model.offers(Feature::CdRead), drive.config.model.offers(Feature::AudioPlay));
-    let reads_dvd = drive.config.model.offers(Feature::DvdRead);
+    let of_recorder = |value: u16| if records { value } else { 0 };
+    let (reads_cd, plays_audio) = (offers(Feature::CdRead), offers(Feature::AudioPlay));
+    let reads_dvd = offers(Feature::DvdRead);
     let readable_media = flags([
-        (READS_CD_R_RW_AND_METHOD_2, drive.config.model.offers(Feature::MultiRead)),
+        (READS_CD_R_RW_AND_METHOD_2, offers(Feature::MultiRead)),
         (READS_DVD_ROM, reads_dvd),
+        (DVD_R_AND_RAM, records_dvd),
     ]);
     Reply::new()
         .u8(readable_media)
-        .zeros(1) // writing
-        .u8(flags([(MULTI_SESSION_AND_BOTH_FORMS, reads_cd), (PLAYS_AUDIO, plays_audio)]))
+        .u8(flags([
+            (WRITES_CD_R_AND_RW, records_cd),
+            (TEST_WRITES, records),
+            (DVD_R_AND_RAM, records_dvd),
+        ]))
+        .u8(flags([
+            (BURN_FREE, records),
+            (MULTI_SESSION_AND_BOTH_FORMS, reads_cd),
+            (PLAYS_AUDIO, plays_audio),
+        ]))
         .u8(flags([(UPC_ISRC_AND_C2 | RAW_R_TO_W | ACCURATE_CD_DA, reads_cd)]))
         .u8(loading_mechanism(drive) | flags([(LOCK_STATE, is_locked)]))
         .u8(flags([
             (CHANGES_SIDES, mechanism.is_two_sided()),
             (SEPARATE_MUTE_AND_VOLUME, plays_audio),
             (SELECTS_SLOTS, mechanism.selects_slots()),
-            (REPORTS_DISC_PRESENT, drive.config.model.offers(Feature::Changer)),
+            (REPORTS_DISC_PRESENT, offers(Feature::Changer)),
+            (R_TO_W_IN_LEAD_IN, records_cd),
         ]))
         .u16(stated(drive.max_speed()))
         .u16(if plays_audio { VOLUME_LEVELS } else { 0 })
-        .zeros(2) // buffer size
+        .u16(of_recorder((BUFFER_LEN >> 10) as u16))
         .u16(stated(speed))
-        .zeros(if follows_draft { 4 } else { 6 }) // digital output and write speeds
+        .zeros(2) // digital output
+        .u16(of_recorder(drive.max_speed()))
+        .append(Reply::new().u16(of_recorder(write_speed)).cut_to(if follows_draft {
+            0
+        } else {
+            2
+        }))
         .u16(if reads_dvd { COPY_MANAGEMENT_REVISION } else { 0 })
-        .zeros_up_to(body_len)
+        .zeros(4) // rotation control
+        .u16(of_recorder(write_speed))
+        .u16(write_speeds.len() as u16)
+        .append(write_speeds.iter().map(|&speed| Reply::new().u32(speed.into())).collect())
+        .cut_to(body_len)
 }

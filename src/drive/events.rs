@@ -1,7 +1,9 @@
-//! The queue of media events (MMC-2 5.2.8 and 5.2.10).
+//! The events that wait for the host (MMC-2 5.2.8 and 5.2.10).
 
 use std::collections::VecDeque;
 use std::ops::RangeInclusive;
+
+use super::{Drive, Feature};
 
 /// Enough for a removal and an arrival in each slot. Beyond it the oldest event is lost.
 const MAX_EVENTS: usize = 64;
@@ -12,6 +14,38 @@ pub(super) enum MediaEvent {
     NewMedia = 2,
     MediaRemoval = 3,
     MediaChanged = 4,
+}
+
+/// A class whose event only says that a state has changed, so that one stands for any number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum UnitEvent {
+    Operational = 1,
+    Power = 2,
+    Busy = 6,
+}
+
+impl UnitEvent {
+    pub(super) const ALL: [Self; 3] = [Self::Operational, Self::Power, Self::Busy];
+
+    pub(super) fn bit(self) -> u8 {
+        1 << self as u8
+    }
+
+    /// A drive with this feature has the class.
+    pub(super) fn feature(self) -> Feature {
+        match self {
+            Self::Power => Feature::PowerManagement,
+            Self::Operational | Self::Busy => Feature::Incremental,
+        }
+    }
+}
+
+impl Drive {
+    pub(super) fn raise_unit_event(&mut self, event: UnitEvent) {
+        if self.config.model.offers(event.feature()) {
+            self.unit_events |= event.bit();
+        }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]

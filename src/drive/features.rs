@@ -1,7 +1,10 @@
 //! Features: the sets of commands that a drive offers, and when each applies (MMC-2 5.2).
 
+use super::commands::MAX_CUE_SHEET_LEN;
+use super::write_parameters::BLOCK_TYPES;
 use super::{ChangerKind, Drive, Profile};
 use crate::disc::BLOCK_LEN;
+use crate::disc::recording::Ledger;
 use crate::scsi::{Reply, flags};
 
 /// Feature 0003h and page 2Ah describe the loading mechanism with the same bits.
@@ -19,6 +22,9 @@ pub(super) const REPORTS_DISC_PRESENT: u8 = 1 << 2;
 pub(super) const SEPARATE_MUTE_AND_VOLUME: u8 = 0b11;
 pub(super) const VOLUME_LEVELS: u16 = 256;
 
+/// Features 0010h and 0020h both tell of page 01h.
+const HAS_ERROR_RECOVERY_PAGE: u8 = 1 << 0;
+
 /// A feature, by its code in the final MMC standards.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Feature {
@@ -30,28 +36,75 @@ pub(crate) enum Feature {
     MultiRead = 0x001d,
     CdRead = 0x001e,
     DvdRead = 0x001f,
+    RandomWritable = 0x0020,
+    Incremental = 0x0021,
+    Formattable = 0x0023,
+    RestrictedOverwrite = 0x0026,
+    DvdPlusRw = 0x002a,
+    DvdPlusR = 0x002b,
+    CdTrackAtOnce = 0x002d,
+    CdMastering = 0x002e,
+    DvdRWrite = 0x002f,
+    PowerManagement = 0x0100,
     Changer = 0x0102,
     AudioPlay = 0x0103,
+    TimeOut = 0x0105,
+    Streaming = 0x0107,
     SerialNumber = 0x0108,
 }
 
 impl Feature {
     /// The profiles under which the feature applies, or `None` if it needs no disc.
     fn profiles(self) -> Option<&'static [Profile]> {
+        use Profile::{CdR, CdRom, CdRw, DvdPlusR, DvdPlusRw, DvdR, DvdRam, DvdRom};
+
         match self {
             Self::ProfileList
             | Self::Core
             | Self::Morphing
             | Self::RemovableMedium
+            | Self::PowerManagement
             | Self::Changer
+            | Self::TimeOut
             | Self::SerialNumber => None,
-            Self::RandomReadable => Some(&[Profile::CdRom, Profile::DvdRom]),
-            Self::MultiRead | Self::CdRead | Self::AudioPlay => Some(&[Profile::CdRom]),
-            Self::DvdRead => Some(&[Profile::DvdRom]),
+            Self::RandomReadable | Self::Streaming => Some(&Profile::ALL),
+            Self::MultiRead | Self::CdRead | Self::AudioPlay => Some(&[CdRom, CdR, CdRw]),
+            Self::DvdRead => Some(&[DvdRom, DvdR, DvdRam, DvdPlusRw, DvdPlusR]),
+            Self::RandomWritable => Some(&[DvdRam, DvdPlusRw]),
+            Self::Incremental => Some(&[CdR, CdRw, DvdR]),
+            Self::Formattable => Some(&[CdRw, DvdRam, DvdPlusRw]),
+            Self::RestrictedOverwrite => Some(&[CdRw]),
+            Self::DvdPlusRw => Some(&[DvdPlusRw]),
+            Self::DvdPlusR => Some(&[DvdPlusR]),
+            Self::CdTrackAtOnce | Self::CdMastering => Some(&[CdR, CdRw]),
+            Self::DvdRWrite => Some(&[DvdR]),
         }
     }
 
-    pub(super) fn is_current(self, profile: Option<Profile>) -> bool {
+    pub(super) fn is_for_recording(self) -> bool {
+        (Self::RandomWritable..=Self::DvdRWrite).contains(&self)
+    }
+
+    /// It suits the profile, and the disc is in a state to make use of it.
+    pub(super) fn is_current(self, drive: &Drive) -> bool {
+        let disc = drive.mounted().ok();
+        let holds =
+            |test: fn(&Ledger) -> bool| disc.and_then(|disc| disc.with_ledger(test)) != Some(false);
+        let is_writable = disc.is_some_and(|disc| drive.writable(disc).is_ok());
+        self.suits(drive.profile())
+            && match self {
+                Self::RandomReadable => holds(|ledger| !ledger.is_blank()),
+                Self::RandomWritable => is_writable && holds(|ledger| !ledger.is_blank()),
+                Self::Incremental | Self::CdTrackAtOnce | Self::CdMastering | Self::DvdRWrite => {
+                    is_writable && holds(|ledger| !ledger.is_final)
+                }
+                Self::RestrictedOverwrite => is_writable && holds(Ledger::has_fixed_packets),
+                Self::Formattable => is_writable,
+                _ => true,
+            }
+    }
+
+    pub(super) fn suits(self, profile: Option<Profile>) -> bool {
         self.profiles().is_none_or(|all| profile.is_some_and(|profile| all.contains(&profile)))
     }
 
@@ -62,10 +115,8 @@ impl Feature {
         const CURRENT: u8 = 1 << 0;
 
         let (version, data) = self.version_and_data(drive);
-        let state = flags([
-            (PERSISTENT, self.profiles().is_none()),
-            (CURRENT, self.is_current(drive.profile())),
-        ]);
+        let state =
+            flags([(PERSISTENT, self.profiles().is_none()), (CURRENT, self.is_current(drive))]);
         Reply::new().u16(self as u16).u8(version << VERSION_SHIFT | state).sized_u8(data)
     }
 
@@ -73,10 +124,12 @@ impl Feature {
         const SCSI_INTERFACE: u32 = 1;
         const HAS_VITAL_PRODUCT_DATA: u8 = 1 << 1;
         const CAN_WAIT_FOR_EVENTS: u8 = 1 << 0;
-        const HAS_ERROR_RECOVERY_PAGE: u8 = 1 << 0;
         const HAS_C2_FLAGS: u8 = 1 << 1;
         const READS_CD_TEXT: u8 = 1 << 0;
         const CAN_SCAN: u8 = 1 << 2;
+        /// Stream writing, write speed descriptors, page 2Ah, SET CD SPEED, READ BUFFER CAPACITY.
+        const ALL_STREAMING: u8 = 0x1f;
+        const READ_STREAMING: u8 = 0x0c;
 
         let data = Reply::new();
         match self {
@@ -88,7 +141,11 @@ impl Feature {
                 let blocking = drive.profile().map_or(0, Profile::blocking);
                 (0, data.u32(BLOCK_LEN as u32).u16(blocking).u8(HAS_ERROR_RECOVERY_PAGE).zeros(1))
             }
-            Self::MultiRead => (0, data),
+            Self::MultiRead | Self::PowerManagement | Self::TimeOut => (0, data),
+            Self::Streaming => {
+                let records = drive.config.model.records();
+                (3, data.u8(if records { ALL_STREAMING } else { READ_STREAMING }).zeros(3))
+            }
             Self::CdRead => (1, data.u8(HAS_C2_FLAGS | READS_CD_TEXT).zeros(3)),
             Self::DvdRead => (1, data.zeros(4)),
             Self::AudioPlay => {
@@ -104,6 +161,53 @@ impl Feature {
             Self::SerialNumber => {
                 (0, data.text(&drive.config.serial, drive.config.serial_len().next_multiple_of(4)))
             }
+            _ => self.recording_version_and_data(drive),
+        }
+    }
+
+    fn recording_version_and_data(self, drive: &Drive) -> (u8, Reply) {
+        const BURN_FREE_AND_TEST: u8 = 0x44;
+        const CD_RW_AND_R_TO_W: u8 = 0x03;
+        const RAW_AND_PACKED_R_TO_W: u8 = 0x18;
+        const AT_ONCE_AND_RAW_SESSIONS: u8 = 0x38;
+        const WRITES: u8 = 1;
+        const CLOSES_ONLY_WHOLE: u8 = 1;
+        const CD_LINK_SIZE: u8 = 7;
+
+        let (data, profile) = (Reply::new(), drive.profile());
+        let blocking = profile.map_or(0, Profile::blocking);
+        match self {
+            Self::RandomWritable => {
+                let formatted =
+                    drive.mounted().ok().and_then(|disc| disc.with_ledger(|l| l.formatted));
+                let last = formatted.unwrap_or(0).saturating_sub(1);
+                (
+                    1,
+                    data.u32(last)
+                        .u32(BLOCK_LEN as u32)
+                        .u16(blocking)
+                        .u8(HAS_ERROR_RECOVERY_PAGE)
+                        .zeros(1),
+                )
+            }
+            Self::Incremental => {
+                let link =
+                    if profile.is_none_or(Profile::is_cd) { CD_LINK_SIZE } else { blocking as u8 };
+                (1, data.u16(BLOCK_TYPES).u8(true.into()).u8(1).u8(link).zeros(3))
+            }
+            Self::Formattable => (1, data.zeros(8)),
+            Self::DvdPlusRw => (1, data.u8(WRITES).u8(CLOSES_ONLY_WHOLE).zeros(2)),
+            Self::DvdPlusR => (0, data.u8(WRITES).zeros(3)),
+            Self::CdTrackAtOnce => {
+                let abilities = BURN_FREE_AND_TEST | RAW_AND_PACKED_R_TO_W | CD_RW_AND_R_TO_W;
+                (2, data.u8(abilities).zeros(1).u16(BLOCK_TYPES))
+            }
+            Self::CdMastering => {
+                let abilities = BURN_FREE_AND_TEST | AT_ONCE_AND_RAW_SESSIONS | CD_RW_AND_R_TO_W;
+                (1, data.u8(abilities).u24(MAX_CUE_SHEET_LEN as u32))
+            }
+            Self::DvdRWrite => (1, data.u8(BURN_FREE_AND_TEST).zeros(3)),
+            _ => (0, data),
         }
     }
 }

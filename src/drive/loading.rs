@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use super::events::MediaEvent;
 use super::mechanism::{Motion, PlayPosition};
+use super::power::Condition;
 use super::slot::History;
 use super::timing::Pickup;
 use super::{Drive, Notice, RemovalReason, SlotNumber};
@@ -148,6 +149,7 @@ impl Drive {
         if before.mounted != now.mounted {
             if let Some(slot) = before.mounted {
                 self.stop_play();
+                self.let_go_of_recordable();
                 self.fail_commands_awaiting_pickup();
                 self.pickup = Pickup::default();
                 self.media_events.forget_unread();
@@ -165,6 +167,10 @@ impl Drive {
         (history.is_changed, history.was_loaded) = (false, true);
         self.position = Lba::ZERO;
         self.speed_limit = None;
+        self.take_up_recordable();
+        if self.power.condition != Condition::Sleep {
+            self.wake();
+        }
         if !(self.config.model.follows_draft && self.mechanism.is_from_slot) {
             self.attentions.raise(Sense::MEDIUM_MAY_HAVE_CHANGED);
         }

@@ -24,7 +24,10 @@ mod pending;
 mod playback;
 mod player;
 mod policy;
+mod power;
 mod profile;
+mod recorder;
+mod region;
 mod request;
 mod response;
 mod shape;
@@ -32,6 +35,7 @@ mod slot;
 mod time;
 mod timing;
 mod transfer;
+mod write_parameters;
 
 use std::collections::VecDeque;
 
@@ -47,6 +51,9 @@ use mode_pages::ModeValues;
 use operation::EjectRequest;
 use pending::PendingTask;
 use player::Player;
+use power::Power;
+use recorder::Recorder;
+use region::Region;
 use timing::Pickup;
 
 pub(crate) use commands::{Description, answer_for_missing_lun, describe};
@@ -90,6 +97,11 @@ pub struct Drive {
     host_stage: HostStage,
     attentions: Attentions,
     media_events: MediaEvents,
+    /// A bit for each class, other than media, that has an event.
+    unit_events: u8,
+    power: Power,
+    region: Region,
+    recorder: Recorder,
     mode: ModeValues,
     player: Player,
     /// The last command's sense, for firmware that ignores autosense and sends REQUEST SENSE.
@@ -134,6 +146,10 @@ impl Drive {
             eject_request: None,
             host_stage: HostStage::OperatingSystem,
             attentions: Attentions::default(),
+            unit_events: 0,
+            power: Power::default(),
+            region: Region::default(),
+            recorder: Recorder::default(),
             mode: ModeValues::default(),
             player: Player::default(),
             held_sense: None,
@@ -162,7 +178,8 @@ impl Drive {
         outcome
     }
 
-    /// Moves a response's data to `data_in`, and so ends its command. This may read the image.
+    /// Moves a response's data to `data_in`, and so ends its command. This may read the image, or
+    /// write and sync a recordable disc's file.
     pub fn deliver(&mut self, response: Response, mut data_in: &mut [u8]) -> Completion {
         let completion = response.run_to_end(&mut data_in);
         self.complete(&completion);
@@ -186,6 +203,8 @@ impl Drive {
             self.now = wake.unwrap_or(self.now.max(now));
             self.finish_motion();
             self.follow_play();
+            self.finish_long_operation();
+            self.follow_power_timers();
             self.start_held_commands();
             self.settle_pending();
             self.lose_disc_if_due();
@@ -202,8 +221,11 @@ impl Drive {
         }
         let arrival = self.mechanism.motion.map(|(_, arrival)| arrival);
         let starts = self.held.iter().filter_map(Held::start);
+        let operation_end = self.recorder.operation.map(|operation| operation.end);
+        let power_step = self.next_power_step().map(|(time, _)| time);
         [arrival, self.next_play_wake(), self.next_deadline(), self.pickup.loses_disc_at]
             .into_iter()
+            .chain([operation_end, power_step])
             .flatten()
             .chain(starts)
             .min()
@@ -215,6 +237,8 @@ impl Drive {
         self.notify(Notice::Reset(reset));
         self.abort_all_pending();
         self.stop_play();
+        self.interrupt_recording();
+        self.wake();
         self.held_sense = None;
         self.attentions.forget_deferred_errors();
         self.mechanism.release_locks();
@@ -225,8 +249,11 @@ impl Drive {
             Reset::Nexus => Sense::NEXUS_LOST,
         });
         if reset != Reset::Nexus {
-            self.mode = ModeValues::default();
-            self.speed_limit = None;
+            // Page 1Dh's two switches last until the power goes.
+            let kept = if reset == Reset::PowerOn { ModeValues::default() } else { self.mode };
+            let ModeValues { is_write_protected, is_disabled, .. } = kept;
+            self.set_mode(ModeValues { is_write_protected, is_disabled, ..ModeValues::default() });
+            (self.speed_limit, self.recorder.speed_limit) = (None, None);
             self.mechanism.is_jammed = false;
             if self.mechanism.changer.is_some() {
                 self.load_slot(SlotNumber(0));
@@ -241,6 +268,8 @@ impl Drive {
             && self.mechanism.motion.is_none()
             && self.pickup.loses_disc_at.is_none()
             && !self.player.is_busy()
+            && self.recorder.operation.is_none()
+            && !(self.mode.idle.is_on || self.mode.standby.is_on)
     }
 
     /// The disc that can be read, or why there is none.
@@ -250,11 +279,26 @@ impl Drive {
     }
 
     fn can_read(&self, disc: &Disc) -> bool {
-        self.config.model.profiles().any(|own| own == Profile::of(disc))
+        self.profile_for(disc).is_some()
+    }
+
+    /// A drive that cannot record a disc takes its closed sessions for a pressed one.
+    fn profile_for(&self, disc: &Disc) -> Option<Profile> {
+        let has = |profile: Profile| self.config.model.offers(profile.feature()).then_some(profile);
+        has(Profile::of(disc.kind())).or_else(|| {
+            let closed = disc.as_pressed();
+            has(Profile::of(closed.kind())).filter(|_| !closed.sessions().is_empty())
+        })
+    }
+
+    /// What this drive finds on a disc now.
+    fn view_of(&self, disc: &Disc) -> Disc {
+        let is_known = self.config.model.offers(Profile::of(disc.kind()).feature());
+        if is_known { disc.latest() } else { disc.as_pressed() }
     }
 
     fn profile(&self) -> Option<Profile> {
-        self.mounted().ok().map(Profile::of)
+        self.profile_for(self.mechanism.mounted().ok()?)
     }
 
     /// The top read speed for the mounted disc, in kB/s.
@@ -262,9 +306,14 @@ impl Drive {
         self.config.model.max_speed(self.profile())
     }
 
-    /// The selected read speed in kB/s, which is never below single speed.
+    /// The selected read speed in kB/s.
     fn speed(&self) -> u16 {
+        self.speed_within(self.speed_limit)
+    }
+
+    /// It is never below single speed.
+    fn speed_within(&self, limit: Option<u16>) -> u16 {
         let single_speed = self.profile().unwrap_or(Profile::CdRom).speed(1);
-        self.speed_limit.unwrap_or(u16::MAX).max(single_speed).min(self.max_speed())
+        limit.unwrap_or(u16::MAX).max(single_speed).min(self.max_speed())
     }
 }

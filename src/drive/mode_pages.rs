@@ -2,10 +2,12 @@
 
 use super::capabilities::capabilities;
 use super::mixer::{Mixer, Port};
+use super::power::Timer;
 use super::shape::BlockLen;
+use super::write_parameters::WriteParameters;
 use super::{Drive, Feature};
 use crate::disc::FRAMES_PER_SECOND;
-use crate::scsi::{Reply, Sense, flags};
+use crate::scsi::{Field, Reply, Sense, flags};
 
 /// The page code and the page length.
 pub(super) const PAGE_HEADER_LEN: usize = 2;
@@ -20,6 +22,12 @@ pub(super) struct ModeValues {
     pub(super) immediate_play: bool,
     pub(super) stop_on_track_crossing: bool,
     pub(super) mixer: Mixer,
+    pub(super) write: WriteParameters,
+    pub(super) idle: Timer,
+    pub(super) standby: Timer,
+    pub(super) is_write_protected: bool,
+    /// The drive is not ready, whatever it holds.
+    pub(super) is_disabled: bool,
 }
 
 impl Default for ModeValues {
@@ -31,6 +39,11 @@ impl Default for ModeValues {
             immediate_play: true,
             stop_on_track_crossing: false,
             mixer: Mixer::UNCHANGED,
+            write: WriteParameters::default(),
+            idle: Timer::default(),
+            standby: Timer::default(),
+            is_write_protected: false,
+            is_disabled: false,
         }
     }
 }
@@ -46,7 +59,10 @@ pub(super) enum View {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Page {
     ErrorRecovery = 0x01,
+    WriteParameters = 0x05,
     AudioControl = 0x0e,
+    PowerCondition = 0x1a,
+    TimeOutAndProtect = 0x1d,
     Capabilities = 0x2a,
 }
 
@@ -64,12 +80,31 @@ const ALL_CHANNELS: u8 = 0x0f;
 const PLAY_FLAGS_BYTE: usize = 2;
 const PORT_BYTES: [usize; 2] = [8, 10];
 
+const IDLE_IS_ON: Field = Field::bit(3, 1);
+const STANDBY_IS_ON: Field = Field::bit(3, 0);
+const IDLE_TIMER: Field = Field::bytes(4, 7);
+const STANDBY_TIMER: Field = Field::bytes(8, 11);
+
+const DISABLE: Field = Field::bit(4, 1);
+const WRITE_PROTECT: Field = Field::bit(4, 0);
+/// How long a host should wait for a command of each group, in seconds.
+const MINIMUM_TIME_OUTS: [u16; 2] = [30, 600];
+
 impl Page {
     /// The drive's pages, in the order of their codes.
     pub(super) fn all(drive: &Drive) -> impl Iterator<Item = Self> {
-        let plays_audio = drive.config.model.offers(Feature::AudioPlay);
-        let pages = [Self::ErrorRecovery, Self::AudioControl, Self::Capabilities].into_iter();
-        pages.filter(move |&page| page != Self::AudioControl || plays_audio)
+        let pages = [
+            (Self::ErrorRecovery, Feature::Core),
+            (Self::WriteParameters, Feature::Incremental),
+            (Self::AudioControl, Feature::AudioPlay),
+            (Self::PowerCondition, Feature::PowerManagement),
+            (Self::TimeOutAndProtect, Feature::TimeOut),
+            (Self::Capabilities, Feature::Core),
+        ];
+        pages
+            .into_iter()
+            .filter(|&(_, feature)| drive.config.model.offers(feature))
+            .map(|(page, _)| page)
     }
 
     pub(super) fn with_code(drive: &Drive, code: u8) -> Option<Self> {
@@ -90,6 +125,11 @@ impl Page {
                 immediate_play: true,
                 stop_on_track_crossing: true,
                 mixer: Mixer([Port { channels: ALL_CHANNELS, volume: u8::MAX }; 2]),
+                write: WriteParameters::changeable(),
+                idle: Timer { is_on: true, tenths: u32::MAX },
+                standby: Timer { is_on: true, tenths: u32::MAX },
+                is_write_protected: true,
+                is_disabled: true,
                 ..ModeValues::default()
             },
         };
@@ -98,7 +138,23 @@ impl Page {
                 let reserved = if drive.config.model.follows_draft { 4 } else { 8 };
                 Reply::new().u8(values.error_recovery).u8(values.read_retries).zeros(reserved)
             }
+            Self::WriteParameters => values.write.body(),
             Self::AudioControl => audio_control(&values, view),
+            Self::PowerCondition => {
+                let ModeValues { idle, standby, .. } = values;
+                let switches =
+                    flags([(IDLE_IS_ON.mask(), idle.is_on), (STANDBY_IS_ON.mask(), standby.is_on)]);
+                Reply::new().zeros(1).u8(switches).u32(idle.tenths).u32(standby.tenths)
+            }
+            Self::TimeOutAndProtect => {
+                let switches = flags([
+                    (DISABLE.mask(), values.is_disabled),
+                    (WRITE_PROTECT.mask(), values.is_write_protected),
+                ]);
+                let [group_1, group_2] =
+                    if view == View::Changeable { [0; 2] } else { MINIMUM_TIME_OUTS };
+                Reply::new().zeros(2).u8(switches).zeros(1).u16(group_1).u16(group_2)
+            }
             Self::Capabilities => capabilities(drive, view),
         };
         Reply::new().u8(self as u8).sized_u8(body)
@@ -138,6 +194,22 @@ impl Page {
                     bytes[PLAY_FLAGS_BYTE] & STOP_ON_TRACK_CROSSING != 0;
                 values.mixer =
                     Mixer(PORT_BYTES.map(|at| Port { channels: bytes[at], volume: bytes[at + 1] }));
+            }
+            Self::WriteParameters => {
+                values.write = WriteParameters::decode(bytes)
+                    .map_err(|field| field.invalid_in_list(offset))?;
+            }
+            Self::PowerCondition => {
+                let timer = |switch: Field, time: Field| Timer {
+                    is_on: switch.of(bytes) != 0,
+                    tenths: time.of(bytes) as u32,
+                };
+                values.idle = timer(IDLE_IS_ON, IDLE_TIMER);
+                values.standby = timer(STANDBY_IS_ON, STANDBY_TIMER);
+            }
+            Self::TimeOutAndProtect => {
+                values.is_disabled |= DISABLE.of(bytes) != 0;
+                values.is_write_protected = WRITE_PROTECT.of(bytes) != 0;
             }
             Self::Capabilities => {}
         }

@@ -9,7 +9,7 @@ use super::features::Feature;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum ModelName {
-    /// Does all that this release can do.
+    /// Reads and records everything.
     #[default]
     Default,
     /// A 32x CD-ROM drive of MMC-2's time, with no DVD and no recording.
@@ -56,24 +56,49 @@ impl Model {
         Feature::RandomReadable,
         Feature::SerialNumber,
     ];
-    pub(crate) const OPTIONAL_FEATURES: [(&str, Feature); 4] = [
-        ("cd-read", Feature::CdRead),
-        ("multi-read", Feature::MultiRead),
-        ("audio-play", Feature::AudioPlay),
-        ("dvd-read", Feature::DvdRead),
+    /// In the groups that a config file can choose.
+    pub(crate) const OPTIONAL_FEATURES: [(&str, &[Feature]); 8] = [
+        ("cd-read", &[Feature::CdRead]),
+        ("multi-read", &[Feature::MultiRead]),
+        ("audio-play", &[Feature::AudioPlay]),
+        ("dvd-read", &[Feature::DvdRead]),
+        ("power-management", &[Feature::PowerManagement]),
+        ("streaming", &[Feature::TimeOut, Feature::Streaming]),
+        (
+            "cd-record",
+            &[
+                Feature::Incremental,
+                Feature::Formattable,
+                Feature::RestrictedOverwrite,
+                Feature::CdTrackAtOnce,
+                Feature::CdMastering,
+            ],
+        ),
+        (
+            "dvd-record",
+            &[
+                Feature::RandomWritable,
+                Feature::Incremental,
+                Feature::Formattable,
+                Feature::DvdPlusRw,
+                Feature::DvdPlusR,
+                Feature::DvdRWrite,
+            ],
+        ),
     ];
+    /// How many of those groups a CD-ROM drive has, and a DVD-ROM drive.
+    const CD_ROM_GROUPS: usize = 3;
+    const DVD_ROM_GROUPS: usize = 4;
 
     pub(super) fn named(name: ModelName) -> Self {
-        let (cd_speed, dvd_speed) = match name {
-            ModelName::Default => (48, 16),
-            ModelName::CdRom => (32, 1),
-            ModelName::DvdRom => (24, 8),
-            ModelName::Draft1997 => (20, 2),
+        let (cd_speed, dvd_speed, groups) = match name {
+            ModelName::Default => (48, 16, Self::OPTIONAL_FEATURES.len()),
+            ModelName::CdRom => (32, 1, Self::CD_ROM_GROUPS),
+            ModelName::DvdRom => (24, 8, Self::DVD_ROM_GROUPS),
+            ModelName::Draft1997 => (20, 2, Self::DVD_ROM_GROUPS),
         };
-        let optional = Self::OPTIONAL_FEATURES.map(|(_, feature)| feature).into_iter();
-        let optional =
-            optional.filter(|&feature| (name, feature) != (ModelName::CdRom, Feature::DvdRead));
-        let features = optional.chain(Self::BASIC_FEATURES).collect();
+        let optional = Self::OPTIONAL_FEATURES[..groups].iter().flat_map(|&(_, group)| group);
+        let features = optional.copied().chain(Self::BASIC_FEATURES).collect();
         Self { features, cd_speed, dvd_speed, follows_draft: name == ModelName::Draft1997 }
     }
 
@@ -86,6 +111,13 @@ impl Model {
         if !has(Feature::CdRead) && !has(Feature::DvdRead) {
             return Err("a drive needs cd-read or dvd-read; add one");
         }
+        if has(Feature::CdTrackAtOnce) && !has(Feature::MultiRead) {
+            return Err("cd-record needs cd-read and multi-read; add them");
+        }
+        let for_dvd_plus_r = [Feature::DvdRead, Feature::PowerManagement, Feature::Streaming];
+        if has(Feature::DvdPlusR) && !for_dvd_plus_r.into_iter().all(has) {
+            return Err("dvd-record needs dvd-read, power-management and streaming; add them");
+        }
         self.features = chosen.iter().copied().chain(Self::BASIC_FEATURES).collect();
         Ok(())
     }
@@ -96,15 +128,16 @@ impl Model {
 
     /// The most capable first.
     pub(super) fn profiles(&self) -> impl Iterator<Item = Profile> {
-        let all = [(Profile::DvdRom, Feature::DvdRead), (Profile::CdRom, Feature::CdRead)];
-        all.into_iter().filter(|&(_, feature)| self.offers(feature)).map(|(profile, _)| profile)
+        Profile::ALL.into_iter().filter(|profile| self.offers(profile.feature()))
+    }
+
+    pub(super) fn records(&self) -> bool {
+        self.offers(Feature::Incremental)
     }
 
     /// In kB/s.
     pub(super) fn max_speed(&self, profile: Option<Profile>) -> u16 {
-        match profile.or(self.profiles().last()) {
-            Some(Profile::DvdRom) => Profile::DvdRom.speed(self.dvd_speed),
-            Some(Profile::CdRom) | None => Profile::CdRom.speed(self.cd_speed),
-        }
+        let profile = profile.or(self.profiles().last()).unwrap_or(Profile::CdRom);
+        profile.speed(if profile.is_cd() { self.cd_speed } else { self.dvd_speed })
     }
 }

@@ -109,7 +109,7 @@ impl Drive {
         let slot = |number: SlotNumber| {
             let slot = mechanism.slot(number);
             SlotSnapshot {
-                disc: slot.disc.as_ref().map(|disc| (disc.clone(), Profile::of(disc))),
+                disc: slot.disc.as_ref().map(|disc| (disc.latest(), Profile::of(disc.kind()))),
                 is_locked: self.is_locked(number),
                 is_changed: slot.history.is_changed,
                 was_read: slot.history.was_read,

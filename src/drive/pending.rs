@@ -15,7 +15,9 @@ pub(super) enum Awaited {
     /// The pickup to have done its work, at this time.
     Pickup(Time, Box<Response>),
     PlayEnd,
-    MediaEvent {
+    /// An event in one of these classes.
+    Event {
+        classes: u8,
         allocation_len: usize,
     },
 }
@@ -93,7 +95,9 @@ impl Drive {
 
     /// It stops work that no command waits for any more.
     fn free_pickup(&mut self) {
-        self.pickup.free_at = self.deadlines().fold(self.pickup.spun_up_at, Time::max);
+        let operation_end = self.recorder.operation.map(|operation| operation.end);
+        self.pickup.free_at =
+            self.deadlines().chain(operation_end).fold(self.pickup.spun_up_at, Time::max);
     }
 
     /// Ends every command whose wait is over, the oldest first.
@@ -155,8 +159,8 @@ impl Drive {
                 Ok(Response::without_data(Completion::GOOD))
             }
             Awaited::Pickup(time, response) if time <= self.now => Ok(*response),
-            Awaited::MediaEvent { allocation_len } if self.media_events.peek().is_some() => {
-                Ok(commands::media_event_response(self, allocation_len))
+            Awaited::Event { classes, allocation_len } if commands::has_event(self, classes) => {
+                Ok(commands::event_response(self, classes, allocation_len))
             }
             awaited => Err(awaited),
         }

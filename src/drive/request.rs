@@ -16,7 +16,7 @@ pub struct Request<'a> {
 
 impl<'a> Request<'a> {
     /// The most data that any command takes.
-    pub(crate) const MAX_DATA_OUT: usize = u16::MAX as usize;
+    pub(crate) const MAX_DATA_OUT: usize = 4 << 20;
 
     /// A command that sends no data. Bytes after the end of the CDB are ignored.
     pub fn new(task: TaskId, cdb: &'a [u8]) -> Self {

@@ -2,6 +2,7 @@
 
 use super::Time;
 use super::fault::{Distortion, Firing, TransportFailure};
+use super::recorder::Change;
 use super::transfer::Transfer;
 use crate::disc::{Buffer, Wait};
 use crate::scsi::{Reply, Sense, Status};
@@ -66,6 +67,7 @@ enum Body {
     NoData(Completion),
     Reply(Vec<u8>),
     Sectors(Transfer),
+    Change(Box<Change>),
 }
 
 impl Body {
@@ -78,6 +80,7 @@ impl Body {
                 Some(Completion { data_in_len: bytes.len(), ..Completion::GOOD })
             }
             Self::Sectors(transfer) => transfer.step(buffer, wait),
+            Self::Change(change) => change.step(buffer, wait),
         }
     }
 }
@@ -109,6 +112,10 @@ impl Response {
 
     pub(super) fn sectors(transfer: Transfer) -> Self {
         Self::new(Body::Sectors(transfer))
+    }
+
+    pub(super) fn change(change: Box<Change>) -> Self {
+        Self::new(Body::Change(change))
     }
 
     /// Moves a bounded part of the data. `None` asks for another step, with [`Wait::Yes`].

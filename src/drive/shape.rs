@@ -3,11 +3,9 @@
 use std::ops::Range;
 
 use crate::disc::sector::{HEADER, RAW_LEN, SYNC, SectorKind};
-use crate::disc::subchannel::{ADR_POSITION, SUBCHANNEL_LEN, Subchannel};
+use crate::disc::subchannel::{ADR_POSITION, FORMATTED_Q_LEN, SUBCHANNEL_LEN, Subchannel};
 use crate::disc::{BLOCK_LEN, TrackMode, from_bcd};
 use crate::scsi::Sense;
-
-const FORMATTED_Q_LEN: usize = 16;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Shape {
@@ -133,6 +131,15 @@ impl Shape {
             Self::Fields(fields) => fields.part(kind),
             Self::Verified if kind == SectorKind::Audio => Err(Sense::ILLEGAL_MODE_FOR_TRACK),
             Self::Verified => Ok(0..0),
+        }
+    }
+
+    /// The host gets the sector's parity, or none of its data, so the drive does not decode it.
+    pub(super) fn is_raw(&self) -> bool {
+        match self {
+            Self::Blocks(len) => len.get() >= RAW_LEN,
+            Self::Fields(fields) => !fields.wants_main() || fields.main == [true; 5],
+            Self::Verified => false,
         }
     }
 

@@ -43,6 +43,8 @@ pub(super) struct Pickup {
     pub(super) spun_up_at: Time,
     /// Until then commands are refused, as the host started the disc and did not wait.
     pub(super) ready_at: Time,
+    /// After reading the first address, the pickup goes on to the second by itself.
+    pub(super) read_ahead: Option<(Lba, Lba)>,
     /// A fault takes the disc away in the middle of a read.
     pub(super) loses_disc_at: Option<Time>,
 }
@@ -72,8 +74,11 @@ impl Drive {
         self.spin_up();
         let profile = self.profile().unwrap_or(Profile::CdRom);
         // The next sector comes by without a seek.
-        let distance =
-            if sectors.start == from + 1 { 0 } else { sectors.start.sectors_after(from) };
+        let has_jumped =
+            |&mut (trigger, target): &mut (Lba, Lba)| from == trigger && sectors.start == target;
+        let is_next =
+            sectors.start == from + 1 || self.pickup.read_ahead.take_if(has_jumped).is_some();
+        let distance = if is_next { 0 } else { sectors.start.sectors_after(from) };
         let stroke = (f64::from(distance) / f64::from(profile.full_disc_sectors())).min(1.0);
         let seek = Duration::try_from_secs_f64(timing.full_seek.as_secs_f64() * stroke.sqrt());
         let bytes =

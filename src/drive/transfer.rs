@@ -25,6 +25,8 @@ pub(super) struct Transfer {
     /// What is reported at `end`, such as why the host gets less than it asked for.
     shortfall: Option<Sense>,
     pub(super) damage: Vec<Damage>,
+    /// The host would rather have bad data than none (DVD+R 6.2).
+    pub(super) is_streaming: bool,
 }
 
 /// Why a transfer cannot go on.
@@ -49,6 +51,7 @@ impl Transfer {
             moved: 0,
             shortfall,
             damage: Vec::new(),
+            is_streaming: false,
         }
     }
 

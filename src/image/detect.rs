@@ -6,7 +6,9 @@ use std::sync::Arc;
 use super::error::{Cause, refuse};
 use super::file::FileSource;
 use super::opener::Opener;
-use super::{Image, OpenOptions, Text, audio, ccd, chd, cue, iso, mds, nrg, playlist, raw, toc};
+use super::{
+    Image, OpenOptions, Text, audio, ccd, chd, cue, iso, mds, nrg, playlist, raw, recorded, toc,
+};
 use crate::disc::Disc;
 
 const MAX_SHEET_LEN: usize = 1 << 20;
@@ -19,6 +21,7 @@ type Parse = fn(&mut Opener<'_>, &Arc<FileSource>) -> Result<Disc, Cause>;
 /// In the order in which they are tried. An ISO's first sectors may hold anything, so it comes
 /// before the formats that are known by their first bytes, but after those that wrap one.
 const BINARY_FORMATS: &[(&str, Recognise, Parse)] = &[
+    ("recorded disc", recorded::recognise, recorded::parse),
     ("Nero NRG", nrg::recognise, nrg::parse),
     ("CHD", chd::recognise, chd::parse),
     ("ISO", iso::recognise, iso::parse),

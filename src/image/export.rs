@@ -4,6 +4,7 @@ use std::io::{self, Write};
 use std::ops::Range;
 
 use crate::disc::cd_text::Item;
+use crate::disc::recording::Ledger;
 use crate::disc::sector::Sector;
 use crate::disc::{BLOCK_LEN, Disc, LEAD_IN, Lba, Msf, STANDARD_PREGAP, Session, Track, Wait};
 
@@ -12,10 +13,17 @@ const BATCH_SECTORS: u32 = 256;
 /// Why an ISO cannot hold the disc, if it cannot.
 pub(crate) fn obstacle_to_iso(disc: &Disc) -> Option<&'static str> {
     match disc.tracks().map(|(_, track)| track).collect::<Vec<&Track>>()[..] {
+        // Its later sessions stay at their addresses, where their file systems expect to be.
+        [_, ..] if !disc.is_cd() => None,
         [track] if !track.is_audio() && track.start == Lba::ZERO => None,
         ref tracks if tracks.iter().any(|track| track.is_audio()) => Some("it has audio tracks"),
         _ => Some("it has several tracks"),
     }
+}
+
+/// A recorded disc's link blocks and unwritten end are left out.
+pub(crate) fn sectors_in_iso(disc: &Disc) -> u32 {
+    disc.with_ledger(Ledger::end_of_data).unwrap_or(disc.lead_out()).sectors_after(Lba::ZERO)
 }
 
 /// `progress` hears of each batch of sectors.
@@ -25,11 +33,13 @@ pub(crate) fn write_iso(
     progress: &dyn Fn(u32),
 ) -> io::Result<()> {
     let (mut next, mut bytes) = (Lba::ZERO, vec![0; BATCH_SECTORS as usize * BLOCK_LEN]);
-    while next < disc.lead_out() {
-        let count = match disc.read_plain(next, BATCH_SECTORS, &mut &mut bytes[..], 0, Wait::Yes) {
+    let end = Lba::ZERO + sectors_in_iso(disc);
+    while next < end {
+        let batch = end.sectors_after(next).min(BATCH_SECTORS);
+        let count = match disc.read_plain(next, batch, &mut &mut bytes[..], 0, Wait::Yes) {
             Some(count) => count.map_err(|error| unreadable(next, &error))?,
             None => {
-                let sectors = read(disc, next..disc.lead_out())?;
+                let sectors = read(disc, next..end)?;
                 for (sector, block) in sectors.iter().zip(bytes.chunks_exact_mut(BLOCK_LEN)) {
                     if sector.user_data().len() != BLOCK_LEN {
                         return Err(io::Error::other(

@@ -43,6 +43,10 @@ impl FileSource {
         Ok(Self { path: path.to_owned(), file, len, is_in_memory })
     }
 
+    pub(super) fn file(&self) -> &File {
+        &self.file
+    }
+
     pub(super) fn path(&self) -> &Path {
         &self.path
     }

@@ -21,6 +21,7 @@ mod nrg;
 mod opener;
 mod playlist;
 mod raw;
+mod recorded;
 mod text;
 mod toc;
 mod volume;
@@ -33,6 +34,7 @@ use error::Cause;
 pub(crate) use boot::{BootEntry, boot_entries};
 pub use error::ImageError;
 pub(crate) use guard::is_containing_panics;
+pub(crate) use recorded::write_blank;
 pub(crate) use text::Text;
 pub(crate) use volume::Volume;
 
@@ -57,6 +59,7 @@ pub fn open(path: impl AsRef<Path>) -> Result<Image, ImageError> {
 #[derive(Clone, Debug, Default)]
 pub struct OpenOptions {
     allowed_folders: Vec<PathBuf>,
+    writers: Option<recorded::Writers>,
 }
 
 impl OpenOptions {
@@ -69,6 +72,17 @@ impl OpenOptions {
     pub fn allow_folder(mut self, folder: impl Into<PathBuf>) -> Self {
         self.allowed_folders.push(folder.into());
         self
+    }
+
+    /// Opens a recordable disc for writing, and locks its file against other writers. Without this
+    /// it is write-protected. No other kind of image is ever written to.
+    pub fn allow_recording(mut self) -> Self {
+        self.writers.get_or_insert_default();
+        self
+    }
+
+    pub(crate) fn without_recording(&self) -> Self {
+        Self { writers: None, ..self.clone() }
     }
 
     /// Opens an image that holds one disc.

@@ -2,7 +2,7 @@
 
 use super::Sense;
 
-/// Where a value lies in a CDB, in the byte and bit numbers of the standards' tables.
+/// Where a value lies in a CDB or a parameter list, in the byte and bit numbers of the standards' tables.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Field {
     first_byte: u8,
@@ -33,12 +33,30 @@ impl Field {
         Self::bits(byte, bit, bit)
     }
 
+    /// Of a field within one byte.
+    pub(crate) fn mask(self) -> u8 {
+        self.mask_in(self.first_byte)
+    }
+
     /// The bits that it takes of one byte of the CDB.
     pub(crate) fn mask_in(self, byte: u8) -> u8 {
         let from_high =
             if byte == self.first_byte { u8::MAX >> (7 - self.high_bit) } else { u8::MAX };
         let to_low = if byte == self.last_byte { u8::MAX << self.low_bit } else { u8::MAX };
         if (self.first_byte..=self.last_byte).contains(&byte) { from_high & to_low } else { 0 }
+    }
+
+    /// Its value in `bytes`, which reach as far as it does.
+    pub(crate) fn of(self, bytes: &[u8]) -> u64 {
+        let first = bytes[usize::from(self.first_byte)] & (u8::MAX >> (7 - self.high_bit));
+        let rest = &bytes[usize::from(self.first_byte) + 1..=usize::from(self.last_byte)];
+        let value = rest.iter().fold(u64::from(first), |value, &byte| value << 8 | u64::from(byte));
+        value >> self.low_bit
+    }
+
+    /// INVALID FIELD IN PARAMETER LIST, for a field of the structure at `offset`.
+    pub(crate) fn invalid_in_list(self, offset: usize) -> Sense {
+        Sense::invalid_parameter(offset + usize::from(self.first_byte))
     }
 
     /// INVALID FIELD IN CDB, pointing at this field.
@@ -74,10 +92,11 @@ impl Cdb {
     }
 
     pub(crate) fn get(&self, field: Field) -> u64 {
-        let first = self.0[usize::from(field.first_byte)] & (u8::MAX >> (7 - field.high_bit));
-        let rest = &self.0[usize::from(field.first_byte) + 1..=usize::from(field.last_byte)];
-        let value = rest.iter().fold(u64::from(first), |value, &byte| value << 8 | u64::from(byte));
-        value >> field.low_bit
+        field.of(&self.0)
+    }
+
+    pub(crate) fn opcode(&self) -> u8 {
+        self.0[0]
     }
 
     pub(crate) fn flag(&self, field: Field) -> bool {

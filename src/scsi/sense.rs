@@ -9,6 +9,7 @@ const MEDIUM_ERROR: u8 = 0x3;
 const HARDWARE_ERROR: u8 = 0x4;
 const ILLEGAL_REQUEST: u8 = 0x5;
 const UNIT_ATTENTION: u8 = 0x6;
+const DATA_PROTECT: u8 = 0x7;
 const ABORTED_COMMAND: u8 = 0xb;
 
 const CURRENT_ERROR: u8 = 0x70;
@@ -35,7 +36,11 @@ impl Sense {
     pub(crate) const RECOVERED_WITH_RETRIES: Self = Self::new(RECOVERED_ERROR, 0x17, 0x01);
     pub(crate) const RECOVERED_WITH_CORRECTION: Self = Self::new(RECOVERED_ERROR, 0x18, 0x00);
 
+    pub(crate) const DISABLED: Self = Self::new(NOT_READY, 0x04, 0x00);
     pub(crate) const BECOMING_READY: Self = Self::new(NOT_READY, 0x04, 0x01);
+    pub(crate) const FORMAT_IN_PROGRESS: Self = Self::new(NOT_READY, 0x04, 0x04);
+    pub(crate) const OPERATION_IN_PROGRESS: Self = Self::new(NOT_READY, 0x04, 0x07);
+    pub(crate) const LONG_WRITE_IN_PROGRESS: Self = Self::new(NOT_READY, 0x04, 0x08);
     pub(crate) const NO_REFERENCE_POSITION: Self = Self::new(NOT_READY, 0x06, 0x00);
     pub(crate) const INCOMPATIBLE_MEDIUM: Self = Self::new(NOT_READY, 0x30, 0x00);
     pub(crate) const NO_MEDIUM: Self = Self::new(NOT_READY, 0x3a, 0x00);
@@ -43,9 +48,13 @@ impl Sense {
     pub(crate) const NO_MEDIUM_TRAY_OPEN: Self = Self::new(NOT_READY, 0x3a, 0x02);
     pub(crate) const EMPTY_TRAY_LOCKED: Self = Self::new(NOT_READY, 0x53, 0x02);
 
+    pub(crate) const WRITE_ERROR: Self = Self::new(MEDIUM_ERROR, 0x0c, 0x00);
+    pub(crate) const LOSS_OF_STREAMING: Self = Self::new(MEDIUM_ERROR, 0x0c, 0x09);
     pub(crate) const UNRECOVERED_READ_ERROR: Self = Self::new(MEDIUM_ERROR, 0x11, 0x00);
     pub(crate) const RETRIES_EXHAUSTED: Self = Self::new(MEDIUM_ERROR, 0x11, 0x01);
+    pub(crate) const UNCORRECTABLE_SECTOR: Self = Self::new(MEDIUM_ERROR, 0x11, 0x05);
     pub(crate) const CIRC_UNRECOVERED: Self = Self::new(MEDIUM_ERROR, 0x11, 0x06);
+    pub(crate) const CALIBRATION_ERROR: Self = Self::new(MEDIUM_ERROR, 0x73, 0x03);
 
     pub(crate) const CHANGER_JAMMED: Self = Self::new(HARDWARE_ERROR, 0x3b, 0x16);
     pub(crate) const LOAD_OR_EJECT_FAILED: Self = Self::new(HARDWARE_ERROR, 0x53, 0x00);
@@ -54,21 +63,33 @@ impl Sense {
     pub(crate) const INVALID_OPCODE: Self = Self::new(ILLEGAL_REQUEST, 0x20, 0x00);
     pub(crate) const LBA_OUT_OF_RANGE: Self = Self::new(ILLEGAL_REQUEST, 0x21, 0x00);
     pub(crate) const INVALID_ELEMENT_ADDRESS: Self = Self::new(ILLEGAL_REQUEST, 0x21, 0x01);
+    pub(crate) const INVALID_ADDRESS_FOR_WRITE: Self = Self::new(ILLEGAL_REQUEST, 0x21, 0x02);
     pub(crate) const INVALID_FIELD_IN_CDB: Self = Self::new(ILLEGAL_REQUEST, 0x24, 0x00);
     pub(crate) const LUN_NOT_SUPPORTED: Self = Self::new(ILLEGAL_REQUEST, 0x25, 0x00);
     const INVALID_FIELD_IN_PARAMETER_LIST: Self = Self::new(ILLEGAL_REQUEST, 0x26, 0x00);
     pub(crate) const COMMAND_SEQUENCE_ERROR: Self = Self::new(ILLEGAL_REQUEST, 0x2c, 0x00);
+    pub(crate) const NO_MASTER_CUE: Self = Self::new(ILLEGAL_REQUEST, 0x30, 0x00);
     pub(crate) const INCOMPATIBLE_FORMAT: Self = Self::new(ILLEGAL_REQUEST, 0x30, 0x02);
+    pub(crate) const CANNOT_WRITE_MEDIUM: Self = Self::new(ILLEGAL_REQUEST, 0x30, 0x05);
+    pub(crate) const MEDIUM_NOT_FORMATTED: Self = Self::new(ILLEGAL_REQUEST, 0x30, 0x10);
     pub(crate) const SAVING_NOT_SUPPORTED: Self = Self::new(ILLEGAL_REQUEST, 0x39, 0x00);
     pub(crate) const CHANGER_ERROR: Self = Self::new(ILLEGAL_REQUEST, 0x3b, 0x16);
     pub(crate) const REMOVAL_PREVENTED: Self = Self::new(ILLEGAL_REQUEST, 0x53, 0x02);
+    pub(crate) const LOW_POWER_CONDITION: Self = Self::new(ILLEGAL_REQUEST, 0x5e, 0x00);
     pub(crate) const END_OF_USER_AREA: Self = Self::new(ILLEGAL_REQUEST, 0x63, 0x00);
     pub(crate) const ILLEGAL_MODE_FOR_TRACK: Self = Self::new(ILLEGAL_REQUEST, 0x64, 0x00);
+    pub(crate) const INVALID_PACKET_SIZE: Self = Self::new(ILLEGAL_REQUEST, 0x64, 0x01);
+    pub(crate) const REGION_IS_PERMANENT: Self = Self::new(ILLEGAL_REQUEST, 0x6f, 0x05);
+    pub(crate) const INCOMPLETE_TRACK_IN_SESSION: Self = Self::new(ILLEGAL_REQUEST, 0x72, 0x03);
+    pub(crate) const UNFINISHED_RESERVED_TRACK: Self = Self::new(ILLEGAL_REQUEST, 0x72, 0x04);
+    pub(crate) const NO_MORE_RESERVATIONS: Self = Self::new(ILLEGAL_REQUEST, 0x72, 0x05);
 
     pub(crate) const MEDIUM_MAY_HAVE_CHANGED: Self = Self::new(UNIT_ATTENTION, 0x28, 0x00);
     pub(crate) const POWER_ON_OR_RESET: Self = Self::new(UNIT_ATTENTION, 0x29, 0x00);
     pub(crate) const LOGICAL_UNIT_RESET: Self = Self::new(UNIT_ATTENTION, 0x29, 0x03);
     pub(crate) const NEXUS_LOST: Self = Self::new(UNIT_ATTENTION, 0x29, 0x07);
+
+    pub(crate) const WRITE_PROTECTED: Self = Self::new(DATA_PROTECT, 0x27, 0x00);
 
     pub(crate) const PROCESS_TERMINATED: Self = Self::new(ABORTED_COMMAND, 0x00, 0x06);
 
@@ -140,6 +161,16 @@ impl Sense {
 
     pub(crate) fn with_qualifier(self, ascq: u8) -> Self {
         Self { ascq, ..self }
+    }
+
+    /// How far an operation has come, from 0 up to 1 (SPC-3 4.5.2.4.4).
+    pub(crate) fn with_progress(self, fraction: f64) -> Self {
+        let [high, low] = ((fraction * f64::from(1 << u16::BITS)) as u16).to_be_bytes();
+        Self { key_specific: [POINTER_VALID, high, low], ..self }
+    }
+
+    pub(crate) fn tells_progress(&self) -> bool {
+        self.key == NOT_READY && self.key_specific[0] & POINTER_VALID != 0
     }
 
     pub(crate) fn is_reset(&self) -> bool {

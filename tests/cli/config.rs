@@ -64,7 +64,7 @@ fn it_describes_a_mix_of_drives_with_paths_relative_to_itself() {
     assert_eq!(&vmm.scsi(SERIAL_NUMBER, 64).good()[4..], b"A-1");
     assert_eq!(
         vmm.run(Scsi::new(&hex("1a 00 2a 00 ff 00"), 255).to(2)).good()[10..12],
-        [0xa9, 0x17]
+        [0xa9, 0x37]
     );
     assert_eq!(vmm.run(Scsi::new(TEST_UNIT_READY, 0).to(2)).sense_code(), (2, 0x06, 0));
 }

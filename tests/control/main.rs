@@ -8,6 +8,7 @@ mod ctl;
 mod faults;
 mod like_qemu;
 mod protocol;
+mod recording;
 mod swapping;
 mod traces;
 

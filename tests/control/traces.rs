@@ -40,7 +40,7 @@ fn scenario(scratch: &Scratch, name: &str) -> String {
         ..Scsi::new(&hex("15 10 00 00 10 00"), 0)
     })
     .good();
-    vmm.scsi(&hex("2a 00*9"), 0);
+    vmm.scsi(&hex("2c 00*9"), 0);
     ctl("eject");
     vmm.send(Scsi::new(READ_CAPACITY, 8));
     vmm.scsi(INQUIRY, 36).good();
@@ -94,7 +94,7 @@ fn a_trace_is_shown_summed_up_and_decoded_by_tshark() {
     let expected = [
         "INQUIRY: reserved bits 20h are set in byte 5",
         "INQUIRY: its buffer is smaller",
-        "2Ah: the drive does not have",
+        "2Ch: the drive does not have",
     ];
     assert_mentions(&summary, &expected);
     let read: Vec<_> = summary

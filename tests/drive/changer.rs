@@ -72,9 +72,9 @@ fn a_changer_has_2_to_32_slots() {
 fn the_feature_and_page_2a_describe_the_mechanism() {
     let two_sided = changer(&[1, 2], |config| config.two_sided = true);
     for (mut host, feature, page) in [
-        (individual(), "04 00 00 03", [0x89, 0x0f]),
-        (cartridge(), "04 00 00 03", [0xa9, 0x07]),
-        (two_sided, "14 00 00 01", [0x89, 0x1f]),
+        (individual(), "04 00 00 03", [0x89, 0x2f]),
+        (cartridge(), "04 00 00 03", [0xa9, 0x27]),
+        (two_sided, "14 00 00 01", [0x89, 0x3f]),
     ] {
         let descriptor = format!("00 00 00 0c 00 00 00 08  01 02 03 04 {feature}");
         host.expect("46 02 01 02 00 00 00 01 00 00", &descriptor);

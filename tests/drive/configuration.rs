@@ -16,7 +16,7 @@ fn features(reply: &[u8]) -> Vec<(u16, bool)> {
     found
 }
 
-fn current_features(host: &mut Host) -> Vec<u16> {
+pub fn current_features(host: &mut Host) -> Vec<u16> {
     let reply = host.good(&hex("46 01 00 00 00 00 00 ff ff 00"));
     features(&reply).into_iter().map(|(code, _)| code).collect()
 }
@@ -24,9 +24,17 @@ fn current_features(host: &mut Host) -> Vec<u16> {
 #[test]
 fn the_profile_list_marks_the_disc() {
     let cdb = "46 02 00 00 00 00 00 ff ff 00";
-    Host::empty().expect(cdb, "00 00 00 10 00 00 00 00  00 00 03 08  00 10 00 00  00 08 00 00");
-    Host::with(cd()).expect(cdb, "00 00 00 10 00 00 00 08  00 00 03 08  00 10 00 00  00 08 01 00");
-    Host::with(dvd()).expect(cdb, "00 00 00 10 00 00 00 10  00 00 03 08  00 10 01 00  00 08 00 00");
+    for (mut host, current) in
+        [(Host::empty(), 0), (Host::with(cd()), 8), (Host::with(dvd()), 0x10)]
+    {
+        let profiles = [0x12, 0x1a, 0x1b, 0x11, 0x10, 0x0a, 0x09, 0x08];
+        let list =
+            profiles.map(|profile| format!("00 {profile:x} {} 00 ", u8::from(profile == current)));
+        host.expect(
+            cdb,
+            &format!("00 00 00 28 00 00 00 {current:x}  00 00 03 20 {}", list.concat()),
+        );
+    }
 }
 
 #[test]
@@ -49,12 +57,19 @@ fn one_feature_can_be_asked_for() {
 fn features_ascend_from_the_one_asked_for_and_follow_the_disc() {
     let mut host = Host::with(cd());
     let all = features(&host.good(&hex("46 00 00 11 00 00 00 ff ff 00")));
-    assert_eq!(all, [(0x1d, true), (0x1e, true), (0x1f, false), (0x103, true), (0x108, true)]);
+    assert_eq!(all[..4], [(0x1d, true), (0x1e, true), (0x1f, false), (0x20, false)]);
+    assert!(all.is_sorted());
 
-    assert_eq!(current_features(&mut host), [0, 1, 2, 3, 0x10, 0x1d, 0x1e, 0x103, 0x108]);
-    assert_eq!(current_features(&mut Host::with(dvd())), [0, 1, 2, 3, 0x10, 0x1f, 0x108]);
+    assert_eq!(
+        current_features(&mut host),
+        [0, 1, 2, 3, 0x10, 0x1d, 0x1e, 0x100, 0x103, 0x105, 0x107, 0x108]
+    );
+    assert_eq!(
+        current_features(&mut Host::with(dvd())),
+        [0, 1, 2, 3, 0x10, 0x1f, 0x100, 0x105, 0x107, 0x108]
+    );
     host.good(EJECT);
-    assert_eq!(current_features(&mut host), [0, 1, 2, 3, 0x108]);
+    assert_eq!(current_features(&mut host), [0, 1, 2, 3, 0x100, 0x105, 0x108]);
 }
 
 #[test]
@@ -72,6 +87,9 @@ fn the_mandatory_commands_of_every_current_feature_work() {
         0x01e => vec![read_cd, "b9 00 00 00 02 00 00 02 01 10 00 00", read_toc],
         0x01f => vec![read_10, "a8 00*8 01 00 00", "ad 00*11", read_toc],
         0x103 => vec!["45 00*9", "47 00 00 00 02 00 00 02 00 00", "42 00*9", "4e 00*9", "2b 00*9"],
+        0x100 => vec!["1b 00 00 00 20 00", "4a 01 00 00 04 00*5", "5a 00 1a 00*7"],
+        0x105 => vec!["5a 00 1d 00*7"],
+        0x107 => vec!["ac 00*11", "a7 00*11", "b6 00*11", "bb 00*11", "5c 00*9", "5a 00 2a 00*7"],
         other => panic!("feature {other:#x} has no commands here"),
     };
     for disc in [cd(), dvd()] {

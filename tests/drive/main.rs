@@ -14,9 +14,12 @@ mod fixtures;
 mod seeded;
 
 mod audio_reading;
+mod burner;
+mod cd_recording;
 mod changer;
 mod configuration;
 mod disc_information;
+mod dvd_plus_r;
 mod faults;
 #[path = "../support/host.rs"]
 #[allow(dead_code)]
@@ -29,6 +32,9 @@ mod playing;
 mod properties;
 mod raw_sectors;
 mod reading;
+mod recording_faults;
+mod recording_model;
+mod rewriting;
 mod scratches;
 mod swapping;
 mod timing;

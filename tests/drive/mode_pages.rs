@@ -2,6 +2,8 @@
 
 use vhost_cdrom::drive::Reset;
 
+use vhost_cdrom::drive::{DriveConfig, ModelName};
+
 use crate::cdb::*;
 use crate::host::*;
 
@@ -32,9 +34,9 @@ fn both_sizes_return_the_page_with_no_block_descriptor() {
 
 #[test]
 fn page_2a_shows_what_the_drive_reads_and_its_lock() {
-    let mut host = Host::with(cd());
+    let mut host = Host::settled(DriveConfig::of(ModelName::DvdRom), Some(cd()));
     let page = |byte_6| {
-        format!("23 00*3  2a 1e 0f 00 71 77 {byte_6} 03 21 13 01 00 00 00 21 13 00*6 00 01 00*8")
+        format!("23 00*3  2a 1e 0f 00 71 77 {byte_6} 03 10 89 01 00 00 00 10 89 00*6 00 01 00*8")
     };
     host.expect("1a 00 2a 00 ff 00", &page("29"));
     host.good(PREVENT);
@@ -44,10 +46,20 @@ fn page_2a_shows_what_the_drive_reads_and_its_lock() {
 }
 
 #[test]
+fn page_2a_shows_what_a_recorder_writes_and_at_what_speeds() {
+    let mut host = Host::with(dvd());
+    host.expect("bb 00 ff ff 15 a4 00*6", "");
+    let speeds = "00 05  00 00 56 90  00 00 2b 48  00 00 15 a4  00 00 0a d2  00 00 05 69";
+    let page = "2a 32 3f 37 f1 77 29 23 56 90 01 00 20 00 56 90 00 00 56 90 15 a4 00 01 00*4 15 a4";
+    host.expect("1a 00 2a 00 ff 00", &format!("37 00*3 {page} {speeds}"));
+}
+
+#[test]
 fn all_pages_come_in_order_and_can_be_sent_back() {
     let mut host = Host::with(cd());
     let mut list = host.good(&hex("1a 00 3f 00 ff 00"));
-    assert_eq!((list.len(), list[4], list[16], list[32]), (64, 0x01, 0x0e, 0x2a));
+    assert_eq!(list.len(), 166);
+    assert_eq!([4, 16, 68, 84, 96, 106].map(|at| list[at]), [0x01, 0x05, 0x0e, 0x1a, 0x1d, 0x2a]);
     list[0] = 0;
     assert_eq!(select(&mut host, &[0x15, 0x10, 0, 0, list.len() as u8, 0], &list), Ok(()));
 }

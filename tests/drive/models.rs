@@ -21,7 +21,7 @@ fn draft(path: &std::path::Path) -> Host {
 
 #[test]
 fn each_model_accepts_just_what_it_advertises() {
-    let basic = hex("00 03 08 0b 12 15 1a 1b 1e 25 28 2b 2f 43 4a 51 52 55 5a a0 a8 af bb bd");
+    let basic = hex("00 03 08 0b 12 15 1a 1b 1e 25 28 2b 2f 35 43 4a 51 52 55 5a a0 a8 af bb bd");
     let (cd_read, audio, dvd_read) = (hex("42 44 b9 be"), hex("45 47 4b 4e a5 ba bc"), hex("ad"));
     for model in MODELS {
         let mut empty = host(model, None);
@@ -31,6 +31,12 @@ fn each_model_accepts_just_what_it_advertises() {
         let mut advertised =
             [&basic[..], &cd_read, &audio, if reads_dvd { &dvd_read } else { &[] }].concat();
 
+        let records = page[3] != 0;
+        assert_eq!(records, model == ModelName::Default);
+        if records {
+            advertised.extend(hex("04 23 2a 2e 53 54 58 59 5b 5c 5d a1 a7 aa ae b6 bf"));
+        }
+
         if model != ModelName::Draft1997 {
             let has = |host: &mut Host, code: &str| {
                 host.good(&hex(&format!("46 02 {code} 00*3 01 00 00"))).len() > 8
@@ -38,11 +44,26 @@ fn each_model_accepts_just_what_it_advertises() {
             let features = ["00 1f", "01 03", "00 1e", "01 02"].map(|code| has(&mut empty, code));
             assert_eq!(features, [reads_dvd, plays, reads_cd, false], "{model:?}");
             let profiles = empty.good(&hex("46 02 00*5 01 00 00"))[12..].to_vec();
+            let expected = if records {
+                "12 1a 1b 11 10 0a 09 08"
+            } else if reads_dvd {
+                "10 08"
+            } else {
+                "08"
+            };
             assert_eq!(
-                profiles,
-                hex(if reads_dvd { "00 10 00 00 00 08 00 00" } else { "00 08 00 00" })
+                profiles.chunks(4).map(|entry| entry[1]).collect::<Vec<u8>>(),
+                hex(expected)
             );
-            advertised.extend(hex(if reads_dvd { "46 48 88 8f ac a4" } else { "46 48 88 8f ac" }));
+            assert_eq!(
+                ["00 20", "00 2b", "00 2d", "01 07"].map(|code| has(&mut empty, code)),
+                [records; 4]
+            );
+            advertised.extend(hex(if reads_dvd {
+                "46 48 88 8f ac a3 a4"
+            } else {
+                "46 48 88 8f ac"
+            }));
         }
         advertised.sort();
         let is_accepted = |&opcode: &u8| {

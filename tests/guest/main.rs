@@ -5,6 +5,7 @@ mod support;
 
 mod audio;
 mod booting;
+mod burning;
 mod changing;
 mod driver_tests;
 mod linux;

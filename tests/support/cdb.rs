@@ -18,10 +18,24 @@ pub const POSITION: &[u8] = &[0x42, 0, 0x40, 1, 0, 0, 0, 0, 16, 0];
 pub const PAUSE: &[u8] = &[0x4b, 0, 0, 0, 0, 0, 0, 0, 0, 0];
 pub const RESUME: &[u8] = &[0x4b, 0, 0, 0, 0, 0, 0, 0, 1, 0];
 pub const STOP_PLAY: &[u8] = &[0x4e, 0, 0, 0, 0, 0, 0, 0, 0, 0];
+pub const SYNCHRONIZE_CACHE: &[u8] = &[0x35, 0, 0, 0, 0, 0, 0, 0, 0, 0];
+pub const DISC_INFORMATION: &[u8] = &[0x51, 0, 0, 0, 0, 0, 0, 1, 0, 0];
 pub const READ_CD_TEXT: &[u8] = &[0x43, 0, 5, 0, 0, 0, 0, 0xff, 0xff, 0];
 
 pub fn read_10(lba: u32, count: u16) -> Vec<u8> {
     [&[0x28, 0][..], &lba.to_be_bytes(), &[0], &count.to_be_bytes(), &[0]].concat()
+}
+
+pub fn write_10(lba: i32, count: u16) -> Vec<u8> {
+    [&[0x2a, 0][..], &lba.to_be_bytes(), &[0], &count.to_be_bytes(), &[0]].concat()
+}
+
+pub fn reserve(sectors: u32) -> Vec<u8> {
+    [&[0x53, 0, 0, 0, 0][..], &sectors.to_be_bytes(), &[0]].concat()
+}
+
+pub fn close(function: u8, track: u8) -> Vec<u8> {
+    vec![0x5b, 0, function, 0, 0, track, 0, 0, 0, 0]
 }
 
 pub fn read_cd(lba: i32, count: u32, fields: u8) -> Vec<u8> {

@@ -45,6 +45,13 @@ impl Scratch {
         self.path(name)
     }
 
+    /// A new recordable disc.
+    pub fn blank(&self, name: &str, media: &str) -> PathBuf {
+        let mut program = Command::new(env!("CARGO_BIN_EXE_vhost-cdrom"));
+        stdout_of(program.args(["blank", "--media", media]).arg(self.path(name)));
+        self.path(name)
+    }
+
     /// Runs a shell script in the folder, and returns what it printed.
     pub fn sh(&self, script: &str) -> String {
         stdout_of(Command::new("sh").args(["-ec", script]).current_dir(self.root()))

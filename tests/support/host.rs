@@ -124,6 +124,14 @@ impl Host {
         }
     }
 
+    /// The sense code, if the command fails.
+    #[track_caller]
+    pub fn send(&mut self, cdb: &[u8], data_out: &[u8]) -> Option<Code> {
+        let (completion, _) = self.run(cdb, data_out);
+        assert_eq!(completion.status == Status::Good, completion.sense.is_none(), "{cdb:02x?}");
+        completion.sense.map(|sense| sense.code())
+    }
+
     #[track_caller]
     pub fn start(&mut self, task: u64, cdb: &[u8]) {
         assert!(matches!(self.submit(task, cdb, &[]), Outcome::Pending));

@@ -62,8 +62,8 @@ impl Table {
         let feature = |name: &Spanned<String>| {
             file.locate(name, named(&Model::OPTIONAL_FEATURES, "feature", name.get_ref()))
         };
-        let features = names.get_ref().iter().map(feature).collect::<Result<Vec<Feature>>>()?;
-        file.locate(names, model.choose_features(&features))
+        let features = names.get_ref().iter().map(feature).collect::<Result<Vec<&[Feature]>>>()?;
+        file.locate(names, model.choose_features(&features.concat()))
     }
 
     fn set_timing(&self, timing: &mut Timing, file: &ConfigFile<'_>) -> Result<()> {

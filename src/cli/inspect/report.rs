@@ -5,6 +5,7 @@ use serde_json::{Value, json};
 
 use crate::cli::images;
 use crate::disc::cd_text::Block;
+use crate::disc::recording::{Burn, Settings};
 use crate::disc::{Disc, Lba, Msf, Session, Track, TrackMode, dvd};
 use crate::drive::Profile;
 use crate::image::{self, BootEntry, Image, Volume};
@@ -19,13 +20,13 @@ pub(super) fn describe(image: Image) -> Result<Value> {
         warnings.push(format!("{name:?} has a damaged El Torito boot catalog, so it cannot boot"));
     }
     images::report_warnings(&warnings);
-    Ok(json!({
+    let mut report = json!({
         "image": name,
         "format": format,
         "size": disc.size(),
         "sectors": disc.sectors(),
-        "profile": Profile::of(&disc).name(),
-        "layers": dvd::Layers::holding(disc.sectors()).count(),
+        "profile": Profile::of(disc.kind()).name(),
+        "layers": dvd::Layers::holding(disc.sectors().max(1)).count(),
         "file_systems": volume.file_systems(),
         "volume_name": volume.name,
         "boot_entries": boot_entries.iter().flatten().map(boot_entry).collect::<Value>(),
@@ -33,7 +34,32 @@ pub(super) fn describe(image: Image) -> Result<Value> {
         "sessions": disc.sessions().iter().map(session).collect::<Value>(),
         "cd_text": disc.text().blocks().iter().map(|block| text_block(&disc, block)).collect::<Value>(),
         "warnings": warnings,
-    }))
+    });
+    if let Some(recording) = disc.recording() {
+        report["recording"] = recording.look(recording_state);
+    }
+    Ok(report)
+}
+
+fn recording_state(burn: &Burn) -> Value {
+    let (ledger, tracks) = (burn.ledger(), burn.tracks(&Settings::default()));
+    let state = match ledger.medium.is_random_writable() {
+        true if ledger.is_blank() => "unformatted",
+        true => "formatted",
+        false if ledger.is_blank() => "blank",
+        false if ledger.is_final => "closed",
+        false if tracks.iter().any(|track| track.is_damaged) => "interrupted",
+        false if ledger.has_incomplete_session() => "open session",
+        false => "appendable",
+    };
+    json!({
+        "state": state,
+        "capacity": ledger.capacity(),
+        "closed_sessions": ledger.closed_sessions(),
+        "free": tracks.iter().map(|track| track.free).sum::<u32>(),
+        "next_writable": tracks.iter().filter_map(|track| Some(track.next_writable?.0)).collect::<Value>(),
+        "end_of_data": ledger.end_of_data().0,
+    })
 }
 
 fn boot_entry(entry: &BootEntry) -> Value {

@@ -18,6 +18,9 @@ pub(super) fn render(report: &Value) -> String {
         ("File system".into(), joined(&report["file_systems"], ", ")),
         ("Volume name".into(), text(&report["volume_name"])),
     ];
+    if report["recording"].is_object() {
+        rows.insert(3, ("State".into(), recording(&report["recording"])));
+    }
     rows.extend(list(&report["boot_entries"]).map(|entry| ("Boot".into(), boot_entry(entry))));
     if report["boot_entries"][0].is_null() {
         rows.push(("Boot".into(), String::new()));
@@ -54,6 +57,15 @@ pub(super) fn render(report: &Value) -> String {
         format!("{label:<12} {}", if value.is_empty() { "none" } else { &value })
     };
     rows.into_iter().map(line).collect::<Vec<String>>().join("\n")
+}
+
+fn recording(recording: &Value) -> String {
+    let state =
+        format!("{}, capacity {} sectors", text(&recording["state"]), recording["capacity"]);
+    match joined(&recording["next_writable"], " and ") {
+        next if next.is_empty() => state,
+        next => format!("{state}, {} free, next writable at {next}", recording["free"]),
+    }
 }
 
 fn boot_entry(entry: &Value) -> String {

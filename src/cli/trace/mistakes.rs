@@ -35,15 +35,19 @@ pub(super) fn find(line: &Line) -> Vec<String> {
 fn buffer_mistake(line: &Line, command: &Description) -> Option<&'static str> {
     const TOO_SMALL: &str = "its buffer is smaller than its CDB says";
 
-    let (wanted_in, wanted_out) = command.lengths();
-    if (line.buffer_out > 0 && command.returns_data()) || (line.buffer_in > 0 && wanted_out > 0) {
+    if (line.buffer_out > 0 && command.returns_data())
+        || (line.buffer_in > 0 && command.takes_data())
+    {
         return Some("its buffer is for the other direction");
     }
     let is_undisturbed = !line.forged;
-    let wanted = match wanted_in {
-        Some(len) => len + wanted_out,
+    let wanted = match command.data_len() {
+        Some(len) => len,
         None if line.response == "overrun" && is_undisturbed => return Some(TOO_SMALL),
-        None if command.reads_sectors() && line.status == "good" && is_undisturbed => {
+        None if (command.reads_sectors() || command.writes_sectors())
+            && line.status == "good"
+            && is_undisturbed =>
+        {
             line.transferred.into()
         }
         None => return None,

@@ -5,7 +5,7 @@ mod encode;
 
 use std::collections::BTreeMap;
 
-use super::subchannel::CRC;
+use super::subchannel::{CRC, Subchannel};
 
 const PACK_LEN: usize = 18;
 const HEADER_LEN: usize = 4;
@@ -25,7 +25,7 @@ const LANGUAGES_OFFSET: usize = 28;
 
 pub(crate) const ENGLISH: u8 = 0x09;
 
-type Pack = [u8; PACK_LEN];
+pub(super) type Pack = [u8; PACK_LEN];
 
 /// A kind of text, by its pack type.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -110,4 +110,20 @@ fn with_crc(body: &[u8]) -> Pack {
     let crc = CRC.checksum(&pack[..BODY_LEN]);
     pack[BODY_LEN..].copy_from_slice(&crc.to_be_bytes());
     pack
+}
+
+/// The packs in one sector of a lead-in, each with its block and sequence number.
+pub(super) fn packs_in_subchannel(subchannel: &Subchannel) -> Vec<((u8, u8), Pack)> {
+    // Four symbols of six bits make three bytes.
+    let bytes = |symbols: &[u8]| {
+        let [_, bytes @ ..] =
+            symbols.iter().fold(0, |all, &bits| all << 6 | u32::from(bits)).to_be_bytes();
+        bytes
+    };
+    let bytes: Vec<u8> = subchannel.r_to_w().chunks_exact(4).flat_map(bytes).collect();
+    let packs =
+        bytes.chunks_exact(PACK_LEN).filter(|pack| (FIRST_TYPE..=SIZE_INFO).contains(&pack[0]));
+    packs
+        .map(|pack| (((pack[3] >> BLOCK_SHIFT) % MAX_BLOCKS as u8, pack[2]), with_crc(pack)))
+        .collect()
 }

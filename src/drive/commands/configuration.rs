@@ -21,7 +21,7 @@ pub(super) fn get_configuration(drive: &mut Drive, call: &Call<'_>) -> Handled {
     let profile = drive.profile();
     let is_wanted = |feature: &Feature| match request_type {
         ALL_FEATURES => *feature as u16 >= first,
-        CURRENT_FEATURES => *feature as u16 >= first && feature.is_current(profile),
+        CURRENT_FEATURES => *feature as u16 >= first && feature.is_current(drive),
         _ => *feature as u16 == first,
     };
     let features = drive.config.model.features.iter().copied().filter(is_wanted);

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::layouts::{BLOCKS, END_MSF, LBA, MSF, START_MSF};
+use super::layouts::{BLOCKS, BYTE_CHECK, DO_OPC, END_MSF, LBA, MSF, START_MSF};
 use super::read::BLOCKS_FOR_LENGTH_0;
 use super::read_cd::msf_field;
 use super::table::{self, Command, Data};
@@ -40,7 +40,7 @@ impl Description {
     fn layout(&self) -> impl Iterator<Item = (&'static str, Field)> + use<> {
         let length = match self.command.data {
             Data::In(field) | Data::Out(field) => Some(("length", field)),
-            Data::None | Data::InCounted => None,
+            Data::None | Data::InCounted | Data::OutCounted => None,
         };
         // PLAY CD has both kinds of address, and its MSF bit chooses.
         let has = |wanted: &str| self.command.layout.iter().any(|&(name, _)| name == wanted);
@@ -79,14 +79,17 @@ impl Description {
         (1..=control).map(set_in).filter(|&(_, bits)| bits != 0)
     }
 
-    /// The bytes in and out that the CDB announces. `None` depends on the disc.
-    pub(crate) fn lengths(&self) -> (Option<u64>, u64) {
+    /// The bytes that the CDB announces. `None` depends on the disc.
+    pub(crate) fn data_len(&self) -> Option<u64> {
         match self.command.data {
-            Data::None => (Some(0), 0),
-            Data::In(field) => (Some(self.cdb.get(field)), 0),
-            Data::InCounted => (None, 0),
-            Data::Out(field) => (Some(0), self.cdb.get(field)),
+            Data::None => Some(0),
+            Data::In(field) | Data::Out(field) => Some(self.cdb.get(field)),
+            Data::InCounted | Data::OutCounted => None,
         }
+    }
+
+    pub(crate) fn takes_data(&self) -> bool {
+        matches!(self.command.data, Data::Out(_) | Data::OutCounted)
     }
 
     pub(crate) fn returns_data(&self) -> bool {
@@ -98,7 +101,22 @@ impl Description {
     }
 
     pub(crate) fn reads_sectors(&self) -> bool {
-        self.command.stops_play && self.field(BLOCKS).or(self.field(END_MSF)).is_some()
+        self.command.stops_play
+            && !self.takes_data()
+            && self.field(BLOCKS).or(self.field(END_MSF)).is_some()
+    }
+
+    pub(crate) fn writes_sectors(&self) -> bool {
+        self.takes_data() && self.field(BLOCKS).is_some()
+    }
+
+    /// It reads sectors, perhaps after writing them.
+    pub(crate) fn meets_scratches(&self) -> bool {
+        self.reads_sectors() || self.field(BYTE_CHECK.0).is_some()
+    }
+
+    pub(crate) fn calibrates(&self) -> bool {
+        self.writes_sectors() || self.field(DO_OPC.0).is_some()
     }
 
     /// The sectors that it names, when the pickup is at `position`.

@@ -1,76 +1,156 @@
-//! READ DVD STRUCTURE (MMC-2 6.1.17) and REPORT KEY, in the layouts of the final MMC.
+//! READ and SEND DVD STRUCTURE (MMC-2 6.1.17, and DVD+R 4.15 and 4.21), in the final MMC's layouts.
 
-use super::{Action, Call, Handled, draft};
-use crate::disc::dvd::{DATA_START, Layers};
-use crate::disc::{BLOCK_LEN, Disc};
+use super::{Action, Call, Handled, control_blocks, draft};
+use crate::disc::dvd::{DATA_START, MAKER, PhysicalFormat};
+use crate::disc::recording::Ledger;
+use crate::disc::{BLOCK_LEN, Disc, Lba, MediumKind};
 use crate::drive::Drive;
-use crate::scsi::{Field, Reply};
+use crate::scsi::{Field, Reply, Sense, flags};
 
 const MEDIA_TYPE: Field = Field::bits(1, 3, 0);
-const LAYER: Field = Field::byte(6);
+pub(super) const ADDRESS: Field = Field::bytes(2, 5);
+pub(super) const LAYER: Field = Field::byte(6);
 const FORMAT: Field = Field::byte(7);
-const KEY_CLASS: Field = Field::byte(7);
-const KEY_FORMAT: Field = Field::bits(10, 5, 0);
+const LIST_LENGTH: Field = Field::bytes(8, 9);
+
+const PHYSICAL: u8 = 0x00;
+const COPYRIGHT: u8 = 0x01;
+const MANUFACTURING: u8 = 0x04;
+const COPYRIGHT_MANAGEMENT: u8 = 0x05;
+const PRE_RECORDED: u8 = 0x0e;
+const FIRST_PHYSICAL: u8 = 0x10;
+const ADIP: u8 = 0x11;
+const CONTROL_BLOCKS: u8 = 0x30;
+const WRITE_PROTECTION: u8 = 0xc0;
+const STRUCTURE_LIST: u8 = 0xff;
+
+const HEADER_LEN: usize = 4;
+const SMALL_LEN: usize = 4;
+const PRE_RECORDED_LEN: usize = 64;
+
+/// The formats that a disc has, each with the length of its data.
+fn structures(drive: &Drive, medium: MediumKind) -> Vec<(u8, usize)> {
+    let is_final_mmc = !drive.config.model.follows_draft;
+    let is_plus = matches!(medium, MediumKind::DvdPlusR | MediumKind::DvdPlusRw);
+    let all = [
+        (PHYSICAL, BLOCK_LEN, true),
+        (COPYRIGHT, SMALL_LEN, true),
+        (MANUFACTURING, BLOCK_LEN, true),
+        (COPYRIGHT_MANAGEMENT, SMALL_LEN, is_final_mmc),
+        (PRE_RECORDED, PRE_RECORDED_LEN, medium == MediumKind::DvdR),
+        (FIRST_PHYSICAL, BLOCK_LEN, medium == MediumKind::DvdR),
+        (ADIP, PhysicalFormat::ADIP_LEN, is_plus),
+        (CONTROL_BLOCKS, control_blocks::LEN, medium == MediumKind::DvdPlusR),
+        (WRITE_PROTECTION, SMALL_LEN, medium != MediumKind::DvdRom),
+        (STRUCTURE_LIST, 0, is_final_mmc),
+    ];
+    all.into_iter()
+        .filter_map(|(format, len, is_there)| is_there.then_some((format, len)))
+        .collect()
+}
+
+fn is_sendable(medium: MediumKind, format: u8) -> bool {
+    format == COPYRIGHT_MANAGEMENT && matches!(medium, MediumKind::DvdR | MediumKind::DvdPlusR)
+}
 
 pub(super) fn read_structure(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
-    const PHYSICAL: u8 = 0x00;
-    const COPYRIGHT: u8 = 0x01;
     const NO_PROTECTION: u8 = 0;
     const NO_REGION_BARRED: u8 = 0;
 
     call.cdb.require_zero(MEDIA_TYPE)?;
-    let (layers, follows_draft) =
-        (Layers::holding(disc.sectors()), drive.config.model.follows_draft);
-    if call.cdb.u8(LAYER) >= layers.count() {
+    let (format, physical) = (call.cdb.u8(FORMAT), PhysicalFormat::of(disc));
+    let (layer, layers) = (call.cdb.u8(LAYER), physical.layers.count());
+    if layer >= layers && format != CONTROL_BLOCKS {
         return Err(LAYER.invalid());
     }
-    Ok(with_header(match call.cdb.u8(FORMAT) {
+    let structures = structures(drive, disc.kind());
+    let (_, len) = *structures.iter().find(|(own, _)| *own == format).ok_or(FORMAT.invalid())?;
+    let follows_draft = drive.config.model.follows_draft;
+    let data = match format {
+        // Both layers of an opposite track path disc give the same answer.
         PHYSICAL if follows_draft => {
-            draft::layer_descriptors(physical_format(layers), layers.count() - call.cdb.u8(LAYER))
+            draft::layer_descriptors(Reply::new().bytes(&physical.to_bytes()), layers - layer)
         }
+        PHYSICAL => Reply::new().bytes(&physical.to_bytes()),
+        FIRST_PHYSICAL | ADIP => Reply::new().bytes(&physical.as_made().to_bytes()[..len]),
         COPYRIGHT if follows_draft => Reply::new().u8(NO_PROTECTION).u8(!NO_REGION_BARRED).zeros(2),
-        PHYSICAL => physical_format(layers),
         COPYRIGHT => Reply::new().u8(NO_PROTECTION).u8(NO_REGION_BARRED).zeros(2),
-        _ => return Err(FORMAT.invalid()),
-    }))
-}
-
-/// Both layers of an opposite track path disc give the same answer.
-fn physical_format(layers: Layers) -> Reply {
-    const DVD_ROM_BOOK_VERSION_1: u8 = 0x01;
-    const SIZE_120_MM_RATE_10_08_MBPS: u8 = 0x02;
-    const EMBOSSED: u8 = 0x01;
-    const TWO_LAYERS_OPPOSITE_PATH: u8 = 0b011 << 4;
-    const LINEAR_DENSITY_0_293_UM: u8 = 0x10;
-
-    let (structure, density) = match layers.layer_0_end {
-        Some(_) => (TWO_LAYERS_OPPOSITE_PATH | EMBOSSED, LINEAR_DENSITY_0_293_UM),
-        None => (EMBOSSED, 0),
+        COPYRIGHT_MANAGEMENT => copyright_management(disc, call)?,
+        PRE_RECORDED => pre_recorded(disc.with_ledger(Ledger::capacity).unwrap_or(0)),
+        CONTROL_BLOCKS => control_blocks::read(drive, disc, call)?,
+        WRITE_PROTECTION => write_protection(drive, disc),
+        STRUCTURE_LIST => structure_list(&structures, disc.kind()),
+        // A disc's maker may leave its manufacturing information empty.
+        _ => Reply::new().zeros(len),
     };
-    Reply::new()
-        .bytes(&[DVD_ROM_BOOK_VERSION_1, SIZE_120_MM_RATE_10_08_MBPS, structure, density])
-        .u32(DATA_START)
-        .u32(layers.data_end)
-        .u32(layers.layer_0_end.unwrap_or(0))
-        .zeros_up_to(BLOCK_LEN)
+    Ok(with_header(data))
 }
 
-/// The region state of a drive whose region has never been set.
-pub(super) fn report_key(_: &mut Drive, call: &Call<'_>) -> Handled {
-    const REGION_STATE: u8 = 0x08;
-    const FOUR_VENDOR_RESETS_LEFT: u8 = 4 << 3;
-    const FIVE_USER_CHANGES_LEFT: u8 = 5;
-    const NO_REGION_CHOSEN: u8 = 0xff;
-    const RPC_PHASE_2: u8 = 1;
-
-    call.cdb.require_zero(KEY_CLASS)?;
-    if call.cdb.u8(KEY_FORMAT) != REGION_STATE {
-        return Err(KEY_FORMAT.invalid());
+fn copyright_management(disc: &Disc, call: &Call<'_>) -> Result<Reply, Sense> {
+    let address = call.cdb.get(ADDRESS);
+    if address >= disc.with_ledger(Ledger::capacity).unwrap_or(disc.sectors()).into() {
+        return Err(Sense::LBA_OUT_OF_RANGE.at(address));
     }
-    let counters = FOUR_VENDOR_RESETS_LEFT | FIVE_USER_CHANGES_LEFT;
-    Ok(with_header(Reply::new().u8(counters).u8(NO_REGION_CHOSEN).u8(RPC_PHASE_2).zeros(1)))
+    let byte = disc.with_ledger(|ledger| ledger.copy_management_at(Lba(address as i32)));
+    Ok(Reply::new().u8(byte.unwrap_or(0)).zeros_up_to(SMALL_LEN))
 }
 
-fn with_header(data: Reply) -> Action {
+/// A DVD-R's land pre-pits: fields of eight bytes, each beginning with its number.
+fn pre_recorded(capacity: u32) -> Reply {
+    const GENERAL_PURPOSE: u8 = 0x40;
+    const PHYSICAL_CODE: u8 = 0xc1;
+    const FIELD_LEN: usize = 8;
+
+    let field =
+        |number: u8, data: &[u8]| Reply::new().u8(number).bytes(data).zeros_up_to(FIELD_LEN);
+    let [_, high, middle, low] = (!((DATA_START + capacity) >> 4)).to_be_bytes();
+    let (maker, rest) = MAKER.split_at(FIELD_LEN - 2);
+    field(1, &[GENERAL_PURPOSE, PHYSICAL_CODE, high, middle, low])
+        .append(field(2, &[]))
+        .append(field(3, maker))
+        .append(field(4, rest))
+        .zeros_up_to(PRE_RECORDED_LEN)
+}
+
+fn write_protection(drive: &Drive, disc: &Disc) -> Reply {
+    const BY_MEDIUM: u8 = 1 << 3;
+    const BY_SOFTWARE: u8 = 1 << 0;
+
+    let by_medium = disc.recording().is_some_and(|recording| recording.is_write_protected());
+    let status = flags([(BY_MEDIUM, by_medium), (BY_SOFTWARE, drive.mode.is_write_protected)]);
+    Reply::new().u8(status).zeros_up_to(SMALL_LEN)
+}
+
+fn structure_list(structures: &[(u8, usize)], medium: MediumKind) -> Reply {
+    const SENDABLE: u8 = 1 << 7;
+    const READABLE: u8 = 1 << 6;
+    const ENTRY_LEN: usize = 4;
+
+    let entry = |&(format, len): &(u8, usize)| {
+        let len = if format == STRUCTURE_LIST { structures.len() * ENTRY_LEN } else { len };
+        let access = flags([(SENDABLE, is_sendable(medium, format)), (READABLE, true)]);
+        Reply::new().u8(format).u8(access).u16((HEADER_LEN + len) as u16)
+    };
+    structures.iter().map(entry).collect()
+}
+
+/// The byte goes into the sectors of each track that is begun after it.
+pub(super) fn send_structure(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
+    call.cdb.require_zero(MEDIA_TYPE)?;
+    if !is_sendable(disc.kind(), call.cdb.u8(FORMAT)) {
+        return Err(FORMAT.invalid());
+    }
+    drive.writable(disc)?;
+    match call.parameters.len() {
+        0 => {}
+        len if len == HEADER_LEN + SMALL_LEN => {
+            drive.recorder.copy_management = call.parameters[HEADER_LEN]
+        }
+        _ => return Err(LIST_LENGTH.invalid()),
+    }
+    Ok(Action::Good)
+}
+
+pub(super) fn with_header(data: Reply) -> Action {
     Action::Reply(Reply::new().sized_u16(Reply::new().zeros(2).append(data)))
 }

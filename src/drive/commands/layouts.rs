@@ -29,7 +29,9 @@ pub(super) const MSF: (&str, Field) = bit("msf", 1, 1);
 const IMMEDIATE: (&str, Field) = bit("immed", 1, 0);
 const DPO: (&str, Field) = bit("dpo", 1, 4);
 const FUA: (&str, Field) = bit("fua", 1, 3);
-const BYTE_CHECK: (&str, Field) = bit("bytchk", 1, 1);
+pub(super) const DO_OPC: (&str, Field) = bit("do_opc", 1, 0);
+const TRACK: (&str, Field) = bytes("track", 4, 5);
+pub(super) const BYTE_CHECK: (&str, Field) = bit("bytchk", 1, 1);
 const SECTOR_TYPE: (&str, Field) = bits("sector_type", 1, 4, 2);
 const DAP: (&str, Field) = bit("dap", 1, 1);
 const SELECTION: (&str, Field) = bits("selection", 9, 7, 1);
@@ -128,3 +130,17 @@ pub(super) const PLAY_CD: Layout = &[
 pub(super) const PAUSE_RESUME: Layout = &[bit("resume", 8, 0)];
 pub(super) const SCAN: Layout =
     &[bit("reverse", 1, 4), RELATIVE, bytes("start", 2, 5), bits("type", 9, 7, 6)];
+
+pub(super) const SYNCHRONIZE_CACHE: Layout =
+    &[bit("immed", 1, 1), RELATIVE, bytes("from", 2, 5), bytes("count", 7, 8)];
+pub(super) const RESERVE_TRACK: Layout = &[bit("arsv", 1, 0), bytes("size", 5, 8)];
+pub(super) const CLOSE: Layout = &[IMMEDIATE, bits("function", 2, 2, 0), TRACK];
+pub(super) const REPAIR_TRACK: Layout = &[IMMEDIATE, TRACK];
+pub(super) const SEND_OPC: Layout = &[DO_OPC, bits("exclude", 2, 1, 0)];
+pub(super) const MASTER_CUE: Layout = &[bytes("sheet", 4, 4)];
+pub(super) const BUFFER_CAPACITY: Layout = &[bit("block", 1, 0)];
+pub(super) const BLANK: Layout = &[bit("immed", 1, 4), bits("type", 1, 2, 0), bytes("start", 2, 5)];
+pub(super) const FORMAT_UNIT: Layout =
+    &[bit("fmtdata", 1, 4), bit("cmplist", 1, 3), bits("code", 1, 2, 0), bytes("interleave", 3, 4)];
+pub(super) const SET_STREAMING: Layout = &[bytes("type", 8, 8)];
+pub(super) const SET_READ_AHEAD: Layout = &[bytes("trigger", 2, 5), bytes("read_ahead", 6, 9)];

@@ -3,7 +3,8 @@
 use super::{Action, Call, Handled};
 use crate::drive::mechanism::{Mechanism, Motion, PlayPosition};
 use crate::drive::pending::Awaited;
-use crate::drive::{Completion, Drive, PlayState, Response, SlotNumber};
+use crate::drive::power::Condition;
+use crate::drive::{Completion, Drive, Feature, PlayState, Response, SlotNumber};
 use crate::scsi::{Field, Reply, Sense, flags};
 
 const IMMEDIATE: Field = Field::bit(1, 0);
@@ -17,8 +18,11 @@ const PERSISTENT: Field = Field::bit(4, 1);
 const PREVENT: Field = Field::bit(4, 0);
 
 pub(super) fn start_stop_unit(drive: &mut Drive, call: &Call<'_>) -> Handled {
-    call.cdb.require_zero(POWER_CONDITION)?;
     call.cdb.require_zero(FORMAT_LAYER)?;
+    drive.long_operation().map_or(Ok(()), Err)?;
+    if call.cdb.flag(POWER_CONDITION) {
+        return set_power_condition(drive, call);
+    }
     match (call.cdb.flag(LOAD_EJECT), call.cdb.flag(START)) {
         // A stopped disc spins up by itself when it is next read (MMC-2 4.3.8).
         (false, false) => {
@@ -39,12 +43,29 @@ pub(super) fn start_stop_unit(drive: &mut Drive, call: &Call<'_>) -> Handled {
     Ok(after_motion(call))
 }
 
+/// LoEj and Start count for nothing then.
+fn set_power_condition(drive: &mut Drive, call: &Call<'_>) -> Handled {
+    const CODES: [(u8, Condition); 4] = [
+        (1, Condition::Active),
+        (2, Condition::Idle),
+        (3, Condition::Standby),
+        (5, Condition::Sleep),
+    ];
+
+    let found = CODES.into_iter().find(|&(code, _)| code == call.cdb.u8(POWER_CONDITION));
+    let found = found.filter(|_| drive.config.model.offers(Feature::PowerManagement));
+    drive.restart_power_timers();
+    drive.enter(found.ok_or(POWER_CONDITION.invalid())?.1);
+    Ok(Action::Good)
+}
+
 fn start(drive: &mut Drive, call: &Call<'_>) -> Handled {
     // A disc that has just arrived is on its way up to speed anyway.
     if drive.mounted().is_err_and(|sense| sense == Sense::BECOMING_READY) {
         return Ok(after_motion(call));
     }
     drive.mounted()?;
+    drive.wake();
     drive.pickup.ready_at = drive.spin_up();
     let awaited =
         Awaited::Pickup(drive.pickup.ready_at, Response::without_data(Completion::GOOD).into());
@@ -94,6 +115,7 @@ pub(super) fn prevent_allow(drive: &mut Drive, call: &Call<'_>) -> Handled {
 
 /// MMC-2 6.1.5 and 4.4.6.
 pub(super) fn load_unload(drive: &mut Drive, call: &Call<'_>) -> Handled {
+    drive.long_operation().map_or(Ok(()), Err)?;
     match (call.cdb.flag(LOAD_EJECT), call.cdb.flag(START)) {
         (false, false) => drive.abort_load(),
         (false, true) => return Err(START.invalid()),

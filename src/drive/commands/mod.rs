@@ -1,26 +1,35 @@
 //! Runs a command: the checks that all share, and then its handler from the table.
 
 mod configuration;
+mod control_blocks;
 mod description;
 mod disc_info;
 mod draft;
 mod dvd;
 mod event_status;
+mod format;
 mod identify;
+mod keys;
 mod layouts;
 mod mechanism;
 mod mode;
 mod play;
+mod pregroove;
 mod read;
 mod read_cd;
+mod session;
 mod speed;
 mod status;
 mod subchannel;
 mod table;
 mod toc;
+mod track_info;
+mod write;
 
 use super::fault::{Aftermath, Subject};
 use super::pending::Awaited;
+use super::power::Condition;
+use super::recorder::Change;
 use super::transfer::Transfer;
 use super::{Completion, Drive, Outcome, Profile, Request, Response};
 use crate::scsi::{Cdb, Field, Reply, Sense};
@@ -28,14 +37,15 @@ use table::{Command, Data, Handler};
 
 pub use description::opcodes_named;
 pub(crate) use description::{Description, describe};
-pub(super) use event_status::media_event_response;
+pub(super) use event_status::{event_response, has_event};
+pub(super) use session::MAX_CUE_SHEET_LEN;
 
 /// What a handler is given.
 struct Call<'a> {
     cdb: Cdb,
     /// The allocation length or parameter list length, where the CDB has one.
     length: usize,
-    /// The data-out of a command that takes some: `length` bytes.
+    /// The data-out of a command that takes some: `length` bytes, or all if the handler counts.
     parameters: &'a [u8],
 }
 
@@ -47,6 +57,7 @@ enum Action {
     /// A transfer from where the pickup is, which disturbs nothing.
     Glance(Transfer),
     Wait(Awaited),
+    Record(Box<Change>),
 }
 
 type Handled = Result<Action, Sense>;
@@ -119,13 +130,25 @@ fn run(
         return Ok(Outcome::Ready(Response::without_data(Completion::OVERRUN)));
     };
 
+    if drive.power.condition == Condition::Sleep && !command.passes_attention {
+        return Err(Sense::LOW_POWER_CONDITION);
+    }
+
     let origin = drive.position;
     let mut action = handle(drive, command, &call)?;
     let moves_pickup = command.stops_play && !matches!(action, Action::Glance(_));
+    let turns_disc = moves_pickup && matches!(command.handler, Handler::Medium(_));
     if moves_pickup {
         drive.stop_play();
     }
-    let mut read = if let Action::Transfer(transfer) = &mut action { Some(transfer) } else { None };
+    if turns_disc {
+        drive.wake();
+    }
+    let mut read = match &mut action {
+        Action::Transfer(transfer) => Some(transfer),
+        Action::Record(change) => change.verification.as_mut(),
+        _ => None,
+    };
     if let Some(subject) = subject {
         *after = Some(drive.strike_success(subject, read.as_deref_mut()));
     }
@@ -138,8 +161,13 @@ fn run(
         Action::Reply(reply) => Response::reply(reply.cut_to(call.length)),
         Action::Transfer(transfer) | Action::Glance(transfer) => Response::sectors(transfer),
         Action::Wait(awaited) => return Ok(drive.wait_for(request.task, awaited)),
+        Action::Record(change) => {
+            drive.fetch_deferred_disc();
+            let done = drive.schedule_change(&change);
+            return Ok(drive.respond_at(request.task, done, Response::change(change)));
+        }
     };
-    if !moves_pickup || !matches!(command.handler, Handler::Medium(_)) {
+    if !turns_disc {
         return Ok(Outcome::Ready(response));
     }
     drive.fetch_deferred_disc();
@@ -158,17 +186,20 @@ fn handle(drive: &mut Drive, command: &Command, call: &Call<'_>) -> Handled {
         Handler::Unit(handler) => return handler(drive, call),
         Handler::Medium(handler) => handler,
     };
-    let disc = drive.mounted()?.clone();
+    let disc = drive.view_of(drive.mounted()?);
+    if drive.mode.is_disabled {
+        return Err(Sense::DISABLED);
+    }
     if drive.now < drive.pickup.ready_at {
         return Err(Sense::BECOMING_READY);
     }
-    let (model, profile) = (&drive.config.model, Some(Profile::of(&disc)));
-    match command
-        .features
-        .iter()
-        .any(|&feature| feature.is_current(profile) && model.offers(feature))
-    {
+    drive.long_operation().map_or(Ok(()), Err)?;
+    let (model, profile) = (&drive.config.model, Some(Profile::of(disc.kind())));
+    match command.features.iter().any(|&feature| feature.suits(profile) && model.offers(feature)) {
         true => handler(drive, &disc, call),
+        false if command.features[0].is_for_recording() && command.stops_play => {
+            Err(Sense::CANNOT_WRITE_MEDIUM)
+        }
         // The draft has this for a DVD command on a CD (6.1.17).
         false if model.follows_draft && disc.is_cd() => Err(Sense::INVALID_OPCODE),
         false => Err(Sense::INCOMPATIBLE_FORMAT),
@@ -183,11 +214,12 @@ fn parse<'a>(command: &Command, request: Request<'a>) -> Result<Option<Call<'a>>
     cdb.require_zero(naca_flag_and_link)?;
 
     let length = match command.data {
-        Data::None | Data::InCounted => usize::MAX,
+        Data::None | Data::InCounted | Data::OutCounted => usize::MAX,
         Data::In(field) | Data::Out(field) => cdb.get(field) as usize,
     };
     let parameters = match command.data {
         Data::Out(_) => request.data_out.get(..length),
+        Data::OutCounted => Some(request.data_out),
         _ => Some(&[][..]),
     };
     Ok(parameters.map(|parameters| Call { cdb, length, parameters }))

@@ -20,7 +20,7 @@ const PARAMETERS_SAVEABLE: u8 = 0x80;
 const HEADER_LEN_6: usize = 4;
 const HEADER_LEN_10: usize = 8;
 const BLOCK_DESCRIPTOR_LEN: usize = 8;
-const BLOCK_LENGTH_OFFSET: usize = 5;
+const BLOCK_LENGTH: Field = Field::bytes(5, 7);
 
 const DISABLE_BLOCK_DESCRIPTORS: Field = Field::bit(1, 3);
 
@@ -51,7 +51,7 @@ fn block_descriptor(drive: &Drive, call: &Call<'_>) -> Reply {
     {
         return Reply::new();
     }
-    Reply::new().zeros(BLOCK_LENGTH_OFFSET).u24(len.get() as u32)
+    Reply::new().zeros(4).u32(len.get() as u32) // any density, for all blocks
 }
 
 fn pages(drive: &Drive, call: &Call<'_>) -> Result<Reply, Sense> {
@@ -84,7 +84,9 @@ fn select(drive: &mut Drive, call: &Call<'_>, header_len: usize, length_width: u
         return Ok(Action::Good);
     }
     let length_offset = header_len - length_width;
-    let descriptors_len = big_endian(part(list, length_offset, length_width)?);
+    let descriptors_len =
+        Field::bytes(0, length_width as u8 - 1).of(part(list, length_offset, length_width)?)
+            as usize;
     let block_len = match descriptors_len {
         0 => drive.mode.block_len,
         BLOCK_DESCRIPTOR_LEN => decode_block_descriptor(list, header_len)?,
@@ -94,14 +96,17 @@ fn select(drive: &mut Drive, call: &Call<'_>, header_len: usize, length_width: u
     if first_page < list.len() && !call.cdb.flag(PAGE_FORMAT) {
         return Err(PAGE_FORMAT.invalid());
     }
-    drive.mode = ModeValues { block_len, ..decode_pages(drive, list, first_page)? };
+    let values = ModeValues { block_len, ..decode_pages(drive, list, first_page)? };
+    if (values.idle, values.standby) != (drive.mode.idle, drive.mode.standby) {
+        drive.restart_power_timers();
+    }
+    drive.set_mode(values);
     Ok(Action::Good)
 }
 
 fn decode_block_descriptor(list: &[u8], offset: usize) -> Result<BlockLen, Sense> {
     let descriptor = part(list, offset, BLOCK_DESCRIPTOR_LEN)?;
-    BlockLen::new(big_endian(&descriptor[BLOCK_LENGTH_OFFSET..]))
-        .ok_or(Sense::invalid_parameter(offset + BLOCK_LENGTH_OFFSET))
+    BlockLen::new(BLOCK_LENGTH.of(descriptor) as usize).ok_or(BLOCK_LENGTH.invalid_in_list(offset))
 }
 
 fn decode_pages(drive: &Drive, list: &[u8], mut offset: usize) -> Result<ModeValues, Sense> {
@@ -119,8 +124,4 @@ fn decode_pages(drive: &Drive, list: &[u8], mut offset: usize) -> Result<ModeVal
 
 fn part(list: &[u8], offset: usize, len: usize) -> Result<&[u8], Sense> {
     list.get(offset..offset + len).ok_or(Sense::PARAMETER_LIST_LENGTH_ERROR)
-}
-
-fn big_endian(bytes: &[u8]) -> usize {
-    bytes.iter().fold(0, |value, &byte| value << 8 | usize::from(byte))
 }

@@ -3,28 +3,32 @@
 use std::ops::Range;
 
 use super::{Action, Call, Handled, draft};
+use crate::disc::recording::Ledger;
 use crate::disc::sector::SectorKind;
-use crate::disc::{Disc, Lba, STANDARD_PREGAP, Session};
-use crate::drive::Drive;
+use crate::disc::{Disc, Hole, Lba, MediumKind, STANDARD_PREGAP, Session};
 use crate::drive::shape::{BlockLen, Shape};
 use crate::drive::transfer::Transfer;
+use crate::drive::{Drive, Feature};
 use crate::scsi::{Field, Sense};
 
 pub(super) const RELATIVE_ADDRESS: Field = Field::bit(1, 0);
-const BYTE_CHECK: Field = Field::bit(1, 1);
+pub(super) const STREAMING: Field = Field::bit(10, 7);
+pub(super) const BYTE_CHECK: Field = Field::bit(1, 1);
 
 const ADDRESS_6: Field = Field::spanning(1, 4, 3);
 const LENGTH_6: Field = Field::byte(4);
 pub(super) const BLOCKS_FOR_LENGTH_0: u64 = 256;
 
 /// Where a size of CDB keeps its range of blocks.
-struct Layout {
-    address: Field,
-    length: Field,
+pub(super) struct Layout {
+    pub(super) address: Field,
+    pub(super) length: Field,
 }
 
-const CDB_10: Layout = Layout { address: Field::bytes(2, 5), length: Field::bytes(7, 8) };
-const CDB_12: Layout = Layout { address: Field::bytes(2, 5), length: Field::bytes(6, 9) };
+pub(super) const CDB_10: Layout =
+    Layout { address: Field::bytes(2, 5), length: Field::bytes(7, 8) };
+pub(super) const CDB_12: Layout =
+    Layout { address: Field::bytes(2, 5), length: Field::bytes(6, 9) };
 const CDB_16: Layout = Layout { address: Field::bytes(2, 9), length: Field::bytes(10, 13) };
 
 pub(super) fn read_6(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
@@ -40,7 +44,12 @@ pub(super) fn read_10(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handle
 }
 
 pub(super) fn read_12(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
-    CDB_12.transfer(drive, disc, call, blocks(drive, disc))
+    let mut action = CDB_12.transfer(drive, disc, call, blocks(drive, disc))?;
+    if let Action::Transfer(transfer) = &mut action {
+        transfer.is_streaming =
+            call.cdb.flag(STREAMING) && drive.config.model.offers(Feature::Streaming);
+    }
+    Ok(action)
 }
 
 pub(super) fn read_16(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
@@ -107,7 +116,7 @@ pub(super) fn transfer(
         return Ok(Action::Good);
     }
     let at_start = |sense: Sense| sense.at_sector(wanted.start.0);
-    let track = disc.track_at(wanted.start).ok_or(at_start(Sense::LBA_OUT_OF_RANGE))?;
+    let track = disc.track_at(wanted.start).ok_or_else(|| at_start(unrecorded(disc)))?;
     if track.is_audio() {
         shape.part(SectorKind::Audio).map_err(at_start)?;
     }
@@ -126,20 +135,45 @@ pub(super) fn transfer(
         Shape::Fields(_) if disc.track_at(end).is_some() => Sense::ILLEGAL_MODE_FOR_TRACK,
         _ => Sense::END_OF_USER_AREA,
     });
-    let end = end.min(wanted.end);
-    drive.position = end - 1;
+    let sectors = wanted.start..end.min(wanted.end);
+    let mut transfer = Transfer::new(disc, sectors.clone(), shape, shortfall);
+    // Audio has nothing that could fail to decode, so its link blocks are silence.
+    match disc.hole_in(&sectors) {
+        Some((lba, Hole::Blank)) => transfer.cut(lba, unrecorded(disc)),
+        Some((lba, Hole::Link)) if !track.is_audio() && !shape.is_raw() => {
+            transfer.cut(lba, Sense::UNCORRECTABLE_SECTOR);
+        }
+        _ => {}
+    }
+    drive.position = sectors.end - 1;
     drive.note_read();
-    Ok(Action::Transfer(Transfer::new(disc, wanted.start..end, shape, shortfall)))
+    Ok(Action::Transfer(transfer))
+}
+
+/// For a sector that is in no track (DVD+R 4.10).
+fn unrecorded(disc: &Disc) -> Sense {
+    if disc.kind() == MediumKind::DvdPlusR {
+        Sense::END_OF_USER_AREA
+    } else {
+        Sense::LBA_OUT_OF_RANGE
+    }
 }
 
 fn end_of_session(disc: &Disc, lba: Lba) -> Lba {
     disc.sessions().iter().map(Session::lead_out).find(|&end| end > lba).unwrap_or(lba)
 }
 
-/// The range, if it lies between the first pre-gap and the last lead-out. The sense names the
-/// first address beyond them (MMC-2 4.1.4).
+/// The range, if it lies between the first pre-gap and the last lead-out, or on a DVD+R's blank part.
+/// The sense names the first address beyond them (MMC-2 4.1.4).
 pub(super) fn sectors_on(disc: &Disc, first: i128, count: u64) -> Result<Range<Lba>, Sense> {
-    let (lowest, capacity) = (-i128::from(STANDARD_PREGAP), i128::from(disc.sectors()));
+    let end = match disc.kind() {
+        MediumKind::DvdPlusR => {
+            disc.with_ledger(Ledger::capacity).map(|sectors| Lba::ZERO + sectors)
+        }
+        _ => None,
+    };
+    let (lowest, capacity) =
+        (-i128::from(STANDARD_PREGAP), i128::from(end.unwrap_or(disc.lead_out()).0));
     if first < lowest {
         return Err(Sense::LBA_OUT_OF_RANGE.at_sector(first as i32));
     }

@@ -1,32 +1,47 @@
-//! SET CD SPEED (MMC-2 6.1.34) and GET PERFORMANCE.
+//! SET CD SPEED (MMC-2 6.1.34), and MMC-3's GET PERFORMANCE, SET STREAMING and SET READ AHEAD.
 
+use super::read::sectors_on;
 use super::{Action, Call, Handled};
-use crate::disc::Disc;
+use crate::disc::recording::Ledger;
+use crate::disc::{Disc, Lba};
 use crate::drive::Drive;
-use crate::scsi::{Field, Reply, flags};
+use crate::scsi::{Field, Reply, Sense, flags};
 
 const READ_SPEED: Field = Field::bytes(2, 3);
+const WRITE_SPEED: Field = Field::bytes(4, 5);
 
 const WRITE: Field = Field::bit(1, 2);
 const EXCEPTIONS: Field = Field::bits(1, 1, 0);
 const MAX_DESCRIPTORS: Field = Field::bytes(8, 9);
 const TYPE: Field = Field::byte(10);
 
+const STREAMING_TYPE: Field = Field::byte(8);
+const TRIGGER: Field = Field::bytes(2, 5);
+const READ_AHEAD: Field = Field::bytes(6, 9);
+
+/// Hosts that only read leave the write speed zero.
 pub(super) fn set_cd_speed(drive: &mut Drive, call: &Call<'_>) -> Handled {
     drive.speed_limit = Some(call.cdb.u16(READ_SPEED));
+    if call.cdb.flag(WRITE_SPEED) {
+        drive.recorder.speed_limit = Some(call.cdb.u16(WRITE_SPEED));
+    }
     Ok(Action::Good)
 }
 
-/// The drive reads at one speed over the whole disc, with no exceptions, and does not write.
+/// The drive works at one speed over the whole disc, with no exceptions.
 pub(super) fn get_performance(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
     const PERFORMANCE: u8 = 0;
     const WRITE_SPEEDS: u8 = 3;
     const RESERVED_EXCEPTIONS: u8 = 0b11;
     const DESCRIBES_WRITING: u8 = 1 << 1;
     const DESCRIBES_EXCEPTIONS: u8 = 1 << 0;
+    const EXACT: u32 = 1 << 25;
     const HEADER_LEN: usize = 8;
     const DESCRIPTOR_LEN: usize = 16;
 
+    let capacity = disc.with_ledger(Ledger::capacity);
+    let last = capacity.unwrap_or(disc.sectors()) - 1;
+    let nominal = |speed: u16| Reply::new().u32(0).u32(speed.into()).u32(last).u32(speed.into());
     let (kind, descriptors) = match call.cdb.u8(TYPE) {
         PERFORMANCE if call.cdb.u8(EXCEPTIONS) == RESERVED_EXCEPTIONS => {
             return Err(EXCEPTIONS.invalid());
@@ -36,14 +51,75 @@ pub(super) fn get_performance(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -
                 (DESCRIBES_WRITING, call.cdb.flag(WRITE)),
                 (DESCRIBES_EXCEPTIONS, call.cdb.flag(EXCEPTIONS)),
             ]);
-            let speed = u32::from(drive.speed());
-            let nominal = || Reply::new().u32(0).u32(speed).u32(disc.sectors() - 1).u32(speed);
-            (kind, if kind == 0 { nominal() } else { Reply::new() })
+            match kind {
+                0 => (kind, nominal(drive.speed())),
+                DESCRIBES_WRITING if capacity.is_some() => (kind, nominal(drive.write_speed())),
+                _ => (kind, Reply::new()),
+            }
         }
-        WRITE_SPEEDS => (0, Reply::new()),
+        WRITE_SPEEDS => {
+            let reading = drive.max_speed().into();
+            let descriptor =
+                |speed: u16| Reply::new().u32(EXACT).u32(last).u32(reading).u32(speed.into());
+            (
+                0,
+                drive
+                    .write_speeds()
+                    .into_iter()
+                    .filter(|_| capacity.is_some())
+                    .map(descriptor)
+                    .collect(),
+            )
+        }
         _ => return Err(TYPE.invalid()),
     };
     let reply = Reply::new().sized_u32(Reply::new().u8(kind).zeros(3).append(descriptors));
     let room = HEADER_LEN + DESCRIPTOR_LEN * usize::from(call.cdb.u16(MAX_DESCRIPTORS));
     Ok(Action::Reply(reply.cut_to(room)))
+}
+
+pub(super) fn set_streaming(drive: &mut Drive, _: &Disc, call: &Call<'_>) -> Handled {
+    const RESTORE_DEFAULTS: Field = Field::bit(0, 2);
+    const EXACT: Field = Field::bit(0, 1);
+    const START: Field = Field::bytes(4, 7);
+    const END: Field = Field::bytes(8, 11);
+    /// Kilobytes, and the milliseconds that they may take.
+    const READING: (Field, Field) = (Field::bytes(12, 15), Field::bytes(16, 19));
+    const WRITING: (Field, Field) = (Field::bytes(20, 23), Field::bytes(24, 27));
+    const DESCRIPTOR_LEN: usize = 28;
+    const MILLISECONDS: u64 = 1000;
+
+    call.cdb.require_zero(STREAMING_TYPE)?;
+    let list = call.parameters;
+    match list.len() {
+        0 => return Ok(Action::Good),
+        DESCRIPTOR_LEN => {}
+        _ => return Err(Sense::PARAMETER_LIST_LENGTH_ERROR),
+    }
+    if RESTORE_DEFAULTS.of(list) != 0 {
+        (drive.speed_limit, drive.recorder.speed_limit) = (None, None);
+        return Ok(Action::Good);
+    }
+    if END.of(list) < START.of(list) {
+        return Err(END.invalid_in_list(0));
+    }
+    let limit = |(size, time): (Field, Field), present: Option<u16>| {
+        let Some(wanted) = (size.of(list) * MILLISECONDS).checked_div(time.of(list)) else {
+            return Ok(present);
+        };
+        let speed = drive.speed_within(Some(wanted.try_into().unwrap_or(u16::MAX)));
+        let is_refused = EXACT.of(list) != 0 && u64::from(speed) != wanted;
+        if is_refused { Err(size.invalid_in_list(0)) } else { Ok(Some(speed)) }
+    };
+    let limits = (limit(READING, drive.speed_limit)?, limit(WRITING, drive.recorder.speed_limit)?);
+    (drive.speed_limit, drive.recorder.speed_limit) = limits;
+    Ok(Action::Good)
+}
+
+pub(super) fn set_read_ahead(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
+    let address = |field: Field| -> Result<Lba, Sense> {
+        Ok(sectors_on(disc, call.cdb.get(field).into(), 1)?.start)
+    };
+    drive.pickup.read_ahead = Some((address(TRIGGER)?, address(READ_AHEAD)?));
+    Ok(Action::Good)
 }

@@ -16,7 +16,8 @@ pub(super) fn test_unit_ready(_: &mut Drive, _: &Disc, _: &Call<'_>) -> Handled 
 /// Each condition is reported once, because OVMF repeats the command until it gets NO SENSE.
 pub(super) fn request_sense(drive: &mut Drive, call: &Call<'_>) -> Handled {
     call.cdb.require_zero(DESCRIPTOR_FORMAT)?;
-    let sense = drive.held_sense.or_else(|| drive.attentions.take()).unwrap_or_else(|| {
+    let sense = drive.long_operation().or(drive.held_sense.filter(|sense| !sense.tells_progress()));
+    let sense = sense.or_else(|| drive.attentions.take()).unwrap_or_else(|| {
         // With nothing wrong, the qualifier tells of audio play (MMC-2 4.2.8).
         let status = audio_status(drive.player.state(), drive.player.end_for_sense.take());
         Sense::NONE.with_qualifier(status.unwrap_or(0))

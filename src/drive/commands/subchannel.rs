@@ -3,9 +3,9 @@
 use super::toc::address;
 use super::{Action, Call, Handled};
 use crate::disc::subchannel::{ADR_ISRC, ADR_POSITION};
-use crate::disc::{Disc, Lba, Msf, TrackNumber};
+use crate::disc::{Disc, Lba, Msf, Session, TrackNumber};
 use crate::drive::{Drive, Feature, PlayEnd, PlayState};
-use crate::scsi::{Field, Reply};
+use crate::scsi::{Field, Reply, Sense};
 
 const MSF: Field = Field::bit(1, 1);
 const WANTS_Q: Field = Field::bit(2, 6);
@@ -24,7 +24,7 @@ const STATUS_END: usize = 2;
 pub(super) fn read_subchannel(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
     let data = match call.cdb.u8(FORMAT) {
         _ if !call.cdb.flag(WANTS_Q) => Reply::new(),
-        POSITION => position(disc, drive.position, call.cdb.flag(MSF)),
+        POSITION => position(disc, drive.position, call.cdb.flag(MSF))?,
         CATALOG => with_code(
             Reply::new().u8(CATALOG).zeros(3),
             disc.catalog().as_ref().map(|code| &code.0[..]),
@@ -60,8 +60,9 @@ pub(super) fn audio_status(state: PlayState, end: Option<PlayEnd>) -> Option<u8>
     }
 }
 
-fn position(disc: &Disc, lba: Lba, as_msf: bool) -> Reply {
-    let track = disc.track_at(lba).unwrap_or(disc.last_session().last_track());
+fn position(disc: &Disc, lba: Lba, as_msf: bool) -> Result<Reply, Sense> {
+    let track = disc.track_at(lba).or(disc.sessions().last().map(Session::last_track));
+    let track = track.ok_or(Sense::INCOMPATIBLE_FORMAT)?;
     // In a pre-gap the address is negative, and the time counts down.
     let relative = match as_msf {
         true => {
@@ -69,13 +70,13 @@ fn position(disc: &Disc, lba: Lba, as_msf: bool) -> Reply {
         }
         false => Reply::new().bytes(&(lba.0 - track.start.0).to_be_bytes()),
     };
-    Reply::new()
+    Ok(Reply::new()
         .u8(POSITION)
         .u8(ADR_POSITION << 4 | track.control())
         .u8(track.number.0)
         .u8(track.index_at(lba))
         .append(address(lba, as_msf))
-        .append(relative)
+        .append(relative))
 }
 
 fn with_code(head: Reply, code: Option<&[u8]>) -> Reply {

@@ -2,13 +2,15 @@
 
 use super::layouts::{self, Layout};
 use super::{
-    Call, Handled, configuration, disc_info, dvd, event_status, identify, mechanism, mode, play,
-    read, read_cd, speed, status, subchannel, toc,
+    Call, Handled, configuration, disc_info, dvd, event_status, format, identify, keys, mechanism,
+    mode, play, read, read_cd, session, speed, status, subchannel, toc, track_info, write,
 };
 use crate::disc::Disc;
 use crate::drive::Drive;
 use crate::drive::features::Feature::{
-    self, AudioPlay, CdRead, Changer, Core, DvdRead, MultiRead, RandomReadable, RemovableMedium,
+    self, AudioPlay, CdMastering, CdRead, Changer, Core, DvdPlusR, DvdRWrite, DvdRead, Formattable,
+    Incremental, MultiRead, RandomReadable, RandomWritable, RemovableMedium, RestrictedOverwrite,
+    Streaming,
 };
 use crate::scsi::{Cdb, Field, Reply, Sense};
 use Handler::{Medium, Unit};
@@ -32,6 +34,8 @@ pub(super) enum Data {
     InCounted,
     /// A parameter list of the length in this field.
     Out(Field),
+    /// As many sectors or descriptors as the handler finds.
+    OutCounted,
 }
 
 pub(super) struct Command {
@@ -96,6 +100,10 @@ impl Command {
         Self { data: Data::Out(Field::bytes(first_byte, last_byte)), ..self }
     }
 
+    const fn takes_counted(self) -> Self {
+        Self { data: Data::OutCounted, ..self }
+    }
+
     const fn passes_attention(self) -> Self {
         Self { passes_attention: true, ..self }
     }
@@ -109,6 +117,9 @@ impl Command {
     }
 }
 
+const SEQUENTIAL: &[Feature] = &[Incremental, DvdPlusR];
+const WRITING: &[Feature] = &[RandomWritable, Incremental, DvdPlusR];
+
 /// In the order of their opcodes.
 #[rustfmt::skip]
 pub(super) static COMMANDS: &[Command] = &[
@@ -116,6 +127,8 @@ pub(super) static COMMANDS: &[Command] = &[
     row(0x03, "REQUEST SENSE", &[Core], Unit(status::request_sense))
         .has(layouts::REQUEST_SENSE).replies(4, 4).passes_attention()
         .without_unit(status::request_sense_without_unit),
+    row(0x04, "FORMAT UNIT", &[Formattable], Medium(format::format_unit))
+        .has(layouts::FORMAT_UNIT).takes_counted().stops_play(),
     row(0x08, "READ (6)", &[RandomReadable], Medium(read::read_6))
         .has(layouts::READ_6).replies_counted().stops_play(),
     row(0x0b, "SEEK (6)", &[RandomReadable], Medium(read::seek_6))
@@ -131,14 +144,22 @@ pub(super) static COMMANDS: &[Command] = &[
         .has(layouts::START_STOP).stops_play(),
     row(0x1e, "PREVENT ALLOW MEDIUM REMOVAL", &[RemovableMedium], Unit(mechanism::prevent_allow))
         .has(layouts::PREVENT_ALLOW),
+    row(0x23, "READ FORMAT CAPACITIES", &[Formattable], Unit(format::read_format_capacities))
+        .replies(7, 8),
     row(0x25, "READ CAPACITY", &[RandomReadable], Medium(disc_info::read_capacity))
         .has(layouts::READ_CAPACITY).replies_counted(),
     row(0x28, "READ (10)", &[RandomReadable], Medium(read::read_10))
         .has(layouts::READ_10).replies_counted().stops_play(),
+    row(0x2a, "WRITE (10)", WRITING, Medium(write::write_10))
+        .has(layouts::READ_10).takes_counted().stops_play(),
     row(0x2b, "SEEK (10)", &[RandomReadable], Medium(read::seek_10))
         .has(layouts::SEEK_10).stops_play(),
+    row(0x2e, "WRITE AND VERIFY (10)", &[RandomWritable], Medium(write::write_and_verify_10))
+        .has(layouts::VERIFY_10).takes_counted().stops_play(),
     row(0x2f, "VERIFY (10)", &[RandomReadable], Medium(read::verify_10))
         .has(layouts::VERIFY_10).stops_play(),
+    row(0x35, "SYNCHRONIZE CACHE", &[RandomReadable], Medium(write::synchronize_cache))
+        .has(layouts::SYNCHRONIZE_CACHE),
     row(0x42, "READ SUB-CHANNEL", &[AudioPlay, CdRead], Medium(subchannel::read_subchannel))
         .has(layouts::READ_SUBCHANNEL).replies(7, 8),
     row(0x43, "READ TOC/PMA/ATIP", &[CdRead, DvdRead], Medium(toc::read_toc))
@@ -157,12 +178,26 @@ pub(super) static COMMANDS: &[Command] = &[
     row(0x4e, "STOP PLAY/SCAN", &[AudioPlay], Medium(play::stop)).stops_play(),
     row(0x51, "READ DISC INFORMATION", &[MultiRead, DvdRead], Medium(disc_info::read_disc_information))
         .has(layouts::DISC_INFORMATION).replies(7, 8),
-    row(0x52, "READ TRACK INFORMATION", &[MultiRead, DvdRead], Medium(disc_info::read_track_information))
+    row(0x52, "READ TRACK INFORMATION", &[MultiRead, DvdRead], Medium(track_info::read_track_information))
         .has(layouts::TRACK_INFORMATION).replies(7, 8),
+    row(0x53, "RESERVE TRACK", SEQUENTIAL, Medium(session::reserve_track))
+        .has(layouts::RESERVE_TRACK).stops_play(),
+    row(0x54, "SEND OPC INFORMATION", WRITING, Medium(write::send_opc_information))
+        .has(layouts::SEND_OPC).takes(7, 8).stops_play(),
     row(0x55, "MODE SELECT (10)", &[Core], Unit(mode::select_10))
         .has(layouts::MODE_SELECT).takes(7, 8),
+    row(0x58, "REPAIR TRACK", &[Incremental], Medium(session::repair_track))
+        .has(layouts::REPAIR_TRACK).stops_play(),
+    row(0x59, "READ MASTER CUE", &[CdMastering], Medium(session::read_master_cue))
+        .has(layouts::MASTER_CUE).replies(6, 8),
     row(0x5a, "MODE SENSE (10)", &[Core], Unit(mode::sense_10))
         .has(layouts::MODE_SENSE_10).replies(7, 8),
+    row(0x5b, "CLOSE TRACK/SESSION", WRITING, Medium(session::close))
+        .has(layouts::CLOSE).stops_play(),
+    row(0x5c, "READ BUFFER CAPACITY", WRITING, Unit(write::read_buffer_capacity))
+        .has(layouts::BUFFER_CAPACITY).replies(7, 8),
+    row(0x5d, "SEND CUE SHEET", &[CdMastering], Medium(session::send_cue_sheet))
+        .takes(6, 8).stops_play(),
     row(0x88, "READ (16)", &[RandomReadable], Medium(read::read_16))
         .has(layouts::READ_16).replies_counted().stops_play().not_in_draft(),
     row(0x8f, "VERIFY (16)", &[RandomReadable], Medium(read::verify_16))
@@ -170,19 +205,31 @@ pub(super) static COMMANDS: &[Command] = &[
     row(0xa0, "REPORT LUNS", &[Core], Unit(identify::report_luns))
         .has(layouts::REPORT_LUNS).replies(6, 9).passes_attention()
         .without_unit(identify::lun_list),
-    row(0xa4, "REPORT KEY", &[DvdRead], Unit(dvd::report_key))
+    row(0xa1, "BLANK", &[RestrictedOverwrite], Medium(format::blank))
+        .has(layouts::BLANK).stops_play(),
+    row(0xa3, "SEND KEY", &[DvdRead], Unit(keys::send_key))
+        .has(layouts::REPORT_KEY).takes(8, 9).not_in_draft(),
+    row(0xa4, "REPORT KEY", &[DvdRead], Unit(keys::report_key))
         .has(layouts::REPORT_KEY).replies(8, 9).not_in_draft(),
     row(0xa5, "PLAY AUDIO (12)", &[AudioPlay], Medium(play::play_12)).has(layouts::PLAY_12),
     row(0xa6, "LOAD/UNLOAD MEDIUM", &[Changer], Unit(mechanism::load_unload))
         .has(layouts::LOAD_UNLOAD).stops_play(),
+    row(0xa7, "SET READ AHEAD", &[Streaming], Medium(speed::set_read_ahead))
+        .has(layouts::SET_READ_AHEAD),
     row(0xa8, "READ (12)", &[RandomReadable], Medium(read::read_12))
         .has(layouts::READ_12).replies_counted().stops_play(),
+    row(0xaa, "WRITE (12)", WRITING, Medium(write::write_12))
+        .has(layouts::READ_12).takes_counted().stops_play(),
     row(0xac, "GET PERFORMANCE", &[RandomReadable], Medium(speed::get_performance))
         .has(layouts::GET_PERFORMANCE).replies_counted().not_in_draft(),
     row(0xad, "READ DVD STRUCTURE", &[DvdRead], Medium(dvd::read_structure))
         .has(layouts::DVD_STRUCTURE).replies(8, 9),
+    row(0xae, "WRITE AND VERIFY (12)", &[RandomWritable], Medium(write::write_and_verify_12))
+        .has(layouts::VERIFY_12).takes_counted().stops_play(),
     row(0xaf, "VERIFY (12)", &[RandomReadable], Medium(read::verify_12))
         .has(layouts::VERIFY_12).stops_play(),
+    row(0xb6, "SET STREAMING", &[Streaming], Medium(speed::set_streaming))
+        .has(layouts::SET_STREAMING).takes(9, 10),
     row(0xb9, "READ CD MSF", &[CdRead], Medium(read_cd::read_cd_msf))
         .has(layouts::READ_CD_MSF).replies_counted().stops_play(),
     row(0xba, "SCAN", &[AudioPlay], Medium(play::scan)).has(layouts::SCAN),
@@ -193,6 +240,8 @@ pub(super) static COMMANDS: &[Command] = &[
         .replies(8, 9),
     row(0xbe, "READ CD", &[CdRead], Medium(read_cd::read_cd))
         .has(layouts::READ_CD).replies_counted().stops_play(),
+    row(0xbf, "SEND DVD STRUCTURE", &[DvdPlusR, DvdRWrite], Medium(dvd::send_structure))
+        .has(layouts::DVD_STRUCTURE).takes(8, 9),
 ];
 
 pub(super) fn find(cdb: &[u8]) -> Option<&'static Command> {
@@ -212,7 +261,7 @@ mod tests {
         let data = match command.data {
             Data::None => "",
             Data::In(_) | Data::InCounted => "in",
-            Data::Out(_) => "out",
+            Data::Out(_) | Data::OutCounted => "out",
         };
         let features: Vec<_> = command.features.iter().map(|f| format!("{f:?}")).collect();
         format!(

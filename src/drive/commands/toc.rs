@@ -1,7 +1,8 @@
 //! READ TOC/PMA/ATIP (MMC-2 6.1.22). A DVD has no table of contents, so one is made up for it.
 
-use super::{Action, Call, Handled, draft};
-use crate::disc::subchannel::ADR_POSITION;
+use super::{Action, Call, Handled, draft, pregroove};
+use crate::disc::recording::CD_LEAD_IN_START;
+use crate::disc::subchannel::{ADR_POINTER, ADR_POSITION, points};
 use crate::disc::{Disc, Lba, Msf, Session, SessionNumber, Track, TrackNumber};
 use crate::drive::Drive;
 use crate::scsi::{Field, Reply, Sense};
@@ -15,6 +16,8 @@ const OLD_FORMAT: Field = Field::bits(9, 7, 6);
 const TRACKS: u8 = 0;
 const SESSION_INFO: u8 = 1;
 const FULL_TOC: u8 = 2;
+const PMA: u8 = 3;
+const ATIP: u8 = 4;
 const CD_TEXT: u8 = 5;
 
 pub(super) fn read_toc(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
@@ -22,10 +25,14 @@ pub(super) fn read_toc(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handl
     let format =
         if call.cdb.flag(FORMAT) || drive.config.model.follows_draft { FORMAT } else { OLD_FORMAT };
     let (first, as_msf) = (call.cdb.u8(TRACK_OR_SESSION), call.cdb.flag(MSF));
+    let (closed, has_pregroove) = (&disc.as_pressed(), disc.is_cd() && disc.recording().is_some());
     let body = match call.cdb.u8(format) {
-        TRACKS => tracks(disc, TrackNumber(first), as_msf)?,
-        SESSION_INFO => session_info(disc, as_msf),
-        FULL_TOC if disc.is_cd() => full_toc(disc, SessionNumber(first))?,
+        PMA if has_pregroove => pregroove::pma(drive, disc),
+        ATIP if has_pregroove => disc.with_ledger(pregroove::atip).unwrap_or_default(),
+        _ if closed.sessions().is_empty() => return Err(format.invalid()),
+        TRACKS => tracks(closed, TrackNumber(first), as_msf)?,
+        SESSION_INFO => session_info(closed, as_msf),
+        FULL_TOC if disc.is_cd() => full_toc(closed, &Room::on(disc), SessionNumber(first))?,
         CD_TEXT if disc.is_cd() => Reply::new().zeros(2).bytes(disc.text().bytes()),
         _ => return Err(format.invalid()),
     };
@@ -70,56 +77,76 @@ pub(super) fn address(lba: Lba, as_msf: bool) -> Reply {
     }
 }
 
-fn full_toc(disc: &Disc, from: SessionNumber) -> Result<Reply, Sense> {
+/// The bounds that a lead-in's pointers tell of.
+struct Room {
+    first_lead_in: Msf,
+    /// The pre-gap of a session that may yet be recorded.
+    next_session: Option<Lba>,
+    last_lead_out: Lba,
+}
+
+impl Room {
+    fn on(disc: &Disc) -> Self {
+        /// 95:00:00.
+        const PRESSED_LEAD_IN_START: Lba = Lba(-22_650);
+
+        let of_recordable = disc.with_ledger(|ledger| Self {
+            first_lead_in: CD_LEAD_IN_START.into(),
+            next_session: (!ledger.is_final).then(|| ledger.program_area()),
+            last_lead_out: Lba::ZERO + ledger.capacity(),
+        });
+        let first_lead_in = PRESSED_LEAD_IN_START.into();
+        of_recordable.unwrap_or(Self {
+            first_lead_in,
+            next_session: None,
+            last_lead_out: disc.lead_out(),
+        })
+    }
+}
+
+fn full_toc(disc: &Disc, room: &Room, from: SessionNumber) -> Result<Reply, Sense> {
     if from > disc.last_session().number {
         return Err(TRACK_OR_SESSION.invalid());
     }
     let sessions = disc.sessions().iter().filter(|session| session.number >= from);
-    let entries = sessions.map(|session| lead_in(session).append(pointers(disc, session)));
+    let entries = sessions.map(|session| lead_in(session).append(pointers(disc, room, session)));
     Ok(session_range(disc).append(entries.collect()))
 }
 
 /// The Q sub-channel entries of a session's lead-in (table 146).
 fn lead_in(session: &Session) -> Reply {
-    const FIRST_TRACK_POINT: u8 = 0xa0;
-    const LAST_TRACK_POINT: u8 = 0xa1;
-    const LEAD_OUT_POINT: u8 = 0xa2;
-
     let entry = |track: &Track, point: u8, value: [u8; 3]| {
         entry(session, ADR_POSITION << 4 | track.control(), point, [0; 4], value)
     };
     let (first, last) = (session.first_track(), session.last_track());
     let starts = session.tracks.iter().map(|t| entry(t, t.number.0, Msf::from(t.start).to_bytes()));
-    entry(first, FIRST_TRACK_POINT, [first.number.0, session.format(), 0])
-        .append(entry(last, LAST_TRACK_POINT, [last.number.0, 0, 0]))
-        .append(entry(last, LEAD_OUT_POINT, Msf::from(session.lead_out()).to_bytes()))
+    entry(first, points::FIRST_TRACK, [first.number.0, session.format(), 0])
+        .append(entry(last, points::LAST_TRACK, [last.number.0, 0, 0]))
+        .append(entry(last, points::LEAD_OUT, Msf::from(session.lead_out()).to_bytes()))
         .append(starts.collect())
 }
 
 /// The entries that lead from a session to the next, if there is one.
-fn pointers(disc: &Disc, session: &Session) -> Reply {
-    const ADR_POINTER: u8 = 5;
-    const NEXT_SESSION_POINT: u8 = 0xb0;
-    const FIRST_LEAD_IN_POINT: u8 = 0xc0;
-    const FIRST_LEAD_IN: [u8; 3] = [95, 0, 0];
-
-    let Some(next) = disc.sessions().get(usize::from(session.number.0)) else {
+fn pointers(disc: &Disc, room: &Room, session: &Session) -> Reply {
+    let next = disc.sessions().get(usize::from(session.number.0));
+    let Some(next) = next.map(|next| next.first_track().pregap_start()).or(room.next_session)
+    else {
         return Reply::new();
     };
     let adr_and_control = ADR_POINTER << 4 | session.last_track().control();
     let is_first = session.number == SessionNumber::FIRST;
-    let [minute, second, frame] = Msf::from(next.first_track().pregap_start()).to_bytes();
+    let [minute, second, frame] = Msf::from(next).to_bytes();
     let time_and_count = [minute, second, frame, 1 + u8::from(is_first)];
-    let last_lead_out = Msf::from(disc.lead_out()).to_bytes();
+    let last_lead_out = Msf::from(room.last_lead_out).to_bytes();
     let to_next =
-        entry(session, adr_and_control, NEXT_SESSION_POINT, time_and_count, last_lead_out);
+        entry(session, adr_and_control, points::NEXT_SESSION, time_and_count, last_lead_out);
     match is_first {
         true => to_next.append(entry(
             session,
             adr_and_control,
-            FIRST_LEAD_IN_POINT,
+            points::FIRST_LEAD_IN,
             [0; 4],
-            FIRST_LEAD_IN,
+            room.first_lead_in.to_bytes(),
         )),
         false => to_next,
     }

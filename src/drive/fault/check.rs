@@ -1,6 +1,7 @@
 //! Refuses a rule that could never fire.
 
 use super::{Depth, Effect, Rule};
+use crate::disc::recording::Ledger;
 use crate::disc::{Disc, Lba, STANDARD_PREGAP};
 use crate::drive::commands::{Description, describe};
 use crate::drive::{Drive, SlotNumber};
@@ -30,6 +31,9 @@ impl Drive {
             Effect::ChangerJam => {
                 require(self.mechanism.changer.is_some(), "the drive is no changer")?
             }
+            Effect::WriteError | Effect::Underrun | Effect::CalibrationError => {
+                require(self.config.model.records(), "this model does not record")?
+            }
             Effect::Status(status) => require(
                 !matches!(status, Status::Good | Status::CheckCondition),
                 "GOOD is no fault, and CHECK CONDITION needs a sense code",
@@ -55,7 +59,7 @@ impl Drive {
         };
         require(depth != Depth::Retries(0), "a sector that needs no retry has no scratch")?;
         require(self.can_read(disc), "this model cannot read that disc at all")?;
-        let last = disc.lead_out() - 1;
+        let last = Lba::ZERO + disc.with_ledger(Ledger::capacity).unwrap_or(disc.sectors()) - 1;
         require(*sectors.start() <= last.0, format!("the disc's last address is {last}"))?;
         Ok(disc.clone())
     }
@@ -87,7 +91,14 @@ fn check_opcodes(rule: &Rule) -> Result<(), RuleError> {
         Effect::ShortTransfer(_) | Effect::Corrupt(_) => {
             each(Description::returns_data, "returns no data")
         }
-        Effect::Scratch(_) => each(Description::reads_sectors, "reads no sectors"),
+        Effect::Scratch(_) => each(Description::meets_scratches, "reads no sectors"),
+        Effect::WriteError | Effect::Underrun => {
+            each(Description::writes_sectors, "writes no sectors")
+        }
+        Effect::CalibrationError => {
+            require(rule.sectors.is_none(), "calibration has no address; leave the range out")?;
+            each(Description::calibrates, "calibrates nothing")
+        }
         Effect::StuckTray | Effect::ChangerJam => require(
             rule.opcodes.is_empty() && rule.sectors.is_none(),
             "it stops movements, which have no opcode or address; leave those out",

@@ -18,6 +18,7 @@ mod held;
 mod matching;
 mod scratches;
 mod strike;
+mod writing;
 
 use std::ops::RangeInclusive;
 use std::time::Duration;
@@ -109,6 +110,13 @@ pub enum Effect {
     ChangerJam,
     /// The rule's sectors are damaged, on the disc that is in its slot when it is added.
     Scratch(Depth),
+    /// A write stops at the rule's sectors. On a CD it leaves its track damaged.
+    WriteError,
+    /// The buffer runs empty before a write that goes on from the last. The drive ends the track or
+    /// packet there, unless it can link without loss.
+    Underrun,
+    /// The laser's power cannot be calibrated, for SEND OPC INFORMATION or a disc's first write.
+    CalibrationError,
 }
 
 /// How hard a scratched sector is to read. Mode page 01h says how hard the drive tries.

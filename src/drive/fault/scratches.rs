@@ -41,7 +41,7 @@ pub(super) fn apply(transfer: &mut Transfer, scratches: &[(Range<Lba>, Depth)], 
         }
     }
     // A ripper that asks for C2 pointers judges the samples itself.
-    if transfer.is_audio() && transfer.has_error_flags() {
+    if transfer.is_streaming || (transfer.is_audio() && transfer.has_error_flags()) {
         return;
     }
 

@@ -79,8 +79,13 @@ impl Subject {
             Effect::ShortTransfer(_) | Effect::Corrupt(_) => {
                 self.is(Description::returns_data).then_some(Stage::Success)
             }
-            Effect::Scratch(_) => is_read.then_some(Stage::Success),
-            Effect::StuckTray | Effect::ChangerJam => None,
+            Effect::Scratch(_) => self.is(Description::meets_scratches).then_some(Stage::Success),
+            // The mechanism and the recorder ask for these.
+            Effect::StuckTray
+            | Effect::ChangerJam
+            | Effect::WriteError
+            | Effect::Underrun
+            | Effect::CalibrationError => None,
         }
     }
 }

@@ -1,0 +1,181 @@
+//! Blanking and formatting (MMC-2 6.1.1 and 6.1.3).
+
+use super::burn::Burn;
+use super::geometry::LINK_BLOCKS;
+use super::ledger::{Ledger, Style, Zone};
+use super::{Decided, Method, Rejection, Settings, require};
+use crate::disc::dvd::ECC_BLOCK_SECTORS;
+use crate::disc::{LEAD_IN, Lba, MediumKind, STANDARD_PREGAP};
+
+/// Table 52.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Blanking {
+    Disc,
+    Minimal,
+    Track(u32),
+    Unreserve,
+    Tail(Lba),
+    Unclose,
+    Session,
+}
+
+/// What a CD-RW's track of fixed packets takes the place of.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum PacketFormat {
+    Disc,
+    /// Nothing: it is a session after the others.
+    NewSession,
+    /// The last session's track, whose data it keeps.
+    Grow,
+}
+
+impl Burn {
+    pub(crate) fn blank(&mut self, settings: &Settings, blanking: Blanking) -> Decided {
+        require(self.ledger.medium == MediumKind::CdRw, Rejection::WrongMedium)?;
+        self.end_test();
+        self.flush();
+        let (effort, old_end) = (self.effort, self.ledger.end_of_data());
+        let mut erased = None;
+        match blanking {
+            Blanking::Disc | Blanking::Minimal => self.ledger = Ledger::erased(self.ledger.medium),
+            Blanking::Track(number) => {
+                let index = self.open_index(settings, number)?.ok_or(Rejection::BadArgument)?;
+                erased = Some(self.cut_zone(index, 0)?);
+            }
+            Blanking::Tail(lba) => {
+                let index = self.ledger.open.iter().position(|zone| zone.has_packet_at(lba));
+                let index = index.ok_or(Rejection::BadArgument)?;
+                erased =
+                    Some(self.cut_zone(index, lba.sectors_after(self.ledger.open[index].start))?);
+            }
+            Blanking::Unreserve => drop(self.ledger.open.pop().ok_or(Rejection::OutOfSequence)?),
+            Blanking::Unclose => self.unclose()?,
+            Blanking::Session => {
+                // With nothing to unclose the disc is blank, which is no error.
+                let _ = self.unclose();
+                self.ledger.open.clear();
+            }
+        }
+        if self.ledger.is_blank() {
+            self.ledger = Ledger::erased(self.ledger.medium);
+        }
+        let end = self.ledger.end_of_data();
+        // The ledger goes first, so that it never names data that is gone.
+        self.commit();
+        erased.into_iter().for_each(|sectors| self.erase(sectors));
+        self.erase_from(end);
+        self.effort = effort
+            + match blanking {
+                Blanking::Disc => self.ledger.capacity(),
+                Blanking::Minimal | Blanking::Unclose => LEAD_IN,
+                _ => old_end.sectors_after(end).max(self.ledger.min_track()),
+            };
+        Ok(())
+    }
+
+    fn erase_from(&mut self, start: Lba) {
+        let start = if start == Lba::ZERO { start - STANDARD_PREGAP } else { start };
+        self.erase(start..Lba::ZERO + self.ledger.capacity());
+    }
+
+    /// Keeps `len` sectors and the entry in the PMA. Gives the sectors that it drops.
+    fn cut_zone(&mut self, index: usize, len: u32) -> Decided<std::ops::Range<Lba>> {
+        let zone = &mut self.ledger.open[index];
+        // It has no link blocks to write from.
+        require(zone.style != Style::Uninterrupted, Rejection::WrongMode)?;
+        let dropped = zone.start + len..zone.end_of_data();
+        zone.packet_ends.retain(|&end| end < len);
+        (zone.written, zone.is_damaged) = (zone.packet_ends.last().map_or(len, |&end| end), false);
+        self.ledger.open.retain(|zone| zone.written > 0 || zone.size.is_some());
+        Ok(dropped)
+    }
+
+    fn unclose(&mut self) -> Decided {
+        let ledger = &mut self.ledger;
+        require(!ledger.has_incomplete_session(), Rejection::OutOfSequence)?;
+        ledger.open = ledger.closed.pop().ok_or(Rejection::OutOfSequence)?.zones;
+        ledger.is_final = false;
+        if ledger.closed.is_empty() {
+            (ledger.cd_text, ledger.cue_sheet) = Default::default();
+        }
+        Ok(())
+    }
+
+    /// Makes a random writable disc hold this many sectors of zeros, or with `None` all it can.
+    pub(crate) fn format(&mut self, sectors: Option<u32>) -> Decided {
+        let (medium, capacity) = (self.ledger.medium, self.ledger.capacity());
+        let sectors = sectors.unwrap_or(capacity);
+        require(medium.is_random_writable(), Rejection::WrongMedium)?;
+        let fits = (1..=capacity).contains(&sectors) && sectors.is_multiple_of(ECC_BLOCK_SECTORS);
+        require(fits, Rejection::BadArgument)?;
+        self.wipe();
+        self.ledger.formatted = sectors;
+        self.commit();
+        // A DVD+RW is ready once its lead-in is written, and formats the rest unseen.
+        self.effort = if medium == MediumKind::DvdRam { sectors } else { LEAD_IN };
+        Ok(())
+    }
+
+    fn wipe(&mut self) {
+        (self.ledger, self.stream) = (Ledger::erased(self.ledger.medium), None);
+        self.commit();
+        self.erase_from(Lba::ZERO);
+    }
+
+    /// Gives a CD-RW a closed session with one track of fixed packets. `None` takes all the room.
+    pub(crate) fn format_packets(
+        &mut self,
+        settings: &Settings,
+        format: PacketFormat,
+        sectors: Option<u32>,
+    ) -> Decided {
+        require(self.ledger.medium == MediumKind::CdRw, Rejection::WrongMedium)?;
+        let has_fixed_packets = settings.method == Method::Packets && settings.packet_len.is_some();
+        require(has_fixed_packets, Rejection::OutOfSequence)?;
+        self.end_test();
+        self.flush();
+        match format {
+            PacketFormat::Disc => self.wipe(),
+            PacketFormat::NewSession => {
+                require(!self.ledger.has_incomplete_session(), Rejection::OutOfSequence)?;
+            }
+            PacketFormat::Grow => self.unclose()?,
+        }
+        let mut zone = match &self.ledger.open[..] {
+            [] => {
+                let start = self.ledger.invisible_start().ok_or(Rejection::OutOfSequence)?;
+                settings.zone(self.ledger.medium, start)?
+            }
+            [only] => settings.check_against(self.ledger.medium, only).map(|()| only.clone())?,
+            _ => return Err(Rejection::WrongMode),
+        };
+        let room = self.ledger.room(zone.start, zone.style);
+        let size = sectors.unwrap_or(room);
+        let fits = (zone.written.max(self.ledger.min_track())..=room).contains(&size);
+        require(
+            fits && size.is_multiple_of(zone.unit(self.ledger.medium)),
+            Rejection::BadArgument,
+        )?;
+        zone.size = Some(size);
+        (self.ledger.open, self.effort) = (vec![zone], 0);
+        self.close_zone(0);
+        self.seal_session(settings.session_format, settings.allows_next_session);
+        self.commit();
+        Ok(())
+    }
+}
+
+impl Zone {
+    /// A packet's user data begins there.
+    fn has_packet_at(&self, lba: Lba) -> bool {
+        let offset = lba.sectors_after(self.start);
+        (self.start..self.end_of_data()).contains(&lba)
+            && match self.style {
+                Style::FixedPackets(len) => offset.is_multiple_of(len),
+                Style::VariablePackets => {
+                    offset == 0 || self.packet_ends.iter().any(|end| end + LINK_BLOCKS == offset)
+                }
+                _ => false,
+            }
+    }
+}

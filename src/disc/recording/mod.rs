@@ -1,0 +1,80 @@
+//! Recordable discs: the rules of each medium, and the order in which changes reach storage.
+//!
+//! A [`Burn`] checks a change and notes it at once, without I/O. What it leaves to be stored waits
+//! in a queue until somebody redeems the change's [`Receipt`].
+
+mod appending;
+mod block;
+mod burn;
+mod closing;
+mod cue_sheet;
+mod erasing;
+mod geometry;
+mod ledger;
+mod mastering;
+mod queue;
+mod raw_toc;
+mod settings;
+mod status;
+mod validity;
+mod view;
+
+use std::fmt::Debug;
+use std::io;
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::{Lba, Stored};
+
+pub(crate) use block::{BlockForm, SentSubchannel};
+pub(crate) use burn::Burn;
+pub(crate) use erasing::{Blanking, PacketFormat};
+pub(crate) use geometry::{CD_LEAD_IN_START, stored_sector_len};
+pub(crate) use ledger::{Ledger, Style};
+pub(crate) use queue::{BUFFER_LEN, Receipt, Recording};
+pub(crate) use settings::{Method, Settings};
+pub(crate) use status::TrackStatus;
+
+/// Where a recordable disc is kept.
+pub(crate) trait Store: Debug + Send + Sync {
+    /// The sectors from `first` on, which are [`stored_sector_len`] apart.
+    fn sectors_from(self: Arc<Self>, first: Lba) -> Stored;
+
+    fn write(&self, first: Lba, sectors: &[u8]) -> io::Result<()>;
+
+    /// Makes sectors read as zeros, and gives their space back.
+    fn erase(&self, sectors: Range<Lba>) -> io::Result<()>;
+
+    /// Makes all that was written durable, and then the ledger that names it.
+    fn commit(&self, ledger: &Ledger) -> io::Result<()>;
+}
+
+/// Why a change was not made. The disc is as it was.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Rejection {
+    /// It is no next writable address, and nothing that can be overwritten.
+    WrongAddress,
+    PastEnd,
+    /// The settings do not suit the track.
+    WrongMode,
+    WrongMedium,
+    WrongPacketSize,
+    OutOfSequence,
+    /// A track's number or size.
+    BadArgument,
+    /// The offset of the entry.
+    BadCueEntry(usize),
+    TooManyTracks,
+    IncompleteTrack,
+    UnfinishedReservation,
+    NotFormatted,
+    WriteProtected,
+    /// The host sent fewer bytes than its sectors have.
+    ShortData,
+}
+
+type Decided<T = ()> = Result<T, Rejection>;
+
+fn require(holds: bool, otherwise: Rejection) -> Decided {
+    if holds { Ok(()) } else { Err(otherwise) }
+}

@@ -1,0 +1,193 @@
+//! WRITE, WRITE AND VERIFY, SYNCHRONIZE CACHE, READ BUFFER CAPACITY and SEND OPC INFORMATION.
+
+use std::ops::Range;
+
+use super::read::{BYTE_CHECK, CDB_10, CDB_12, Layout, RELATIVE_ADDRESS, STREAMING};
+use super::{Action, Call, Handled};
+use crate::disc::recording::{BUFFER_LEN, Burn, Rejection};
+use crate::disc::{BLOCK_LEN, Disc, Lba, MediumKind};
+use crate::drive::fault::Effect;
+use crate::drive::recorder::{Change, OpcEntry};
+use crate::drive::shape::Shape;
+use crate::drive::transfer::Transfer;
+use crate::drive::{Completion, Drive, Request};
+use crate::scsi::{Field, Reply, Sense};
+
+const FORCE_UNIT_ACCESS: Field = Field::bit(1, 3);
+const IMMEDIATE: Field = Field::bit(1, 1);
+const IN_BLOCKS: Field = Field::bit(1, 0);
+const DO_OPC: Field = Field::bit(1, 0);
+const OPC_LIST_LENGTH: Field = Field::bytes(7, 8);
+
+/// DVD+R 4.14.
+const MAX_OPC_ENTRIES: usize = 27;
+/// The lowest address that a CD has (MMC-2 table 207). Below it, addresses count as positive.
+const LOWEST_ADDRESS: i32 = -45_150;
+
+pub(super) fn write_10(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
+    let is_forced = call.cdb.flag(FORCE_UNIT_ACCESS);
+    write(drive, disc, call, &CDB_10, is_forced).map(Action::Record)
+}
+
+pub(super) fn write_12(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
+    let is_forced = call.cdb.flag(FORCE_UNIT_ACCESS);
+    write(drive, disc, call, &CDB_12, is_forced).map(Action::Record)
+}
+
+pub(super) fn write_and_verify_10(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
+    write_and_verify(drive, disc, call, &CDB_10)
+}
+
+pub(super) fn write_and_verify_12(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
+    write_and_verify(drive, disc, call, &CDB_12)
+}
+
+fn write_and_verify(drive: &mut Drive, disc: &Disc, call: &Call<'_>, layout: &Layout) -> Handled {
+    call.cdb.require_zero(BYTE_CHECK)?;
+    let mut change = write(drive, disc, call, layout, true)?;
+    if change.completion.data_out_len > 0 && change.completion.sense.is_none() {
+        let sectors = sectors(call, layout)?;
+        change.verification = Some(Transfer::new(&disc.latest(), sectors, Shape::Verified, None));
+    }
+    Ok(Action::Record(change))
+}
+
+fn sectors(call: &Call<'_>, layout: &Layout) -> Result<Range<Lba>, Sense> {
+    call.cdb.require_zero(RELATIVE_ADDRESS)?;
+    let (first, count) = (call.cdb.get(layout.address) as i32, call.cdb.get(layout.length) as u32);
+    if count as usize > Request::MAX_DATA_OUT / BLOCK_LEN
+        && call.parameters.len() >= Request::MAX_DATA_OUT
+    {
+        return Err(layout.length.invalid());
+    }
+    if first < LOWEST_ADDRESS || first.checked_add_unsigned(count).is_none() {
+        return Err(Sense::LBA_OUT_OF_RANGE.at_sector(first));
+    }
+    Ok(Lba(first)..Lba(first) + count)
+}
+
+fn write(
+    drive: &mut Drive,
+    disc: &Disc,
+    call: &Call<'_>,
+    layout: &Layout,
+    is_forced: bool,
+) -> Result<Box<Change>, Sense> {
+    let sectors = sectors(call, layout)?;
+    if sectors.is_empty() {
+        return drive.record(disc, |_, _| Ok(0));
+    }
+    let failure = strike(drive, disc, call, &sectors)?;
+    let end = failure.map_or(sectors.end, |(lba, ..)| lba);
+    let change = drive.record(disc, |burn, settings| {
+        let part = sectors.start..end;
+        let taken = if part.is_empty() { 0 } else { burn.write(settings, part, call.parameters)? };
+        match failure {
+            Some((_, _, stop)) => stop(burn),
+            None if is_forced => burn.force(),
+            None => {}
+        }
+        Ok(taken)
+    });
+    let mut change = change.map_err(|sense| sense.at_sector(sectors.start.0))?;
+    if let Some((lba, sense, _)) = failure {
+        let Completion { data_out_len, .. } = change.completion;
+        change.completion =
+            Completion { data_out_len, ..Completion::failed(sense.at_sector(lba.0)) };
+    }
+    drive.position = (end - 1).max(Lba::ZERO);
+    Ok(change)
+}
+
+/// Where a fault rule ends a write, with what sense, and how the laser stops.
+type Failure = (Lba, Sense, fn(&mut Burn));
+
+fn strike(
+    drive: &mut Drive,
+    disc: &Disc,
+    call: &Call<'_>,
+    sectors: &Range<Lba>,
+) -> Result<Option<Failure>, Sense> {
+    if drive.faults().is_empty() {
+        drive.recorder.is_calibrated = true;
+        return Ok(None);
+    }
+    // No rule is used up by a write that is refused anyway.
+    let (recording, settings) = (drive.writable(disc)?, drive.write_settings());
+    let trial = |burn: &Burn| {
+        let written: Result<usize, Rejection> =
+            burn.clone().write(&settings, sectors.clone(), call.parameters);
+        written.map(|_| burn.is_streaming())
+    };
+    let Ok(is_streaming) = recording.look(trial) else { return Ok(None) };
+    let opcode = call.cdb.opcode();
+    if !drive.recorder.is_calibrated {
+        calibrate(drive, opcode)?;
+    }
+    let links_without_loss = drive.mode.write.is_burn_free() || disc.kind() == MediumKind::DvdPlusR;
+    if is_streaming
+        && !links_without_loss
+        && let Some(lba) = drive.write_fault(Effect::Underrun, opcode, sectors)
+    {
+        return Ok(Some((lba, Sense::LOSS_OF_STREAMING, Burn::flush)));
+    }
+    // A stream of video goes on, whatever becomes of a sector (DVD+R 6.3).
+    let failure = drive.write_fault(Effect::WriteError, opcode, sectors);
+    let failure = failure.filter(|_| !call.cdb.flag(STREAMING));
+    Ok(failure.map(|lba| (lba, Sense::WRITE_ERROR, Burn::interrupt as fn(&mut Burn))))
+}
+
+fn calibrate(drive: &mut Drive, opcode: u8) -> Result<(), Sense> {
+    drive.recorder.is_calibrated = !drive.calibration_fails(opcode);
+    if drive.recorder.is_calibrated { Ok(()) } else { Err(Sense::CALIBRATION_ERROR) }
+}
+
+/// With a disc that cannot be written the cache is empty, which is no error (MMC-2 6.1.37).
+pub(super) fn synchronize_cache(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
+    call.cdb.require_zero(RELATIVE_ADDRESS)?;
+    if drive.writable(disc).is_err() {
+        return Ok(Action::Good);
+    }
+    let mut change = drive.record(disc, |burn, _| {
+        burn.flush();
+        Ok(0)
+    })?;
+    change.meanwhile = call.cdb.flag(IMMEDIATE).then_some(Sense::LONG_WRITE_IN_PROGRESS);
+    Ok(Action::Record(change))
+}
+
+pub(super) fn read_buffer_capacity(drive: &mut Drive, call: &Call<'_>) -> Handled {
+    let recording = drive.mounted().ok().and_then(Disc::recording);
+    let free = recording.map_or(BUFFER_LEN, |recording| {
+        recording.free_buffer().saturating_sub(recording.look(Burn::buffered) as usize * BLOCK_LEN)
+    });
+    let body = match call.cdb.flag(IN_BLOCKS) {
+        true => Reply::new().u16(true.into()).zeros(4).u32((free / BLOCK_LEN) as u32),
+        false => Reply::new().zeros(2).u32(BUFFER_LEN as u32).u32(free as u32),
+    };
+    Ok(Action::Reply(Reply::new().sized_u16(body)))
+}
+
+/// MMC-2 6.1.33.
+pub(super) fn send_opc_information(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
+    drive.writable(disc)?;
+    let (entries, rest) = call.parameters.as_chunks::<{ size_of::<OpcEntry>() }>();
+    if !rest.is_empty() || entries.len() > MAX_OPC_ENTRIES {
+        return Err(OPC_LIST_LENGTH.invalid());
+    }
+    let mut entries = entries.to_vec();
+    if call.cdb.flag(DO_OPC) {
+        calibrate(drive, call.cdb.opcode())?;
+        // The power that a speed needs is this drive's own business, and here it is that speed.
+        let [high, low] = drive.write_speed().to_be_bytes();
+        entries.push([high, low, 0, 0, 0, 0, high, low]);
+    }
+    let recorder = &mut drive.recorder;
+    for entry in entries {
+        recorder.opc_table.retain(|known| known[..2] != entry[..2]);
+        recorder.opc_table.push(entry);
+        recorder.is_calibrated = true;
+    }
+    recorder.opc_table.drain(..recorder.opc_table.len().saturating_sub(MAX_OPC_ENTRIES));
+    Ok(Action::Good)
+}

@@ -1,0 +1,206 @@
+//! The writing side of the pickup: its calibration, its speed, and the long operations.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::events::UnitEvent;
+use super::mode_pages::ModeValues;
+use super::transfer::Transfer;
+use super::{Completion, Drive, Profile, Time};
+use crate::disc::recording::{Burn, Receipt, Recording, Rejection, Settings};
+use crate::disc::{Buffer, Disc, Wait};
+use crate::scsi::{Sense, Status};
+
+/// A speed in kB/s, and six bytes that are the drive's own (MMC-2 table 109).
+pub(super) type OpcEntry = [u8; 8];
+
+/// All of this is about the disc that is mounted.
+#[derive(Debug, Default)]
+pub(super) struct Recorder {
+    disc: Option<Arc<Recording>>,
+    pub(super) opc_table: Vec<OpcEntry>,
+    pub(super) is_calibrated: bool,
+    /// For the DVD tracks that are begun from now on.
+    pub(super) copy_management: u8,
+    /// In kB/s.
+    pub(super) speed_limit: Option<u16>,
+    pub(super) operation: Option<LongOperation>,
+}
+
+/// One that the host did not wait for.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct LongOperation {
+    sense: Sense,
+    start: Time,
+    pub(super) end: Time,
+}
+
+/// A change that has been made to a disc, on its way to storage.
+#[derive(Debug)]
+pub(super) struct Change {
+    receipt: Receipt,
+    /// How the command ends if storing it works.
+    pub(super) completion: Completion,
+    /// The host does not wait, and gets this sense from other commands meanwhile.
+    pub(super) meanwhile: Option<Sense>,
+    /// To be read once it is stored.
+    pub(super) verification: Option<Transfer>,
+}
+
+impl Change {
+    pub(super) fn new(receipt: Receipt, data_out_len: usize) -> Box<Self> {
+        let completion = Completion { data_out_len, ..Completion::GOOD };
+        Box::new(Self { receipt, completion, meanwhile: None, verification: None })
+    }
+
+    /// See [`super::Response::step`].
+    pub(super) fn step(&mut self, buffer: &mut dyn Buffer, wait: Wait) -> Option<Completion> {
+        let is_stored =
+            if wait == Wait::Yes { self.receipt.redeem() } else { self.receipt.peek()? };
+        let Completion { data_out_len, .. } = self.completion;
+        match &mut self.verification {
+            _ if !is_stored => Some(Completion::failed(Sense::WRITE_ERROR)),
+            Some(read) => Some(Completion { data_out_len, ..read.step(buffer, wait)? }),
+            None => Some(self.completion),
+        }
+    }
+}
+
+impl From<Rejection> for Sense {
+    fn from(rejection: Rejection) -> Self {
+        match rejection {
+            Rejection::WrongAddress => Self::INVALID_ADDRESS_FOR_WRITE,
+            Rejection::PastEnd => Self::LBA_OUT_OF_RANGE,
+            Rejection::WrongMode => Self::ILLEGAL_MODE_FOR_TRACK,
+            Rejection::WrongMedium => Self::CANNOT_WRITE_MEDIUM,
+            Rejection::WrongPacketSize => Self::INVALID_PACKET_SIZE,
+            Rejection::OutOfSequence => Self::COMMAND_SEQUENCE_ERROR,
+            Rejection::BadArgument | Rejection::ShortData => Self::INVALID_FIELD_IN_CDB,
+            Rejection::BadCueEntry(offset) => Self::invalid_parameter(offset),
+            Rejection::TooManyTracks => Self::NO_MORE_RESERVATIONS,
+            Rejection::IncompleteTrack => Self::INCOMPLETE_TRACK_IN_SESSION,
+            Rejection::UnfinishedReservation => Self::UNFINISHED_RESERVED_TRACK,
+            Rejection::NotFormatted => Self::MEDIUM_NOT_FORMATTED,
+            Rejection::WriteProtected => Self::WRITE_PROTECTED,
+        }
+    }
+}
+
+impl Drive {
+    pub(super) fn write_settings(&self) -> Settings {
+        self.mode.write.settings(self.recorder.copy_management)
+    }
+
+    /// The disc that may be written, or why it may not.
+    pub(super) fn writable<'a>(&self, disc: &'a Disc) -> Result<&'a Arc<Recording>, Sense> {
+        let recording = disc.recording().ok_or(Sense::CANNOT_WRITE_MEDIUM)?;
+        let is_protected = recording.is_write_protected() || self.mode.is_write_protected;
+        if is_protected { Err(Sense::WRITE_PROTECTED) } else { Ok(recording) }
+    }
+
+    /// Makes a change, unless too many wait to be stored. `change` says how much data it took.
+    pub(super) fn record(
+        &mut self,
+        disc: &Disc,
+        change: impl FnOnce(&mut Burn, &Settings) -> Result<usize, Rejection>,
+    ) -> Result<Box<Change>, Sense> {
+        let (recording, settings) = (self.writable(disc)?, self.write_settings());
+        let unmade = |completion: Completion| {
+            let mut change = Change::new(recording.backlog(), 0);
+            change.completion = completion;
+            Ok(change)
+        };
+        if recording.free_buffer() == 0 {
+            return unmade(Completion::with_status(Status::TaskSetFull));
+        }
+        match recording.change(|burn| change(burn, &settings)) {
+            Ok((taken, receipt)) => Ok(Change::new(receipt, taken)),
+            Err(Rejection::ShortData) => unmade(Completion::OVERRUN),
+            Err(rejection) => Err(rejection.into()),
+        }
+    }
+
+    /// Gives a change the time that it takes, and says when its command ends.
+    pub(super) fn schedule_change(&mut self, change: &Change) -> Time {
+        let profile = self.profile().unwrap_or(Profile::CdR);
+        let bytes = u64::from(change.receipt.effort) * profile.bytes_per_sector();
+        let writing = Duration::from_millis(bytes) / u32::from(self.write_speed());
+        let start = self.schedule(self.position, self.position..self.position);
+        if !self.config.timing.limits_rate {
+            return if change.meanwhile.is_some() { self.now } else { start };
+        }
+        let end = start.max(self.now) + writing;
+        self.pickup.free_at = end;
+        let Some(sense) = change.meanwhile else { return end };
+        if end > self.now {
+            self.recorder.operation = Some(LongOperation { sense, start: self.now, end });
+            self.announce_operation();
+        }
+        self.now
+    }
+
+    /// Why the drive is not ready, with how far it has come.
+    pub(super) fn long_operation(&self) -> Option<Sense> {
+        let LongOperation { sense, start, end } = self.recorder.operation?;
+        let since_start = |time: Time| time.since_power_on() - start.since_power_on();
+        Some(sense.with_progress(since_start(self.now).div_duration_f64(since_start(end))))
+    }
+
+    pub(super) fn finish_long_operation(&mut self) {
+        if self.recorder.operation.take_if(|operation| operation.end <= self.now).is_some() {
+            self.announce_operation();
+        }
+    }
+
+    /// DVD+R 4.1 wants an event when the drive stops being ready, and when it is ready again.
+    fn announce_operation(&mut self) {
+        self.raise_unit_event(UnitEvent::Operational);
+        self.raise_unit_event(UnitEvent::Busy);
+    }
+
+    /// In kB/s. The drive can write as fast as it reads.
+    pub(super) fn write_speed(&self) -> u16 {
+        self.speed_within(self.recorder.speed_limit)
+    }
+
+    /// The speeds that the drive lists for writing, the fastest first.
+    pub(super) fn write_speeds(&self) -> Vec<u16> {
+        let (profile, most) = (self.profile().unwrap_or(Profile::CdR), self.max_speed());
+        let slower = [32, 16, 8, 4, 2, 1].map(|multiple| profile.speed(multiple));
+        [most].into_iter().chain(slower.into_iter().filter(|&speed| speed < most)).collect()
+    }
+
+    pub(super) fn take_up_recordable(&mut self) {
+        self.recorder.disc = self.mounted().ok().and_then(Disc::recording).cloned();
+    }
+
+    pub(super) fn let_go_of_recordable(&mut self) {
+        self.park();
+        self.recorder = Recorder::default();
+    }
+
+    /// For a reset, which leaves a track that was being written damaged.
+    pub(super) fn interrupt_recording(&mut self) {
+        self.settle_recordable(Burn::interrupt);
+    }
+
+    /// Does what new mode values ask of a recording (MMC-2 7.1.3 and 7.1.7).
+    pub(super) fn set_mode(&mut self, new: ModeValues) {
+        let old = std::mem::replace(&mut self.mode, new);
+        if old.write.is_test() && !new.write.is_test() {
+            self.settle_recordable(Burn::end_test);
+        }
+        if new.is_write_protected && !old.is_write_protected {
+            self.settle_recordable(Burn::flush);
+        }
+    }
+
+    /// Finishes and stores what has been written to the disc, as when it is taken out.
+    pub(crate) fn park(&mut self) {
+        self.settle_recordable(Burn::release);
+    }
+
+    fn settle_recordable(&self, change: fn(&mut Burn)) {
+        self.recorder.disc.iter().for_each(|recording| recording.settle(change));
+    }
+}

@@ -1,0 +1,102 @@
+//! A recordable disc in a file of our own format. docs/recording.md describes it.
+
+#[cfg(test)]
+mod crashes;
+mod platter;
+mod record;
+mod store;
+
+use std::collections::HashMap;
+use std::fs::{File, TryLockError};
+use std::io::{self, Write};
+use std::os::unix::fs::MetadataExt;
+use std::sync::{Arc, Weak};
+
+use parking_lot::Mutex;
+
+use super::error::{Cause, refuse};
+use super::file::FileSource;
+use super::iso;
+use super::opener::Opener;
+use crate::disc::recording::{Ledger, Recording};
+use crate::disc::{Disc, MediumKind};
+use store::FileStore;
+
+/// With its device.
+type Inode = (u64, u64);
+
+/// The discs that are open for writing. Opening one again gives the same disc.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Writers(Arc<Mutex<HashMap<Inode, Weak<Recording>>>>);
+
+/// An ISO may begin with anything, even a copy of our header, and must never be written.
+pub(super) fn recognise(file: &Arc<FileSource>) -> Result<bool, Cause> {
+    Ok(record::has_magic(&file.peek(0, record::HEADER_LEN)?) && !iso::recognise(file)?)
+}
+
+pub(super) fn parse(opener: &mut Opener<'_>, file: &Arc<FileSource>) -> Result<Disc, Cause> {
+    let recording = match &opener.options.writers {
+        Some(writers) => writers.open(file)?,
+        None => None,
+    };
+    if recording.is_none() && opener.options.writers.is_some() {
+        opener.warn("this user may not write to it, so the disc is write-protected");
+    }
+    recording.map_or_else(|| load(Arc::clone(file), true), Ok).map(Disc::recordable)
+}
+
+fn load(file: Arc<FileSource>, is_write_protected: bool) -> Result<Arc<Recording>, Cause> {
+    let (store, ledger) = FileStore::open(file)?;
+    Ok(Recording::new(ledger, Arc::new(store), is_write_protected).into())
+}
+
+impl Writers {
+    /// `None` if the file cannot be written.
+    fn open(&self, source: &FileSource) -> Result<Option<Arc<Recording>>, Cause> {
+        use io::ErrorKind::{PermissionDenied, ReadOnlyFilesystem};
+
+        let identity = |file: &File| file.metadata().map(|data| (data.dev(), data.ino()));
+        let (key, mut writers) = (identity(source.file())?, self.0.lock());
+        writers.retain(|_, recording| recording.strong_count() > 0);
+        if let Some(known) = writers.get(&key).and_then(Weak::upgrade) {
+            return Ok(Some(known));
+        }
+        let file = match File::options().read(true).write(true).open(source.path()) {
+            Err(error) if matches!(error.kind(), PermissionDenied | ReadOnlyFilesystem) => {
+                return Ok(None);
+            }
+            opened => opened?,
+        };
+        if identity(&file)? != key {
+            refuse!("it was replaced while it was being opened; try again");
+        }
+        // Root may open anything, and still means it when it takes the write permission away.
+        if file.metadata()?.permissions().readonly() {
+            return Ok(None);
+        }
+        match file.try_lock() {
+            Err(TryLockError::WouldBlock) => {
+                refuse!("another backend has it open for writing; eject it there, or use a copy")
+            }
+            Err(TryLockError::Error(error)) => return Err(error.into()),
+            Ok(()) => {}
+        }
+        let recording = load(FileSource::new(source.path(), file)?.into(), false)?;
+        writers.insert(key, Arc::downgrade(&recording));
+        Ok(Some(recording))
+    }
+}
+
+/// Writes the whole file of a new disc, which has holes where nothing is yet.
+pub(crate) fn write_blank(
+    medium: MediumKind,
+    file: &mut (impl Write + io::Seek),
+) -> io::Result<()> {
+    file.write_all(&record::header())?;
+    let record = record::encode(&Ledger::new(medium), 0)?;
+    for offset in record::OFFSETS {
+        file.seek(io::SeekFrom::Start(offset))?;
+        file.write_all(&record)?;
+    }
+    Ok(())
+}

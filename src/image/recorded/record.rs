@@ -1,0 +1,70 @@
+//! The header of a recorded disc's file, and the two copies of its ledger.
+
+use std::io;
+
+use crc::{CRC_32_ISO_HDLC, Crc};
+
+use crate::disc::recording::Ledger;
+use crate::image::binary::{le_u32, le_u64};
+use crate::image::error::{Cause, refuse};
+
+const MAGIC: &[u8; 16] = b"vhost-cdrom disc";
+const VERSION: u32 = 1;
+pub(super) const HEADER_LEN: usize = MAGIC.len() + 4;
+
+/// The first copy is written first, and so counts if it is whole.
+pub(super) const OFFSETS: [u64; 2] = [1 << 12, 1 << 20];
+pub(super) const DATA_OFFSET: u64 = 2 << 20;
+const MAX_LEN: usize = (OFFSETS[1] - OFFSETS[0]) as usize;
+
+// A record: its checksum, the length of its JSON, the bytes that the file has at least, the JSON.
+const JSON_LEN_AT: usize = 4;
+const FILE_LEN_AT: usize = 8;
+pub(super) const PREFIX_LEN: usize = 16;
+
+const CHECKSUM: Crc<u32> = Crc::<u32>::new(&CRC_32_ISO_HDLC);
+
+pub(super) fn header() -> Vec<u8> {
+    [&MAGIC[..], &VERSION.to_le_bytes()].concat()
+}
+
+pub(super) fn has_magic(header: &[u8]) -> bool {
+    header.starts_with(MAGIC)
+}
+
+pub(super) fn check_version(header: &[u8]) -> Result<(), Cause> {
+    match header.get(..HEADER_LEN).map(|header| le_u32(header, MAGIC.len())) {
+        Some(VERSION) => Ok(()),
+        None | Some(0) => {
+            refuse!("it is a recorded disc whose header is damaged; restore it from a copy")
+        }
+        Some(newer) => refuse!(
+            "it is a recorded disc of format version {newer}, and this program reads version \
+             {VERSION}; upgrade it"
+        ),
+    }
+}
+
+pub(super) fn encode(ledger: &Ledger, file_len: u64) -> io::Result<Vec<u8>> {
+    let json = serde_json::to_vec(ledger)?;
+    if PREFIX_LEN + json.len() > MAX_LEN {
+        return Err(io::Error::other("the disc's ledger has outgrown its place"));
+    }
+    let covered = [&(json.len() as u32).to_le_bytes()[..], &file_len.to_le_bytes(), &json].concat();
+    Ok([&CHECKSUM.checksum(&covered).to_le_bytes()[..], &covered].concat())
+}
+
+/// The length of the record that begins with `prefix`.
+pub(super) fn len(prefix: &[u8]) -> usize {
+    (PREFIX_LEN + le_u32(prefix, JSON_LEN_AT) as usize).min(MAX_LEN)
+}
+
+pub(super) fn is_whole(record: &[u8]) -> bool {
+    CHECKSUM.checksum(&record[JSON_LEN_AT..]) == le_u32(record, 0)
+}
+
+/// The ledger in a whole record, and the bytes that its file has at least.
+pub(super) fn decode(record: &[u8]) -> Option<(Ledger, u64)> {
+    let ledger = serde_json::from_slice(&record[PREFIX_LEN..]).ok().filter(Ledger::is_valid)?;
+    Some((ledger, le_u64(record, FILE_LEN_AT)))
+}

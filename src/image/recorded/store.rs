@@ -1,0 +1,137 @@
+//! Keeps sectors and the ledger in a file so that a crash at any moment leaves a sound disc.
+
+use std::io;
+use std::ops::Range;
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+
+use super::platter::Platter;
+use super::record::{self, DATA_OFFSET, OFFSETS};
+use crate::disc::recording::{Ledger, Store, stored_sector_len};
+use crate::disc::{
+    Buffer, ByteSource, Lba, MediumKind, STANDARD_PREGAP, SectorFormat, Stored, Wait,
+};
+use crate::image::error::{Cause, refuse};
+
+#[derive(Debug)]
+pub(super) struct FileStore {
+    platter: Arc<dyn Platter>,
+    medium: MediumKind,
+    committed: Mutex<Committed>,
+}
+
+#[derive(Debug)]
+struct Committed {
+    record: Vec<u8>,
+    /// Which copies have been given that record.
+    is_written: [bool; 2],
+    file_len: u64,
+}
+
+impl FileStore {
+    pub(super) fn open(platter: Arc<dyn Platter>) -> Result<(Self, Ledger), Cause> {
+        let size = platter.size()?;
+        let read = |offset: u64, len: usize| -> io::Result<Vec<u8>> {
+            let mut bytes = vec![0; len];
+            let held = size.saturating_sub(offset).min(len as u64) as usize;
+            (&*platter as &dyn ByteSource).read_exact(offset, &mut bytes[..held], Wait::Yes)?;
+            Ok(bytes)
+        };
+        record::check_version(&read(0, record::HEADER_LEN)?)?;
+        let copy = |offset: u64| read(offset, record::len(&read(offset, record::PREFIX_LEN)?));
+        let copies = [copy(OFFSETS[0])?, copy(OFFSETS[1])?];
+        let record = copies.iter().find(|copy| record::is_whole(copy));
+        let Some((record, (ledger, file_len))) = record.and_then(|r| Some((r, record::decode(r)?)))
+        else {
+            refuse!(
+                "it is a recorded disc whose table of contents is damaged; restore it from a copy"
+            );
+        };
+        if size < file_len {
+            refuse!(
+                "it is a recorded disc that has {size} bytes, and needs {file_len}; it is cut short, \
+                 so copy it again"
+            );
+        }
+        let is_written = copies.each_ref().map(|copy| copy == record);
+        let committed = Committed { record: record.clone(), is_written, file_len }.into();
+        Ok((Self { platter, medium: ledger.medium, committed }, ledger))
+    }
+
+    fn offset(&self, lba: Lba) -> u64 {
+        let first = if self.medium.is_cd() { Lba::ZERO - STANDARD_PREGAP } else { Lba::ZERO };
+        DATA_OFFSET
+            + u64::from(lba.max(first).sectors_after(first)) * stored_sector_len(self.medium) as u64
+    }
+}
+
+impl Store for FileStore {
+    fn sectors_from(self: Arc<Self>, first: Lba) -> Stored {
+        let (offset, stride) = (self.offset(first), stored_sector_len(self.medium));
+        let format =
+            if self.medium.is_cd() { SectorFormat::RawOrEmpty } else { SectorFormat::UserData };
+        Stored::new(self, offset, format).with_stride(stride)
+    }
+
+    fn write(&self, first: Lba, sectors: &[u8]) -> io::Result<()> {
+        self.platter.write_at(self.offset(first), sectors)
+    }
+
+    fn erase(&self, sectors: Range<Lba>) -> io::Result<()> {
+        let (start, end, size) =
+            (self.offset(sectors.start), self.offset(sectors.end), self.platter.size()?);
+        if start >= size {
+            Ok(())
+        } else if end >= size && start >= self.committed.lock().file_len {
+            self.platter.truncate(start)
+        } else {
+            self.platter.zero(start, end.min(size) - start)
+        }
+    }
+
+    /// While one copy is being written, the other is durable and names only durable data.
+    fn commit(&self, ledger: &Ledger) -> io::Result<()> {
+        let committed = &mut *self.committed.lock();
+        let end = ledger.end_of_data();
+        let file_len =
+            if end == Lba::ZERO { 0 } else { self.offset(end).min(self.platter.size()?) };
+        let record = record::encode(ledger, file_len)?;
+        if !committed.is_written[1] {
+            self.platter.write_at(OFFSETS[1], &committed.record)?;
+            committed.is_written[1] = true;
+        }
+        self.platter.sync()?;
+        if record == committed.record && committed.is_written[0] {
+            return Ok(());
+        }
+        committed.is_written[0] = false;
+        // Either ledger may be the one that is found, until the new one is durable.
+        committed.file_len = committed.file_len.max(file_len);
+        self.platter.write_at(OFFSETS[0], &record)?;
+        self.platter.sync()?;
+        let is_mirrored = self.platter.write_at(OFFSETS[1], &record).is_ok();
+        *committed = Committed { record, is_written: [true, is_mirrored], file_len };
+        Ok(())
+    }
+}
+
+/// What has not been written reads as zeros, beyond the file's end too.
+impl ByteSource for FileStore {
+    fn read(
+        &self,
+        offset: u64,
+        len: usize,
+        buffer: &mut dyn Buffer,
+        at: usize,
+        wait: Wait,
+    ) -> io::Result<usize> {
+        match self.platter.read(offset, len, buffer, at, wait)? {
+            0 => {
+                buffer.zero(at, len);
+                Ok(len)
+            }
+            read => Ok(read),
+        }
+    }
+}
