@@ -17,9 +17,10 @@ if ! cargo clippy --version >/dev/null 2>&1 || ! cargo fmt --version >/dev/null 
 fi
 
 cargo fmt --check
+rustfmt --check --edition 2024 fuzz/targets/*.rs
 cargo check --locked
 cargo check --locked --no-default-features
-cargo clippy --locked --all-targets --test guest -- -D warnings
+cargo clippy --locked --all-features --all-targets --test guest -- -D warnings
 RUSTDOCFLAGS='-D warnings' cargo doc --locked --no-deps
 git ls-files -z '*.sh' .ci/run tests/guest/init | xargs -0 shellcheck --external-sources
 git ls-files -z '*.py' | xargs -0 "$target/venv/bin/ruff" check --no-cache

@@ -9,6 +9,11 @@ install_rust
 # First, as installing QEMU removes a qemu-utils of another version.
 build_guest
 install_packages bchunk bzip2 flac lame mame-tools qemu-utils sox tshark vorbis-tools zip
+install_packages dpkg-dev libvirt-clients libvirt-daemon libvirt-daemon-driver-qemu libxml2-utils systemd
+# As root, libvirt does not start without its user, which only its daemon's package would add.
+if [ "$(id -u)" -eq 0 ] && ! getent passwd libvirt-qemu >/dev/null; then
+    useradd --system --user-group --shell /usr/sbin/nologin libvirt-qemu
+fi
 install_python_tools
 cargo test --locked
 cargo run --locked --example driver_test

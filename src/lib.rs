@@ -36,12 +36,20 @@ pub mod image;
 mod names;
 pub mod scsi;
 
+#[cfg(feature = "fuzzing")]
+#[doc(hidden)]
+#[path = "fuzzing.rs"]
+pub mod __fuzzing;
 #[cfg(feature = "backend")]
 mod bus;
 #[cfg(feature = "backend")]
 mod cli;
 #[cfg(feature = "backend")]
 mod control;
+#[cfg(feature = "backend")]
+mod staged;
+#[cfg(feature = "backend")]
+mod state;
 #[cfg(feature = "backend")]
 mod virtio;
 

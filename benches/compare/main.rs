@@ -11,6 +11,7 @@ mod guest;
 mod host;
 mod recording;
 mod sampling;
+mod soak;
 mod swapping;
 mod tracing;
 
@@ -29,6 +30,8 @@ const PARTS: &[(&str, Part)] = &[
     ("swapping", swapping::run),
     ("audio", audio::run),
     ("recording", recording::run),
+    ("soak", soak::run),
+    ("scaling", soak::run_scaling),
     ("tracing", tracing::run),
     ("baseline", baseline::run),
     ("guest", guest::run),

@@ -6,32 +6,36 @@ use parking_lot::Mutex;
 
 use crate::drive::Time;
 
-pub(crate) enum Clock {
-    /// Since this moment.
-    Real(Instant),
-    Manual(Mutex<Time>),
-}
+/// A time, and for the real clock the moment at which it was that time.
+pub(crate) struct Clock(Mutex<(Time, Option<Instant>)>);
 
 impl Clock {
     pub(crate) fn real() -> Self {
-        Self::Real(Instant::now())
+        Self(Mutex::new((Time::ZERO, Some(Instant::now()))))
     }
 
     pub(crate) fn manual() -> Self {
-        Self::Manual(Mutex::new(Time::ZERO))
+        Self(Mutex::default())
+    }
+
+    pub(super) fn is_real(&self) -> bool {
+        self.0.lock().1.is_some()
     }
 
     pub(super) fn now(&self) -> Time {
-        match self {
-            Self::Real(start) => Time::ZERO + start.elapsed(),
-            Self::Manual(now) => *now.lock(),
-        }
+        let (time, moment) = *self.0.lock();
+        moment.map_or(time, |moment| time + moment.elapsed())
     }
 
+    pub(super) fn set(&self, now: Time) {
+        let mut reading = self.0.lock();
+        *reading = (now, reading.1.map(|_| Instant::now()));
+    }
+
+    /// Only a manual clock can be moved.
     pub(super) fn advance(&self, duration: Duration) -> Option<Time> {
-        let Self::Manual(now) = self else { return None };
-        let mut now = now.lock();
-        *now = *now + duration;
-        Some(*now)
+        let (time, None) = &mut *self.0.lock() else { return None };
+        *time = *time + duration;
+        Some(*time)
     }
 }

@@ -8,7 +8,9 @@ pub(crate) mod names {
     // QEMU's
     pub(crate) const TRAY_MOVED: &str = "DEVICE_TRAY_MOVED";
     pub(crate) const SHUTDOWN: &str = "SHUTDOWN";
+    pub(crate) const DELETED: &str = "DEVICE_DELETED";
     // Ours
+    pub(crate) const ADDED: &str = "DEVICE_ADDED";
     pub(crate) const INSERTED: &str = "MEDIUM_INSERTED";
     pub(crate) const REMOVED: &str = "MEDIUM_REMOVED";
     pub(crate) const FIRST_READ: &str = "MEDIUM_FIRST_READ";

@@ -1,25 +1,32 @@
 //! The running drives: each behind its own lock, on one clock, shared by every connection.
 
+mod activity;
 mod alarm;
 mod audio_out;
+mod bays;
 mod clock;
 pub(crate) mod events;
-pub(crate) mod output;
+mod models;
+mod output;
 pub(crate) mod trace;
 
 use std::io;
 use std::path::Path;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, OnceLock};
 use std::thread;
 use std::time::{Duration, Instant};
 
 use parking_lot::{Mutex, RwLock};
 
 use crate::drive::{Drive, Notice, Time};
+use activity::Activity;
 use alarm::Alarm;
 pub(crate) use audio_out::AudioOut;
+use bays::Bay;
+pub(crate) use bays::{Resident, check_id};
 pub(crate) use clock::Clock;
+pub(crate) use models::{Models, Overrides};
 use trace::{Record, Tracer};
 
 /// Targets 0 to 254. Windows takes the highest target number, 255, as a count.
@@ -28,7 +35,7 @@ pub(crate) const MAX_DRIVES: usize = 255;
 /// While a drive plays, its samples are passed on this often.
 const AUDIO_INTERVAL: Duration = Duration::from_millis(40);
 
-/// The SCSI target number of a drive that exists.
+/// The SCSI target number of a drive that exists, or did when this was made.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Target(u8);
 
@@ -45,57 +52,50 @@ pub(crate) trait Observer: Send + Sync {
 
     fn notice(&self, _target: Target, _notice: &Notice) {}
 
+    /// The drive has been added, or removed. This one is called with no drive's lock held.
+    fn plugged(&self, _target: Target, _is_there: bool) {}
+
     /// Waits until what it has heard is in its file. This one is called with no lock held.
     fn catch_up(&self, _deadline: Option<Instant>) {}
 }
 
 pub(crate) struct Bus {
-    drives: Vec<Mutex<Drive>>,
-    /// What people call each drive.
-    ids: Vec<String>,
+    /// One for each target.
+    bays: Vec<OnceLock<Box<Bay>>>,
+    /// Held while drives are added or removed.
+    plugging: Mutex<()>,
     has_vmm: AtomicBool,
     clock: Clock,
     alarm: Alarm,
+    pub(crate) activity: Activity,
     pub(crate) tracer: Arc<Tracer>,
     observers: RwLock<Vec<Arc<dyn Observer>>>,
 }
 
 impl Bus {
-    /// Puts the drives at targets 0, 1, ... and starts the thread that wakes them on time.
-    pub(crate) fn start(drives: Vec<(String, Drive)>, clock: Clock) -> io::Result<Arc<Self>> {
-        let (ids, drives) = drives.into_iter().map(|(id, drive)| (id, Mutex::new(drive))).unzip();
-        let bus = Arc::new(Self {
-            drives,
-            ids,
+    /// With no drives.
+    pub(crate) fn new(clock: Clock) -> Arc<Self> {
+        Arc::new(Self {
+            bays: std::iter::repeat_with(OnceLock::new).take(MAX_DRIVES).collect(),
+            plugging: Mutex::default(),
             has_vmm: AtomicBool::new(false),
             clock,
             alarm: Alarm::default(),
+            activity: Activity::default(),
             tracer: Arc::default(),
             observers: RwLock::default(),
-        });
-        if matches!(bus.clock, Clock::Real(_)) {
-            let timekeeper = Arc::clone(&bus);
+        })
+    }
+
+    /// Starts the thread that wakes the drives on time.
+    pub(crate) fn start(self: &Arc<Self>) -> io::Result<()> {
+        if self.clock.is_real() {
+            let timekeeper = Arc::clone(self);
             thread::Builder::new()
                 .name("timekeeper".into())
                 .spawn(move || timekeeper.keep_time())?;
         }
-        Ok(bus)
-    }
-
-    pub(crate) fn target(&self, number: u8) -> Option<Target> {
-        (usize::from(number) < self.drives.len()).then_some(Target(number))
-    }
-
-    pub(crate) fn targets(&self) -> impl Iterator<Item = Target> {
-        (0..=u8::MAX).map_while(|number| self.target(number))
-    }
-
-    pub(crate) fn id(&self, target: Target) -> &str {
-        &self.ids[usize::from(target.0)]
-    }
-
-    pub(crate) fn find(&self, id: &str) -> Option<Target> {
-        self.targets().find(|&target| self.id(target) == id)
+        Ok(())
     }
 
     pub(crate) fn has_vmm(&self) -> bool {
@@ -108,7 +108,7 @@ impl Bus {
 
     /// Runs `work` on a drive with the current time, and passes on what followed from it.
     pub(crate) fn with<R>(&self, target: Target, work: impl FnOnce(&mut Drive, Time) -> R) -> R {
-        let mut drive = self.drives[usize::from(target.0)].lock();
+        let mut drive = self.bay(target).drive.lock();
         let now = self.clock.now();
         let result = work(&mut drive, now);
         if drive.has_finished() {
@@ -124,7 +124,12 @@ impl Bus {
         if let Some(time) = drive.next_wake().into_iter().chain(next_samples).min() {
             self.alarm.ring_by(time);
         }
+        self.activity.note();
         result
+    }
+
+    pub(crate) fn peek<R>(&self, target: Target, look: impl FnOnce(&Drive) -> R) -> R {
+        look(&self.bay(target).drive.lock())
     }
 
     pub(crate) fn add_observer(&self, observer: Arc<dyn Observer>) {
@@ -147,12 +152,13 @@ impl Bus {
     /// When a command that the drive was done with at `ready` has ended. Moving its data takes no
     /// time on a manual clock, which may have been moved on meanwhile.
     pub(crate) fn end_time(&self, ready: Time) -> Time {
-        if matches!(self.clock, Clock::Real(_)) { self.now() } else { ready }
+        if self.clock.is_real() { self.now() } else { ready }
     }
 
     pub(crate) fn start_trace(&self, path: &Path) -> Result<(), String> {
+        let _plugging = self.plugging.lock();
         self.tracer
-            .start(path, self.ids.clone())
+            .start(path, self.targets().map(|target| (target, self.id(target))).collect())
             .map_err(|error| format!("cannot trace to {path:?}: {error}"))
     }
 
@@ -200,9 +206,15 @@ mod tests {
             Drive::new(DriveConfig { timing, ..Default::default() }, None)
         };
         let travel_times = [Duration::from_secs(3600), Duration::from_millis(1)];
-        let bus =
-            Bus::start(travel_times.map(|time| (String::new(), drive(time))).into(), Clock::real())
-                .unwrap();
+        let resident =
+            |(time, target)| Resident { id: format!("cd{target}"), target, drive: drive(time) };
+        let bus = Bus::new(Clock::real());
+        bus.replace_all(
+            travel_times.into_iter().zip(0..).map(resident).collect(),
+            Time::ZERO,
+            false,
+        );
+        bus.start().unwrap();
         let (sender, finished) = channel();
         bus.add_observer(Arc::new(sender));
 

@@ -2,10 +2,11 @@
 
 use std::fs::{self, File};
 use std::io;
-use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
 use rustix::fs::{FlockOperation, Mode, OFlags, fcntl_setfl, flock};
+
+use crate::staged::is_open_here;
 
 /// An earlier output of the same `kind` is replaced, unless another backend still writes it.
 pub(super) fn create(
@@ -39,11 +40,4 @@ pub(super) fn open_pipe(path: &Path) -> io::Result<File> {
         rustix::fs::open(path, OFlags::WRONLY | OFlags::NONBLOCK | OFlags::CLOEXEC, Mode::empty())?;
     fcntl_setfl(&fd, OFlags::empty())?;
     Ok(fd.into())
-}
-
-/// Whether this process has the file open, as it has every file of an image.
-pub(crate) fn is_open_here(file: &fs::Metadata) -> bool {
-    let mut descriptors = fs::read_dir("/proc/self/fd").into_iter().flatten().flatten();
-    let is_same = |other: fs::Metadata| (other.dev(), other.ino()) == (file.dev(), file.ino());
-    descriptors.any(|fd| fs::metadata(fd.path()).is_ok_and(is_same))
 }

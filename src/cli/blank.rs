@@ -5,10 +5,10 @@ use std::process::ExitCode;
 
 use anyhow::{Context, Result, ensure};
 
-use super::staged::{Staged, publish};
 use crate::disc::MediumKind;
 use crate::image;
 use crate::names::named;
+use crate::staged::{Staged, publish};
 
 #[derive(Debug, clap::Args)]
 pub(super) struct Arguments {

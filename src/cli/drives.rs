@@ -1,21 +1,16 @@
 //! The options that say which drives there are, shared by serving and `run`.
 
 use std::collections::BTreeMap;
-use std::os::unix::net::UnixListener;
 use std::path::PathBuf;
-use std::sync::Arc;
-use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
-use super::plan::{DrivePlan, Models, Source};
-use super::socket::{Access, SocketFile};
-use super::{config, images, logging, signals};
-use crate::bus::{AudioOut, Bus, Clock, MAX_DRIVES};
-use crate::control;
-use crate::disc::Disc;
-use crate::drive::{ChangerConfig, Timing};
+use super::plan::{DrivePlan, Source};
+use super::sandbox::{self, Grants, Sandbox};
+use super::{config, images, signals};
+use crate::bus::{Clock, MAX_DRIVES, Models, Overrides};
+use crate::drive::ChangerConfig;
 use crate::image::OpenOptions;
 
 #[derive(Debug, clap::Args)]
@@ -51,11 +46,16 @@ pub(super) struct Arguments {
     /// Write a line of JSON for every command to this file
     #[arg(long, value_name = "FILE")]
     trace: Option<PathBuf>,
+    /// Keep the drives' state in this file, and go on from it if it exists
+    #[arg(long, value_name = "FILE")]
+    state: Option<PathBuf>,
     /// The drives' clock
     #[arg(long, value_enum, default_value = "real")]
     clock: ClockKind,
     #[command(flatten)]
     access: images::Access,
+    #[command(flatten)]
+    sandbox: sandbox::Arguments,
 }
 
 fn slot_count(text: &str) -> Result<usize> {
@@ -72,55 +72,63 @@ enum ClockKind {
     Manual,
 }
 
-/// The drives, powered on. Dropping this finishes their output files.
-pub(super) struct Drives {
-    pub(super) bus: Arc<Bus>,
-    control: Option<PathBuf>,
-    control_listener: Option<UnixListener>,
-    open_options: OpenOptions,
+/// All that is known before an image is opened.
+pub(super) struct Setup {
+    pub(super) plans: Vec<DrivePlan>,
+    pub(super) models: Models,
+    pub(super) clock: Clock,
+    pub(super) open_options: OpenOptions,
+    pub(super) outputs: Outputs,
+}
+
+/// The files that a backend makes.
+pub(super) struct Outputs {
+    pub(super) control: Option<PathBuf>,
     /// The targets whose audio goes to each path.
-    audio_outputs: BTreeMap<PathBuf, Vec<u8>>,
-    trace: Option<PathBuf>,
+    pub(super) audio: BTreeMap<PathBuf, Vec<u8>>,
+    pub(super) trace: Option<PathBuf>,
+    pub(super) state: Option<PathBuf>,
 }
 
 impl Arguments {
-    /// Opens every image. No socket or output is made yet.
-    pub(super) fn start(self) -> Result<Drives> {
+    /// Reads the config file, and opens nothing else.
+    pub(super) fn setup(self) -> Result<(Setup, Sandbox)> {
         allow_many_open_files();
         signals::survive_file_size_limit()?;
+        let Self { remove_on_eject, boot_once, timing: takes_time, .. } = self;
+        let mut models =
+            Models::built_in(&self.model, Overrides { remove_on_eject, boot_once, takes_time });
         let open_options = self.access.open_options()?.allow_recording();
-        let (mut drives, mut outputs) = (Vec::new(), BTreeMap::<PathBuf, Vec<u8>>::new());
-        for (target, mut plan) in (0..=u8::MAX).zip(self.plans()?) {
-            plan.config.remove_on_eject |= self.remove_on_eject;
-            plan.config.boot_once |= self.boot_once;
-            if self.timing && plan.config.timing == Timing::default() {
-                plan.config.timing = Timing::MECHANICAL;
-            }
+        let mut plans = self.plans(&mut models)?;
+        let mut audio = BTreeMap::<PathBuf, Vec<u8>>::new();
+        for (target, plan) in (0..=u8::MAX).zip(&mut plans) {
             if let Some(path) = plan.audio_out.take().or(self.audio_out.clone()) {
-                outputs.entry(path).or_default().push(target);
+                audio.entry(path).or_default().push(target);
             }
-            drives.push((plan.id.clone(), plan.build(&open_options)?));
         }
+
+        let mut grants = Grants::default();
+        let sources = plans.iter().flat_map(|plan| plan.slots.iter().flatten());
+        sources.for_each(|source| grants.open_image(&source.path));
+        self.access.allow_path.iter().for_each(|folder| grants.read_folder(folder));
+        audio.keys().chain(&self.trace).chain(&self.state).for_each(|path| grants.write_file(path));
+        self.control.iter().for_each(|path| grants.listen_at(path));
+        let sandbox = self.sandbox.plan(grants, self.control.is_some() || self.state.is_some())?;
+
         let clock = match self.clock {
             ClockKind::Real => Clock::real(),
             ClockKind::Manual => Clock::manual(),
         };
-        let bus = Bus::start(drives, clock)?;
-        Ok(Drives {
-            bus,
-            control: self.control,
-            control_listener: None,
-            open_options,
-            audio_outputs: outputs,
-            trace: self.trace,
-        })
+        let outputs =
+            Outputs { control: self.control, audio, trace: self.trace, state: self.state };
+        Ok((Setup { plans, models, clock, open_options, outputs }, sandbox))
     }
 
-    fn plans(&self) -> Result<Vec<DrivePlan>> {
-        let mut models = Models::built_in(&self.model);
-        let read = |path: &PathBuf| config::read(path, &mut models);
+    fn plans(&self, models: &mut Models) -> Result<Vec<DrivePlan>> {
+        let read = |path: &PathBuf| config::read(path, models);
         let mut plans = self.config.as_ref().map(read).transpose()?.unwrap_or_default();
-        let model = models.default()?;
+        let model = |target: u8| models.for_drive(None, target).map_err(anyhow::Error::msg);
+        model(0)?;
         let sources =
             self.images.iter().map(|path| Some(Source { path: path.clone(), origin: None }));
         let mut contents: Vec<Vec<Option<Source>>> = match self.slots {
@@ -144,57 +152,13 @@ impl Arguments {
         );
         for slots in contents {
             let changer = self.slots.map(|_| ChangerConfig::default());
-            let plan =
-                DrivePlan { changer, slots, ..DrivePlan::at(plans.len() as u8, model.clone()) };
+            let target = plans.len() as u8;
+            let plan = DrivePlan { changer, slots, ..DrivePlan::at(target, model(target)?) };
             let clash = plan.clash_with(&plans);
             ensure!(clash.is_none(), "{}; change it in the config file", clash.unwrap_or_default());
             plans.push(plan);
         }
         Ok(plans)
-    }
-}
-
-impl Drives {
-    /// The disc that firmware will look at first.
-    pub(super) fn first_disc(&self) -> Option<Disc> {
-        let first = self.bus.with(self.bus.targets().next()?, |drive, _| drive.snapshot());
-        first.current_slot().disc.as_ref().map(|(disc, _)| disc.clone())
-    }
-
-    /// Makes the control socket, if one was asked for. Its clients wait until [`Drives::go`].
-    pub(super) fn bind_control(&mut self) -> Result<Option<SocketFile>> {
-        let Some(path) = &self.control else { return Ok(None) };
-        let (listener, file) = SocketFile::bind(path, Access::OwnerOnly)?;
-        self.control_listener = Some(listener);
-        Ok(Some(file))
-    }
-
-    /// This replaces earlier outputs, so it comes last: a start that fails leaves those alone.
-    pub(super) fn go(&mut self) -> Result<()> {
-        for (path, targets) in std::mem::take(&mut self.audio_outputs) {
-            AudioOut::start(&self.bus, &path, targets)
-                .with_context(|| format!("cannot write audio to {path:?}"))?;
-        }
-        if let Some(path) = &self.trace {
-            self.bus.start_trace(path).map_err(anyhow::Error::msg)?;
-        }
-        if let Some(listener) = self.control_listener.take() {
-            control::serve(listener, &self.bus, self.open_options.clone(), signals::stop_self)?;
-        }
-        Ok(())
-    }
-}
-
-impl Drop for Drives {
-    fn drop(&mut self) {
-        const PATIENCE: Duration = Duration::from_secs(10);
-
-        self.bus.wake_drives();
-        self.bus.targets().for_each(|target| self.bus.with(target, |drive, _| drive.park()));
-        self.bus.catch_up(Some(Instant::now() + PATIENCE));
-        if let Err(failure) = self.bus.stop_trace() {
-            logging::report(&format!("warning: {failure}"));
-        }
     }
 }
 

@@ -8,10 +8,10 @@ use std::process::ExitCode;
 use anyhow::{Context, Result, bail, ensure};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
-use super::staged::{Staged, publish};
 use super::{images, logging};
 use crate::disc::Disc;
 use crate::image::export;
+use crate::staged::{Staged, publish};
 
 #[derive(Debug, clap::Args)]
 pub(super) struct Arguments {

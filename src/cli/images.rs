@@ -12,7 +12,7 @@ use crate::image::OpenOptions;
 pub(super) struct Access {
     /// Let sheets and playlists name files in this folder, besides their own. May be repeated
     #[arg(long, value_name = "FOLDER")]
-    allow_path: Vec<PathBuf>,
+    pub(super) allow_path: Vec<PathBuf>,
 }
 
 impl Access {

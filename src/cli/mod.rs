@@ -1,6 +1,7 @@
 //! The command line.
 
 mod blank;
+mod cloud_hypervisor;
 mod config;
 mod ctl;
 mod drives;
@@ -8,13 +9,15 @@ mod export;
 mod images;
 mod inspect;
 mod logging;
+mod manual;
 mod plan;
 mod qemu;
 mod run;
+mod running;
+mod sandbox;
 mod serve;
 mod signals;
 mod socket;
-mod staged;
 mod trace;
 mod wording;
 
@@ -23,7 +26,10 @@ use std::io::{self, Write};
 use std::process::{self, ExitCode};
 
 use anyhow::Result;
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
+
+#[cfg(feature = "fuzzing")]
+pub use config::fuzz as fuzz_config;
 
 /// A CD/DVD drive for virtual machines, served over vhost-user-scsi.
 #[derive(Debug, Parser)]
@@ -50,6 +56,10 @@ enum Command {
     Export(export::Arguments),
     /// Show or sum up a trace, or convert it for Wireshark
     Trace(trace::Arguments),
+    /// Write the manual pages into a folder
+    Manual { folder: std::path::PathBuf },
+    /// Print a shell's script for completing this program's commands
+    Completions { shell: clap_complete::Shell },
 }
 
 /// Runs the program. The exit status is 0 for success, 1 for failure and 2 for wrong usage.
@@ -75,6 +85,10 @@ fn dispatch() -> Result<ExitCode> {
         Some(Command::Blank(arguments)) => blank::main(&arguments),
         Some(Command::Export(arguments)) => export::main(&arguments),
         Some(Command::Trace(arguments)) => trace::main(&arguments),
+        Some(Command::Manual { folder }) => manual::write_pages(Arguments::command(), &folder),
+        Some(Command::Completions { shell }) => {
+            manual::print_completions(Arguments::command(), shell)
+        }
         Some(Command::Inspect(arguments)) => inspect::main(&arguments),
     }
 }
@@ -88,7 +102,7 @@ fn print(text: &str) -> Result<ExitCode> {
 }
 
 /// A backend that has lost a thread would leave the guest waiting for ever.
-fn abort_on_panic() {
+pub(crate) fn abort_on_panic() {
     let report = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
         if !crate::image::is_containing_panics() {

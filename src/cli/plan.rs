@@ -7,9 +7,8 @@ use anyhow::{Context, Result, bail};
 use super::images;
 use crate::disc::Disc;
 use crate::drive::fault::Rule;
-use crate::drive::{ChangerConfig, Drive, DriveConfig, ModelName, Time};
+use crate::drive::{ChangerConfig, Drive, DriveConfig, Time};
 use crate::image::OpenOptions;
-use crate::names::named;
 
 #[derive(Clone, Debug)]
 pub(super) struct Source {
@@ -30,43 +29,6 @@ impl Source {
     }
 }
 
-/// The kinds of drive to choose from: the built-in ones, and those of the config file.
-pub(super) struct Models {
-    all: Vec<(String, DriveConfig)>,
-    /// The name of the one for a drive that names none.
-    default: String,
-}
-
-impl Models {
-    pub(super) fn built_in(default: &str) -> Self {
-        let all = ModelName::ALL.map(|(name, model)| (name.to_owned(), DriveConfig::of(model)));
-        Self { all: all.into(), default: default.to_owned() }
-    }
-
-    pub(super) fn get(&self, name: &str) -> Result<DriveConfig, String> {
-        let table: Vec<(&str, &DriveConfig)> =
-            self.all.iter().map(|(name, config)| (&**name, config)).collect();
-        named(&table, "model", name).cloned()
-    }
-
-    pub(super) fn default(&self) -> Result<DriveConfig> {
-        self.get(&self.default).map_err(anyhow::Error::msg)
-    }
-
-    pub(super) fn add(&mut self, name: &str, config: DriveConfig) -> Result<(), String> {
-        const MAX_MODELS: usize = 256;
-
-        if self.get(name).is_ok() {
-            return Err(format!("there is a model {name:?} already; choose another name"));
-        }
-        if self.all.len() == MAX_MODELS {
-            return Err(format!("there are at most {MAX_MODELS} models"));
-        }
-        self.all.push((name.to_owned(), config));
-        Ok(())
-    }
-}
-
 #[derive(Debug)]
 pub(super) struct DrivePlan {
     pub(super) id: String,
@@ -81,8 +43,7 @@ pub(super) struct DrivePlan {
 
 impl DrivePlan {
     /// An empty drive with the default names for its target.
-    pub(super) fn at(target: u8, mut config: DriveConfig) -> Self {
-        config.serial = DriveConfig::serial_for(target);
+    pub(super) fn at(target: u8, config: DriveConfig) -> Self {
         Self {
             id: format!("cd{target}"),
             config,

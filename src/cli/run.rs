@@ -6,7 +6,6 @@ use std::io::{self, IsTerminal, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::os::unix::process::ExitStatusExt;
 use std::process::{Child, Command, ExitCode, ExitStatus};
-use std::sync::Arc;
 use std::thread;
 
 use anyhow::{Context, Result, anyhow};
@@ -14,27 +13,28 @@ use rustix::process::{Pid, Signal, kill_process};
 use signal_hook::consts::SIGCHLD;
 use signal_hook::iterator::Signals;
 
+use super::running::Running;
+use super::sandbox::Stage;
 use super::socket::{Access, SocketFile};
-use super::{drives, logging, qemu, signals};
-use crate::virtio::Server;
+use super::{cloud_hypervisor, drives, logging, qemu, signals};
 
 #[derive(Debug, clap::Args)]
 pub(super) struct Arguments {
     #[command(flatten)]
     drives: drives::Arguments,
-    /// The QEMU command to add the drives to. The default is a PC with 2 GiB and two CPUs
+    /// The QEMU or cloud-hypervisor command to add the drives to. The default is a QEMU PC with 2 GiB and two CPUs
     #[arg(last = true, value_name = "VMM COMMAND")]
     vmm: Vec<OsString>,
 }
 
 pub(super) fn main(arguments: Arguments) -> Result<ExitCode> {
-    let mut drives = arguments.drives.start()?;
+    let (setup, mut sandbox) = arguments.drives.setup()?;
+    let mut drives = Running::power_on(setup)?;
     let vmm = if arguments.vmm.is_empty() {
         qemu::default_command(drives.first_disc().as_ref())?
     } else {
         arguments.vmm
     };
-    let server = Server::new(Arc::clone(&drives.bus)).without_config_space();
 
     let mut signals = Signals::new(signals::that_stop().chain([SIGCHLD]))?;
     let folder = tempfile::Builder::new()
@@ -42,25 +42,44 @@ pub(super) fn main(arguments: Arguments) -> Result<ExitCode> {
         .permissions(Permissions::from_mode(0o700))
         .tempdir()
         .context("cannot make a folder for the socket; set TMPDIR to a writable one")?;
+    sandbox.grant(|grants| grants.remove_folder(folder.path()));
     let socket_path = folder.path().join("socket");
-    let additions = qemu::additions(&vmm, &socket_path)?;
+    let (words, server) = if cloud_hypervisor::is_its_command(&vmm) {
+        (cloud_hypervisor::with_drives(&vmm, &socket_path)?, drives.server())
+    } else {
+        let additions = qemu::additions(&vmm, &socket_path)?;
+        ([&vmm[..], &additions].concat(), drives.server().without_config_space())
+    };
     let _control_file = drives.bind_control()?;
     let (listener, _socket_file) = SocketFile::bind(&socket_path, Access::OwnerOnly)?;
-    drives.go()?;
-
-    let stop_waiting = signals.handle();
-    thread::Builder::new().name("accept".into()).spawn(move || {
-        let Err(error) = server.serve_forever(listener);
-        logging::report(&format!("error: {error:#}"));
-        stop_waiting.close();
+    // The VMM must not inherit the sandbox from this thread, and the drives' threads must have it.
+    thread::scope(|scope| {
+        let confined = scope.spawn(|| sandbox.restrict_files().and_then(|()| drives.go()));
+        confined.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
     })?;
 
-    let mut command = Command::new(&vmm[0]);
-    command.args(&vmm[1..]).args(additions);
+    let mut command = Command::new(&words[0]);
+    command.args(&words[1..]);
     log::info!("starting {command:?}");
     let mut child = command.spawn().map_err(|error| {
         anyhow!("cannot start {:?}: {error}; install QEMU, or name its program after --", vmm[0])
     })?;
+    let stop_waiting = signals.handle();
+    let accept = move || {
+        let Err(error) = server.serve_forever(listener);
+        logging::report(&format!("error: {error:#}"));
+        stop_waiting.close();
+    };
+    let serve = || -> Result<()> {
+        sandbox.restrict_files()?;
+        sandbox.restrict_calls(Stage::Supervising(child.id()))?;
+        drives.serve_control()?;
+        Ok(thread::Builder::new().name("accept".into()).spawn(accept).map(drop)?)
+    };
+    if let Err(error) = serve() {
+        logging::report(&format!("error: {error:#}"));
+        signals.handle().close();
+    }
     let status = supervise(&mut child, &mut signals);
     if vmm.iter().any(|word| word == "-nographic") && io::stdout().is_terminal() {
         restore_terminal();

@@ -3,15 +3,16 @@
 use std::os::fd::RawFd;
 use std::path::PathBuf;
 use std::process::ExitCode;
-use std::sync::Arc;
 use std::thread;
 
 use anyhow::Result;
+use sd_notify::NotifyState;
 use signal_hook::iterator::Signals;
 
+use super::running::Running;
+use super::sandbox::Stage;
 use super::socket::{self, Access, Endpoint, SocketFile};
 use super::{drives, signals};
-use crate::virtio::Server;
 
 /// In the form of QEMU's vhost-user.json.
 pub(super) const CAPABILITIES: &str = "{\n  \"type\": \"scsi\"\n}";
@@ -36,8 +37,12 @@ pub(super) struct Arguments {
 pub(super) fn main(arguments: Arguments) -> Result<ExitCode> {
     // First of all, or a wrong number could name a descriptor of our own.
     let inherited = arguments.fd.map(socket::inherit).transpose()?;
-    let mut drives = arguments.drives.start()?;
-    let server = Server::new(Arc::clone(&drives.bus));
+    let (setup, mut sandbox) = arguments.drives.setup()?;
+    arguments.socket_path.iter().for_each(|path| sandbox.grant(|grants| grants.listen_at(path)));
+    sandbox.restrict_files()?;
+    sandbox.restrict_calls(Stage::Starting)?;
+    let mut drives = Running::power_on(setup)?;
+    let server = drives.server();
 
     let mut signals = Signals::new(signals::that_stop())?;
     let _control_file = drives.bind_control()?;
@@ -49,14 +54,18 @@ pub(super) fn main(arguments: Arguments) -> Result<ExitCode> {
             (Endpoint::Listening(listener), Some(file))
         }
     };
-
     drives.go()?;
+    if let Err(error) = sd_notify::notify(&[NotifyState::Ready]) {
+        log::warn!("cannot tell the service manager that we are ready: {error}");
+    }
+    sandbox.restrict_calls(Stage::Serving)?;
+    drives.serve_control()?;
 
     let stop_waiting = signals.handle();
     let serving = thread::Builder::new().name("accept".into()).spawn(move || {
         let result = match endpoint {
             Endpoint::Listening(listener) => server.serve_forever(listener).map(drop),
-            Endpoint::Connected(stream) => server.serve_connected(stream),
+            Endpoint::Connected(relay) => server.serve_connected(relay),
         };
         stop_waiting.close();
         result

@@ -13,9 +13,11 @@ use rustix::io::{FdFlags, fcntl_setfd};
 use rustix::net::{self, AddressFamily, SocketAddrUnix, SocketFlags, SocketType, sockopt};
 use vmm_sys_util::sock_ctrl_msg::ScmSocket;
 
+use crate::virtio::Relay;
+
 pub(super) enum Endpoint {
     Listening(UnixListener),
-    Connected(UnixStream),
+    Connected(Relay),
 }
 
 /// Who may connect.
@@ -120,7 +122,7 @@ pub(super) fn inherit(number: RawFd) -> Result<Endpoint> {
         }
         let stream = UnixStream::from(fd);
         ensure!(stream.peer_addr().is_ok(), "it is neither listening nor connected");
-        Ok(Endpoint::Connected(stream))
+        Ok(Endpoint::Connected(Relay::to(stream)?))
     };
     inherit().map_err(|cause| {
         anyhow!(

@@ -22,6 +22,8 @@ pub(crate) enum ClientError {
     NotQmp,
     #[error("the backend closed the connection")]
     Closed,
+    #[error("the backend has no drive; add one with `ctl add`")]
+    NoDrive,
     #[error("timed out")]
     TimedOut,
     #[error(transparent)]

@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 use super::arguments::Arguments;
 use super::error::{QmpError, QmpResult};
 use super::session::{NEGOTIATE, Session};
-use super::{bench, media, status};
+use super::{bench, lifecycle, media, status};
 use crate::bus::events::names;
 use crate::drive::Reset;
 
@@ -23,7 +23,11 @@ const COMMANDS: &[(&str, Handler)] = &[
     ("blockdev-open-tray", media::open_tray),
     ("blockdev-close-tray", media::close_tray),
     ("blockdev-remove-medium", media::remove_medium),
+    ("device_add", lifecycle::device_add),
+    ("device_del", lifecycle::device_del),
     // Ours
+    ("state-save", lifecycle::save),
+    ("state-restore", lifecycle::restore),
     ("query-drives", status::query_drives),
     ("select-slot", media::select_slot),
     ("reset-drive", reset_drive),

@@ -56,8 +56,8 @@ pub(super) fn change_medium(
     }
     let mode = arguments.optional::<String>("read-only-mode")?;
     let options = match mode.as_deref() {
-        None | Some("retain" | "read-write") => session.server.open_options.clone(),
-        Some("read-only") => session.server.open_options.without_recording(),
+        None | Some("retain" | "read-write") => session.server.keeper.open_options.clone(),
+        Some("read-only") => session.server.keeper.open_options.without_recording(),
         Some(mode) => {
             let message = format!("Parameter 'read-only-mode' does not accept value '{mode}'");
             return Err(QmpError::generic(message));
@@ -76,12 +76,17 @@ pub(super) fn change_medium(
         1 => vec![slot],
         count => slots_for_list(&session.server.bus, target, slot, count)?,
     };
-    let mut warnings = Vec::new();
+    let result = warnings_of(&images);
     for (slot, image) in slots.into_iter().zip(images) {
         perform(session, target, &Operation::Insert { slot, disc: image.disc }, &patience)?;
-        warnings.extend(image.warnings);
     }
-    Ok(if warnings.is_empty() { json!({}) } else { json!({ "warnings": warnings }) })
+    Ok(result)
+}
+
+/// The result of a command that has opened these.
+pub(super) fn warnings_of(images: &[Image]) -> Value {
+    let warnings: Vec<&String> = images.iter().flat_map(|image| &image.warnings).collect();
+    if warnings.is_empty() { json!({}) } else { json!({ "warnings": warnings }) }
 }
 
 /// A list of discs fills a changer from slot 0, or from the slot that was named.

@@ -7,6 +7,9 @@ mod commands;
 mod error;
 mod fault_spec;
 mod framing;
+#[cfg(feature = "fuzzing")]
+mod fuzzing;
+mod lifecycle;
 mod media;
 mod outbox;
 mod server;
@@ -15,4 +18,6 @@ mod status;
 
 pub(crate) use client::{Client, ClientError};
 pub(crate) use fault_spec::FaultSpec;
+#[cfg(feature = "fuzzing")]
+pub(crate) use fuzzing::fuzz;
 pub(crate) use server::serve;

@@ -12,9 +12,9 @@ use serde_json::{Value, json};
 use super::error::QmpError;
 use super::outbox::{self, Outbox};
 use super::session;
-use crate::bus::{Bus, Observer, Target, events};
+use crate::bus::{Bus, Models, Observer, Target, events};
 use crate::drive::Notice;
-use crate::image::OpenOptions;
+use crate::state::Keeper;
 
 const MAX_CLIENTS: usize = 64;
 /// How long to pause when `accept` fails, as it does while descriptors are short.
@@ -23,7 +23,8 @@ const LAST_EVENTS_GRACE: Duration = Duration::from_millis(200);
 
 pub(super) struct Server {
     pub(super) bus: Arc<Bus>,
-    pub(super) open_options: OpenOptions,
+    pub(super) keeper: Arc<Keeper>,
+    pub(super) models: Models,
     /// Asks the program to end.
     quit: fn(),
     clients: Mutex<Vec<Arc<Outbox>>>,
@@ -36,18 +37,11 @@ pub(super) struct Server {
 pub(crate) fn serve(
     listener: UnixListener,
     bus: &Arc<Bus>,
-    open_options: OpenOptions,
+    keeper: Arc<Keeper>,
+    models: Models,
     quit: fn(),
 ) -> io::Result<()> {
-    let server = Arc::new(Server {
-        bus: Arc::clone(bus),
-        open_options,
-        quit,
-        clients: Mutex::default(),
-        changes: Mutex::default(),
-        changed: Condvar::new(),
-    });
-    bus.add_observer(server.clone());
+    let server = Server::new(bus, keeper, models, quit);
     let accept = move || {
         for stream in listener.incoming() {
             if let Err(error) = stream.and_then(|stream| server.admit(stream)) {
@@ -60,6 +54,25 @@ pub(crate) fn serve(
 }
 
 impl Server {
+    pub(super) fn new(
+        bus: &Arc<Bus>,
+        keeper: Arc<Keeper>,
+        models: Models,
+        quit: fn(),
+    ) -> Arc<Self> {
+        let server = Arc::new(Self {
+            bus: Arc::clone(bus),
+            keeper,
+            models,
+            quit,
+            clients: Mutex::default(),
+            changes: Mutex::default(),
+            changed: Condvar::new(),
+        });
+        bus.add_observer(server.clone());
+        server
+    }
+
     fn admit(self: &Arc<Self>, mut stream: UnixStream) -> io::Result<()> {
         if self.clients.lock().len() >= MAX_CLIENTS {
             let error = QmpError::generic(format!("The limit of {MAX_CLIENTS} clients is reached"));
@@ -109,6 +122,15 @@ impl Server {
 }
 
 impl Observer for Server {
+    fn plugged(&self, target: Target, is_there: bool) {
+        let name = if is_there { events::names::ADDED } else { events::names::DELETED };
+        let id = self.bus.id(target);
+        self.broadcast(
+            name,
+            json!({ "device": id, "id": id, "path": format!("/machine/peripheral/{id}") }),
+        );
+    }
+
     fn notice(&self, target: Target, notice: &Notice) {
         *self.changes.lock() += 1;
         self.changed.notify_all();

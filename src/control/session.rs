@@ -31,11 +31,12 @@ pub(super) fn converse(server: &Server, outbox: &Outbox) {
         }
         let Some(request) = requests.next() else { return };
         message = session.answer(request);
+        server.keeper.flush();
     }
 }
 
 impl Session<'_> {
-    fn answer(&mut self, request: QmpResult<Value>) -> Value {
+    pub(super) fn answer(&mut self, request: QmpResult<Value>) -> Value {
         let id = request.as_ref().ok().and_then(|request| request.get("id").cloned());
         let mut answer = match request.and_then(|request| self.execute(request)) {
             Ok(value) => json!({ "return": value }),

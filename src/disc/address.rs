@@ -129,7 +129,7 @@ impl From<Msf> for Lba {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) struct TrackNumber(pub(crate) u8);
 
 impl TrackNumber {

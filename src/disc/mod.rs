@@ -50,6 +50,7 @@ pub enum DiscError {
 #[derive(Clone, Debug)]
 pub struct Disc {
     name: Arc<str>,
+    stamp: u32,
     /// Of a recordable disc, as they were when this was made.
     contents: Arc<Contents>,
     recording: Option<Arc<Recording>>,
@@ -104,7 +105,7 @@ impl Disc {
     }
 
     pub(crate) fn recordable(recording: Arc<Recording>) -> Self {
-        Self { name: "".into(), contents: recording.whole(), recording: Some(recording) }
+        Self { name: "".into(), stamp: 0, contents: recording.whole(), recording: Some(recording) }
     }
 
     pub(crate) fn recording(&self) -> Option<&Arc<Recording>> {
@@ -128,7 +129,7 @@ impl Disc {
     pub(crate) fn as_pressed(&self) -> Self {
         match &self.recording {
             Some(recording) => {
-                Self { name: self.name.clone(), contents: recording.as_pressed(), recording: None }
+                Self { contents: recording.as_pressed(), recording: None, ..self.clone() }
             }
             None => self.clone(),
         }
@@ -144,6 +145,15 @@ impl Disc {
 
     pub(crate) fn named(self, name: &str) -> Self {
         Self { name: name.into(), ..self }
+    }
+
+    pub(crate) fn stamped(self, stamp: u32) -> Self {
+        Self { stamp, ..self }
+    }
+
+    /// Differs between two discs of one name if their image changed in between.
+    pub(crate) fn stamp(&self) -> u32 {
+        self.stamp
     }
 
     /// What people know it by: the path of its image.

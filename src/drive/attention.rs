@@ -2,10 +2,12 @@
 
 use std::collections::VecDeque;
 
+use serde::{Deserialize, Serialize};
+
 use crate::scsi::Sense;
 
 /// Holds each condition once, so it is bounded by the number of their kinds.
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub(super) struct Attentions(VecDeque<Sense>);
 
 impl Attentions {

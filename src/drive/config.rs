@@ -2,12 +2,14 @@
 
 use std::ops::RangeInclusive;
 
+use serde::{Deserialize, Serialize};
+
 use super::{Model, ModelName, Timing};
 
 /// The settings of one drive. Start from [`DriveConfig::default`] and change fields.
 ///
 /// The identity strings should be printable ASCII. Longer ones are cut.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct DriveConfig {
     /// The vendor that INQUIRY reports: 8 characters.
@@ -32,6 +34,24 @@ impl DriveConfig {
     pub(crate) const PRODUCT_LEN: usize = 16;
     pub(crate) const REVISION_LEN: usize = 4;
     pub(crate) const MAX_SERIAL_LEN: usize = 32;
+
+    pub(crate) const IDENTITY: [&str; 4] = ["vendor", "product", "revision", "serial"];
+
+    /// `key` is one of [`Self::IDENTITY`].
+    pub(crate) fn set_identity(&mut self, key: &str, text: &str) -> Result<(), String> {
+        let (field, most) = match key {
+            "vendor" => (&mut self.vendor, Self::VENDOR_LEN),
+            "product" => (&mut self.product, Self::PRODUCT_LEN),
+            "revision" => (&mut self.revision, Self::REVISION_LEN),
+            _ => (&mut self.serial, Self::MAX_SERIAL_LEN),
+        };
+        let is_printable = text.bytes().all(|byte| byte == b' ' || byte.is_ascii_graphic());
+        if !is_printable || !(1..=most).contains(&text.len()) {
+            return Err(format!("{key} must be 1 to {most} printable ASCII characters"));
+        }
+        text.clone_into(field);
+        Ok(())
+    }
 
     /// A guest finds the drive under the same name whatever disc is in it.
     pub(crate) fn serial_for(target: u8) -> String {
@@ -64,8 +84,9 @@ impl Default for DriveConfig {
 }
 
 /// How discs get into a changer (MMC-2 4.4).
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
+#[serde(rename_all = "kebab-case")]
 pub enum ChangerKind {
     /// One at a time. Each slot has its own lock.
     #[default]
@@ -75,7 +96,7 @@ pub enum ChangerKind {
 }
 
 /// The settings of a changer. Start from [`ChangerConfig::default`] and change fields.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct ChangerConfig {
     /// Its mechanism.

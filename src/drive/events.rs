@@ -3,12 +3,15 @@
 use std::collections::VecDeque;
 use std::ops::RangeInclusive;
 
+use serde::{Deserialize, Serialize};
+
 use super::{Drive, Feature};
 
 /// Enough for a removal and an arrival in each slot. Beyond it the oldest event is lost.
 const MAX_EVENTS: usize = 64;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 pub(super) enum MediaEvent {
     EjectRequest = 1,
     NewMedia = 2,
@@ -48,7 +51,7 @@ impl Drive {
     }
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct QueuedEvent {
     pub(super) event: MediaEvent,
     pub(super) slots: RangeInclusive<u8>,
@@ -56,7 +59,7 @@ pub(super) struct QueuedEvent {
 
 /// Guests read one event a poll, and Linux drops a disc's cache at each. So that none announces a
 /// change long after it happened, events that have been overtaken are forgotten.
-#[derive(Debug)]
+#[derive(Debug, Serialize, Deserialize)]
 pub(super) struct MediaEvents {
     queue: VecDeque<QueuedEvent>,
     /// The last event that the host read was a removal.
@@ -73,7 +76,7 @@ impl MediaEvents {
     pub(super) fn push(&mut self, event: MediaEvent, slots: RangeInclusive<u8>) {
         let queued = QueuedEvent { event, slots };
         self.queue.retain(|earlier| *earlier != queued || self.keeps_overtaken);
-        if self.queue.len() == MAX_EVENTS {
+        if self.queue.len() >= MAX_EVENTS {
             self.queue.pop_front();
         }
         self.queue.push_back(queued);

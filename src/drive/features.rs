@@ -1,5 +1,7 @@
 //! Features: the sets of commands that a drive offers, and when each applies (MMC-2 5.2).
 
+use serde::{Deserialize, Serialize};
+
 use super::commands::MAX_CUE_SHEET_LEN;
 use super::write_parameters::BLOCK_TYPES;
 use super::{ChangerKind, Drive, Profile};
@@ -26,7 +28,8 @@ pub(super) const VOLUME_LEVELS: u16 = 256;
 const HAS_ERROR_RECOVERY_PAGE: u8 = 1 << 0;
 
 /// A feature, by its code in the final MMC standards.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 pub(crate) enum Feature {
     ProfileList = 0x0000,
     Core = 0x0001,

@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
+
 use super::events::MediaEvent;
 use super::mechanism::{Motion, PlayPosition};
 use super::power::Condition;
@@ -12,9 +14,9 @@ use crate::disc::{Disc, Lba};
 use crate::scsi::Sense;
 
 /// The state of the mechanism as it was last made known.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Announced {
-    mounted: Option<SlotNumber>,
+    pub(super) mounted: Option<SlotNumber>,
     current: SlotNumber,
     is_open: bool,
     is_locked: bool,
@@ -158,6 +160,18 @@ impl Drive {
             if let Some(slot) = now.mounted {
                 self.mount(slot);
             }
+        }
+    }
+
+    /// For a drive that has taken the place of one with another disc, whose slot is still announced.
+    pub(super) fn announce_exchange(&mut self) {
+        if let Some(slot) = self.announced.mounted.take() {
+            self.raise_media_event(MediaEvent::MediaRemoval, slot);
+        }
+        if self.mechanism.mounted().is_ok() {
+            self.announced.mounted = Some(self.mechanism.current);
+            self.attentions.raise(Sense::MEDIUM_MAY_HAVE_CHANGED);
+            self.raise_media_event(MediaEvent::NewMedia, self.mechanism.current);
         }
     }
 

@@ -3,13 +3,16 @@
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
+
 use super::slot::Slot;
 use super::{ChangerConfig, ChangerKind, SlotNumber, Time};
 use crate::disc::Disc;
 use crate::scsi::Sense;
 
 /// What the play position holds, or will hold when the motion ends.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 pub(super) enum PlayPosition {
     Empty,
     /// The current slot counts as loaded, but its disc moves only when it is read (4.4.4).
@@ -17,7 +20,8 @@ pub(super) enum PlayPosition {
     Loaded,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 pub(super) enum Motion {
     Tray,
     Load,
@@ -27,7 +31,7 @@ pub(super) enum Motion {
     SpinUp,
 }
 
-#[derive(Debug)]
+#[derive(Debug, Serialize, Deserialize)]
 pub(super) struct Mechanism {
     pub(super) changer: Option<ChangerConfig>,
     /// Never empty.

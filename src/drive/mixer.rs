@@ -1,7 +1,9 @@
 //! The routing and volume of mode page 0Eh (MMC-2 7.1.1).
 
+use serde::{Deserialize, Serialize};
+
 /// What one output gets.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct Port {
     /// Bit 0 is the left channel, and bit 1 the right.
     pub(super) channels: u8,
@@ -9,7 +11,7 @@ pub(super) struct Port {
 }
 
 /// The left output and the right.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Mixer(pub(super) [Port; 2]);
 
 impl Mixer {

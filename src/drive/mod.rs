@@ -30,6 +30,7 @@ mod recorder;
 mod region;
 mod request;
 mod response;
+mod saved;
 mod shape;
 mod slot;
 mod time;
@@ -168,6 +169,10 @@ impl Drive {
         drive.attentions.raise(Sense::POWER_ON_OR_RESET);
         drive.notices.clear();
         drive
+    }
+
+    pub(crate) fn config(&self) -> &DriveConfig {
+        &self.config
     }
 
     /// Starts a command.

@@ -1,5 +1,7 @@
 //! Mode pages (MMC-2 7.1): their layouts, and the values that the host may change.
 
+use serde::{Deserialize, Serialize};
+
 use super::capabilities::capabilities;
 use super::mixer::{Mixer, Port};
 use super::power::Timer;
@@ -13,7 +15,7 @@ use crate::scsi::{Field, Reply, Sense, flags};
 pub(super) const PAGE_HEADER_LEN: usize = 2;
 
 /// Everything that MODE SELECT can change.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(super) struct ModeValues {
     pub(super) error_recovery: u8,
     pub(super) read_retries: u8,

@@ -2,6 +2,8 @@
 
 use std::collections::BTreeSet;
 
+use serde::{Deserialize, Serialize};
+
 use super::Profile;
 use super::features::Feature;
 
@@ -38,7 +40,7 @@ impl ModelName {
     }
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Model {
     pub(super) features: BTreeSet<Feature>,
     /// In multiples of single speed.

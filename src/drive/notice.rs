@@ -125,7 +125,11 @@ impl Drive {
             has_persistent_lock: mechanism.persistent_prevent,
             has_eject_request: self.eject_request.is_some(),
             is_eject_request_unread: self.media_events.contains(MediaEvent::EjectRequest),
-            faults_fired: self.faults().iter().map(|fault| fault.fired).sum(),
+            faults_fired: self
+                .faults()
+                .iter()
+                .map(|fault| fault.fired)
+                .fold(0, u64::saturating_add),
             play: self.player.state(),
             position: self.position,
             current: mechanism.current,

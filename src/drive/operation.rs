@@ -1,5 +1,7 @@
 //! What a person at the drive can do, as opposed to the host's commands.
 
+use serde::{Deserialize, Serialize};
+
 use super::events::MediaEvent;
 use super::{Drive, Notice, RemovalReason, SlotNumber, Time};
 use crate::disc::Disc;
@@ -53,7 +55,7 @@ pub enum Refusal {
 }
 
 /// An eject request after which nothing has moved.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(super) struct EjectRequest {
     /// It is for an operation that takes no disc out, so an eject in answer to it must not either.
     pub(super) keeps_disc: bool,
@@ -61,6 +63,17 @@ pub(super) struct EjectRequest {
 
 impl Drive {
     /// Does an operation, unless the host's lock stops it.
+    ///
+    /// ```
+    /// use vhost_cdrom::disc::Disc;
+    /// use vhost_cdrom::drive::{Drive, DriveConfig, Operation, Refusal, Time};
+    ///
+    /// let mut drive = Drive::new(DriveConfig::default(), None);
+    /// let disc = Disc::from_user_data(vec![0; 2048])?;
+    /// drive.operate(&Operation::Insert { slot: None, disc }, Time::ZERO)?;
+    /// assert_eq!(drive.operate(&Operation::Remove, Time::ZERO), Err(Refusal::TrayClosed));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn operate(&mut self, operation: &Operation, now: Time) -> Result<(), Refusal> {
         self.advance(now);
         let result = match self.slot_to_unlock(operation)? {

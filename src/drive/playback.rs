@@ -3,6 +3,8 @@
 use std::ops::Range;
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
+
 use super::{Mixer, Time};
 use crate::disc::{Disc, FRAMES_PER_SECOND, Lba};
 
@@ -12,7 +14,8 @@ const SCAN_SPEED: u32 = 10;
 /// Meanwhile it plays this many frames in a row, and then jumps.
 const SCAN_SNIPPET: u32 = 15;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 pub(super) enum Gait {
     Play,
     ScanForward,
@@ -20,7 +23,7 @@ pub(super) enum Gait {
 }
 
 /// A movement over the disc. It is measured in ticks, which are 75ths of a second.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct Course {
     pub(super) origin: Lba,
     pub(super) gait: Gait,
@@ -46,7 +49,7 @@ impl Course {
 }
 
 pub(super) fn ticks_between(start: Time, now: Time) -> u32 {
-    let nanos = now.since_power_on().saturating_sub(start.since_power_on()).as_nanos();
+    let nanos = now.since(start).as_nanos();
     u32::try_from(nanos * FRAMES_PER_SECOND as u128 / NANOS_PER_SECOND).unwrap_or(u32::MAX)
 }
 
@@ -56,7 +59,7 @@ pub(super) fn time_of_tick(start: Time, ticks: u32) -> Time {
 }
 
 /// Tells one play command from the next.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct PlayId(pub(super) u64);
 
 /// What was played in a span of time. Whoever wants the samples reads them from the disc.

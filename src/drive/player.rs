@@ -2,12 +2,17 @@
 
 use std::ops::Range;
 
+use serde::{Deserialize, Serialize};
+
 use super::fault::Faults;
 use super::playback::{Course, Gait, PlayId, Stretch, ticks_between, time_of_tick};
+use super::saved::MAX_COUNT;
+use super::saved::by_name::stand_in;
 use super::{Drive, Mixer, Notice, Time};
 use crate::disc::{Disc, Lba, TrackNumber};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 pub(crate) enum PlayEnd {
     Completed,
     /// By a command, or by the disc's leaving.
@@ -24,8 +29,9 @@ pub(crate) enum PlayState {
     Ended(PlayEnd),
 }
 
-#[derive(Debug)]
+#[derive(Debug, Serialize, Deserialize)]
 pub(super) struct Operation {
+    #[serde(skip, default = "stand_in")]
     disc: Disc,
     course: Course,
     /// It ends on leaving these sectors.
@@ -40,7 +46,7 @@ pub(super) struct Operation {
     play_end: Lba,
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub(super) struct Player {
     operation: Option<Operation>,
     pub(super) id: PlayId,
@@ -59,6 +65,24 @@ impl Player {
             Some(operation) if operation.course.gait == Gait::Play => PlayState::Playing,
             Some(_) => PlayState::Scanning,
         }
+    }
+
+    /// Gives a play that was restored its disc. Says whether it is one that could be under way.
+    pub(super) fn resume_on(&mut self, disc: Option<Disc>) -> bool {
+        let (Some(operation), Some(disc)) = (&mut self.operation, disc) else {
+            return self.operation.is_none() && self.id.0 < MAX_COUNT;
+        };
+        let (range, position) = (&operation.range, operation.course.position(operation.ticks));
+        let audio = disc.span_at(position).unwrap_or(position..position);
+        let is_sound = range.contains(&position)
+            && audio.contains(&operation.course.origin)
+            && audio.start <= range.start
+            && range.end.max(operation.play_end) <= audio.end
+            && disc
+                .track_at(position)
+                .is_some_and(|own| own.is_audio() && own.number == operation.track);
+        operation.disc = disc;
+        is_sound && self.id.0 < MAX_COUNT
     }
 
     pub(super) fn is_busy(&self) -> bool {

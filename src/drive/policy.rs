@@ -1,10 +1,13 @@
 //! Takes an installer's disc out by itself, so that the machine does not boot it again.
 
+use serde::{Deserialize, Serialize};
+
 use super::{Drive, Notice, RemovalReason, Time};
 
 /// Who is sending the commands.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
+#[serde(rename_all = "kebab-case")]
 pub enum HostStage {
     /// The machine's firmware, or a boot loader that reads through it.
     Firmware,

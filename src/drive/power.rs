@@ -2,11 +2,14 @@
 
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
+
 use super::events::UnitEvent;
 use super::{Drive, Time};
 
 /// By the codes of the power management event.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 pub(super) enum Condition {
     #[default]
     Active = 1,
@@ -17,7 +20,7 @@ pub(super) enum Condition {
     Sleep = 4,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct Timer {
     pub(super) is_on: bool,
     pub(super) tenths: u32,
@@ -31,7 +34,7 @@ impl Timer {
     }
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub(super) struct Power {
     pub(super) condition: Condition,
     /// Both timers count from here.

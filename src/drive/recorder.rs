@@ -3,6 +3,8 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
+
 use super::events::UnitEvent;
 use super::mode_pages::ModeValues;
 use super::transfer::Transfer;
@@ -15,8 +17,9 @@ use crate::scsi::{Sense, Status};
 pub(super) type OpcEntry = [u8; 8];
 
 /// All of this is about the disc that is mounted.
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub(super) struct Recorder {
+    #[serde(skip)]
     disc: Option<Arc<Recording>>,
     pub(super) opc_table: Vec<OpcEntry>,
     pub(super) is_calibrated: bool,
@@ -28,7 +31,7 @@ pub(super) struct Recorder {
 }
 
 /// One that the host did not wait for.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(super) struct LongOperation {
     sense: Sense,
     start: Time,
@@ -142,8 +145,7 @@ impl Drive {
     /// Why the drive is not ready, with how far it has come.
     pub(super) fn long_operation(&self) -> Option<Sense> {
         let LongOperation { sense, start, end } = self.recorder.operation?;
-        let since_start = |time: Time| time.since_power_on() - start.since_power_on();
-        Some(sense.with_progress(since_start(self.now).div_duration_f64(since_start(end))))
+        Some(sense.with_progress(self.now.since(start).div_duration_f64(end.since(start))))
     }
 
     pub(super) fn finish_long_operation(&mut self) {

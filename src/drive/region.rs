@@ -1,8 +1,10 @@
 //! The region that a DVD drive plays, which its user may change five times.
 
+use serde::{Deserialize, Serialize};
+
 use crate::scsi::Sense;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct Region {
     /// A set bit bars that region.
     pub(super) mask: u8,

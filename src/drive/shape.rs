@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use serde::{Deserialize, Serialize};
+
 use crate::disc::sector::{HEADER, RAW_LEN, SYNC, SectorKind};
 use crate::disc::subchannel::{ADR_POSITION, FORMATTED_Q_LEN, SUBCHANNEL_LEN, Subchannel};
 use crate::disc::{BLOCK_LEN, TrackMode, from_bcd};
@@ -18,8 +20,17 @@ pub(super) enum Shape {
 }
 
 /// One of the sizes in MMC-2 4.2.5.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(try_from = "usize")]
 pub(super) struct BlockLen(usize);
+
+impl TryFrom<usize> for BlockLen {
+    type Error = &'static str;
+
+    fn try_from(len: usize) -> Result<Self, Self::Error> {
+        Self::new(len).ok_or("no block has this length")
+    }
+}
 
 impl BlockLen {
     pub(super) const STANDARD: Self = Self(BLOCK_LEN);

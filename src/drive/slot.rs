@@ -2,10 +2,14 @@
 
 use std::fmt;
 
+use serde::{Deserialize, Serialize};
+
 use crate::disc::Disc;
 
 /// The number of a changer's slot, from 0.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
+)]
 pub struct SlotNumber(pub u8);
 
 impl SlotNumber {
@@ -20,9 +24,10 @@ impl fmt::Display for SlotNumber {
     }
 }
 
-#[derive(Debug)]
+#[derive(Debug, Serialize, Deserialize)]
 pub(super) struct Slot {
     /// It stays on an open tray, so closing the tray brings it back.
+    #[serde(with = "super::saved::by_name")]
     pub(super) disc: Option<Disc>,
     pub(super) history: History,
     /// The host's lock, which stops both the eject button and the host's own eject.
@@ -30,7 +35,7 @@ pub(super) struct Slot {
 }
 
 /// What has happened since the slot was last filled or emptied.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub(super) struct History {
     /// Cleared by a load (MMC-2 6.1.6).
     pub(super) is_changed: bool,

@@ -3,11 +3,13 @@
 use std::ops::Range;
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
+
 use super::{Drive, Profile, Time};
 use crate::disc::Lba;
 
 /// The mechanical model of a drive. The default takes no time for anything.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Timing {
     /// For the tray to open or to close.
@@ -33,7 +35,7 @@ impl Timing {
     };
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub(super) struct Pickup {
     /// When it will have done what it has been given.
     pub(super) free_at: Time,

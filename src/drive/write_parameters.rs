@@ -1,5 +1,7 @@
 //! Mode page 05h (MMC-2 7.1.7), with the fields that MMC-3 adds.
 
+use serde::{Deserialize, Serialize};
+
 use crate::disc::recording::{BlockForm, Method, SentSubchannel, Settings};
 use crate::disc::{Catalog, Isrc, SectorFormat, TrackMode};
 use crate::scsi::{Field, Reply};
@@ -30,8 +32,24 @@ const NEXT_SESSION_ALLOWED: u64 = 0b11;
 pub(super) const BLOCK_TYPES: u16 = 0b0011_1111_0000_1111;
 
 /// The page as the host last set it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(into = "String", try_from = "String")]
 pub(super) struct WriteParameters([u8; PAGE_LEN]);
+
+impl From<WriteParameters> for String {
+    fn from(page: WriteParameters) -> Self {
+        hex::encode(page.0)
+    }
+}
+
+impl TryFrom<String> for WriteParameters {
+    type Error = &'static str;
+
+    fn try_from(digits: String) -> Result<Self, Self::Error> {
+        let page = hex::decode(digits).ok().filter(|page| page.len() == PAGE_LEN);
+        page.and_then(|page| Self::decode(&page).ok()).ok_or("these are no write parameters")
+    }
+}
 
 impl Default for WriteParameters {
     /// Mode 1 tracks at once, with packets of 16 sectors and a pause of two seconds.

@@ -23,7 +23,9 @@ impl ImageError {
 pub(super) enum Cause {
     #[error("there is no such file; check the path")]
     Missing,
-    #[error("permission denied; give this user read access to the file and its folders")]
+    #[error(
+        "permission denied; give this user read access to the file and its folders, and a backend with --sandbox-folder its folder"
+    )]
     Forbidden,
     #[error("{0}; check the path and the storage that it is on")]
     Io(io::Error),

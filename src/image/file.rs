@@ -2,12 +2,13 @@
 
 use std::fs::{self, File};
 use std::io::{self, Read, Seek, SeekFrom};
-use std::os::unix::fs::{FileExt, FileTypeExt};
+use std::os::unix::fs::{FileExt, FileTypeExt, MetadataExt};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use rustix::fs::{FsWord, fstatfs};
 
+use super::binary::CHECKSUM;
 use super::error::{Cause, refuse};
 use crate::disc::{Buffer, ByteSource, Wait};
 
@@ -78,6 +79,15 @@ impl FileSource {
         }
         Ok(())
     }
+}
+
+/// A checksum of the files' sizes and times of modification, in whatever order they come.
+pub(crate) fn stamp_of<'a>(paths: impl IntoIterator<Item = &'a Path>) -> u32 {
+    let stamp = |file: fs::Metadata| {
+        let facts = [file.len() as i64, file.mtime(), file.mtime_nsec()];
+        CHECKSUM.checksum(facts.map(i64::to_le_bytes).as_flattened())
+    };
+    paths.into_iter().flat_map(fs::metadata).map(stamp).fold(0, u32::wrapping_add)
 }
 
 /// A file as a stream with a position of its own, for libraries that want one.

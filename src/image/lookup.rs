@@ -116,6 +116,10 @@ impl Lookup {
         Ok(source)
     }
 
+    pub(super) fn opened_paths(&self) -> impl Iterator<Item = &Path> {
+        self.opened.keys().map(PathBuf::as_path)
+    }
+
     fn is_permitted(&self, real: &Path) -> bool {
         self.roots.iter().any(|root| real.starts_with(root))
     }

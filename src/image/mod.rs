@@ -33,8 +33,9 @@ use error::Cause;
 
 pub(crate) use boot::{BootEntry, boot_entries};
 pub use error::ImageError;
+pub(crate) use file::stamp_of;
 pub(crate) use guard::is_containing_panics;
-pub(crate) use recorded::write_blank;
+pub(crate) use recorded::{is_recorded_disc, write_blank};
 pub(crate) use text::Text;
 pub(crate) use volume::Volume;
 
@@ -56,6 +57,18 @@ pub fn open(path: impl AsRef<Path>) -> Result<Image, ImageError> {
 }
 
 /// Opens images with more permitted than [`open`] permits.
+///
+/// ```
+/// use vhost_cdrom::disc::MediumKind;
+/// use vhost_cdrom::image::OpenOptions;
+///
+/// # let folder = tempfile::tempdir()?;
+/// # let path = folder.path().join("disc.iso");
+/// std::fs::write(&path, [0; 20 * 2048])?;
+/// let image = OpenOptions::new().allow_recording().open(&path)?;
+/// assert_eq!((image.disc.kind(), image.disc.sectors()), (MediumKind::CdRom, 20));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Debug, Default)]
 pub struct OpenOptions {
     allowed_folders: Vec<PathBuf>,

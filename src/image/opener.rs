@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::adapters::Piece;
 use super::audio::{self, Decoders};
 use super::error::{Cause, Locate};
-use super::file::FileSource;
+use super::file::{FileSource, stamp_of};
 use super::lookup::Lookup;
 use super::{Image, OpenOptions};
 use crate::disc::cd_text::Block;
@@ -90,7 +90,13 @@ impl<'a> Opener<'a> {
             self.warn(guess);
         }
         let name = std::path::absolute(self.path).unwrap_or_else(|_| self.path.to_owned());
-        Image { disc: disc.named(&name.to_string_lossy()), warnings: self.warnings, format }
+        let own_file = Some(self.path).filter(|path| !path.is_dir());
+        let stamp = stamp_of(own_file.into_iter().chain(self.lookup.opened_paths()));
+        Image {
+            disc: disc.named(&name.to_string_lossy()).stamped(stamp),
+            warnings: self.warnings,
+            format,
+        }
     }
 }
 

@@ -4,14 +4,17 @@ mod cdb;
 mod reply;
 mod sense;
 
+use serde::{Deserialize, Serialize};
+
 pub(crate) use cdb::{Cdb, Field};
 pub(crate) use reply::{Reply, flags};
 pub use sense::Sense;
 
 /// The status that ends a command (SAM-3 5.3.1).
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 #[repr(u8)]
+#[serde(rename_all = "kebab-case")]
 pub enum Status {
     /// The command did its work.
     Good = 0x00,

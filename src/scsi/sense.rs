@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use serde::{Deserialize, Serialize};
+
 const NO_SENSE: u8 = 0x0;
 const RECOVERED_ERROR: u8 = 0x1;
 const NOT_READY: u8 = 0x2;
@@ -20,7 +22,7 @@ const POINTS_INTO_CDB: u8 = 0x40;
 const BIT_POINTER_VALID: u8 = 0x08;
 
 /// Why a command ended with CHECK CONDITION.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Sense {
     key: u8,
     asc: u8,
@@ -54,6 +56,7 @@ impl Sense {
     pub(crate) const RETRIES_EXHAUSTED: Self = Self::new(MEDIUM_ERROR, 0x11, 0x01);
     pub(crate) const UNCORRECTABLE_SECTOR: Self = Self::new(MEDIUM_ERROR, 0x11, 0x05);
     pub(crate) const CIRC_UNRECOVERED: Self = Self::new(MEDIUM_ERROR, 0x11, 0x06);
+    pub(crate) const LEAD_IN_NOT_WRITTEN: Self = Self::new(MEDIUM_ERROR, 0x72, 0x01);
     pub(crate) const CALIBRATION_ERROR: Self = Self::new(MEDIUM_ERROR, 0x73, 0x03);
 
     pub(crate) const CHANGER_JAMMED: Self = Self::new(HARDWARE_ERROR, 0x3b, 0x16);

@@ -1,10 +1,14 @@
 //! What vhost-user-backend calls: feature negotiation, and the way in to the device.
 
+use std::fs::File;
 use std::io;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
-use vhost::vhost_user::message::{VhostUserProtocolFeatures, VhostUserVirtioFeatures};
+use vhost::vhost_user::message::{
+    VhostTransferStateDirection, VhostTransferStatePhase, VhostUserProtocolFeatures,
+    VhostUserVirtioFeatures,
+};
 use vhost_user_backend::VhostUserBackend;
 use virtio_bindings::virtio_config::{VIRTIO_F_ANY_LAYOUT, VIRTIO_F_VERSION_1};
 use virtio_bindings::virtio_ring::{VIRTIO_RING_F_EVENT_IDX, VIRTIO_RING_F_INDIRECT_DESC};
@@ -15,11 +19,14 @@ use vmm_sys_util::event::{
 };
 
 use super::device::Device;
+use super::dirty_log::DirtyLog;
+use super::handover::Handover;
 use super::inbox::Inbox;
 use super::memory::SharedMemory;
 use super::rings::QueueIndex;
 use super::vring::Vring;
 use crate::bus::Bus;
+use crate::state::Keeper;
 
 /// The library takes the numbers up to the queue count for the queues and its exit event.
 pub(super) const INBOX_EVENT: u16 = QueueIndex::COUNT as u16 + 1;
@@ -30,6 +37,8 @@ const MAX_QUEUE_SIZE: usize = 32768;
 /// The device for one connection.
 pub(super) struct Backend {
     device: Mutex<Device>,
+    keeper: Arc<Keeper>,
+    handover: Mutex<Option<Handover>>,
     offers_config_space: bool,
     exit_event: Mutex<Option<(EventConsumer, EventNotifier)>>,
 }
@@ -37,6 +46,7 @@ pub(super) struct Backend {
 impl Backend {
     pub(super) fn new(
         bus: &Arc<Bus>,
+        keeper: &Arc<Keeper>,
         inbox: &Arc<Inbox>,
         memory: &SharedMemory,
         offers_config_space: bool,
@@ -44,6 +54,8 @@ impl Backend {
         let exit_event = new_event_consumer_and_notifier(EventFlag::NONBLOCK | EventFlag::CLOEXEC)?;
         Ok(Self {
             device: Mutex::new(Device::new(Arc::clone(bus), Arc::clone(inbox), memory.clone())),
+            keeper: Arc::clone(keeper),
+            handover: Mutex::default(),
             offers_config_space,
             exit_event: Mutex::new(Some(exit_event)),
         })
@@ -55,7 +67,7 @@ impl Backend {
 }
 
 impl VhostUserBackend for Backend {
-    type Bitmap = ();
+    type Bitmap = DirtyLog;
     type Vring = Vring;
 
     fn num_queues(&self) -> usize {
@@ -79,11 +91,18 @@ impl VhostUserBackend for Backend {
             | (1 << VIRTIO_SCSI_F_HOTPLUG)
             | (1 << VIRTIO_SCSI_F_CHANGE)
             | VhostUserVirtioFeatures::PROTOCOL_FEATURES.bits()
+            | VhostUserVirtioFeatures::LOG_ALL.bits()
+    }
+
+    fn acked_features(&self, features: u64) {
+        self.device.lock().notifications.has_hotplug = features & (1 << VIRTIO_SCSI_F_HOTPLUG) != 0;
     }
 
     fn protocol_features(&self) -> VhostUserProtocolFeatures {
-        let mut features =
-            VhostUserProtocolFeatures::MQ | VhostUserProtocolFeatures::CONFIGURE_MEM_SLOTS;
+        let mut features = VhostUserProtocolFeatures::MQ
+            | VhostUserProtocolFeatures::CONFIGURE_MEM_SLOTS
+            | VhostUserProtocolFeatures::LOG_SHMFD
+            | VhostUserProtocolFeatures::DEVICE_STATE;
         features.set(VhostUserProtocolFeatures::CONFIG, self.offers_config_space);
         features
     }
@@ -103,6 +122,29 @@ impl VhostUserBackend for Backend {
     fn set_config(&self, offset: u32, bytes: &[u8]) -> io::Result<()> {
         self.device.lock().config.write(offset as usize, bytes);
         Ok(())
+    }
+
+    fn set_device_state_fd(
+        &self,
+        direction: VhostTransferStateDirection,
+        _: VhostTransferStatePhase,
+        file: File,
+    ) -> io::Result<Option<File>> {
+        *self.handover.lock() = Some(match direction {
+            VhostTransferStateDirection::SAVE => {
+                Handover::save(&self.device.lock(), &self.keeper, file)?
+            }
+            VhostTransferStateDirection::LOAD => Handover::load(file)?,
+        });
+        Ok(None)
+    }
+
+    fn check_device_state(&self) -> io::Result<()> {
+        let handover = self.handover.lock().take().ok_or(io::ErrorKind::InvalidInput)?;
+        handover.finish(&mut self.device.lock(), &self.keeper).map_err(|error| {
+            log::error!("cannot hand the drives' state over: {error:#}");
+            io::Error::other(error)
+        })
     }
 
     fn exit_event(&self, _thread: usize) -> Option<(EventConsumer, EventNotifier)> {

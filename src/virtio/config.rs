@@ -2,6 +2,8 @@
 
 use virtio_bindings::virtio_scsi::{VIRTIO_SCSI_CDB_DEFAULT_SIZE, VIRTIO_SCSI_SENSE_DEFAULT_SIZE};
 
+use serde::{Deserialize, Serialize};
+
 use super::wire::EVENT_LEN;
 use crate::bus::MAX_DRIVES;
 
@@ -20,7 +22,7 @@ const SENSE_SIZE_OFFSET: usize = 20;
 const CDB_SIZE_OFFSET: usize = 24;
 
 /// The sizes that the driver may choose, which shape every request.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(super) struct ConfigSpace {
     pub(super) sense_size: u32,
     pub(super) cdb_size: u32,

@@ -92,6 +92,9 @@ impl Device {
                 Some(Hint::MediaEvent(target)) => {
                     self.notifications.report_media_event(target, &mut self.rings);
                 }
+                Some(Hint::Plugged(target, is_there)) => {
+                    self.notifications.report_plugging(target, is_there, &mut self.rings);
+                }
                 Some(Hint::Backlog(queue)) => self.serve(queue),
                 None => break,
             }

@@ -1,8 +1,13 @@
-//! The event queue: tells a guest that has subscribed of media events (virtio 1.2, 5.6.6.3).
+//! The event queue: tells the guest of media events and of drives that come and go (virtio 1.2,
+//! 5.6.6.3).
 
 use std::collections::BTreeSet;
 
-use virtio_bindings::virtio_scsi::{VIRTIO_SCSI_T_ASYNC_NOTIFY, VIRTIO_SCSI_T_EVENTS_MISSED};
+use serde::{Deserialize, Serialize};
+use virtio_bindings::virtio_scsi::{
+    VIRTIO_SCSI_EVT_RESET_REMOVED, VIRTIO_SCSI_EVT_RESET_RESCAN, VIRTIO_SCSI_T_ASYNC_NOTIFY,
+    VIRTIO_SCSI_T_EVENTS_MISSED, VIRTIO_SCSI_T_TRANSPORT_RESET,
+};
 use zerocopy::IntoBytes;
 
 use super::rings::{QueueIndex, Rings};
@@ -10,9 +15,11 @@ use super::wire::{Address, EVENT_LEN, Event, MEDIA_CHANGE};
 use crate::bus::Target;
 use crate::disc::Buffer;
 
-#[derive(Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(super) struct Notifications {
-    subscribers: BTreeSet<Target>,
+    /// The targets whose media events the guest wants.
+    subscribers: BTreeSet<u8>,
+    pub(super) has_hotplug: bool,
     /// An event found no buffer.
     has_missed: bool,
 }
@@ -20,21 +27,32 @@ pub(super) struct Notifications {
 impl Notifications {
     pub(super) fn subscribe(&mut self, target: Target, wants_media_events: bool) {
         if wants_media_events {
-            self.subscribers.insert(target);
+            self.subscribers.insert(target.number());
         } else {
-            self.subscribers.remove(&target);
+            self.subscribers.remove(&target.number());
         }
     }
 
     pub(super) fn report_media_event(&mut self, target: Target, rings: &mut Rings) {
-        if self.subscribers.contains(&target) {
-            let event = Event {
-                kind: VIRTIO_SCSI_T_ASYNC_NOTIFY.into(),
-                address: Address::of(target),
-                reason: MEDIA_CHANGE.into(),
-            };
-            self.send(event, rings);
+        if self.subscribers.contains(&target.number()) {
+            self.report(VIRTIO_SCSI_T_ASYNC_NOTIFY, target, MEDIA_CHANGE, rings);
         }
+    }
+
+    pub(super) fn report_plugging(&mut self, target: Target, is_there: bool, rings: &mut Rings) {
+        self.subscribe(target, false);
+        if self.has_hotplug {
+            let reason =
+                if is_there { VIRTIO_SCSI_EVT_RESET_RESCAN } else { VIRTIO_SCSI_EVT_RESET_REMOVED };
+            self.report(VIRTIO_SCSI_T_TRANSPORT_RESET, target, reason, rings);
+        }
+    }
+
+    fn report(&mut self, kind: u32, target: Target, reason: u32, rings: &mut Rings) {
+        self.send(
+            Event { kind: kind.into(), address: Address::of(target), reason: reason.into() },
+            rings,
+        );
     }
 
     /// Called when the guest adds buffers.

@@ -18,6 +18,8 @@ use crate::drive::{Completion, Notice};
 pub(super) enum Hint {
     TasksFinished(Target),
     MediaEvent(Target),
+    /// It has come, or gone.
+    Plugged(Target, bool),
     /// The queue's turn ended before it was empty.
     Backlog(QueueIndex),
 }
@@ -100,6 +102,13 @@ impl AsRawFd for Inbox {
 impl Observer for Inbox {
     fn tasks_finished(&self, target: Target) {
         self.post_hint(Hint::TasksFinished(target));
+    }
+
+    fn plugged(&self, target: Target, is_there: bool) {
+        // The last of these has to be the last that the guest hears.
+        let hint = Hint::Plugged(target, is_there);
+        self.hints.lock().retain(|earlier| *earlier != hint);
+        self.post_hint(hint);
     }
 
     fn notice(&self, target: Target, notice: &Notice) {

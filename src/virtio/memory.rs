@@ -7,14 +7,16 @@ use std::io;
 use std::mem::MaybeUninit;
 use std::os::fd::AsRawFd;
 
+use vm_memory::bitmap::{BS, Bitmap};
 use vm_memory::{
     GuestAddress, GuestMemoryAtomic, GuestMemoryBackend, GuestMemoryMmap, VolatileSlice,
 };
 use zerocopy::{FromBytes, IntoBytes};
 
+use super::dirty_log::DirtyLog;
 use crate::disc::{Buffer, Wait};
 
-pub(super) type Memory = GuestMemoryMmap<()>;
+pub(super) type Memory = GuestMemoryMmap<DirtyLog>;
 pub(super) type SharedMemory = GuestMemoryAtomic<Memory>;
 
 /// The most that one `preadv2` takes.
@@ -94,7 +96,12 @@ impl GuestBuffer<'_> {
     }
 
     /// Visits the host memory behind `len` bytes at `at`, cut at the end of the buffer.
-    fn for_each_slice(&self, at: usize, len: usize, mut visit: impl FnMut(VolatileSlice<'_>)) {
+    fn for_each_slice(
+        &self,
+        at: usize,
+        len: usize,
+        mut visit: impl FnMut(VolatileSlice<'_, BS<'_, DirtyLog>>),
+    ) {
         let (start, end) = (self.offset + at, self.offset + at + len);
         let first = self.segments.0.partition_point(|segment| segment.end <= start);
         for segment in self.segments.0[first..].iter().take_while(|segment| segment.start < end) {
@@ -144,6 +151,8 @@ impl Buffer for GuestBuffer<'_> {
         let read = unsafe {
             libc::preadv2(file.as_raw_fd(), iovecs.as_ptr().cast(), count, offset, flags)
         };
-        usize::try_from(read).map_err(|_| io::Error::last_os_error())
+        let read = usize::try_from(read).map_err(|_| io::Error::last_os_error())?;
+        self.for_each_slice(at, read, |slice| slice.bitmap().mark_dirty(0, slice.len()));
+        Ok(read)
     }
 }

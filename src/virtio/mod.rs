@@ -8,8 +8,12 @@ mod chain;
 mod config;
 mod control;
 mod device;
+mod dirty_log;
 mod events;
 mod exchange;
+#[cfg(feature = "fuzzing")]
+mod fuzzing;
+mod handover;
 mod inbox;
 mod memory;
 mod polling;
@@ -20,7 +24,11 @@ mod rings;
 mod server;
 mod tasks;
 mod tracing;
+mod unanswered;
 mod vring;
 mod wire;
 
+#[cfg(feature = "fuzzing")]
+pub(crate) use fuzzing::fuzz;
+pub(crate) use relay::Relay;
 pub(crate) use server::Server;

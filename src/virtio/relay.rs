@@ -18,16 +18,28 @@ use vhost::vhost_user::message::{MAX_ATTACHED_FD_ENTRIES, MAX_MSG_SIZE};
 const HEADER_LEN: usize = 12;
 const ANCILLARY_LEN: usize = rustix::cmsg_space!(ScmRights(MAX_ATTACHED_FD_ENTRIES));
 
-/// A listener whose only connection leads to the other end of `outer`.
-pub(super) fn listener_for(outer: UnixStream) -> io::Result<UnixListener> {
-    outer.set_nonblocking(false)?;
-    let folder = tempfile::tempdir()?;
-    let path = folder.path().join("relay");
-    let listener = UnixListener::bind(&path)?;
-    let inner = UnixStream::connect(&path)?;
-    spawn_forwarder(outer.try_clone()?, inner.try_clone()?)?;
-    spawn_forwarder(inner, outer)?;
-    Ok(listener)
+pub(crate) struct Relay {
+    outer: UnixStream,
+    inner: UnixStream,
+    listener: UnixListener,
+}
+
+impl Relay {
+    /// This starts no thread, so it can come before the sandbox.
+    pub(crate) fn to(outer: UnixStream) -> io::Result<Self> {
+        outer.set_nonblocking(false)?;
+        let folder = tempfile::tempdir()?;
+        let path = folder.path().join("relay");
+        let listener = UnixListener::bind(&path)?;
+        Ok(Self { outer, inner: UnixStream::connect(&path)?, listener })
+    }
+
+    /// Gives a listener whose only connection leads to the other end of the socket.
+    pub(super) fn start(self) -> io::Result<UnixListener> {
+        spawn_forwarder(self.outer.try_clone()?, self.inner.try_clone()?)?;
+        spawn_forwarder(self.inner, self.outer)?;
+        Ok(self.listener)
+    }
 }
 
 fn spawn_forwarder(from: UnixStream, to: UnixStream) -> io::Result<()> {

@@ -1,13 +1,16 @@
 //! Takes chains from the guest's queues and gives them back.
 
+use std::collections::VecDeque;
+use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 use vhost_user_backend::VringT;
-use virtio_queue::{Error, QueueOwnedT, QueueT};
-use vm_memory::GuestAddressSpace;
+use virtio_queue::{Error, Queue, QueueOwnedT, QueueT};
+use vm_memory::{Bytes, GuestAddress, GuestAddressSpace, GuestRegionMmap};
 
 use super::chain::{Chain, Lists};
-use super::memory::SharedMemory;
+use super::memory::{Memory, SharedMemory};
+use super::unanswered::Unanswered;
 use super::vring::Vring;
 use crate::drive::HostStage;
 
@@ -37,11 +40,22 @@ pub(super) struct Rings {
     memory: SharedMemory,
     /// Empty until the first event, which is when the library first shows them.
     vrings: Vec<Vring>,
+    books: Vec<Books>,
     spare_lists: Vec<Lists>,
     /// A bit for each queue with used chains that the guest has not been told of.
     unnotified_queues: u64,
+    /// Likewise, for those that are told whether they have asked or not.
+    owed_signals: u64,
     unnotified_chains: usize,
     unnotified_bytes: usize,
+}
+
+/// What is known of one queue's chains.
+#[derive(Default)]
+struct Books {
+    unanswered: Unanswered,
+    /// The heads of those that a backend before this one left.
+    inherited: VecDeque<u16>,
 }
 
 impl Rings {
@@ -49,8 +63,10 @@ impl Rings {
         Self {
             memory,
             vrings: Vec::new(),
+            books: std::iter::repeat_with(Books::default).take(QueueIndex::COUNT).collect(),
             spare_lists: Vec::new(),
             unnotified_queues: 0,
+            owed_signals: 0,
             unnotified_chains: 0,
             unnotified_bytes: 0,
         }
@@ -71,13 +87,21 @@ impl Rings {
     }
 
     fn try_pop(&mut self, index: QueueIndex) -> Result<Option<Chain>, Error> {
-        let Some(vring) = self.vrings.get(usize::from(index.0)) else { return Ok(None) };
-        let mut vring = vring.get_mut();
+        let Some(handle) = self.vrings.get(usize::from(index.0)) else { return Ok(None) };
+        let (mut vring, books) = (handle.get_mut(), &mut self.books[usize::from(index.0)]);
         if !vring.is_enabled() || !vring.get_queue().ready() {
             return Ok(None);
         }
         let memory = self.memory.memory().into_inner();
         let queue = vring.get_queue_mut();
+        if handle.take_has_started() {
+            books.inherited = books.unanswered.recover(queue, &memory)?;
+            // That backend may also have ended between an answer and its signal.
+            self.owed_signals |= u64::from(queue.next_used() != 0) << index.0;
+        }
+        if let Some(head) = books.inherited.pop_front() {
+            return walk_from(head, index, queue, &memory);
+        }
         let mut next = queue.iter(&*memory)?.next();
         // A chain may arrive just before the guest sees that it has to kick again.
         if next.is_none() && queue.enable_notification(&*memory)? {
@@ -85,6 +109,7 @@ impl Rings {
         }
         let Some(descriptors) = next else { return Ok(None) };
         queue.disable_notification(&*memory)?;
+        books.unanswered.take(descriptors.head_index());
         let lists = self.spare_lists.pop().unwrap_or_default();
         Ok(Some(Chain::walk(index, descriptors, &memory, lists)))
     }
@@ -114,13 +139,14 @@ impl Rings {
         let queue = vring.get_queue();
         let newest = queue.avail_idx(&*self.memory.memory(), Ordering::Acquire);
         let waiting = newest.map_or(0, |newest| newest.0.wrapping_sub(queue.next_avail()));
-        if queue.ready() { waiting.min(queue.size()) } else { 0 }
+        let inherited = self.books[usize::from(index.0)].inherited.len() as u16;
+        if queue.ready() { waiting.saturating_add(inherited).min(queue.size()) } else { 0 }
     }
 
     /// Returns a chain to the guest, with the number of bytes that were written to it.
     pub(super) fn push_used(&mut self, chain: Chain, written: usize) {
         // virtio-queue refuses a chain of 4 GiB or more, so `written` fits.
-        match self.vrings[usize::from(chain.queue.0)].add_used(chain.head, written as u32) {
+        match self.add_used(&chain, written as u32) {
             Ok(()) => self.unnotified_queues |= 1 << chain.queue.0,
             Err(error) => log::warn!("queue {} is corrupt: {error}", chain.queue.0),
         }
@@ -137,11 +163,22 @@ impl Rings {
         }
     }
 
+    fn add_used(&mut self, chain: &Chain, written: u32) -> Result<(), Error> {
+        let index = usize::from(chain.queue.0);
+        let (mut vring, memory) = (self.vrings[index].get_mut(), self.memory.memory());
+        let queue = vring.get_queue_mut();
+        self.books[index].unanswered.answer(chain.head, queue, &memory)?;
+        queue.add_used(&*memory, chain.head, written)
+    }
+
     pub(super) fn notify_guest(&mut self) {
+        let owed = std::mem::take(&mut self.owed_signals);
+        self.unnotified_queues |= owed;
         while self.unnotified_queues != 0 {
-            let vring = &self.vrings[self.unnotified_queues.trailing_zeros() as usize];
+            let index = self.unnotified_queues.trailing_zeros();
+            let vring = &self.vrings[index as usize];
             self.unnotified_queues &= self.unnotified_queues - 1;
-            if vring.needs_notification().unwrap_or(true)
+            if (vring.needs_notification().unwrap_or(true) || owed & (1 << index) != 0)
                 && let Err(error) = vring.signal_used_queue()
             {
                 log::warn!("cannot signal the guest: {error}");
@@ -150,4 +187,27 @@ impl Rings {
         self.unnotified_chains = 0;
         self.unnotified_bytes = 0;
     }
+}
+
+/// virtio-queue walks only a chain that an available ring names, so this makes up such a ring.
+fn walk_from(
+    head: u16,
+    index: QueueIndex,
+    real: &Queue,
+    memory: &Arc<Memory>,
+) -> Result<Option<Chain>, Error> {
+    /// No machine has memory here.
+    const PLACE: GuestAddress = GuestAddress(1 << 63);
+
+    let ring: [u16; 3] = [0, 1, head].map(u16::to_le);
+    let region = GuestRegionMmap::from_range(PLACE, size_of_val(&ring), None);
+    let extended = region.ok().and_then(|region| memory.insert_region(region.into()).ok());
+    let extended = extended.ok_or(Error::FindMemoryRegion)?;
+    extended.write_obj(ring, PLACE).map_err(Error::GuestMemory)?;
+    let mut queue = Queue::new(real.size())?;
+    queue.try_set_desc_table_address(GuestAddress(real.desc_table()))?;
+    queue.try_set_avail_ring_address(PLACE)?;
+    queue.set_ready(true);
+    let descriptors = queue.iter(&extended)?.next();
+    Ok(descriptors.map(|descriptors| Chain::walk(index, descriptors, memory, Lists::default())))
 }

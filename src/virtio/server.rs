@@ -2,7 +2,7 @@
 
 use std::convert::Infallible;
 use std::os::fd::AsRawFd;
-use std::os::unix::net::{UnixListener, UnixStream};
+use std::os::unix::net::UnixListener;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, anyhow};
@@ -14,17 +14,19 @@ use vmm_sys_util::epoll::EventSet;
 use super::backend::{Backend, INBOX_EVENT};
 use super::inbox::Inbox;
 use super::memory::Memory;
-use super::relay;
+use super::relay::Relay;
 use crate::bus::Bus;
+use crate::state::Keeper;
 
 pub(crate) struct Server {
     bus: Arc<Bus>,
+    keeper: Arc<Keeper>,
     offers_config_space: bool,
 }
 
 impl Server {
-    pub(crate) fn new(bus: Arc<Bus>) -> Self {
-        Self { bus, offers_config_space: true }
+    pub(crate) fn new(bus: Arc<Bus>, keeper: Arc<Keeper>) -> Self {
+        Self { bus, keeper, offers_config_space: true }
     }
 
     /// For QEMU, which keeps the config space itself and warns of a backend that offers one.
@@ -40,16 +42,17 @@ impl Server {
         }
     }
 
-    /// Serves the VMM at the other end of `stream` until it disconnects.
-    pub(crate) fn serve_connected(&self, stream: UnixStream) -> Result<()> {
-        let listener = relay::listener_for(stream).context("cannot use the connected socket")?;
+    /// Serves the VMM at the other end of `relay` until it disconnects.
+    pub(crate) fn serve_connected(&self, relay: Relay) -> Result<()> {
+        let listener = relay.start().context("cannot use the connected socket")?;
         self.serve_next(&mut Listener::from(listener))
     }
 
     fn serve_next(&self, listener: &mut Listener) -> Result<()> {
         let memory = GuestMemoryAtomic::new(Memory::new());
         let inbox = Arc::new(Inbox::new()?);
-        let backend = Backend::new(&self.bus, &inbox, &memory, self.offers_config_space)?;
+        let backend =
+            Backend::new(&self.bus, &self.keeper, &inbox, &memory, self.offers_config_space)?;
         let backend = Arc::new(backend);
         let mut daemon = VhostUserDaemon::new("vhost-user".into(), Arc::clone(&backend), memory)
             .map_err(|error| anyhow!("{error}"))?;

@@ -1,7 +1,7 @@
-//! The library's vring, which also notes its resets and closes two races around a restart.
+//! The library's vring, which also notes its resets and closes the races around a restart.
 
 use std::fs::File;
-use std::io;
+use std::io::{self, Write};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, MutexGuard};
 
@@ -12,26 +12,36 @@ use super::memory::SharedMemory;
 
 #[derive(Clone)]
 pub(super) struct Vring {
-    inner: VringMutex,
+    inner: VringMutex<SharedMemory>,
     /// The guest has been signalled since the ring last stopped.
     has_signalled: Arc<AtomicBool>,
     /// A driver has set the ring up anew, and nothing has been taken from it yet.
     is_new: Arc<AtomicBool>,
+    /// It has started, and has not been looked at since.
+    has_started: Arc<AtomicBool>,
 }
 
 impl Vring {
     /// Says `true` once after each reset of the ring, and never after a mere pause.
     pub(super) fn take_is_new(&self) -> bool {
-        self.is_new.load(Ordering::Relaxed) && self.is_new.swap(false, Ordering::Relaxed)
+        take(&self.is_new)
+    }
+
+    pub(super) fn take_has_started(&self) -> bool {
+        take(&self.has_started)
     }
 }
 
+fn take(flag: &AtomicBool) -> bool {
+    flag.load(Ordering::Relaxed) && flag.swap(false, Ordering::Relaxed)
+}
+
 impl<'a> VringStateGuard<'a, SharedMemory> for Vring {
-    type G = MutexGuard<'a, VringState>;
+    type G = MutexGuard<'a, VringState<SharedMemory>>;
 }
 
 impl<'a> VringStateMutGuard<'a, SharedMemory> for Vring {
-    type G = MutexGuard<'a, VringState>;
+    type G = MutexGuard<'a, VringState<SharedMemory>>;
 }
 
 macro_rules! forward {
@@ -45,12 +55,25 @@ macro_rules! forward {
 impl VringT<SharedMemory> for Vring {
     fn new(memory: SharedMemory, max_size: u16) -> Result<Self, Error> {
         let inner = VringMutex::new(memory, max_size)?;
-        Ok(Self { inner, has_signalled: Arc::default(), is_new: Arc::default() })
+        Ok(Self {
+            inner,
+            has_signalled: Arc::default(),
+            is_new: Arc::default(),
+            has_started: Arc::default(),
+        })
     }
 
     fn set_queue_next_avail(&self, index: u16) {
         self.is_new.store(index == 0, Ordering::Relaxed);
+        self.has_started.store(true, Ordering::Relaxed);
         self.inner.set_queue_next_avail(index);
+    }
+
+    /// A backend before this one may have taken the guest's kick with it.
+    fn set_kick(&self, file: Option<File>) {
+        // This fails only if the counter is full, which is a kick too.
+        let _ = file.as_ref().map(|mut kick| kick.write(&1_u64.to_ne_bytes()));
+        self.inner.set_kick(file);
     }
 
     fn signal_used_queue(&self) -> io::Result<()> {
@@ -82,8 +105,8 @@ impl VringT<SharedMemory> for Vring {
     }
 
     forward! {
-        fn get_ref(&self) -> MutexGuard<'_, VringState>;
-        fn get_mut(&self) -> MutexGuard<'_, VringState>;
+        fn get_ref(&self) -> MutexGuard<'_, VringState<SharedMemory>>;
+        fn get_mut(&self) -> MutexGuard<'_, VringState<SharedMemory>>;
         fn add_used(&self, head: u16, len: u32) -> Result<(), Error>;
         fn enable_notification(&self) -> Result<bool, Error>;
         fn disable_notification(&self) -> Result<(), Error>;
@@ -96,7 +119,6 @@ impl VringT<SharedMemory> for Vring {
         fn set_queue_size(&self, size: u16);
         fn set_queue_event_idx(&self, enabled: bool);
         fn set_queue_ready(&self, ready: bool);
-        fn set_kick(&self, file: Option<File>);
         fn set_err(&self, file: Option<File>);
     }
 }

@@ -7,6 +7,7 @@ mod chains;
 mod config_space;
 mod events;
 mod lifecycle;
+mod migration;
 mod requests;
 mod task_management;
 

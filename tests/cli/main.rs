@@ -7,6 +7,8 @@ mod bad_images;
 mod config;
 mod export;
 mod inspect;
+mod integration;
+mod limits;
 mod run;
 mod serve;
 

@@ -6,9 +6,12 @@ mod support;
 mod audio;
 mod ctl;
 mod faults;
+mod hotplug;
 mod like_qemu;
 mod protocol;
 mod recording;
+mod restarts;
+mod sandbox;
 mod swapping;
 mod traces;
 

@@ -233,3 +233,40 @@ fn reserved_values_in_the_write_parameters_are_refused() {
         disc.rejects(&hex("15 10 00 00 38 00"), &list, INVALID_PARAMETER);
     }
 }
+
+#[test]
+fn a_cue_sheet_does_not_outlast_a_change_to_the_disc() {
+    let mut disc = blank(AT_ONCE);
+    assert_eq!(send_cue_sheet(&mut disc, &hex(SHEET)), None);
+    disc.mode(TAO_DATA);
+    disc.good(&reserve(300));
+    disc.mode(AT_ONCE);
+    disc.rejects_write(0, 1, SEQUENCE_ERROR);
+}
+
+#[test]
+fn a_raw_session_is_what_its_own_sub_channel_says() {
+    let q = |entry: &str| hex(&format!("{entry} 00*6"));
+    let lead_in = ["a0 00*4 01 00 00", "a1 00*4 01 00 00", "a2 00*4 00 06 00", "01 00*4 00 02 00"];
+    for has_table in [true, false] {
+        let mut disc = blank("03 00 01");
+        assert_eq!(disc.next(), -13_650);
+        for first in (-13_650..450).step_by(150) {
+            let block = |lba: i32| match lba {
+                ..-150 if !has_table => vec![0; 2368],
+                ..-150 => {
+                    [vec![0; 2352], q(&format!("01 00 {}", lead_in[lba.rem_euclid(4) as usize]))]
+                        .concat()
+                }
+                0..300 => [music(lba..lba + 1), q("01 01 01 00*7")].concat(),
+                _ => [vec![0; 2352], q(if lba < 0 { "01 01 00*8" } else { "01 aa 01 00*7" })]
+                    .concat(),
+            };
+            disc.write_raw(first, 150, &(first..first + 150).flat_map(block).collect::<Vec<u8>>());
+        }
+        assert_eq!(disc.send(SYNCHRONIZE_CACHE, &[]), (!has_table).then_some((3, 0x72, 1)));
+        disc.restart();
+        assert_eq!(disc.state()[0], if has_table { 0b1110 } else { 0 });
+        assert!(!has_table || (disc.starts(), disc.raw(0..300)) == (vec![0, 300], music(0..300)));
+    }
+}

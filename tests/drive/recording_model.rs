@@ -212,6 +212,33 @@ fn take(step: Step, fill: u8, disc: &mut Burner, model: &mut Model) -> (bool, bo
 proptest! {
     #![proptest_config(seeded::cases(12))]
 
+    /// The model knows one way to write each medium. In all the others, data must not be lost.
+    #[test]
+    fn whatever_the_write_parameters_no_acknowledged_sector_is_lost(steps in vec((step(), 0..12_usize), 60)) {
+        for media in ["cd-r", "dvd-r"] {
+            let (mut disc, mut written) = (Burner::new(media), Vec::new());
+            for &(step, mode) in &steps {
+                let modes = [TAO_MULTI, VARIABLE_PACKETS, FIXED_PACKETS, "02 c5 08"];
+                modes.get(mode).inspect(|mode| disc.mode(mode));
+                let [.., first, last] = disc.state();
+                let number = |track: usize| first + track as u8 % (last - first + 1);
+                match step {
+                    Step::Write { track, count, .. } => {
+                        let start = disc.track(number(track)).next.unwrap_or(0);
+                        written.extend(disc.try_write(start..start + count).is_none().then_some((start, count)));
+                    }
+                    Step::Sync | Step::Erase => disc.sync(),
+                    Step::Reserve(sectors) => _ = disc.send(&reserve(sectors as u32), &[]),
+                    Step::CloseTrack(track) => _ = disc.send(&close(1, number(track)), &[]),
+                    Step::CloseSession => _ = disc.send(&close(2, 0), &[]),
+                    Step::Restart => disc.restart(),
+                }
+            }
+            disc.restart();
+            written.iter().for_each(|&(start, count)| disc.assert_holds(start as u32..(start + count) as u32));
+        }
+    }
+
     #[test]
     fn every_medium_agrees_with_its_model(steps in vec(step(), 40)) {
         for media in ["cd-r", "cd-rw", "dvd-r", "dvd+r", "dvd+rw", "dvd-ram"] {

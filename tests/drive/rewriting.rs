@@ -166,6 +166,9 @@ fn a_dvd_r_is_written_in_increments_or_at_once() {
     disc.mode("02 05 08");
     disc.rejects_write(0, 16, SEQUENCE_ERROR);
     disc.good(&reserve(64));
+    disc.mode(VARIABLE_PACKETS);
+    disc.rejects_write(80, 16, ILLEGAL_MODE);
+    disc.mode("02 05 08");
     disc.write(0..64);
     disc.sync();
     disc.restart();

@@ -7,5 +7,7 @@ mod audio;
 mod booting;
 mod burning;
 mod changing;
+mod cloud_hypervisor;
 mod driver_tests;
 mod linux;
+mod operating;

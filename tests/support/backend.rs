@@ -68,28 +68,40 @@ pub struct Backend {
     pub process: Process,
     pub socket: PathBuf,
     pub folder: Scratch,
+    command: Option<Command>,
 }
 
 impl Backend {
     pub fn serve(arguments: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Self {
-        let folder = Scratch::new();
-        let socket = folder.path("socket");
-        let log = File::create(folder.path("log")).unwrap();
-        let process = Process::spawn(
-            program()
-                .arg("--socket-path")
-                .arg(&socket)
-                .arg("--control")
-                .arg(folder.path("control"))
-                .args(arguments)
-                .stderr(log),
-        );
-        let mut backend = Self { process, socket, folder };
-        wait_until("the socket appears", || {
-            assert!(backend.process.is_running(), "{}", backend.log());
-            backend.socket.exists()
-        });
+        let (folder, mut command) = (Scratch::new(), program());
+        command.arg("--socket-path").arg(folder.path("socket"));
+        command.arg("--control").arg(folder.path("control")).args(arguments);
+        let process = Process::spawn(command.stderr(File::create(folder.path("log")).unwrap()));
+        let mut backend = Self::around(process, folder);
+        backend.command = Some(command);
         backend
+    }
+
+    /// For a process that makes `socket` and `control` in `folder`.
+    pub fn around(process: Process, folder: Scratch) -> Self {
+        let mut backend = Self { process, socket: folder.path("socket"), folder, command: None };
+        backend.wait_for_socket();
+        backend
+    }
+
+    fn wait_for_socket(&mut self) {
+        wait_until("the socket appears", || {
+            assert!(self.process.is_running(), "{}", self.log());
+            self.socket.exists()
+        });
+    }
+
+    pub fn restart(&mut self, signal: Signal) {
+        self.process.signal(signal);
+        self.process.wait();
+        _ = fs::remove_file(&self.socket);
+        self.process = Process::spawn(self.command.as_mut().unwrap());
+        self.wait_for_socket();
     }
 
     pub fn control(&self) -> PathBuf {

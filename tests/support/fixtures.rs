@@ -13,6 +13,26 @@ pub fn pattern(sectors: Range<u32>) -> Vec<u8> {
     words.flat_map(|word| (word + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15).to_le_bytes()).collect()
 }
 
+/// scripts/fuzz.sh takes its seeds from here.
+impl Drop for Scratch {
+    fn drop(&mut self) {
+        let Some(folder) = std::env::var_os("KEEP_TEST_FILES") else { return };
+        for entry in std::fs::read_dir(self.root()).unwrap().flatten() {
+            let name = format!(
+                "{}-{}",
+                self.root().file_name().unwrap().display(),
+                entry.file_name().display()
+            );
+            if entry.metadata().is_ok_and(|file| file.is_file() && file.len() < 16 << 20) {
+                _ = std::fs::copy(
+                    entry.path(),
+                    Path::new(&folder).join(name.trim_start_matches('.')),
+                );
+            }
+        }
+    }
+}
+
 /// A folder that goes away with the test.
 pub struct Scratch(TempDir);
 

@@ -42,7 +42,7 @@ pub fn plain_text(console: &[u8]) -> String {
 pub struct Machine {
     pub process: Process,
     folder: Scratch,
-    monitor: Qmp,
+    pub monitor: Qmp,
     shell: BufReader<UnixStream>,
 }
 
@@ -79,13 +79,17 @@ impl Machine {
 
     /// Starts the test guest, and waits for its shell.
     pub fn linux(options: &[String]) -> Self {
+        let mut machine = Self::start_linux(options);
+        machine.finish();
+        machine
+    }
+
+    pub fn start_linux(options: &[String]) -> Self {
         let (kernel, initramfs) = (built("vmlinuz"), built("initramfs"));
         let boot = ["-kernel", kernel.to_str().unwrap(), "-initrd", initramfs.to_str().unwrap()];
         let arguments = ["-append", "console=ttyS0 quiet panic=-1 no_timer_check mitigations=off"];
         let own = boot.into_iter().chain(arguments).map(String::from);
-        let mut machine = Self::start(&own.chain(options.iter().cloned()).collect::<Vec<_>>());
-        machine.finish();
-        machine
+        Self::start(&own.chain(options.iter().cloned()).collect::<Vec<_>>())
     }
 
     pub fn console(&self) -> String {

@@ -111,8 +111,12 @@ impl Ring {
         }
     }
 
+    pub fn used_index(&self) -> u16 {
+        self.load(self.used + 2)
+    }
+
     pub fn has_used(&self) -> bool {
-        self.load(self.used + 2) != self.next_used
+        self.used_index() != self.next_used
     }
 
     /// The head of the next used chain, and the bytes written to it.

@@ -108,6 +108,15 @@ pub struct Sent {
     writable: Vec<Descriptor>,
 }
 
+/// Where a VMM that has lost its backend tells the next one to go on.
+#[derive(Clone, Copy)]
+pub enum Resume {
+    /// As QEMU does.
+    AtUsedIndex,
+    /// As cloud-hypervisor does.
+    AtAvailableIndex,
+}
+
 pub struct Vmm {
     pub frontend: Frontend,
     pub memory: GuestMemoryMmap,
@@ -180,9 +189,7 @@ impl Vmm {
         }
         self.rings.clear();
         self.features = self.frontend.get_features().unwrap() & !refused;
-        self.frontend.set_features(self.features).unwrap();
-        let regions = self.memory.iter().map(VhostUserMemoryRegionInfo::from_guest_region);
-        self.frontend.set_mem_table(&regions.collect::<Result<Vec<_>, _>>().unwrap()).unwrap();
+        self.share_memory();
         for &queue in queues {
             let base = RINGS_START + queue as u64 * RING_BYTES;
             self.rings.insert(queue, Ring::new(&self.memory, base, self.features & EVENT_IDX != 0));
@@ -192,6 +199,31 @@ impl Vmm {
         }
         // A backend without REPLY_ACK might otherwise answer a request before it can interrupt.
         self.frontend.get_features().unwrap();
+    }
+
+    fn share_memory(&mut self) {
+        self.frontend.set_features(self.features).unwrap();
+        let regions = self.memory.iter().map(VhostUserMemoryRegionInfo::from_guest_region);
+        self.frontend.set_mem_table(&regions.collect::<Result<Vec<_>, _>>().unwrap()).unwrap();
+    }
+
+    /// Attaches the running guest to a new backend. Its unread kicks went with the old one.
+    pub fn reconnect(&mut self, socket: &Path, resume: Resume) {
+        self.frontend = Self::handshake(UnixStream::connect(socket).unwrap()).frontend;
+        self.rings.values().for_each(|ring| _ = ring.kick.read());
+        self.resume(resume);
+    }
+
+    pub fn resume(&mut self, resume: Resume) {
+        self.share_memory();
+        for queue in self.rings.keys().copied().collect::<Vec<_>>() {
+            let base = match resume {
+                Resume::AtUsedIndex => self.rings[&queue].used_index(),
+                Resume::AtAvailableIndex => self.rings[&queue].next_available,
+            };
+            self.start_queue(queue, base);
+            self.send_call(queue);
+        }
     }
 
     /// Like QEMU, this leaves the call descriptor for later.

@@ -5,19 +5,19 @@ use std::io::{self, Seek, Write};
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
-use super::{Record, line};
+use super::{Names, Record, line};
 use crate::bus::output;
 
 pub(super) struct TraceFile {
     path: PathBuf,
     /// `None` after a failure.
     file: Option<File>,
-    ids: Vec<String>,
+    ids: Names,
     lines: Vec<u8>,
 }
 
 impl TraceFile {
-    pub(super) fn create(path: &Path, ids: Vec<String>) -> io::Result<Self> {
+    pub(super) fn create(path: &Path, ids: Names) -> io::Result<Self> {
         let is_trace = |file: &File| {
             let mut start = [0; line::START.len()];
             file.read_exact_at(&mut start, 0).is_ok() && start == *line::START
@@ -31,7 +31,7 @@ impl TraceFile {
         let Some(mut file) = self.file.take() else { return Ok(()) };
         self.lines.clear();
         for record in records {
-            line::write(&mut self.lines, &record, &self.ids)?;
+            line::write(&mut self.lines, &record, &mut self.ids)?;
         }
         let start = file.stream_position().unwrap_or(0);
         if let Err(error) = file.write_all(&self.lines) {

@@ -5,7 +5,7 @@ use std::io;
 use serde::{Serialize, Serializer};
 use serde_json::{Value, json};
 
-use super::{Arrival, Record};
+use super::{Arrival, Names, Record};
 use crate::bus::{Target, events};
 use crate::drive::{Completion, Description, Time, describe};
 use crate::names::name_of;
@@ -15,8 +15,8 @@ pub(crate) const VERSION: u64 = 1;
 /// How every line begins.
 pub(super) const START: &[u8; 5] = b"{\"v\":";
 
-pub(super) fn write(out: &mut Vec<u8>, record: &Record, ids: &[String]) -> io::Result<()> {
-    let id = |target: &Target| &ids[usize::from(target.number())];
+pub(super) fn write(out: &mut Vec<u8>, record: &Record, ids: &mut Names) -> io::Result<()> {
+    let id = |target: &Target| ids.get(target).map_or("", String::as_str);
     let line = |kind: &str, time: &Time, target: &Target| json!({ "v": VERSION, "kind": kind, "time_us": micros(*time), "drive": id(target) });
     let mut other: Value;
     match record {
@@ -36,6 +36,10 @@ pub(super) fn write(out: &mut Vec<u8>, record: &Record, ids: &[String]) -> io::R
             let Some((name, fields)) = events::for_notice(notice) else { return Ok(()) };
             other = line("event", time, target);
             (other["name"], other["fields"]) = (json!(name), fields);
+        }
+        Record::Named(target, id) => {
+            ids.insert(*target, id.clone());
+            return Ok(());
         }
         Record::Lost(count) => other = json!({ "v": VERSION, "kind": "lost", "count": count }),
     }

@@ -31,6 +31,8 @@ const BATCH: usize = 2048;
 const NICENESS: i32 = 10;
 const STOP_PATIENCE: Duration = Duration::from_secs(10);
 
+type Names = BTreeMap<Target, String>;
+
 /// A command as it arrived.
 #[derive(Clone, Debug)]
 pub(crate) struct Arrival {
@@ -59,6 +61,8 @@ pub(crate) enum Record {
         response: &'static str,
     },
     Notice(Time, Target, Notice),
+    /// A drive has this name from now on.
+    Named(Target, String),
     Lost(u64),
 }
 
@@ -89,8 +93,7 @@ impl Tracer {
         self.is_on.load(Ordering::Relaxed)
     }
 
-    /// `ids` are the drives' names.
-    pub(super) fn start(self: &Arc<Self>, path: &Path, ids: Vec<String>) -> io::Result<()> {
+    pub(super) fn start(self: &Arc<Self>, path: &Path, ids: Names) -> io::Result<()> {
         let _switching = self.switch.lock();
         if self.is_on() {
             return Err(io::Error::other("a trace is running; stop it first"));

@@ -7,11 +7,10 @@ use serde::Deserialize;
 use toml::Spanned;
 
 use super::ConfigFile;
-use crate::cli::plan::{DrivePlan, Models, Source};
+use crate::bus::{Models, check_id};
+use crate::cli::plan::{DrivePlan, Source};
 use crate::control::FaultSpec;
 use crate::drive::{ChangerConfig, ChangerKind};
-
-const MAX_ID_LEN: usize = 64;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
@@ -52,15 +51,17 @@ impl Table {
         models: &Models,
     ) -> Result<DrivePlan> {
         let model = match &self.model {
-            Some(name) => file.locate(name, models.get(name.get_ref()))?,
-            None => models.default()?,
+            Some(name) => file.locate(name, models.for_drive(Some(name.get_ref()), target))?,
+            None => models.for_drive(None, target).map_err(anyhow::Error::msg)?,
         };
         let mut plan = DrivePlan::at(target, model);
         if let Some(id) = &self.id {
-            plan.id = checked_id(file, id)?;
+            file.locate(id, check_id(id.get_ref()))?;
+            plan.id.clone_from(id.get_ref());
         }
         let config = &mut plan.config;
-        (config.remove_on_eject, config.boot_once) = (self.remove_on_eject, self.boot_once);
+        config.remove_on_eject |= self.remove_on_eject;
+        config.boot_once |= self.boot_once;
         file.set_identity(config, [&self.vendor, &self.product, &self.revision, &self.serial])?;
         for spec in &self.fault {
             let rule = file.locate(spec, spec.get_ref().to_rule())?;
@@ -127,17 +128,6 @@ impl Table {
 
 fn is_set(flag: &Option<Spanned<bool>>) -> bool {
     flag.as_ref().is_some_and(|flag| *flag.get_ref())
-}
-
-/// As QEMU has it.
-fn checked_id(file: &ConfigFile<'_>, id: &Spanned<String>) -> Result<String> {
-    let text = id.get_ref();
-    let is_legal = text.starts_with(|first: char| first.is_ascii_alphabetic())
-        && text.chars().all(|c| c.is_ascii_alphanumeric() || "-._".contains(c))
-        && text.len() <= MAX_ID_LEN;
-    let rule =
-        format!("an id is a letter and then letters, digits, '-', '.' or '_', up to {MAX_ID_LEN}");
-    if is_legal { Ok(text.clone()) } else { Err(file.error(id.span().start, &rule)) }
 }
 
 /// An empty name leaves the slot empty.

@@ -12,8 +12,8 @@ use anyhow::{Result, anyhow, ensure};
 use serde::Deserialize;
 use toml::Spanned;
 
-use super::plan::{DrivePlan, Models};
-use crate::bus::MAX_DRIVES;
+use super::plan::DrivePlan;
+use crate::bus::{MAX_DRIVES, Models};
 use crate::drive::DriveConfig;
 use crate::image::Text;
 
@@ -54,6 +54,13 @@ pub(super) fn read(path: &Path, models: &mut Models) -> Result<Vec<DrivePlan>> {
         MAX_LEN >> 20
     );
     ConfigFile { path, text: Text::decode(&bytes) }.plans(models)
+}
+
+/// Reads any bytes as a config file, and opens no image.
+#[cfg(feature = "fuzzing")]
+pub fn fuzz(input: &[u8]) {
+    let mut models = Models::built_in("default", Default::default());
+    _ = ConfigFile { path: Path::new("fuzz.toml"), text: Text::decode(input) }.plans(&mut models);
 }
 
 impl ConfigFile<'_> {
@@ -111,23 +118,11 @@ impl ConfigFile<'_> {
         config: &mut DriveConfig,
         values: [&Option<Spanned<String>>; 4],
     ) -> Result<()> {
-        let fields = [
-            ("vendor", &mut config.vendor, DriveConfig::VENDOR_LEN),
-            ("product", &mut config.product, DriveConfig::PRODUCT_LEN),
-            ("revision", &mut config.revision, DriveConfig::REVISION_LEN),
-            ("serial", &mut config.serial, DriveConfig::MAX_SERIAL_LEN),
-        ];
-        for ((key, field, most), value) in fields.into_iter().zip(values) {
-            let Some(value) = value else { continue };
-            let text = value.get_ref();
-            let is_printable = text.bytes().all(|byte| byte == b' ' || byte.is_ascii_graphic());
-            if !is_printable || !(1..=most).contains(&text.len()) {
-                let rule = format!("{key} must be 1 to {most} printable ASCII characters");
-                return Err(self.error(value.span().start, &rule));
-            }
-            text.clone_into(field);
-        }
-        Ok(())
+        let given = DriveConfig::IDENTITY.into_iter().zip(values);
+        let mut given = given.filter_map(|(key, value)| Some((key, value.as_ref()?)));
+        given.try_for_each(|(key, value)| {
+            self.locate(value, config.set_identity(key, value.get_ref()))
+        })
     }
 
     /// Gives an error the line of the value that it is about.

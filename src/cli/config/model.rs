@@ -7,7 +7,7 @@ use serde::Deserialize;
 use toml::Spanned;
 
 use super::ConfigFile;
-use crate::cli::plan::Models;
+use crate::bus::Models;
 use crate::drive::{DriveConfig, Feature, Model, Timing};
 use crate::names::named;
 

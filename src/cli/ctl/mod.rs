@@ -1,6 +1,7 @@
 //! `vhost-cdrom ctl --control SOCK VERB`: a QMP client for people and scripts.
 
 mod bench;
+mod lifecycle;
 mod render;
 mod wait;
 
@@ -66,6 +67,8 @@ enum Verb {
     Reset,
     #[command(flatten)]
     Bench(bench::Verb),
+    #[command(flatten)]
+    Lifecycle(lifecycle::Verb),
     /// Wait until the drive is in a state, which it may be in already
     Wait(wait::Arguments),
     /// Print events until the backend ends
@@ -122,6 +125,7 @@ impl Arguments {
                 return self.show_if_json(&wait.run(socket, self.drive.as_deref())?);
             }
             Verb::Bench(verb) => return verb.run(&mut connect(socket)?, self),
+            Verb::Lifecycle(verb) => return verb.run(&mut connect(socket)?, self),
             Verb::Insert { image, slot, patience } => {
                 let arguments = json!({ "filename": absolute(image)?, "slot": slot.slot });
                 ("blockdev-change-medium", arguments, Some(patience))
@@ -146,10 +150,7 @@ impl Arguments {
     fn act(&self, client: &mut Client, command: &str, mut arguments: Value) -> Result<ExitCode> {
         arguments["id"] = query_drive(client, self.drive.as_deref())?["id"].take();
         let result = client.execute(command, without_nulls(arguments))?;
-        for warning in result["warnings"].as_array().into_iter().flatten().filter_map(Value::as_str)
-        {
-            logging::report(&format!("warning: {warning}"));
-        }
+        report_warnings(&result);
         if !self.json {
             return Ok(ExitCode::SUCCESS);
         }
@@ -168,7 +169,7 @@ impl Arguments {
     fn show_events(&self, socket: &Path) -> Result<ExitCode> {
         let client = &mut connect(socket)?;
         // This refuses a drive that does not exist.
-        query_drive(client, self.drive.as_deref())?;
+        query_drives(client, self.drive.as_deref())?;
         loop {
             let event = match client.next_event(None) {
                 Err(ClientError::Closed) if connect(socket).is_ok() => {
@@ -188,6 +189,12 @@ impl Arguments {
     }
 }
 
+fn report_warnings(result: &Value) {
+    for warning in result["warnings"].as_array().into_iter().flatten().filter_map(Value::as_str) {
+        logging::report(&format!("warning: {warning}"));
+    }
+}
+
 fn connect(socket: &Path) -> Result<Client> {
     connect_until(socket, None)
 }
@@ -203,7 +210,7 @@ fn query_drives(client: &mut Client, id: Option<&str>) -> Result<Value, ClientEr
 
 /// The named drive, or else the first.
 fn query_drive(client: &mut Client, id: Option<&str>) -> Result<Value, ClientError> {
-    Ok(query_drives(client, id)?.get_mut(0).map(Value::take).unwrap_or_default())
+    query_drives(client, id)?.get_mut(0).map(Value::take).ok_or(ClientError::NoDrive)
 }
 
 /// QMP leaves an optional argument out.

@@ -29,9 +29,17 @@ pub(super) fn render(report: &Value) -> String {
         rows.push(("Catalogue".into(), text(&report["catalog"])));
     }
     for session in list(&report["sessions"]) {
+        let (closed, state) =
+            (report["recording"]["closed_sessions"].as_u64(), &report["recording"]["state"]);
+        let is_open =
+            closed.is_some() && session["number"].as_u64() > closed && state != "formatted";
         rows.push((
             format!("Session {}", session["number"]),
-            format!("lead-out at sector {}", session["lead_out"]),
+            format!(
+                "{} sector {}",
+                if is_open { "open, and written up to" } else { "lead-out at" },
+                session["lead_out"]
+            ),
         ));
         rows.extend(
             list(&session["tracks"]).map(|t| (format!("  Track {}", t["number"]), track(t))),

@@ -21,10 +21,6 @@ const DEFAULT_MEMORY: u64 = 128 << 20;
 pub(super) fn additions(command: &[OsString], socket: &Path) -> Result<Vec<OsString>> {
     let options = Options::parse(command);
     ensure!(
-        !options.program().starts_with("cloud-hypervisor"),
-        "`run` knows only QEMU's options; for another VMM, serve with --socket-path"
-    );
-    ensure!(
         !options.has("daemonize"),
         "-daemonize would leave the VM without its drives; drop it, or serve with --socket-path"
     );

@@ -13,7 +13,7 @@ use std::process::ExitCode;
 use anyhow::{Context, Result};
 
 use super::print;
-use super::staged::{Staged, publish};
+use crate::staged::{Staged, publish};
 
 #[derive(Debug, clap::Args)]
 pub(super) struct Arguments {

@@ -56,6 +56,7 @@ impl Burn {
             require(self.ledger.invisible_start() == Some(lba), Rejection::WrongAddress)?;
             let zone = settings.zone(self.ledger.medium, lba)?;
             require(zone.style != Style::Uninterrupted, Rejection::OutOfSequence)?;
+            require(!self.is_dvd_at_once(), Rejection::WrongMode)?;
             self.ledger.open.push(zone);
         }
         let index = known.unwrap_or(self.ledger.open.len() - 1);
@@ -155,11 +156,15 @@ impl Burn {
         Ok(())
     }
 
+    fn is_dvd_at_once(&self) -> bool {
+        let is_at_once = |zone: &Zone| zone.style == Style::Uninterrupted;
+        self.ledger.medium == MediumKind::DvdR && self.ledger.zones().any(is_at_once)
+    }
+
     /// A disc at once has one zone and no other.
     fn check_dvd_r_reservation(&self, style: Style) -> Decided {
         let ledger = &self.ledger;
-        let is_at_once = |style: Style| style == Style::Uninterrupted;
-        let has_any = is_at_once(style) || ledger.zones().any(|zone| is_at_once(zone.style));
+        let has_any = style == Style::Uninterrupted || self.is_dvd_at_once();
         require(ledger.is_blank() || !has_any, Rejection::OutOfSequence)?;
         let unfinished = ledger.open.iter().filter(|zone| !zone.is_complete()).count();
         require(unfinished < MAX_OPEN_RESERVATIONS, Rejection::TooManyTracks)

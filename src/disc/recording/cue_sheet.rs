@@ -18,6 +18,8 @@ const ALTERNATE_COPY_BIT: u8 = 0x80;
 #[derive(Debug)]
 pub(super) struct CueSheet {
     pub(super) bytes: Vec<u8>,
+    /// The disc as it was when the sheet came. It fits no other.
+    pub(super) made_for: Ledger,
     pub(super) plan: SessionPlan,
     pub(super) lead_out: Lba,
     /// Where each form of block begins, from the lead-in to the lead-out.
@@ -67,7 +69,13 @@ impl CueSheet {
             ..parser.plan
         };
         plan.applied_to(ledger, lead_out).ok_or(at_end)?;
-        Ok(Self { bytes: bytes.into(), plan, lead_out, forms: parser.forms })
+        Ok(Self {
+            bytes: bytes.into(),
+            made_for: ledger.clone(),
+            plan,
+            lead_out,
+            forms: parser.forms,
+        })
     }
 
     /// The end of the longest lead-out.

@@ -153,6 +153,7 @@ impl Burn {
         sectors: Range<Lba>,
         data: &[u8],
     ) -> Decided<usize> {
+        require(sheet.made_for == self.ledger, Rejection::OutOfSequence)?;
         let from = mastering.next.unwrap_or(self.ledger.lead_in_start());
         let is_next = from <= sectors.start && sheet.next_sent(from) >= sectors.start;
         require(is_next, Rejection::WrongAddress)?;
@@ -203,6 +204,12 @@ impl Burn {
         self.put(kept.clone(), form, Origin::HostQ, &blocks[offset(kept.start)..])?;
         self.effort = effort;
         Ok(blocks.len())
+    }
+
+    /// A raw session is under way, and no reader could find a track in it.
+    pub(crate) fn lacks_table_of_contents(&self) -> bool {
+        let Some(Stream::Master(mastering)) = &self.stream else { return false };
+        matches!(mastering.guide, Guide::Raw(_)) && mastering.outcome(&self.ledger).is_none()
     }
 
     /// The session ends where the host's data does. One with no track or no table leaves no trace.

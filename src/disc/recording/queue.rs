@@ -115,6 +115,15 @@ impl Recording {
         self.work_until(|| false);
     }
 
+    /// Makes all that has been written durable, and lets the writing go on.
+    pub(crate) fn checkpoint(&self) {
+        self.settle(|burn| {
+            if burn.uncommitted > 0 {
+                burn.commit();
+            }
+        });
+    }
+
     pub(in crate::disc) fn whole(&self) -> Arc<Contents> {
         let State { burn, whole, .. } = &mut *self.state.lock();
         let view = || Viewer::new(burn.real_ledger(), &self.store).whole().into();
@@ -179,6 +188,11 @@ impl State {
     ) -> Decided<(R, u32, Arc<OnceLock<bool>>)> {
         let mut burn = self.burn.clone();
         let result = change(&mut burn)?;
+        // A ledger that would be refused when it is next opened must never be stored.
+        let is_sound = |step: &Step| !matches!(step, Step::Commit(ledger) if !ledger.is_valid());
+        let is_sound = burn.steps.iter().all(is_sound);
+        debug_assert!(is_sound, "the rules have made an invalid ledger: {:?}", burn.ledger);
+        require(is_sound, Rejection::OutOfSequence)?;
         let (steps, effort) = (std::mem::take(&mut burn.steps), std::mem::take(&mut burn.effort));
         let before = self.replace(burn);
         // A flush with nothing new to store still has to wait for the one before it.

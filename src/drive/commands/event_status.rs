@@ -99,7 +99,7 @@ fn unit_descriptor(drive: &Drive, event: UnitEvent) -> Reply {
         UnitEvent::Power => code(CHANGED).u8(drive.power.condition as u8).zeros(2),
         UnitEvent::Busy => {
             let end = drive.recorder.operation.map(|operation| operation.end);
-            let left = end.unwrap_or(drive.now).since_power_on() - drive.now.since_power_on();
+            let left = end.unwrap_or(drive.now).since(drive.now);
             let tenths = left.as_millis().div_ceil(MILLISECONDS_IN_TENTH);
             code(CHANGED).u8(end.is_some().into()).u16(tenths.try_into().unwrap_or(u16::MAX))
         }

@@ -148,10 +148,15 @@ pub(super) fn synchronize_cache(drive: &mut Drive, disc: &Disc, call: &Call<'_>)
     if drive.writable(disc).is_err() {
         return Ok(Action::Good);
     }
+    let mut is_lost = false;
     let mut change = drive.record(disc, |burn, _| {
+        is_lost = burn.lacks_table_of_contents();
         burn.flush();
         Ok(0)
     })?;
+    if is_lost {
+        change.completion = Completion::failed(Sense::LEAD_IN_NOT_WRITTEN);
+    }
     change.meanwhile = call.cdb.flag(IMMEDIATE).then_some(Sense::LONG_WRITE_IN_PROGRESS);
     Ok(Action::Record(change))
 }

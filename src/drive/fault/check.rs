@@ -65,7 +65,7 @@ impl Drive {
     }
 }
 
-fn check_numbers(rule: &Rule) -> Result<(), RuleError> {
+pub(super) fn check_numbers(rule: &Rule) -> Result<(), RuleError> {
     require(rule.nth != Some(0), "matches are counted from 1")?;
     require(rule.count != Some(0), "with a count of 0 it never fires")?;
     let is_chance = |chance: f64| chance > 0.0 && chance <= 1.0;

@@ -2,8 +2,12 @@
 
 use std::ops::Range;
 
+use serde::{Deserialize, Serialize};
+
+use super::check::check_numbers;
 use super::{Depth, Effect, FaultId, Rule, RuleError};
 use crate::disc::{Disc, Lba};
+use crate::drive::saved::MAX_COUNT;
 use crate::drive::{Drive, Notice, SlotNumber, Time};
 
 /// A rule that has fired for a command.
@@ -15,7 +19,7 @@ pub(crate) struct Firing {
 }
 
 /// A rule in a drive.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Fault {
     /// Its number.
@@ -27,10 +31,16 @@ pub struct Fault {
     /// How often its effect has happened.
     pub fired: u64,
     /// The disc that a scratch is on.
+    #[serde(with = "crate::drive::saved::by_name")]
     disc: Option<Disc>,
 }
 
 impl Fault {
+    /// Whether a drive could have come to hold it.
+    pub(in crate::drive) fn is_sound(&self) -> bool {
+        self.fired <= self.matched && self.matched < MAX_COUNT && check_numbers(&self.rule).is_ok()
+    }
+
     /// Which of `sectors` the rule names.
     pub(super) fn overlap(&self, sectors: &Range<Lba>) -> Option<Range<Lba>> {
         let own = self.rule.sectors.as_ref()?;
@@ -80,11 +90,12 @@ fn draw(seed: u64, nth: u64) -> f64 {
     ((bits ^ (bits >> 31)) >> 11) as f64 / (1_u64 << f64::MANTISSA_DIGITS) as f64
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub(in crate::drive) struct Faults {
     pub(super) all: Vec<Fault>,
-    last_id: u64,
+    pub(in crate::drive) last_id: u64,
     /// Those that the latest command has fired.
+    #[serde(skip)]
     pub(in crate::drive) latest: Vec<Firing>,
 }
 

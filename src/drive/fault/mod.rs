@@ -23,6 +23,8 @@ mod writing;
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
+
 use super::SlotNumber;
 use crate::scsi::{Sense, Status};
 
@@ -37,11 +39,11 @@ pub(super) use scratches::Damage;
 pub(super) use strike::{Aftermath, Stall, Subject};
 
 /// The number of a rule in its drive, from 1.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct FaultId(pub u64);
 
 /// When an effect happens. Start from [`Rule::new`] and narrow it down.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Rule {
     /// What happens.
@@ -79,8 +81,9 @@ impl Rule {
 }
 
 /// What a rule does when it fires.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
+#[serde(rename_all = "kebab-case")]
 pub enum Effect {
     /// The command fails. A read first delivers the sectors before the rule's. With NO SENSE or
     /// RECOVERED ERROR as the key, the command does all of its work first.
@@ -120,8 +123,9 @@ pub enum Effect {
 }
 
 /// How hard a scratched sector is to read. Mode page 01h says how hard the drive tries.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
+#[serde(rename_all = "kebab-case")]
 pub enum Depth {
     /// It reads after this many retries.
     Retries(u8),
@@ -132,8 +136,9 @@ pub enum Depth {
 }
 
 /// A response of virtio-scsi that leaves a command without a status (virtio 1.2, 5.6.6.1).
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
+#[serde(rename_all = "kebab-case")]
 pub enum TransportFailure {
     /// The buffer was too small.
     Overrun,

@@ -138,9 +138,11 @@ enum Command {
     Erase(&'static [u8]),
     /// Bytes 2 and 3 of the write parameters.
     Mode(u8, u8),
+    /// For one data track of 300 sectors.
+    CueSheet,
 }
 
-use Command::{Commit, Erase, Mode, Write};
+use Command::{Commit, CueSheet, Erase, Mode, Write};
 
 const SYNC: Command = Commit(&[0x35, 0, 0, 0, 0, 0, 0, 0, 0, 0]);
 const CLOSE_TRACK: Command = Commit(&[0x5b, 0, 1, 0, 0, 0xff, 0, 0, 0, 0]);
@@ -150,7 +152,10 @@ const BLANK: Command = Erase(&[0xa1, 1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0]);
 const FORMAT: Command = Erase(&[0x04, 0, 0, 0, 0, 0]);
 
 #[rustfmt::skip]
-const BURNS: [(MediumKind, &[Command]); 6] = [
+const BURNS: [(MediumKind, &[Command]); 9] = [
+    (MediumKind::CdR, &[Mode(2, 4), CueSheet, Write(0, 150, false), Write(150, 150, false), SYNC]),
+    (MediumKind::CdRw, &[Mode(0, 0x25), Write(0, 20, false), SYNC, Write(32, 16, true)]),
+    (MediumKind::DvdR, &[Mode(2, 5), RESERVE, Write(0, 16, false), SYNC]),
     (MediumKind::CdR, &[Write(0, 9, false), Write(9, 9, true), SYNC, Write(452, 5, false), CLOSE_SESSION]),
     (MediumKind::CdRw, &[Mode(0, 5), Write(0, 9, false), SYNC, Write(16, 4, false), SYNC, BLANK, Write(0, 2, false), SYNC]),
     (MediumKind::DvdR, &[Mode(0, 5), Write(0, 20, false), Write(20, 4, true), Write(32, 1, false), CLOSE_TRACK, CLOSE_SESSION]),
@@ -168,10 +173,17 @@ impl Command {
                 rig.run(&cdb, &vec![fill; usize::from(count) * 2048])
             }
             Commit(cdb) | Erase(cdb) => rig.run(cdb, &[]),
+            CueSheet => {
+                let marks = [[0, 0, 0x14, 0], [1, 0, 0x14, 0], [1, 1, 0x10, 2], [0xaa, 1, 0x14, 6]];
+                let sheet = marks.map(|[track, index, form, second]| {
+                    [0x41, track, index, form, 0, 0, second, 0]
+                });
+                rig.run(&[0x5d, 0, 0, 0, 0, 0, 0, 0, 32, 0], sheet.as_flattened())
+            }
             Mode(write_type, track_mode) => {
                 let mut list = [0; 56];
                 list[4..9].copy_from_slice(&[5, 0x32, write_type, track_mode, 8]);
-                list[19] = 150;
+                list[17..20].copy_from_slice(&[16, 0, 150]);
                 rig.run(&[0x15, 0x10, 0, 0, 56, 0], &list)
             }
         }

@@ -34,6 +34,12 @@ pub(super) fn recognise(file: &Arc<FileSource>) -> Result<bool, Cause> {
     Ok(record::has_magic(&file.peek(0, record::HEADER_LEN)?) && !iso::recognise(file)?)
 }
 
+/// By its first bytes alone.
+pub(crate) fn is_recorded_disc(path: &std::path::Path) -> bool {
+    let header = FileSource::open(path).and_then(|file| Ok(file.peek(0, record::HEADER_LEN)?));
+    header.is_ok_and(|header| record::has_magic(&header))
+}
+
 pub(super) fn parse(opener: &mut Opener<'_>, file: &Arc<FileSource>) -> Result<Disc, Cause> {
     let recording = match &opener.options.writers {
         Some(writers) => writers.open(file)?,
@@ -41,6 +47,9 @@ pub(super) fn parse(opener: &mut Opener<'_>, file: &Arc<FileSource>) -> Result<D
     };
     if recording.is_none() && opener.options.writers.is_some() {
         opener.warn("this user may not write to it, so the disc is write-protected");
+    }
+    if recording.as_ref().is_some_and(|known| Arc::strong_count(known) > 1) {
+        opener.warn("it is in a drive already; write to it through one drive at a time");
     }
     recording.map_or_else(|| load(Arc::clone(file), true), Ok).map(Disc::recordable)
 }

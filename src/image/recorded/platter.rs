@@ -20,6 +20,8 @@ pub(super) trait Platter: ByteSource {
     fn truncate(&self, len: u64) -> io::Result<()>;
 
     fn sync(&self) -> io::Result<()>;
+
+    fn unlock(&self) {}
 }
 
 impl Platter for FileSource {
@@ -53,5 +55,10 @@ impl Platter for FileSource {
 
     fn sync(&self) -> io::Result<()> {
         self.file().sync_data()
+    }
+
+    fn unlock(&self) {
+        // If this fails, closing the file does the same.
+        let _ = self.file().unlock();
     }
 }

@@ -2,10 +2,8 @@
 
 use std::io;
 
-use crc::{CRC_32_ISO_HDLC, Crc};
-
 use crate::disc::recording::Ledger;
-use crate::image::binary::{le_u32, le_u64};
+use crate::image::binary::{CHECKSUM, le_u32, le_u64};
 use crate::image::error::{Cause, refuse};
 
 const MAGIC: &[u8; 16] = b"vhost-cdrom disc";
@@ -21,8 +19,6 @@ const MAX_LEN: usize = (OFFSETS[1] - OFFSETS[0]) as usize;
 const JSON_LEN_AT: usize = 4;
 const FILE_LEN_AT: usize = 8;
 pub(super) const PREFIX_LEN: usize = 16;
-
-const CHECKSUM: Crc<u32> = Crc::<u32>::new(&CRC_32_ISO_HDLC);
 
 pub(super) fn header() -> Vec<u8> {
     [&MAGIC[..], &VERSION.to_le_bytes()].concat()

@@ -66,6 +66,13 @@ impl FileStore {
     }
 }
 
+/// A child that is being started has a copy of the descriptor, and would hold the lock meanwhile.
+impl Drop for FileStore {
+    fn drop(&mut self) {
+        self.platter.unlock();
+    }
+}
+
 impl Store for FileStore {
     fn sectors_from(self: Arc<Self>, first: Lba) -> Stored {
         let (offset, stride) = (self.offset(first), stored_sector_len(self.medium));

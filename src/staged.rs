@@ -3,21 +3,19 @@
 use std::fs::{self, File, Permissions};
 use std::io::{self, BufWriter};
 use std::os::fd::AsRawFd;
-use std::os::unix::fs::PermissionsExt;
+use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, anyhow, ensure};
 use rustix::fs::{AtFlags, CWD, Mode, OFlags, linkat};
 use tempfile::{NamedTempFile, TempPath};
-
-use crate::bus::output::is_open_here;
 
 const BUFFER_LEN: usize = 1 << 20;
 /// Less the umask.
 const MODE: u32 = 0o666;
 
-pub(super) struct Staged {
-    pub(super) file: BufWriter<File>,
+pub(crate) struct Staged {
+    pub(crate) file: BufWriter<File>,
     path: PathBuf,
     may_replace: bool,
     /// On a file system that has no nameless files.
@@ -25,7 +23,7 @@ pub(super) struct Staged {
 }
 
 impl Staged {
-    pub(super) fn new(path: &Path, may_replace: bool) -> Result<Self> {
+    pub(crate) fn new(path: &Path, may_replace: bool) -> Result<Self> {
         let old = fs::symlink_metadata(path).ok();
         let is_input = fs::metadata(path).is_ok_and(|old| is_open_here(&old));
         ensure!(!is_input, "{path:?} is one of the files that are being read; choose another name");
@@ -37,19 +35,26 @@ impl Staged {
             old.is_none_or(|old| !old.is_dir()),
             "{path:?} is a directory; choose another name"
         );
+        ensure!(
+            !crate::image::is_recorded_disc(path),
+            "{path:?} is a recordable disc; choose another name"
+        );
         let flags = OFlags::TMPFILE | OFlags::WRONLY | OFlags::CLOEXEC;
-        let (file, hidden_name) =
-            match rustix::fs::open(folder_of(path), flags, Mode::from_raw_mode(MODE)) {
-                Ok(fd) => (fd.into(), None),
-                Err(_) => {
-                    let file = hidden_names()
-                        .permissions(Permissions::from_mode(MODE))
-                        .tempfile_in(folder_of(path));
-                    let (file, name) =
-                        file.context("its folder must exist and be writable")?.into_parts();
-                    (file, Some(name))
-                }
-            };
+        let (file, hidden_name) = match rustix::fs::open(
+            folder_of(path),
+            flags,
+            Mode::from_raw_mode(MODE),
+        ) {
+            Ok(fd) => (fd.into(), None),
+            Err(_) => {
+                let file = hidden_names()
+                    .permissions(Permissions::from_mode(MODE))
+                    .tempfile_in(folder_of(path));
+                let (file, name) =
+                        file.map_err(|error| anyhow!("{}; its folder must exist and be writable, and inside any --sandbox-folder", error.kind()))?.into_parts();
+                (file, Some(name))
+            }
+        };
         let file = BufWriter::with_capacity(BUFFER_LEN, file);
         Ok(Self { file, path: path.to_owned(), may_replace, hidden_name })
     }
@@ -79,12 +84,12 @@ impl Staged {
 }
 
 /// Names the files in order, once all of them are on the disk.
-pub(super) fn publish(mut files: Vec<Staged>) -> Result<()> {
+pub(crate) fn publish(mut files: Vec<Staged>) -> Result<()> {
     files.iter_mut().try_for_each(Staged::sync)?;
     Ok(files.into_iter().try_for_each(Staged::take_name)?)
 }
 
-fn folder_of(path: &Path) -> &Path {
+pub(crate) fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
@@ -92,4 +97,11 @@ fn hidden_names() -> tempfile::Builder<'static, 'static> {
     let mut builder = tempfile::Builder::new();
     builder.prefix(".vhost-cdrom-");
     builder
+}
+
+/// Whether this process has the file open, as it has every file of an image.
+pub(crate) fn is_open_here(file: &fs::Metadata) -> bool {
+    let mut descriptors = fs::read_dir("/proc/self/fd").into_iter().flatten().flatten();
+    let is_same = |other: fs::Metadata| (other.dev(), other.ino()) == (file.dev(), file.ino());
+    descriptors.any(|fd| fs::metadata(fd.path()).is_ok_and(is_same))
 }

@@ -1,0 +1,5 @@
+//! A control client's stream.
+
+#![no_main]
+
+libfuzzer_sys::fuzz_target!(|input: &[u8]| vhost_cdrom::__fuzzing::qmp(input));

@@ -1,0 +1,5 @@
+//! A saved state.
+
+#![no_main]
+
+libfuzzer_sys::fuzz_target!(|input: &[u8]| vhost_cdrom::__fuzzing::state(input));

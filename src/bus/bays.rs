@@ -1,0 +1,128 @@
+//! The places for drives, which are filled and emptied while the bus runs.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use parking_lot::Mutex;
+
+use super::trace::Record;
+use super::{Bus, MAX_DRIVES, Target};
+use crate::drive::{Drive, DriveConfig, Time};
+
+const MAX_ID_LEN: usize = 64;
+
+/// A drive, with its name and its place.
+pub(crate) struct Resident {
+    pub(crate) id: String,
+    pub(crate) target: u8,
+    pub(crate) drive: Drive,
+}
+
+/// Once it has been filled it always holds some drive, for the commands that are still under way.
+pub(super) struct Bay {
+    pub(super) drive: Mutex<Drive>,
+    /// What people call it.
+    id: Mutex<String>,
+    is_filled: AtomicBool,
+}
+
+/// As QEMU has it.
+pub(crate) fn check_id(id: &str) -> Result<(), String> {
+    let is_legal = id.starts_with(|first: char| first.is_ascii_alphabetic())
+        && id.chars().all(|c| c.is_ascii_alphanumeric() || "-._".contains(c))
+        && id.len() <= MAX_ID_LEN;
+    let rule = || {
+        format!("an id is a letter and then letters, digits, '-', '.' or '_', up to {MAX_ID_LEN}")
+    };
+    is_legal.then_some(()).ok_or_else(rule)
+}
+
+fn vacancy() -> Drive {
+    Drive::new(DriveConfig::default(), None)
+}
+
+impl Bus {
+    pub(super) fn bay(&self, target: Target) -> &Bay {
+        self.bays[usize::from(target.0)].get_or_init(|| {
+            Box::new(Bay { drive: vacancy().into(), id: Mutex::default(), is_filled: false.into() })
+        })
+    }
+
+    pub(crate) fn target(&self, number: u8) -> Option<Target> {
+        let bay = self.bays.get(usize::from(number))?.get()?;
+        bay.is_filled.load(Ordering::Acquire).then_some(Target(number))
+    }
+
+    pub(crate) fn targets(&self) -> impl Iterator<Item = Target> {
+        (0..MAX_DRIVES as u8).filter_map(|number| self.target(number))
+    }
+
+    pub(crate) fn id(&self, target: Target) -> String {
+        self.bay(target).id.lock().clone()
+    }
+
+    pub(crate) fn find(&self, id: &str) -> Option<Target> {
+        self.targets().find(|&target| *self.bay(target).id.lock() == id)
+    }
+
+    /// Fails if its name, place or serial number is another drive's.
+    pub(crate) fn plug(&self, Resident { id, target, drive }: Resident) -> Result<(), String> {
+        let _plugging = self.plugging.lock();
+        check_id(&id)?;
+        if self.find(&id).is_some() {
+            return Err(format!("there is a drive {id:?} already; choose another id"));
+        }
+        if usize::from(target) >= MAX_DRIVES || self.target(target).is_some() {
+            return Err(format!(
+                "target {target} is not free; choose one below {MAX_DRIVES} that is"
+            ));
+        }
+        let serial = &drive.config().serial;
+        if self.targets().any(|other| self.peek(other, |other| other.config().serial == *serial)) {
+            return Err(format!("another drive has the serial number {serial:?}; choose another"));
+        }
+        self.with(Target(target), |place, _| place.become_other(drive, false));
+        self.set_name(Target(target), Some(id), true);
+        Ok(())
+    }
+
+    pub(crate) fn unplug(&self, target: Target) {
+        let _plugging = self.plugging.lock();
+        self.set_name(target, None, true);
+        self.with(target, |place, _| place.become_other(vacancy(), false));
+    }
+
+    /// Puts these drives in the place of all others at once, and sets the clock.
+    pub(crate) fn replace_all(&self, residents: Vec<Resident>, now: Time, tells_guest: bool) {
+        let _plugging = self.plugging.lock();
+        let stays = |target: &Target| residents.iter().any(|new| new.target == target.0);
+        let leaving = self.targets().filter(|target| !stays(target));
+        let mut places: Vec<_> = leaving.map(|target| (target, None, vacancy())).collect();
+        places
+            .extend(residents.into_iter().map(|new| (Target(new.target), Some(new.id), new.drive)));
+
+        let mut locks: Vec<_> = places.iter().map(|place| self.bay(place.0).drive.lock()).collect();
+        self.clock.set(now);
+        let replaced = locks.iter_mut().zip(places);
+        let replaced: Vec<_> = replaced
+            .map(|(place, (target, id, new))| (target, id, place.become_other(new, tells_guest)))
+            .collect();
+        drop(locks);
+        for (target, id, _old) in replaced {
+            self.set_name(target, id, tells_guest);
+            self.with(target, Drive::advance);
+        }
+    }
+
+    /// With no name, the guest no longer finds it.
+    fn set_name(&self, target: Target, id: Option<String>, tells_guest: bool) {
+        let (bay, is_filled) = (self.bay(target), id.is_some());
+        if let Some(id) = id {
+            bay.id.lock().clone_from(&id);
+            self.tracer.record(Record::Named(target, id));
+        }
+        if bay.is_filled.swap(is_filled, Ordering::AcqRel) != is_filled && tells_guest {
+            self.observers.read().iter().for_each(|observer| observer.plugged(target, is_filled));
+        }
+        self.activity.note();
+    }
+}

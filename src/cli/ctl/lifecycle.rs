@@ -1,0 +1,72 @@
+//! `ctl add`, `ctl remove`, `ctl save` and `ctl restore`.
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use anyhow::{Result, bail, ensure};
+use serde_json::json;
+
+use super::{Arguments, absolute, query_drive, report_warnings, without_nulls};
+use crate::cli::print;
+use crate::control::Client;
+
+#[derive(Debug, clap::Subcommand)]
+pub(super) enum Verb {
+    /// Add a drive with the name in --drive, and print its name
+    Add {
+        /// Its disc, relative to this command's folder
+        image: Option<PathBuf>,
+        /// Its SCSI target. The default is the lowest that is free
+        #[arg(long, value_name = "N")]
+        target: Option<u8>,
+        /// The kind of drive. The default is the backend's
+        #[arg(long, value_name = "NAME")]
+        model: Option<String>,
+        /// Make it a changer with this many slots
+        #[arg(long, value_name = "N")]
+        slots: Option<usize>,
+    },
+    /// Remove the drive that --drive names, without asking the guest
+    Remove,
+    /// Write the state of all drives to a file
+    Save { file: PathBuf },
+    /// Put the drives of a saved state in the place of all others
+    Restore {
+        file: PathBuf,
+        /// The guest has not run since the save, so tell it of no change
+        #[arg(long)]
+        paused: bool,
+    },
+}
+
+impl Verb {
+    pub(super) fn run(&self, client: &mut Client, common: &Arguments) -> Result<ExitCode> {
+        let id = &common.drive;
+        let (command, arguments) = match self {
+            Self::Add { image, target, model, slots } => {
+                let filename = image.as_deref().map(absolute).transpose()?;
+                let arguments = json!({
+                    "driver": "scsi-cd", "id": id, "scsi-id": target, "model": model, "slots": slots,
+                    "filename": filename,
+                });
+                ("device_add", arguments)
+            }
+            Self::Remove => {
+                ensure!(id.is_some(), "name the drive to remove with --drive");
+                ("device_del", json!({ "id": id }))
+            }
+            _ if id.is_some() => bail!("a saved state holds all drives; leave --drive out"),
+            Self::Save { file } => ("state-save", json!({ "filename": absolute(file)? })),
+            Self::Restore { file, paused } => {
+                ("state-restore", json!({ "filename": absolute(file)?, "paused": paused }))
+            }
+        };
+        let result = client.execute(command, without_nulls(arguments))?;
+        report_warnings(&result);
+        match result["id"].as_str() {
+            Some(id) if common.json => print(&query_drive(client, Some(id))?.to_string()),
+            Some(id) => print(id),
+            None => common.show_if_json(&result),
+        }
+    }
+}

@@ -1,0 +1,117 @@
+//! The system calls that the backend may make, enforced by seccomp.
+
+use std::collections::BTreeMap;
+
+use anyhow::Result;
+use libc::*;
+use seccompiler::{
+    BpfProgram, SeccompAction, SeccompCmpArgLen, SeccompCmpOp, SeccompCondition, SeccompFilter,
+    SeccompRule,
+};
+
+#[derive(Clone, Copy)]
+pub(in crate::cli) enum Stage {
+    /// Images are being opened, and sockets made.
+    Starting,
+    Serving,
+    /// Serving the VMM with this process id, which we have started.
+    Supervising(u32),
+}
+
+#[rustfmt::skip]
+const ALWAYS: &[c_long] = &[
+    // Memory, threads, signals and time
+    SYS_brk, SYS_madvise, SYS_mremap, SYS_munmap, SYS_exit, SYS_exit_group, SYS_futex, SYS_getpid,
+    SYS_gettid, SYS_getpriority, SYS_setpriority, SYS_rseq, SYS_set_robust_list,
+    SYS_sched_getaffinity, SYS_sched_yield, SYS_restart_syscall, SYS_rt_sigaction,
+    SYS_rt_sigprocmask, SYS_rt_sigreturn, SYS_sigaltstack, SYS_clock_gettime, SYS_clock_nanosleep,
+    SYS_getrandom,
+    // Descriptors that are open
+    SYS_accept4, SYS_close, SYS_epoll_create1, SYS_epoll_ctl, SYS_epoll_pwait, SYS_eventfd2,
+    SYS_fadvise64, SYS_fallocate, SYS_fcntl, SYS_fdatasync, SYS_flock, SYS_fstat, SYS_fstatfs,
+    SYS_fsync, SYS_ftruncate, SYS_getdents64, SYS_lseek, SYS_ppoll, SYS_pread64, SYS_preadv2,
+    SYS_pwrite64, SYS_read, SYS_recvfrom, SYS_recvmsg, SYS_sendmsg, SYS_sendto, SYS_shutdown,
+    SYS_write, SYS_writev,
+    // Paths, which Landlock restricts
+    SYS_getcwd, SYS_linkat, SYS_newfstatat, SYS_openat, SYS_readlinkat, SYS_renameat2, SYS_statx,
+    SYS_unlinkat,
+];
+
+#[cfg(target_arch = "x86_64")]
+#[rustfmt::skip]
+const OLDER_FORMS: &[c_long] = &[
+    SYS_epoll_wait, SYS_lstat, SYS_open, SYS_poll, SYS_readlink, SYS_rename, SYS_renameat, SYS_rmdir,
+    SYS_stat, SYS_unlink,
+];
+#[cfg(target_arch = "aarch64")]
+const OLDER_FORMS: &[c_long] = &[SYS_renameat];
+#[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
+const OLDER_FORMS: &[c_long] = &[];
+
+const STARTING: &[c_long] =
+    &[SYS_bind, SYS_connect, SYS_fchmod, SYS_listen, SYS_seccomp, SYS_socketpair];
+
+/// A call, and a test of one of its arguments.
+type Conditional = (c_long, u8, SeccompCmpOp, u64);
+
+fn conditional(stage: Stage) -> Vec<Conditional> {
+    let is = |call: c_long, argument: u8, value: u64| (call, argument, SeccompCmpOp::Eq, value);
+    let not_executable = |call: c_long| (call, 2, SeccompCmpOp::MaskedEq(PROT_EXEC as u64), 0);
+    let mut calls = vec![
+        (SYS_clone, 0, SeccompCmpOp::MaskedEq(CLONE_THREAD as u64), CLONE_THREAD as u64),
+        not_executable(SYS_mmap),
+        not_executable(SYS_mprotect),
+        is(SYS_ioctl, 1, FIONBIO as _),
+        is(SYS_prctl, 0, PR_SET_NAME as u64),
+        is(SYS_tgkill, 0, std::process::id().into()),
+    ];
+    calls.extend(match stage {
+        Stage::Starting => {
+            vec![is(SYS_socket, 0, AF_UNIX as u64), is(SYS_prctl, 0, PR_SET_NO_NEW_PRIVS as u64)]
+        }
+        Stage::Serving => Vec::new(),
+        Stage::Supervising(vmm) => vec![is(SYS_kill, 0, vmm.into()), is(SYS_wait4, 0, vmm.into())],
+    });
+    calls
+}
+
+/// Any other call fails as if the kernel lacked it, which makes a C library try an older one.
+fn program(stage: Stage) -> Result<BpfProgram> {
+    let starting = if matches!(stage, Stage::Starting) { STARTING } else { &[] };
+    let calls = [ALWAYS, OLDER_FORMS, starting].concat();
+    let mut rules: BTreeMap<_, _> = calls.into_iter().map(|call| (call, Vec::new())).collect();
+    for (call, argument, test, value) in conditional(stage) {
+        let condition = SeccompCondition::new(argument, SeccompCmpArgLen::Dword, test, value)?;
+        rules.entry(call).or_default().push(SeccompRule::new(vec![condition])?);
+    }
+    let (refuse, architecture) = (SeccompAction::Errno(ENOSYS as u32), std::env::consts::ARCH);
+    Ok(SeccompFilter::new(rules, refuse, SeccompAction::Allow, architecture.try_into()?)?
+        .try_into()?)
+}
+
+pub(super) fn allow_only(stage: Stage) -> Result<()> {
+    Ok(seccompiler::apply_filter_all_threads(&program(stage)?)?)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::ErrorKind::Unsupported;
+    use std::net::UdpSocket;
+    use std::os::unix::net::UnixDatagram;
+    use std::process::Command;
+
+    use super::*;
+
+    #[test]
+    fn a_confined_thread_can_start_no_program_and_make_no_socket() {
+        for (stage, has_unix_sockets) in [(Stage::Starting, true), (Stage::Serving, false)] {
+            let confined = std::thread::spawn(move || {
+                seccompiler::apply_filter(&program(stage).unwrap()).unwrap();
+                assert_eq!(Command::new("true").status().unwrap_err().kind(), Unsupported);
+                assert_eq!(UdpSocket::bind("127.0.0.1:0").unwrap_err().kind(), Unsupported);
+                std::thread::spawn(|| UnixDatagram::unbound().is_ok()).join().unwrap()
+            });
+            assert_eq!(confined.join().unwrap(), has_unix_sockets);
+        }
+    }
+}

@@ -1,0 +1,105 @@
+//! The files that the backend may use, enforced by Landlock.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use landlock::{
+    ABI, Access, AccessFs, AccessNet, BitFlags, Ruleset, RulesetAttr, RulesetCreatedAttr,
+    RulesetStatus, make_bitflags, path_beneath_rules,
+};
+
+use crate::staged::folder_of;
+
+/// An older kernel enforces the part that it knows.
+const NEWEST_TRIED: ABI = ABI::V5;
+
+const READ: BitFlags<AccessFs> = make_bitflags!(AccessFs::{ReadFile | ReadDir});
+const CHANGE: BitFlags<AccessFs> = make_bitflags!(AccessFs::{ReadFile | WriteFile | Truncate});
+const CREATE: BitFlags<AccessFs> =
+    make_bitflags!(AccessFs::{ReadFile | ReadDir | WriteFile | Truncate | MakeReg | RemoveFile});
+const LISTEN: BitFlags<AccessFs> = make_bitflags!(AccessFs::{MakeSock | RemoveFile});
+
+/// The folders in `/` that are never written.
+const SYSTEM: [&str; 12] =
+    ["bin", "boot", "dev", "efi", "etc", "lib", "lib32", "lib64", "proc", "sbin", "sys", "usr"];
+const OUTPUT_DEVICES: [&str; 6] =
+    ["/dev/shm", "/dev/null", "/dev/full", "/dev/tty", "/dev/stdout", "/dev/stderr"];
+
+pub(in crate::cli) struct Grants(Vec<(PathBuf, BitFlags<AccessFs>)>);
+
+impl Default for Grants {
+    fn default() -> Self {
+        Self(vec![("/proc/self".into(), READ)])
+    }
+}
+
+impl Grants {
+    fn add(&mut self, path: &Path, access: BitFlags<AccessFs>) {
+        self.0.push((path.to_owned(), access));
+    }
+
+    pub(in crate::cli) fn read_folder(&mut self, folder: &Path) {
+        self.add(folder, READ);
+    }
+
+    /// A sheet names files beside it, and a playlist may name recordable discs.
+    pub(in crate::cli) fn open_image(&mut self, path: &Path) {
+        if path.is_dir() {
+            return self.add(path, READ);
+        }
+        let is_playlist = path
+            .extension()
+            .is_some_and(|own| own.to_ascii_lowercase().as_encoded_bytes().starts_with(b"m3u"));
+        self.add(folder_of(path), if is_playlist { READ | CHANGE } else { READ });
+        let is_ours = crate::image::is_recorded_disc(path);
+        self.add(path, if is_ours { CHANGE } else { READ });
+    }
+
+    pub(in crate::cli) fn write_file(&mut self, path: &Path) {
+        match fs::metadata(path) {
+            Ok(old) if !old.is_file() => self.add(path, CHANGE),
+            _ => self.add(folder_of(&path.canonicalize().unwrap_or(path.into())), CREATE),
+        }
+    }
+
+    pub(in crate::cli) fn listen_at(&mut self, path: &Path) {
+        self.add(folder_of(path), LISTEN);
+    }
+
+    /// For a temporary folder that goes away at the end.
+    pub(in crate::cli) fn remove_folder(&mut self, folder: &Path) {
+        self.add(folder, READ | LISTEN);
+        self.add(folder_of(folder), AccessFs::RemoveDir.into());
+    }
+
+    pub(super) fn use_folder(&mut self, folder: &Path) {
+        self.add(folder, CREATE);
+    }
+
+    pub(super) fn use_all_but_system(&mut self) {
+        self.add(Path::new("/"), READ);
+        let entries = fs::read_dir("/").into_iter().flatten().flatten();
+        let is_system = |name: &std::ffi::OsStr| SYSTEM.iter().any(|own| name == *own);
+        let folders = entries.filter_map(|entry| entry.path().canonicalize().ok());
+        for folder in
+            folders.filter(|folder| folder.iter().nth(1).is_some_and(|top| !is_system(top)))
+        {
+            self.use_folder(&folder);
+        }
+        OUTPUT_DEVICES.iter().for_each(|device| self.use_folder(Path::new(device)));
+    }
+
+    /// Says whether the kernel has Landlock.
+    pub(super) fn enforce(&self) -> Result<bool> {
+        let mut ruleset = Ruleset::default()
+            .handle_access(AccessFs::from_all(NEWEST_TRIED))?
+            .handle_access(AccessNet::from_all(NEWEST_TRIED))?
+            .create()?;
+        // A pipe has no place in the file system, and needs no rule.
+        for (path, access) in self.0.iter().filter(|(path, _)| path.canonicalize().is_ok()) {
+            ruleset = ruleset.add_rules(path_beneath_rules([path], *access))?;
+        }
+        Ok(ruleset.restrict_self()?.ruleset != RulesetStatus::NotEnforced)
+    }
+}

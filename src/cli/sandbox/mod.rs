@@ -1,0 +1,70 @@
+//! Confines the backend. docs/security.md says to what.
+
+mod calls;
+mod files;
+
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, ensure};
+
+pub(super) use calls::Stage;
+pub(super) use files::Grants;
+
+#[derive(Debug, clap::Args)]
+#[group(skip)]
+pub(super) struct Arguments {
+    /// Let control commands use only this folder, and those of the first images. May be repeated
+    #[arg(long, value_name = "FOLDER")]
+    sandbox_folder: Vec<PathBuf>,
+    /// Run without seccomp and Landlock
+    #[arg(long, conflicts_with = "sandbox_folder")]
+    no_sandbox: bool,
+}
+
+pub(super) struct Sandbox {
+    /// `None` if it is turned off.
+    grants: Option<Grants>,
+    are_folders_named: bool,
+}
+
+impl Arguments {
+    /// `is_told_paths` says that files will be named after the start.
+    pub(super) fn plan(&self, mut grants: Grants, is_told_paths: bool) -> Result<Sandbox> {
+        for folder in &self.sandbox_folder {
+            ensure!(folder.is_dir(), "--sandbox-folder {folder:?} is no folder; check the path");
+            grants.use_folder(folder);
+        }
+        let are_folders_named = !self.sandbox_folder.is_empty();
+        if is_told_paths && !are_folders_named {
+            grants.use_all_but_system();
+        }
+        Ok(Sandbox { grants: (!self.no_sandbox).then_some(grants), are_folders_named })
+    }
+}
+
+impl Sandbox {
+    pub(super) fn grant(&mut self, add: impl Fn(&mut Grants)) {
+        self.grants.iter_mut().for_each(add);
+    }
+
+    /// Binds this thread, and those that it starts from now on.
+    pub(super) fn restrict_files(&self) -> Result<()> {
+        let Some(grants) = &self.grants else { return Ok(()) };
+        if !grants.enforce().context("cannot set up Landlock; try --no-sandbox")? {
+            ensure!(
+                !self.are_folders_named,
+                "this kernel has no Landlock, which --sandbox-folder needs; turn it on, or drop the option"
+            );
+            log::info!("this kernel has no Landlock, so the sandbox does not restrict files");
+        }
+        Ok(())
+    }
+
+    /// Binds every thread.
+    pub(super) fn restrict_calls(&self, stage: Stage) -> Result<()> {
+        match &self.grants {
+            Some(_) => calls::allow_only(stage).context("cannot set up seccomp; try --no-sandbox"),
+            None => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,36 @@
+//! Answers a stream of any bytes. Whatever file it names becomes one of two in a new folder.
+
+use std::os::unix::net::UnixStream;
+use std::sync::Arc;
+
+use serde_json::{Value, json};
+
+use super::framing::Requests;
+use super::outbox::Outbox;
+use super::server::Server;
+use super::session::Session;
+use crate::bus::{Bus, Models, Overrides};
+use crate::image::OpenOptions;
+use crate::state::Keeper;
+
+pub(crate) fn fuzz(bus: Arc<Bus>, input: &[u8]) {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("1"), [0; 1 << 14]).unwrap();
+    let keeper = Arc::new(Keeper::new(Arc::clone(&bus), OpenOptions::new()));
+    let server =
+        Server::new(&bus, keeper, Models::built_in("default", Overrides::default()), || {});
+    let outbox = Outbox::new(UnixStream::pair().unwrap().0);
+    let mut session =
+        Session { server: &server, outbox: &outbox, has_negotiated: false, wants_to_quit: false };
+    let mut requests = Requests::new(input);
+    while let Some(mut request) = requests.next() {
+        let name = request.as_mut().ok().and_then(|own| own.pointer_mut("/arguments/filename"));
+        if let Some(name) = name.filter(|name| name.is_string()) {
+            *name = json!(folder.path().join((name.to_string().len() % 2).to_string()));
+        }
+        let answer: Value = session.answer(request);
+        assert!(answer.get("return").is_some() != answer.get("error").is_some());
+    }
+    _ = bus.stop_trace();
+    bus.remove_observer(&*server);
+}

@@ -1,0 +1,85 @@
+//! The commands that add and remove drives, and that save and restore them all.
+
+use std::path::PathBuf;
+
+use serde_json::{Value, json};
+
+use super::arguments::Arguments;
+use super::error::{QmpError, QmpResult};
+use super::media::warnings_of;
+use super::session::Session;
+use crate::bus::{MAX_DRIVES, Resident};
+use crate::drive::{ChangerConfig, Drive, DriveConfig};
+
+const DRIVER: &str = "scsi-cd";
+
+pub(super) fn device_add(session: &mut Session<'_>, mut arguments: Arguments) -> QmpResult<Value> {
+    let (server, driver) = (session.server, arguments.required::<String>("driver")?);
+    if driver != DRIVER {
+        return Err(QmpError::generic(format!(
+            "'{driver}' is not a valid device model name; use '{DRIVER}'"
+        )));
+    }
+    let free = (0..MAX_DRIVES as u8).find(|&number| server.bus.target(number).is_none());
+    let full = || QmpError::generic(format!("A backend has at most {MAX_DRIVES} drives"));
+    let target = arguments.optional("scsi-id")?.or(free).ok_or_else(full)?;
+    let id = arguments.optional("id")?.unwrap_or(format!("cd{target}"));
+    let model: Option<String> = arguments.optional("model")?;
+    let mut config =
+        server.models.for_drive(model.as_deref(), target).map_err(QmpError::generic)?;
+    for (name, key) in ["vendor", "product", "ver", "serial"].into_iter().zip(DriveConfig::IDENTITY)
+    {
+        if let Some(text) = arguments.optional::<String>(name)? {
+            config.set_identity(key, &text).map_err(QmpError::generic)?;
+        }
+    }
+    let slots: Option<usize> = arguments.optional("slots")?;
+    let filename: Option<PathBuf> = arguments.optional("filename")?;
+    arguments.finish()?;
+
+    let changer = ChangerConfig::default();
+    slots.map_or(Ok(()), |count| changer.check_slot_count(count)).map_err(QmpError::generic)?;
+    let open = |path: PathBuf| server.keeper.open_options.open_all(path).map_err(QmpError::generic);
+    let images = filename.map_or(Ok(Vec::new()), open)?;
+    let mut discs: Vec<_> = images.iter().map(|image| Some(image.disc.clone())).collect();
+    if slots.is_some_and(|count| count < discs.len()) {
+        return Err(QmpError::generic(format!(
+            "The list has {} discs; raise 'slots'",
+            discs.len()
+        )));
+    }
+    discs.resize(slots.unwrap_or(discs.len().max(1)), None);
+    let drive = match discs.len() {
+        1 => Drive::new(config, discs.remove(0)),
+        _ => Drive::changer(config, changer, discs).map_err(QmpError::generic)?,
+    };
+    let mut result = warnings_of(&images);
+    result["id"] = json!(id);
+    server.bus.plug(Resident { id, target, drive }).map_err(QmpError::generic)?;
+    Ok(result)
+}
+
+/// As in QEMU, the guest is not asked.
+pub(super) fn device_del(session: &mut Session<'_>, mut arguments: Arguments) -> QmpResult<Value> {
+    let target = arguments.drive(&session.server.bus)?;
+    arguments.finish()?;
+    session.server.bus.unplug(target);
+    Ok(json!({}))
+}
+
+pub(super) fn save(session: &mut Session<'_>, mut arguments: Arguments) -> QmpResult<Value> {
+    let path: PathBuf = arguments.required("filename")?;
+    arguments.finish()?;
+    answer(session.server.keeper.save(&path))
+}
+
+pub(super) fn restore(session: &mut Session<'_>, mut arguments: Arguments) -> QmpResult<Value> {
+    let path: PathBuf = arguments.required("filename")?;
+    let is_paused = arguments.optional("paused")?.unwrap_or(false);
+    arguments.finish()?;
+    answer(session.server.keeper.restore(&path, is_paused))
+}
+
+fn answer(result: anyhow::Result<()>) -> QmpResult<Value> {
+    result.map(|()| json!({})).map_err(|error| QmpError::generic(format!("{error:#}")))
+}

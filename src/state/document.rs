@@ -1,0 +1,156 @@
+//! The saved state: the drives, and what tells whether their images are still the same.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::io::Read;
+use std::path::Path;
+
+use anyhow::{Result, anyhow, bail, ensure};
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+
+use crate::bus::{Bus, MAX_DRIVES, Resident, check_id};
+use crate::disc::Disc;
+use crate::drive::{Drive, Time};
+use crate::image::{self, OpenOptions};
+
+pub(super) const FORMAT: &str = "vhost-cdrom state";
+const VERSION: u64 = 1;
+/// 255 full changers with long paths and a hundred fault rules each fit.
+const MAX_LEN: u64 = 32 << 20;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Purpose {
+    /// It goes with a guest's state of the same moment.
+    Snapshot,
+    /// The guest runs on, so a recordable disc may be written after this.
+    Restart,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Document {
+    format: String,
+    version: u64,
+    pub(super) now: Time,
+    /// By their paths.
+    images: BTreeMap<String, SavedImage>,
+    drives: Vec<SavedDrive>,
+    /// The transport's own state, when a VMM has asked for all this.
+    #[serde(default, skip_serializing_if = "Value::is_null")]
+    pub(crate) device: Value,
+}
+
+#[derive(Serialize, Deserialize)]
+struct SavedImage {
+    /// With none, any contents will do.
+    stamp: Option<u32>,
+    is_writable: bool,
+}
+
+#[derive(Serialize, Deserialize)]
+struct SavedDrive {
+    id: String,
+    target: u8,
+    state: Value,
+}
+
+/// What every version begins with.
+#[derive(Deserialize)]
+struct Heading {
+    format: String,
+    version: u64,
+}
+
+impl SavedImage {
+    fn of(disc: &Disc, purpose: Purpose) -> Self {
+        let recording = disc.recording().filter(|recording| !recording.is_write_protected());
+        let stamp = match (recording, purpose) {
+            (None, _) => Some(disc.stamp()),
+            (Some(_), Purpose::Restart) => None,
+            (Some(recording), Purpose::Snapshot) => {
+                recording.checkpoint();
+                Some(image::stamp_of([Path::new(disc.name())]))
+            }
+        };
+        Self { stamp, is_writable: recording.is_some() }
+    }
+
+    fn open(&self, path: &str, options: &OpenOptions) -> Result<Disc, String> {
+        let options = if self.is_writable { options.clone() } else { options.without_recording() };
+        let disc = options.open(path).map_err(|error| error.to_string())?.disc;
+        if self.stamp.is_some_and(|stamp| stamp != disc.stamp()) {
+            return Err(format!(
+                "{path:?} has changed since the state was saved; put the old image back, with its \
+                 time of modification"
+            ));
+        }
+        Ok(disc)
+    }
+}
+
+impl Document {
+    pub(super) fn of(bus: &Bus, purpose: Purpose) -> Self {
+        let (mut drives, mut discs) = (Vec::new(), Vec::new());
+        for target in bus.targets() {
+            let state = bus.peek(target, |drive| {
+                discs.extend(drive.discs().cloned());
+                drive.save()
+            });
+            drives.push(SavedDrive { id: bus.id(target), target: target.number(), state });
+        }
+        // The same file may be writable in one slot and protected in another.
+        discs.sort_by_key(|disc| disc.recording().is_some_and(|own| !own.is_write_protected()));
+        let images = discs.iter().map(|disc| (disc.name().into(), SavedImage::of(disc, purpose)));
+        let (format, images) = (FORMAT.into(), images.collect());
+        Self { format, version: VERSION, now: bus.now(), images, drives, device: Value::Null }
+    }
+
+    pub(crate) fn read(from: impl Read) -> Result<Self> {
+        let mut bytes = Vec::new();
+        from.take(MAX_LEN + 1).read_to_end(&mut bytes)?;
+        ensure!(bytes.len() as u64 <= MAX_LEN, "a saved state has at most {} MiB", MAX_LEN >> 20);
+        let text = image::Text::decode(&bytes).content;
+        match serde_json::from_str::<Heading>(&text) {
+            Ok(Heading { format, version }) if format == FORMAT => ensure!(
+                version == VERSION,
+                "it has format version {version}, and this program reads version {VERSION}; upgrade it"
+            ),
+            _ => bail!("it is no saved state, or is cut short; name a file from `ctl save`"),
+        }
+        serde_json::from_str(&text).map_err(|error| anyhow!("it is damaged: {error}"))
+    }
+
+    pub(crate) fn to_bytes(&self) -> Result<Vec<u8>> {
+        let bytes = serde_json::to_vec(self)?;
+        ensure!(
+            bytes.len() as u64 <= MAX_LEN,
+            "the state has over {} MiB; clear fault rules",
+            MAX_LEN >> 20
+        );
+        Ok(bytes)
+    }
+
+    pub(super) fn gist(&self) -> Value {
+        let drive = |own: &SavedDrive| json!([own.id, own.target, Drive::gist(own.state.clone())]);
+        json!([self.images, self.drives.iter().map(drive).collect::<Value>()])
+    }
+
+    /// Opens the images, and builds the drives around them.
+    pub(crate) fn drives(&self, options: &OpenOptions) -> Result<Vec<Resident>> {
+        let (mut ids, mut targets) = (BTreeSet::new(), BTreeSet::new());
+        let mut open = |path: &str| match self.images.get(path) {
+            Some(image) => image.open(path, options),
+            None => Err(format!("it is damaged: it says nothing of {path:?}")),
+        };
+        let build = |SavedDrive { id, target, state }: &SavedDrive| {
+            let has_place = usize::from(*target) < MAX_DRIVES && targets.insert(*target);
+            ensure!(
+                has_place && check_id(id).is_ok() && ids.insert(id.clone()),
+                "it is damaged: a drive's name or target is invalid, or is another's"
+            );
+            let drive = Drive::load(state, self.now, &mut open)
+                .map_err(|cause| anyhow!("{id}: {cause}"))?;
+            Ok(Resident { id: id.clone(), target: *target, drive })
+        };
+        self.drives.iter().map(build).collect()
+    }
+}

@@ -1,0 +1,38 @@
+//! A saved state in a file, which is replaced whole or not at all.
+
+use std::fs::{self, File};
+use std::io::{Read, Write};
+use std::path::Path;
+
+use anyhow::{Result, anyhow, ensure};
+
+use super::document::{Document, FORMAT};
+use crate::staged::{Staged, publish};
+
+/// Far enough to find the format's name, however the file is laid out.
+const HEAD_LEN: u64 = 256;
+
+pub(super) fn read(path: &Path) -> Result<Document> {
+    // Look first: opening a FIFO would block.
+    let kind = fs::metadata(path).map_err(|error| anyhow!("{error}; check the path"))?;
+    ensure!(kind.is_file(), "it is not a regular file; check the path");
+    Document::read(File::open(path)?)
+}
+
+/// Only an earlier saved state is replaced.
+pub(super) fn write(path: &Path, document: &Document) -> Result<()> {
+    if let Ok(old) = fs::metadata(path) {
+        let mut head = Vec::new();
+        if old.is_file() {
+            File::open(path)?.take(HEAD_LEN).read_to_end(&mut head)?;
+        }
+        let is_ours = String::from_utf8_lossy(&head).replace('\0', "").contains(FORMAT);
+        ensure!(
+            is_ours || (old.is_file() && head.is_empty()),
+            "it exists and is no saved state; choose another path"
+        );
+    }
+    let mut staged = Staged::new(&path.canonicalize().unwrap_or(path.into()), true)?;
+    staged.file.write_all(&document.to_bytes()?)?;
+    publish(vec![staged])
+}

@@ -1,0 +1,99 @@
+//! Saves the state of all drives, and restores it. docs/restarts.md has the format.
+
+mod document;
+mod file;
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+use std::{io, thread};
+
+use anyhow::{Context, Result};
+use parking_lot::Mutex;
+use serde_json::Value;
+
+use crate::bus::Bus;
+use crate::image::OpenOptions;
+pub(crate) use document::Document;
+use document::Purpose;
+
+/// Changes are gathered for this long before the state file is written.
+const GATHERING: Duration = Duration::from_millis(20);
+
+pub(crate) struct Keeper {
+    bus: Arc<Bus>,
+    pub(crate) open_options: OpenOptions,
+    /// The file that follows the drives, and the gist of what it holds.
+    kept: Mutex<Option<(PathBuf, Value)>>,
+}
+
+impl Keeper {
+    pub(crate) fn new(bus: Arc<Bus>, open_options: OpenOptions) -> Self {
+        Self { bus, open_options, kept: Mutex::default() }
+    }
+
+    pub(crate) fn capture(&self) -> Document {
+        Document::of(&self.bus, Purpose::Snapshot)
+    }
+
+    /// Changes nothing unless all of it can be restored.
+    pub(crate) fn apply(&self, document: &Document, tells_guest: bool) -> Result<()> {
+        let drives = document.drives(&self.open_options)?;
+        self.bus.replace_all(drives, document.now, tells_guest);
+        Ok(())
+    }
+
+    pub(crate) fn save(&self, path: &Path) -> Result<()> {
+        file::write(path, &self.capture()).with_context(|| format!("cannot save to {path:?}"))
+    }
+
+    /// `is_paused` says that the guest has not run since the state was saved.
+    pub(crate) fn restore(&self, path: &Path, is_paused: bool) -> Result<()> {
+        file::read(path)
+            .and_then(|document| self.apply(&document, self.bus.has_vmm() && !is_paused))
+            .with_context(|| format!("cannot restore {path:?}"))
+    }
+
+    /// From now on, `path` follows the drives.
+    pub(crate) fn keep_in(self: &Arc<Self>, path: &Path) -> Result<()> {
+        *self.kept.lock() = Some((path.to_owned(), Value::Null));
+        self.update_file()?;
+        Ok(self.spawn_follower()?)
+    }
+
+    fn spawn_follower(self: &Arc<Self>) -> io::Result<()> {
+        let keeper = Arc::clone(self);
+        let follow = move || {
+            loop {
+                keeper.bus.activity.wait();
+                thread::sleep(GATHERING);
+                keeper.flush();
+            }
+        };
+        thread::Builder::new().name("state".into()).spawn(follow).map(drop)
+    }
+
+    /// Brings the state file up to date, if there is one.
+    pub(crate) fn flush(&self) {
+        self.update_file().unwrap_or_else(|error| log::error!("{error:#}; the drives go on"));
+    }
+
+    /// Writes the state file for the last time, with what was not worth a write before.
+    pub(crate) fn finish(&self) {
+        self.kept.lock().iter_mut().for_each(|(_, written)| *written = Value::Null);
+        self.flush();
+        *self.kept.lock() = None;
+    }
+
+    fn update_file(&self) -> Result<()> {
+        let Some((path, written)) = &mut *self.kept.lock() else { return Ok(()) };
+        self.bus.activity.clear();
+        let document = Document::of(&self.bus, Purpose::Restart);
+        let gist = document.gist();
+        if gist != *written {
+            file::write(path, &document).with_context(|| format!("cannot save to {path:?}"))?;
+            *written = gist;
+        }
+        Ok(())
+    }
+}

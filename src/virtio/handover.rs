@@ -1,0 +1,57 @@
+//! Hands the state of the drives to a VMM that snapshots or migrates its guest, and takes it back.
+
+use std::fs::File;
+use std::io::{self, Write};
+use std::sync::Arc;
+use std::thread::{self, JoinHandle};
+
+use anyhow::{Context, Result};
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+
+use super::config::ConfigSpace;
+use super::device::Device;
+use super::events::Notifications;
+use crate::state::{Document, Keeper};
+
+/// What the guest has set outside the drives.
+#[derive(Serialize, Deserialize)]
+struct DeviceState {
+    config: ConfigSpace,
+    notifications: Notifications,
+}
+
+/// The VMM reads or writes its end only after our reply, so ours needs a thread.
+pub(super) struct Handover(JoinHandle<Result<Option<Document>>>);
+
+impl Handover {
+    pub(super) fn save(device: &Device, keeper: &Arc<Keeper>, mut to: File) -> io::Result<Self> {
+        let (config, notifications) = (device.config, device.notifications.clone());
+        let keeper = Arc::clone(keeper);
+        Self::spawn(move || {
+            let mut document = keeper.capture();
+            document.device = json!(DeviceState { config, notifications });
+            to.write_all(&document.to_bytes()?)?;
+            Ok(None)
+        })
+    }
+
+    pub(super) fn load(from: File) -> io::Result<Self> {
+        Self::spawn(move || Document::read(from).map(Some))
+    }
+
+    fn spawn(work: impl FnOnce() -> Result<Option<Document>> + Send + 'static) -> io::Result<Self> {
+        thread::Builder::new().name("handover".into()).spawn(work).map(Self)
+    }
+
+    /// Waits for the transfer, and puts a state that came in into effect.
+    pub(super) fn finish(self, device: &mut Device, keeper: &Keeper) -> Result<()> {
+        let ended = self.0.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+        let Some(document) = ended? else { return Ok(()) };
+        let DeviceState { config, notifications } =
+            DeviceState::deserialize(&document.device).context("it is damaged")?;
+        keeper.apply(&document, false)?;
+        (device.config, device.notifications) = (config, notifications);
+        Ok(())
+    }
+}

@@ -1,0 +1,34 @@
+#!/bin/sh
+# Runs cloud-hypervisor with a drive whose backend is started again if it ends.
+#
+#   cloud-hypervisor.sh FOLDER IMAGE [CLOUD-HYPERVISOR OPTION]...
+#
+# FOLDER gets the sockets `socket` and `control`, the drive's `state` and the backend's `pid`. Among
+# the options, give `--memory size=SIZE,shared=on`.
+set -eu
+folder=${1:?usage: $0 FOLDER IMAGE [OPTION]...}
+image=${2:?usage: $0 FOLDER IMAGE [OPTION]...}
+shift 2
+program=${VHOST_CDROM:-vhost-cdrom}
+mkdir -p "$folder"
+rm -f "$folder/state"
+
+keep_serving() {
+    trap 'kill "$backend"; exit' TERM
+    while :; do
+        "$program" --socket-path "$folder/socket" --control "$folder/control" \
+            --state "$folder/state" "$image" &
+        backend=$!
+        echo "$backend" >"$folder/pid"
+        # Status 1 is a failure to start, which another try would not cure.
+        wait "$backend" || [ $? -ne 1 ] || exit 1
+    done
+}
+keep_serving &
+server=$!
+trap 'kill "$server" 2>/dev/null || true; wait' EXIT
+"$program" ctl --control "$folder/control" wait inserted --timeout 30
+
+socket=$(printf %s "$folder/socket" | sed 's/"/""/g')
+"${CLOUD_HYPERVISOR:-cloud-hypervisor}" "$@" \
+    --generic-vhost-user "socket=\"$socket\",device_type=8,queue_sizes=[128,128,128]"
