@@ -11,8 +11,8 @@ use crate::bus::{Bus, Clock, Resident};
 use crate::disc::{Disc, MediumKind};
 use crate::drive::fault::{Depth, Effect, Rule};
 use crate::drive::{
-    ChangerConfig, Drive, DriveConfig, ModelName, Operation, Outcome, Request, Reset, SlotNumber,
-    TaskId, Time, Timing, describe,
+    Button, ChangerConfig, Drive, DriveConfig, ModelName, Operation, Outcome, Request, Reset,
+    SlotNumber, TaskId, Time, Timing, describe,
 };
 use crate::image::{self, OpenOptions, Volume};
 use crate::state::Document;
@@ -67,14 +67,20 @@ fn exercise(drive: &mut Drive, input: &mut Input<'_>, mut now: Time) {
         match input.byte() % 32 {
             _ if input.0.is_empty() => return,
             0 => now = now + Duration::from_millis(u64::from(input.byte()).pow(3)),
-            1 => {
-                drive.reset(input.choose(&[Reset::PowerOn, Reset::LogicalUnit, Reset::Nexus]), now)
-            }
+            1 => drive.reset(input.choose(&Reset::ALL).1, now),
             2 => {
                 let insert = Operation::Insert { slot: Some(slot), disc: MIXED_MODE.clone() };
                 let others =
                     [Operation::OpenTray, Operation::CloseTray, Operation::Select(slot), insert];
                 _ = drive.operate(&input.choose(&others), now);
+            }
+            5 => _ = drive.press(input.choose(&Button::ALL).1, now),
+            6 if drive.is_streaming() => {
+                let len = input.byte().into();
+                let (mut bus, mut errands) = (&input.bytes(len)[..], 0..8);
+                while let Some(errand) = errands.next().and_then(|_| drive.next_errand()) {
+                    drive.take_report(errand.run(&mut bus, &mut std::io::sink()));
+                }
             }
             3 => _ = drive.abort(TaskId(input.byte().into())),
             4 => {
@@ -84,6 +90,7 @@ fn exercise(drive: &mut Drive, input: &mut Input<'_>, mut now: Time) {
                     Effect::Underrun,
                     Effect::Removal,
                     Effect::Hang,
+                    Effect::PredictedFailure,
                 ];
                 let (mut rule, first) =
                     (Rule::new(input.choose(&effects)), i32::from(input.byte()) * 4);
@@ -93,7 +100,7 @@ fn exercise(drive: &mut Drive, input: &mut Input<'_>, mut now: Time) {
             _ => {
                 let mut cdb = vec![input.byte()];
                 cdb.extend(input.bytes(usize::from(crate::scsi::Cdb::len_for(cdb[0])) - 2));
-                cdb.push(0);
+                cdb.resize(crate::scsi::Cdb::MAX_LEN, 0);
                 if describe(&cdb)
                     .is_some_and(|command| command.takes_data() && !command.writes_sectors())
                 {

@@ -1,4 +1,7 @@
-//! Tables of the words that people and files use for values.
+//! The words that people and files use for values.
+
+use std::ops::RangeInclusive;
+use std::str::FromStr;
 
 pub(crate) fn name_of<T: PartialEq>(table: &[(&'static str, T)], value: T) -> &'static str {
     table.iter().find(|(_, other)| *other == value).map_or("unknown", |&(name, _)| name)
@@ -13,4 +16,13 @@ pub(crate) fn named<T: Clone>(table: &[(&str, T)], what: &str, name: &str) -> Re
         let known: Vec<&str> = table.iter().map(|&(name, _)| name).collect();
         format!("{name:?} is no {what}; choose from {}", known.join(", "))
     })
+}
+
+/// One address, or the first and the last with two dots between.
+pub(crate) fn address_range<T: FromStr>(text: &str) -> Result<RangeInclusive<T>, String> {
+    let (first, last) = text.split_once("..").unwrap_or((text, text));
+    match (first.trim().parse(), last.trim().parse()) {
+        (Ok(first), Ok(last)) => Ok(first..=last),
+        _ => Err(format!("{text:?} is no address range; write it like 1000 or 1000..1015")),
+    }
 }

@@ -24,9 +24,14 @@ pub(crate) struct Staged {
 
 impl Staged {
     pub(crate) fn new(path: &Path, may_replace: bool) -> Result<Self> {
-        let old = fs::symlink_metadata(path).ok();
         let is_input = fs::metadata(path).is_ok_and(|old| is_open_here(&old));
         ensure!(!is_input, "{path:?} is one of the files that are being read; choose another name");
+        Self::even_if_open(path, may_replace)
+    }
+
+    /// For a file that this process holds only to lock it.
+    pub(crate) fn even_if_open(path: &Path, may_replace: bool) -> Result<Self> {
+        let old = fs::symlink_metadata(path).ok();
         ensure!(
             old.is_none() || may_replace,
             "{path:?} exists; choose another name, or use --force"

@@ -3,6 +3,7 @@
 use serde_json::{Value, json};
 
 use crate::drive::{Notice, PlayEnd, RemovalReason, Reset};
+use crate::names::name_of;
 
 pub(crate) mod names {
     // QEMU's
@@ -20,6 +21,7 @@ pub(crate) mod names {
     pub(crate) const PLAY_STARTED: &str = "PLAY_STARTED";
     pub(crate) const PLAY_TRACK_CHANGED: &str = "PLAY_TRACK_CHANGED";
     pub(crate) const PLAY_ENDED: &str = "PLAY_ENDED";
+    pub(crate) const STREAM_CHANGED: &str = "STREAM_CHANGED";
     pub(crate) const FAULT_FIRED: &str = "FAULT_FIRED";
     pub(crate) const RESET: &str = "DEVICE_RESET";
 }
@@ -54,15 +56,9 @@ pub(crate) fn for_notice(notice: &Notice) -> Option<(&'static str, Value)> {
             (names::PLAY_ENDED, json!({ "reason": play_end(*end), "lba": lba.0 }))
         }
         Notice::FaultFired(id) => (names::FAULT_FIRED, json!({ "fault": id.0 })),
-        Notice::Reset(reset) => {
-            let kind = match reset {
-                Reset::PowerOn => "power-on",
-                Reset::LogicalUnit => "logical-unit",
-                Reset::Nexus => "nexus",
-            };
-            (names::RESET, json!({ "kind": kind }))
-        }
-        Notice::MediaEvent | Notice::Played(_) => return None,
+        Notice::Reset(reset) => (names::RESET, json!({ "kind": name_of(&Reset::ALL, *reset) })),
+        Notice::StreamChanged(state) => (names::STREAM_CHANGED, json!({ "state": state.name() })),
+        Notice::MediaEvent | Notice::Played(_) | Notice::StreamDue => return None,
     })
 }
 

@@ -8,6 +8,7 @@ mod clock;
 pub(crate) mod events;
 mod models;
 mod output;
+mod streams;
 pub(crate) mod trace;
 
 use std::io;
@@ -27,13 +28,14 @@ use bays::Bay;
 pub(crate) use bays::{Resident, check_id};
 pub(crate) use clock::Clock;
 pub(crate) use models::{Models, Overrides};
+pub(crate) use streams::{StreamPaths, Streams};
 use trace::{Record, Tracer};
 
 /// Targets 0 to 254. Windows takes the highest target number, 255, as a count.
 pub(crate) const MAX_DRIVES: usize = 255;
 
-/// While a drive plays, its samples are passed on this often.
-const AUDIO_INTERVAL: Duration = Duration::from_millis(40);
+/// While a drive plays audio or an AV stream, its data is passed on this often.
+const DELIVERY_INTERVAL: Duration = Duration::from_millis(40);
 
 /// The SCSI target number of a drive that exists, or did when this was made.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -116,11 +118,14 @@ impl Bus {
         }
         while let Some((time, notice)) = drive.take_notice() {
             self.observers.read().iter().for_each(|observer| observer.notice(target, &notice));
-            if self.tracer.is_on() && !matches!(notice, Notice::Played(_) | Notice::MediaEvent) {
+            if self.tracer.is_on()
+                && !matches!(notice, Notice::Played(_) | Notice::MediaEvent | Notice::StreamDue)
+            {
                 self.tracer.record(Record::Notice(time, target, notice));
             }
         }
-        let next_samples = drive.is_sounding().then(|| now + AUDIO_INTERVAL);
+        let next_samples =
+            (drive.is_sounding() || drive.is_streaming()).then(|| now + DELIVERY_INTERVAL);
         if let Some(time) = drive.next_wake().into_iter().chain(next_samples).min() {
             self.alarm.ring_by(time);
         }

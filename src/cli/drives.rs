@@ -3,13 +3,13 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
 use super::plan::{DrivePlan, Source};
 use super::sandbox::{self, Grants, Sandbox};
 use super::{config, images, signals};
-use crate::bus::{Clock, MAX_DRIVES, Models, Overrides};
+use crate::bus::{Clock, MAX_DRIVES, Models, Overrides, StreamPaths};
 use crate::drive::ChangerConfig;
 use crate::image::OpenOptions;
 
@@ -37,7 +37,13 @@ pub(super) struct Arguments {
     /// Write what the drives play to this WAV file, or as raw samples to this FIFO
     #[arg(long, value_name = "PATH")]
     audio_out: Option<PathBuf>,
-    /// The kind of drive: default, cd-rom, dvd-rom, draft-1997, or one from the config file
+    /// Record the first AV drive's streams from this file or FIFO
+    #[arg(long, value_name = "PATH")]
+    av_in: Option<PathBuf>,
+    /// Play the first AV drive's streams to this file or FIFO
+    #[arg(long, value_name = "PATH")]
+    av_out: Option<PathBuf>,
+    /// The kind of drive: default, cd-rom, dvd-rom, draft-1997, atapi, av, or one from the config file
     #[arg(long, value_name = "NAME", default_value = "default")]
     model: String,
     /// Take a real drive's time to move, spin up, seek and read, unless the model has its own
@@ -86,6 +92,8 @@ pub(super) struct Outputs {
     pub(super) control: Option<PathBuf>,
     /// The targets whose audio goes to each path.
     pub(super) audio: BTreeMap<PathBuf, Vec<u8>>,
+    /// By target.
+    pub(super) streams: BTreeMap<u8, StreamPaths>,
     pub(super) trace: Option<PathBuf>,
     pub(super) state: Option<PathBuf>,
 }
@@ -99,10 +107,17 @@ impl Arguments {
         let mut models =
             Models::built_in(&self.model, Overrides { remove_on_eject, boot_once, takes_time });
         let open_options = self.access.open_options()?.allow_recording();
-        let mut plans = self.plans(&mut models)?;
+        let read = |path: &PathBuf| config::read(path, &mut models);
+        let config = self.config.as_ref().map(read).transpose()?.unwrap_or_default();
+        let open_options = (config.lead_ins.into_iter())
+            .fold(open_options, |options, (path, lead_in)| options.describe(path, lead_in));
+        let mut plans = self.plans(config.drives, &models)?;
+        let streams = self.streams(&mut plans)?;
         let mut audio = BTreeMap::<PathBuf, Vec<u8>>::new();
-        for (target, plan) in (0..=u8::MAX).zip(&mut plans) {
-            if let Some(path) = plan.audio_out.take().or(self.audio_out.clone()) {
+        // Drives that are added later take the other targets.
+        for target in 0..MAX_DRIVES as u8 {
+            let own = plans.get(usize::from(target)).and_then(|plan| plan.audio_out.clone());
+            if let Some(path) = own.or(self.audio_out.clone()) {
                 audio.entry(path).or_default().push(target);
             }
         }
@@ -112,6 +127,10 @@ impl Arguments {
         sources.for_each(|source| grants.open_image(&source.path));
         self.access.allow_path.iter().for_each(|folder| grants.read_folder(folder));
         audio.keys().chain(&self.trace).chain(&self.state).for_each(|path| grants.write_file(path));
+        for StreamPaths { input, output } in streams.values() {
+            input.iter().for_each(|path| grants.open_image(path));
+            output.iter().for_each(|path| grants.write_file(path));
+        }
         self.control.iter().for_each(|path| grants.listen_at(path));
         let sandbox = self.sandbox.plan(grants, self.control.is_some() || self.state.is_some())?;
 
@@ -120,13 +139,22 @@ impl Arguments {
             ClockKind::Manual => Clock::manual(),
         };
         let outputs =
-            Outputs { control: self.control, audio, trace: self.trace, state: self.state };
+            Outputs { control: self.control, audio, streams, trace: self.trace, state: self.state };
         Ok((Setup { plans, models, clock, open_options, outputs }, sandbox))
     }
 
-    fn plans(&self, models: &mut Models) -> Result<Vec<DrivePlan>> {
-        let read = |path: &PathBuf| config::read(path, models);
-        let mut plans = self.config.as_ref().map(read).transpose()?.unwrap_or_default();
+    fn streams(&self, plans: &mut [DrivePlan]) -> Result<BTreeMap<u8, StreamPaths>> {
+        if self.av_in.is_some() || self.av_out.is_some() {
+            let first = plans.iter_mut().find(|plan| plan.config.has_av_streams());
+            let paths = &mut first.context("no drive has AV streams; add --model av")?.av;
+            paths.input = self.av_in.clone().or(paths.input.take());
+            paths.output = self.av_out.clone().or(paths.output.take());
+        }
+        Ok((0..=u8::MAX).zip(plans).map(|(target, plan)| (target, plan.av.clone())).collect())
+    }
+
+    /// Adds the drives of the command line to those of the config file.
+    fn plans(&self, mut plans: Vec<DrivePlan>, models: &Models) -> Result<Vec<DrivePlan>> {
         let model = |target: u8| models.for_drive(None, target).map_err(anyhow::Error::msg);
         model(0)?;
         let sources =

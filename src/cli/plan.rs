@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use anyhow::{Context, Result, bail};
 
 use super::images;
+use crate::bus::StreamPaths;
 use crate::disc::Disc;
 use crate::drive::fault::Rule;
 use crate::drive::{ChangerConfig, Drive, DriveConfig, Time};
@@ -37,6 +38,7 @@ pub(super) struct DrivePlan {
     /// One entry, unless it is a changer.
     pub(super) slots: Vec<Option<Source>>,
     pub(super) audio_out: Option<PathBuf>,
+    pub(super) av: StreamPaths,
     /// Each with the file and line that it is on.
     pub(super) faults: Vec<(String, Rule)>,
 }
@@ -50,6 +52,7 @@ impl DrivePlan {
             changer: None,
             slots: vec![None],
             audio_out: None,
+            av: StreamPaths::default(),
             faults: Vec::new(),
         }
     }

@@ -1,15 +1,17 @@
 //! The drives from power-on to the program's end, with the files that go with them.
 
 use std::os::unix::net::UnixListener;
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 
 use super::drives::{Outputs, Setup};
+use super::plan::DrivePlan;
 use super::socket::{Access, SocketFile};
 use super::{logging, signals};
-use crate::bus::{AudioOut, Bus, Models, Resident};
+use crate::bus::{AudioOut, Bus, Models, Resident, Streams};
 use crate::control;
 use crate::disc::Disc;
 use crate::drive::Time;
@@ -32,14 +34,14 @@ impl Running {
         let Setup { plans, models, clock, open_options, outputs } = setup;
         let bus = Bus::new(clock);
         let keeper = Arc::new(Keeper::new(Arc::clone(&bus), open_options));
-        let is_saved =
-            |path: &&std::path::PathBuf| path.metadata().is_ok_and(|file| file.len() > 0);
+        let is_saved = |path: &&PathBuf| path.metadata().is_ok_and(|file| file.len() > 0);
         if let Some(path) = outputs.state.as_ref().filter(is_saved) {
+            log::info!("the drives are those of {path:?}, and not of the command line");
             keeper.restore(path, true).map_err(|error| {
                 anyhow::anyhow!("{error:#}. To start anew, remove that state file")
             })?;
         } else {
-            let build = |(plan, target): (super::plan::DrivePlan, u8)| {
+            let build = |(plan, target): (DrivePlan, u8)| {
                 Ok(Resident {
                     id: plan.id.clone(),
                     target,
@@ -77,6 +79,7 @@ impl Running {
             AudioOut::start(&self.bus, &path, targets)
                 .with_context(|| format!("cannot write audio to {path:?}"))?;
         }
+        Streams::start(&self.bus, std::mem::take(&mut self.outputs.streams))?;
         if let Some(path) = &self.outputs.trace {
             self.bus.start_trace(path).map_err(anyhow::Error::msg)?;
         }

@@ -7,7 +7,8 @@ use super::error::{QmpError, QmpResult};
 use super::session::{NEGOTIATE, Session};
 use super::{bench, lifecycle, media, status};
 use crate::bus::events::names;
-use crate::drive::Reset;
+use crate::drive::{Button, Reset};
+use crate::names::named;
 
 type Handler = fn(&mut Session<'_>, Arguments) -> QmpResult<Value>;
 
@@ -31,6 +32,7 @@ const COMMANDS: &[(&str, Handler)] = &[
     ("query-drives", status::query_drives),
     ("select-slot", media::select_slot),
     ("reset-drive", reset_drive),
+    ("press-button", press_button),
     ("clock-advance", bench::clock_advance),
     ("fault-add", bench::fault_add),
     ("query-faults", bench::query_faults),
@@ -88,7 +90,25 @@ fn quit(session: &mut Session<'_>, arguments: Arguments) -> QmpResult<Value> {
 fn reset_drive(session: &mut Session<'_>, mut arguments: Arguments) -> QmpResult<Value> {
     let bus = &session.server.bus;
     let target = arguments.drive(bus)?;
+    let kind = match arguments.optional::<String>("kind")? {
+        Some(name) => named(&Reset::ALL, "kind of reset", &name).map_err(QmpError::generic)?,
+        None => Reset::PowerOn,
+    };
     arguments.finish()?;
-    bus.with(target, |drive, now| drive.reset(Reset::PowerOn, now));
+    bus.with(target, |drive, now| drive.reset(kind, now));
     Ok(json!({}))
+}
+
+fn press_button(session: &mut Session<'_>, mut arguments: Arguments) -> QmpResult<Value> {
+    let bus = &session.server.bus;
+    let (target, name) = (arguments.drive(bus)?, arguments.required::<String>("button")?);
+    let button = named(&Button::ALL, "button", &name).map_err(QmpError::generic)?;
+    arguments.finish()?;
+    if bus.with(target, |drive, now| drive.press(button, now)) {
+        return Ok(json!({}));
+    }
+    Err(QmpError::generic(format!(
+        "Device '{}' has no audio for that button to act on; insert an audio CD, and press play",
+        bus.id(target)
+    )))
 }

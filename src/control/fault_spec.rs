@@ -8,7 +8,7 @@ use serde_json::Value;
 
 use crate::drive::fault::{Depth, Effect, Rule, TransportFailure, opcodes_named};
 use crate::drive::{SlotNumber, describe};
-use crate::names::{name_of, named};
+use crate::names::{address_range, name_of, named};
 use crate::scsi::{Sense, Status};
 
 const TRANSPORT_FAILURES: [(&str, TransportFailure); 9] = [
@@ -105,6 +105,9 @@ pub(crate) struct FaultSpec {
     /// Fail the calibration of the laser's power
     #[arg(long, help_heading = EFFECT)]
     calibration_error: bool,
+    /// Have the drive predict its own failure, which it reports as mode page 1Ch says
+    #[arg(long, help_heading = EFFECT)]
+    predict_failure: bool,
 }
 
 fn text(text: &str) -> Result<Value, String> {
@@ -159,6 +162,7 @@ impl FaultSpec {
             self.write_error.then_some(Ok(Effect::WriteError)),
             self.underrun.then_some(Ok(Effect::Underrun)),
             self.calibration_error.then_some(Ok(Effect::CalibrationError)),
+            self.predict_failure.then_some(Ok(Effect::PredictedFailure)),
             self.scratch.as_ref().map(|value| depth(value).map(Effect::Scratch)),
         ];
         let mut effects = effects.into_iter().flatten();
@@ -210,6 +214,7 @@ impl FaultSpec {
             Effect::WriteError => spec.write_error = true,
             Effect::Underrun => spec.underrun = true,
             Effect::CalibrationError => spec.calibration_error = true,
+            Effect::PredictedFailure => spec.predict_failure = true,
             Effect::Scratch(Depth::Retries(count)) => spec.scratch = Some(count.into()),
             Effect::Scratch(depth) => spec.scratch = Some(name_of(&DEPTHS, depth).into()),
         }
@@ -252,12 +257,7 @@ fn opcodes(value: &Value) -> Result<Vec<u8>, String> {
 }
 
 fn sectors(value: &Value) -> Result<RangeInclusive<i32>, String> {
-    let text = value.as_str().map_or(value.to_string(), str::to_owned);
-    let (first, last) = text.split_once("..").unwrap_or((&text, &text));
-    match (first.trim().parse(), last.trim().parse()) {
-        (Ok(first), Ok(last)) => Ok(first..=last),
-        _ => Err(format!("{value} is no address range; write it like 1000 or 1000..1015")),
-    }
+    address_range(&value.as_str().map_or(value.to_string(), str::to_owned))
 }
 
 fn depth(value: &Value) -> Result<Depth, String> {

@@ -20,10 +20,15 @@ pub(super) fn device_add(session: &mut Session<'_>, mut arguments: Arguments) ->
             "'{driver}' is not a valid device model name; use '{DRIVER}'"
         )));
     }
-    let free = (0..MAX_DRIVES as u8).find(|&number| server.bus.target(number).is_none());
+    let id: Option<String> = arguments.optional("id")?;
+    let default_id = |target: u8| format!("cd{target}");
+    let free = (0..MAX_DRIVES as u8).find(|&number| {
+        server.bus.target(number).is_none()
+            && (id.is_some() || server.bus.find(&default_id(number)).is_none())
+    });
     let full = || QmpError::generic(format!("A backend has at most {MAX_DRIVES} drives"));
     let target = arguments.optional("scsi-id")?.or(free).ok_or_else(full)?;
-    let id = arguments.optional("id")?.unwrap_or(format!("cd{target}"));
+    let id = id.unwrap_or(default_id(target));
     let model: Option<String> = arguments.optional("model")?;
     let mut config =
         server.models.for_drive(model.as_deref(), target).map_err(QmpError::generic)?;

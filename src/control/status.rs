@@ -100,6 +100,7 @@ fn drive_info(bus: &Bus, target: Target, drive: &Snapshot) -> Value {
         "current-slot": drive.current.0,
         "medium": medium(drive.current_slot()),
         "audio": audio(drive),
+        "stream": drive.stream.name(),
         "faults-fired": drive.faults_fired,
         "slots": drive.slots.iter().enumerate().map(slot_info).collect::<Value>(),
     })

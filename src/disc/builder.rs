@@ -199,7 +199,7 @@ impl Builder {
         let kind = if self.is_dvd { MediumKind::DvdRom } else { MediumKind::CdRom };
         let Self { sessions, catalog, text, .. } = self;
         let contents = Contents { kind, made_as: kind, sessions, holes: Vec::new(), catalog, text };
-        Ok(Disc { name: "".into(), stamp: 0, contents: contents.into(), recording: None })
+        Ok(Disc::holding(contents.into()))
     }
 }
 

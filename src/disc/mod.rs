@@ -4,7 +4,7 @@ mod address;
 mod builder;
 pub(crate) mod cd_text;
 mod codes;
-pub(crate) mod dvd;
+pub mod dvd;
 mod extent;
 mod layout;
 mod medium;
@@ -54,6 +54,8 @@ pub struct Disc {
     /// Of a recordable disc, as they were when this was made.
     contents: Arc<Contents>,
     recording: Option<Arc<Recording>>,
+    /// It makes the disc a DVD.
+    lead_in: Option<Arc<dvd::LeadIn>>,
 }
 
 /// Why sectors within a track cannot be read.
@@ -105,7 +107,11 @@ impl Disc {
     }
 
     pub(crate) fn recordable(recording: Arc<Recording>) -> Self {
-        Self { name: "".into(), stamp: 0, contents: recording.whole(), recording: Some(recording) }
+        Self { recording: Some(Arc::clone(&recording)), ..Self::holding(recording.whole()) }
+    }
+
+    fn holding(contents: Arc<Contents>) -> Self {
+        Self { name: "".into(), stamp: 0, contents, recording: None, lead_in: None }
     }
 
     pub(crate) fn recording(&self) -> Option<&Arc<Recording>> {
@@ -169,7 +175,7 @@ impl Disc {
 
     /// What kind of CD or DVD this is.
     pub fn kind(&self) -> MediumKind {
-        self.contents.kind
+        if self.lead_in.is_some() { MediumKind::DvdRom } else { self.contents.kind }
     }
 
     /// The number of sectors from address 0 to the last lead-out.

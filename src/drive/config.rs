@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Model, ModelName, Timing};
+use super::{Feature, Model, ModelName, Timing};
 
 /// The settings of one drive. Start from [`DriveConfig::default`] and change fields.
 ///
@@ -70,6 +70,10 @@ impl DriveConfig {
             boot_once: false,
             model: Model::named(model),
         }
+    }
+
+    pub(crate) fn has_av_streams(&self) -> bool {
+        self.model.offers(Feature::AvStreams)
     }
 
     pub(super) fn serial_len(&self) -> usize {

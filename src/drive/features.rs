@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::commands::MAX_CUE_SHEET_LEN;
-use super::write_parameters::BLOCK_TYPES;
+use super::mode::BLOCK_TYPES;
 use super::{ChangerKind, Drive, Profile};
 use crate::disc::BLOCK_LEN;
 use crate::disc::recording::Ledger;
@@ -49,11 +49,16 @@ pub(crate) enum Feature {
     CdMastering = 0x002e,
     DvdRWrite = 0x002f,
     PowerManagement = 0x0100,
+    FailurePrediction = 0x0101,
     Changer = 0x0102,
     AudioPlay = 0x0103,
+    Microcode = 0x0104,
     TimeOut = 0x0105,
+    KeyExchange = 0x0106,
     Streaming = 0x0107,
     SerialNumber = 0x0108,
+    /// The first of the codes that are left to vendors.
+    AvStreams = 0xff00,
 }
 
 impl Feature {
@@ -67,10 +72,13 @@ impl Feature {
             | Self::Morphing
             | Self::RemovableMedium
             | Self::PowerManagement
+            | Self::FailurePrediction
+            | Self::Microcode
             | Self::Changer
             | Self::TimeOut
             | Self::SerialNumber => None,
-            Self::RandomReadable | Self::Streaming => Some(&Profile::ALL),
+            Self::KeyExchange => Some(&[DvdRom]),
+            Self::RandomReadable | Self::Streaming | Self::AvStreams => Some(&Profile::ALL),
             Self::MultiRead | Self::CdRead | Self::AudioPlay => Some(&[CdRom, CdR, CdRw]),
             Self::DvdRead => Some(&[DvdRom, DvdR, DvdRam, DvdPlusRw, DvdPlusR]),
             Self::RandomWritable => Some(&[DvdRam, DvdPlusRw]),
@@ -103,6 +111,7 @@ impl Feature {
                 }
                 Self::RestrictedOverwrite => is_writable && holds(Ledger::has_fixed_packets),
                 Self::Formattable => is_writable,
+                Self::KeyExchange => disc.is_some_and(|disc| disc.protection().is_some()),
                 _ => true,
             }
     }
@@ -126,9 +135,12 @@ impl Feature {
     fn version_and_data(self, drive: &Drive) -> (u8, Reply) {
         const SCSI_INTERFACE: u32 = 1;
         const HAS_VITAL_PRODUCT_DATA: u8 = 1 << 1;
+        const HAS_OPERATIONAL_EVENTS: u8 = 1 << 1;
         const CAN_WAIT_FOR_EVENTS: u8 = 1 << 0;
         const HAS_C2_FLAGS: u8 = 1 << 1;
         const READS_CD_TEXT: u8 = 1 << 0;
+        const HAS_PREDICTION_PAGE: u8 = 1 << 0;
+        const KEY_EXCHANGE_VERSION: u32 = 1;
         const CAN_SCAN: u8 = 1 << 2;
         /// Stream writing, write speed descriptors, page 2Ah, SET CD SPEED, READ BUFFER CAPACITY.
         const ALL_STREAMING: u8 = 0x1f;
@@ -138,13 +150,19 @@ impl Feature {
         match self {
             Self::ProfileList => (0, profile_list(drive)),
             Self::Core => (2, data.u32(SCSI_INTERFACE).u8(HAS_VITAL_PRODUCT_DATA).zeros(3)),
-            Self::Morphing => (0, data.u8(CAN_WAIT_FOR_EVENTS).zeros(3)),
+            Self::Morphing => (1, data.u8(HAS_OPERATIONAL_EVENTS | CAN_WAIT_FOR_EVENTS).zeros(3)),
             Self::RemovableMedium => (0, data.u8(loading_mechanism(drive)).zeros(3)),
             Self::RandomReadable => {
                 let blocking = drive.profile().map_or(0, Profile::blocking);
                 (0, data.u32(BLOCK_LEN as u32).u16(blocking).u8(HAS_ERROR_RECOVERY_PAGE).zeros(1))
             }
-            Self::MultiRead | Self::PowerManagement | Self::TimeOut => (0, data),
+            Self::MultiRead
+            | Self::PowerManagement
+            | Self::TimeOut
+            | Self::Microcode
+            | Self::AvStreams => (0, data),
+            Self::FailurePrediction => (0, data.u8(HAS_PREDICTION_PAGE).zeros(3)),
+            Self::KeyExchange => (0, data.u32(KEY_EXCHANGE_VERSION)),
             Self::Streaming => {
                 let records = drive.config.model.records();
                 (3, data.u8(if records { ALL_STREAMING } else { READ_STREAMING }).zeros(3))

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::events::MediaEvent;
+use super::events::{MediaEvent, UnitEvent};
 use super::mechanism::{Motion, PlayPosition};
 use super::power::Condition;
 use super::slot::History;
@@ -149,6 +149,8 @@ impl Drive {
             self.notify(Notice::LockChanged { is_locked: now.is_locked });
         }
         if before.mounted != now.mounted {
+            self.raise_unit_event(UnitEvent::FeaturesChanged);
+            self.keys.forget();
             if let Some(slot) = before.mounted {
                 self.stop_play();
                 self.let_go_of_recordable();

@@ -7,54 +7,65 @@
 //! 3. collects the pending commands that have ended from [`Drive::take_finished`].
 
 mod attention;
-mod capabilities;
 mod commands;
 mod config;
 mod events;
 pub mod fault;
 mod features;
+mod firmware;
+pub mod keys;
 mod loading;
+mod log;
 mod mechanism;
 mod mixer;
-mod mode_pages;
+mod mode;
 mod model;
 mod notice;
 mod operation;
+mod panel;
 mod pending;
 mod playback;
 mod player;
 mod policy;
 mod power;
+mod prediction;
 mod profile;
 mod recorder;
-mod region;
 mod request;
+mod reservation;
+mod reset;
 mod response;
 mod saved;
 mod shape;
 mod slot;
+mod stream;
 mod time;
 mod timing;
 mod transfer;
-mod write_parameters;
 
 use std::collections::VecDeque;
 
 use crate::disc::{Disc, Lba};
 use crate::scsi::Sense;
 
+use self::log::Log;
 use attention::Attentions;
-use events::MediaEvents;
+use events::{MediaEvents, UnitEvents};
 use fault::{Faults, Held};
+use firmware::Firmware;
+use keys::{Keys, Region};
 use loading::Announced;
 use mechanism::Mechanism;
-use mode_pages::ModeValues;
+use mode::ModeValues;
 use operation::EjectRequest;
 use pending::PendingTask;
 use player::Player;
 use power::Power;
+use prediction::Prediction;
 use recorder::Recorder;
-use region::Region;
+use reservation::Holder;
+use stream::Streamer;
+use time::tenths;
 use timing::Pickup;
 
 pub(crate) use commands::{Description, answer_for_missing_lun, describe};
@@ -65,27 +76,18 @@ pub(crate) use model::Model;
 pub use model::ModelName;
 pub(crate) use notice::{Notice, RemovalReason, SlotSnapshot, Snapshot};
 pub use operation::{Operation, Refusal};
+pub use panel::Button;
 pub(crate) use playback::Stretch;
 pub(crate) use player::{PlayEnd, PlayState};
 pub use policy::HostStage;
 pub(crate) use profile::Profile;
 pub use request::{Outcome, Request, TaskId};
+pub use reset::Reset;
 pub use response::{Completion, Response};
 pub use slot::SlotNumber;
+pub(crate) use stream::{StreamState, is_stream_start};
 pub use time::Time;
 pub use timing::Timing;
-
-/// A reset. Each gives up the host's locks.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Reset {
-    /// The power is turned off and on. It does what `LogicalUnit` does.
-    PowerOn,
-    /// LOGICAL UNIT RESET, which is the hard reset of MMC-2 4.1.3.2. A changer loads slot 0.
-    LogicalUnit,
-    /// I_T NEXUS RESET, which keeps the mode pages and the slot.
-    Nexus,
-}
 
 /// One CD/DVD drive.
 #[derive(Debug)]
@@ -98,12 +100,18 @@ pub struct Drive {
     host_stage: HostStage,
     attentions: Attentions,
     media_events: MediaEvents,
-    /// A bit for each class, other than media, that has an event.
-    unit_events: u8,
+    events: UnitEvents,
     power: Power,
     region: Region,
     recorder: Recorder,
     mode: ModeValues,
+    saved_mode: ModeValues,
+    keys: Keys,
+    reservation: Option<Holder>,
+    firmware: Firmware,
+    prediction: Prediction,
+    log: Log,
+    streamer: Streamer,
     player: Player,
     /// The last command's sense, for firmware that ignores autosense and sends REQUEST SENSE.
     held_sense: Option<Sense>,
@@ -147,11 +155,18 @@ impl Drive {
             eject_request: None,
             host_stage: HostStage::OperatingSystem,
             attentions: Attentions::default(),
-            unit_events: 0,
+            events: UnitEvents::default(),
             power: Power::default(),
             region: Region::default(),
             recorder: Recorder::default(),
             mode: ModeValues::default(),
+            saved_mode: ModeValues::default(),
+            keys: Keys::default(),
+            reservation: None,
+            firmware: Firmware::default(),
+            prediction: Prediction::default(),
+            log: Log::default(),
+            streamer: Streamer::default(),
             player: Player::default(),
             held_sense: None,
             position: Lba::ZERO,
@@ -165,7 +180,7 @@ impl Drive {
         };
         drive.announce();
         // The power-on attention stands for the disc's arrival too.
-        drive.attentions = Attentions::default();
+        (drive.attentions, drive.events) = Default::default();
         drive.attentions.raise(Sense::POWER_ON_OR_RESET);
         drive.notices.clear();
         drive
@@ -194,6 +209,7 @@ impl Drive {
     /// Records the end of a command whose data was moved without the drive.
     pub(crate) fn complete(&mut self, completion: &Completion) {
         self.held_sense = completion.sense;
+        completion.sense.into_iter().for_each(|sense| self.log.note(sense, self.now));
     }
 
     /// Lets time pass. A time before the last one given changes nothing.
@@ -214,6 +230,7 @@ impl Drive {
             self.settle_pending();
             self.lose_disc_if_due();
             if wake.is_none() {
+                self.remind_of_stream();
                 return;
             }
         }
@@ -236,36 +253,6 @@ impl Drive {
             .min()
     }
 
-    /// Resets the drive. Pending commands end with TASK ABORTED.
-    pub fn reset(&mut self, reset: Reset, now: Time) {
-        self.advance(now);
-        self.notify(Notice::Reset(reset));
-        self.abort_all_pending();
-        self.stop_play();
-        self.interrupt_recording();
-        self.wake();
-        self.held_sense = None;
-        self.attentions.forget_deferred_errors();
-        self.mechanism.release_locks();
-        self.announce();
-        self.attentions.raise(match reset {
-            Reset::PowerOn => Sense::POWER_ON_OR_RESET,
-            Reset::LogicalUnit => Sense::LOGICAL_UNIT_RESET,
-            Reset::Nexus => Sense::NEXUS_LOST,
-        });
-        if reset != Reset::Nexus {
-            // Page 1Dh's two switches last until the power goes.
-            let kept = if reset == Reset::PowerOn { ModeValues::default() } else { self.mode };
-            let ModeValues { is_write_protected, is_disabled, .. } = kept;
-            self.set_mode(ModeValues { is_write_protected, is_disabled, ..ModeValues::default() });
-            (self.speed_limit, self.recorder.speed_limit) = (None, None);
-            self.mechanism.is_jammed = false;
-            if self.mechanism.changer.is_some() {
-                self.load_slot(SlotNumber(0));
-            }
-        }
-    }
-
     /// Time changes nothing. This is the usual state, and so it is checked first.
     fn is_at_rest(&self) -> bool {
         self.pending.is_empty()
@@ -273,6 +260,7 @@ impl Drive {
             && self.mechanism.motion.is_none()
             && self.pickup.loses_disc_at.is_none()
             && !self.player.is_busy()
+            && !self.streamer.is_active()
             && self.recorder.operation.is_none()
             && !(self.mode.idle.is_on || self.mode.standby.is_on)
     }
@@ -281,6 +269,18 @@ impl Drive {
     fn mounted(&self) -> Result<&Disc, Sense> {
         let disc = self.mechanism.mounted()?;
         if self.can_read(disc) { Ok(disc) } else { Err(Sense::INCOMPATIBLE_MEDIUM) }
+    }
+
+    /// The disc as this drive finds it now, or why the drive is not ready.
+    fn ready_disc(&self) -> Result<Disc, Sense> {
+        let disc = self.mounted()?;
+        if self.mode.is_disabled {
+            return Err(Sense::DISABLED);
+        }
+        if self.now < self.pickup.ready_at {
+            return Err(Sense::BECOMING_READY);
+        }
+        self.long_operation().map_or_else(|| Ok(self.view_of(disc)), Err)
     }
 
     fn can_read(&self, disc: &Disc) -> bool {

@@ -20,14 +20,22 @@ pub enum ModelName {
     DvdRom,
     /// Follows the MMC-2 working draft of 1997 where the others follow real guests.
     Draft1997,
+    /// A CD-RW drive with just the commands and pages of the draft's ATAPI annex.
+    Atapi,
+    /// The default drive, and the AV direct-access commands. See [`Drive::carry_stream`].
+    ///
+    /// [`Drive::carry_stream`]: super::Drive::carry_stream
+    Av,
 }
 
 impl ModelName {
-    pub(crate) const ALL: [(&str, Self); 4] = [
+    pub(crate) const ALL: [(&str, Self); 6] = [
         ("default", Self::Default),
         ("cd-rom", Self::CdRom),
         ("dvd-rom", Self::DvdRom),
         ("draft-1997", Self::Draft1997),
+        ("atapi", Self::Atapi),
+        ("av", Self::Av),
     ];
 
     pub(super) fn product(self) -> &'static str {
@@ -36,6 +44,8 @@ impl ModelName {
             Self::CdRom => "CD-ROM drive",
             Self::DvdRom => "DVD-ROM drive",
             Self::Draft1997 => "MMC-2 draft",
+            Self::Atapi => "ATAPI CD-RW",
+            Self::Av => "AV disc recorder",
         }
     }
 }
@@ -47,7 +57,41 @@ pub(crate) struct Model {
     pub(crate) cd_speed: u16,
     pub(crate) dvd_speed: u16,
     pub(super) follows_draft: bool,
+    #[serde(default)]
+    pub(super) is_atapi: bool,
 }
+
+/// Features that a drive has together.
+type Group = &'static [Feature];
+
+const CD_READ: Group = &[Feature::CdRead];
+const MULTI_READ: Group = &[Feature::MultiRead];
+const AUDIO_PLAY: Group = &[Feature::AudioPlay];
+const DVD_READ: Group = &[Feature::DvdRead, Feature::KeyExchange];
+const POWER_MANAGEMENT: Group = &[Feature::PowerManagement];
+const TIME_OUT: Group = &[Feature::TimeOut];
+const STREAMING: Group = &[Feature::TimeOut, Feature::Streaming];
+const FAILURE_PREDICTION: Group = &[Feature::FailurePrediction];
+const MICROCODE: Group = &[Feature::Microcode];
+const CD_RECORD: Group = &[
+    Feature::Incremental,
+    Feature::Formattable,
+    Feature::RestrictedOverwrite,
+    Feature::CdTrackAtOnce,
+    Feature::CdMastering,
+];
+const DVD_RECORD: Group = &[
+    Feature::RandomWritable,
+    Feature::Incremental,
+    Feature::Formattable,
+    Feature::DvdPlusRw,
+    Feature::DvdPlusR,
+    Feature::DvdRWrite,
+];
+const AV_STREAMS: Group = &[Feature::AvStreams];
+
+/// All that the ATAPI annex has commands and pages for.
+const ATAPI: [Group; 4] = [CD_READ, MULTI_READ, AUDIO_PLAY, CD_RECORD];
 
 impl Model {
     const BASIC_FEATURES: [Feature; 6] = [
@@ -59,49 +103,40 @@ impl Model {
         Feature::SerialNumber,
     ];
     /// In the groups that a config file can choose.
-    pub(crate) const OPTIONAL_FEATURES: [(&str, &[Feature]); 8] = [
-        ("cd-read", &[Feature::CdRead]),
-        ("multi-read", &[Feature::MultiRead]),
-        ("audio-play", &[Feature::AudioPlay]),
-        ("dvd-read", &[Feature::DvdRead]),
-        ("power-management", &[Feature::PowerManagement]),
-        ("streaming", &[Feature::TimeOut, Feature::Streaming]),
-        (
-            "cd-record",
-            &[
-                Feature::Incremental,
-                Feature::Formattable,
-                Feature::RestrictedOverwrite,
-                Feature::CdTrackAtOnce,
-                Feature::CdMastering,
-            ],
-        ),
-        (
-            "dvd-record",
-            &[
-                Feature::RandomWritable,
-                Feature::Incremental,
-                Feature::Formattable,
-                Feature::DvdPlusRw,
-                Feature::DvdPlusR,
-                Feature::DvdRWrite,
-            ],
-        ),
+    pub(crate) const OPTIONAL_FEATURES: [(&str, Group); 12] = [
+        ("cd-read", CD_READ),
+        ("multi-read", MULTI_READ),
+        ("audio-play", AUDIO_PLAY),
+        ("dvd-read", DVD_READ),
+        ("power-management", POWER_MANAGEMENT),
+        ("time-out", TIME_OUT),
+        ("streaming", STREAMING),
+        ("failure-prediction", FAILURE_PREDICTION),
+        ("microcode", MICROCODE),
+        ("cd-record", CD_RECORD),
+        ("dvd-record", DVD_RECORD),
+        ("av-streams", AV_STREAMS),
     ];
-    /// How many of those groups a CD-ROM drive has, and a DVD-ROM drive.
-    const CD_ROM_GROUPS: usize = 3;
-    const DVD_ROM_GROUPS: usize = 4;
 
     pub(super) fn named(name: ModelName) -> Self {
-        let (cd_speed, dvd_speed, groups) = match name {
-            ModelName::Default => (48, 16, Self::OPTIONAL_FEATURES.len()),
-            ModelName::CdRom => (32, 1, Self::CD_ROM_GROUPS),
-            ModelName::DvdRom => (24, 8, Self::DVD_ROM_GROUPS),
-            ModelName::Draft1997 => (20, 2, Self::DVD_ROM_GROUPS),
+        let cd_rom = [CD_READ, MULTI_READ, AUDIO_PLAY, POWER_MANAGEMENT, TIME_OUT].concat();
+        let draft = [&cd_rom, DVD_READ, FAILURE_PREDICTION, MICROCODE].concat();
+        let recorder = [&draft, STREAMING, CD_RECORD, DVD_RECORD].concat();
+        let (cd_speed, dvd_speed, optional) = match name {
+            ModelName::Default => (48, 16, recorder),
+            ModelName::CdRom => (32, 1, cd_rom),
+            ModelName::DvdRom => (24, 8, [&cd_rom, DVD_READ, STREAMING].concat()),
+            ModelName::Draft1997 => (20, 2, draft),
+            ModelName::Atapi => (24, 1, ATAPI.concat()),
+            ModelName::Av => (48, 16, [&recorder, AV_STREAMS].concat()),
         };
-        let optional = Self::OPTIONAL_FEATURES[..groups].iter().flat_map(|&(_, group)| group);
-        let features = optional.copied().chain(Self::BASIC_FEATURES).collect();
-        Self { features, cd_speed, dvd_speed, follows_draft: name == ModelName::Draft1997 }
+        Self {
+            features: optional.into_iter().chain(Self::BASIC_FEATURES).collect(),
+            cd_speed,
+            dvd_speed,
+            follows_draft: name == ModelName::Draft1997,
+            is_atapi: name == ModelName::Atapi,
+        }
     }
 
     /// Replaces the optional features, if a drive could have just those.
@@ -119,6 +154,9 @@ impl Model {
         let for_dvd_plus_r = [Feature::DvdRead, Feature::PowerManagement, Feature::Streaming];
         if has(Feature::DvdPlusR) && !for_dvd_plus_r.into_iter().all(has) {
             return Err("dvd-record needs dvd-read, power-management and streaming; add them");
+        }
+        if self.is_atapi && !chosen.iter().all(|feature| ATAPI.concat().contains(feature)) {
+            return Err("an ATAPI drive has only cd-read, multi-read, audio-play and cd-record");
         }
         self.features = chosen.iter().copied().chain(Self::BASIC_FEATURES).collect();
         Ok(())

@@ -4,7 +4,8 @@ use super::events::MediaEvent;
 use super::fault::FaultId;
 use super::mechanism::PlayPosition;
 use super::{
-    ChangerKind, Drive, DriveConfig, PlayEnd, PlayState, Profile, Reset, SlotNumber, Stretch, Time,
+    ChangerKind, Drive, DriveConfig, PlayEnd, PlayState, Profile, Reset, SlotNumber, StreamState,
+    Stretch, Time,
 };
 use crate::disc::{Disc, Lba, TrackNumber};
 
@@ -44,6 +45,9 @@ pub(crate) enum Notice {
         lba: Lba,
     },
     Played(Stretch),
+    StreamChanged(StreamState),
+    /// Time has passed for a stream, so there may be an errand to run.
+    StreamDue,
     FaultFired(FaultId),
     Reset(Reset),
     /// A media event has been queued for the host.
@@ -73,6 +77,7 @@ pub(crate) struct Snapshot {
     pub(crate) is_eject_request_unread: bool,
     pub(crate) faults_fired: u64,
     pub(crate) play: PlayState,
+    pub(crate) stream: StreamState,
     pub(crate) position: Lba,
     pub(crate) current: SlotNumber,
     pub(crate) slots: Vec<SlotSnapshot>,
@@ -131,6 +136,7 @@ impl Drive {
                 .map(|fault| fault.fired)
                 .fold(0, u64::saturating_add),
             play: self.player.state(),
+            stream: self.streamer.state(),
             position: self.position,
             current: mechanism.current,
             slots: mechanism.slot_numbers().map(slot).collect(),

@@ -1,6 +1,7 @@
 //! Commands that end later, while others are served.
 
 use super::fault::{Distortion, TransportFailure};
+use super::stream::Ticket;
 use super::{Completion, Drive, Outcome, PlayEnd, Response, TaskId, Time, commands};
 use crate::scsi::{Sense, Status};
 
@@ -15,11 +16,19 @@ pub(super) enum Awaited {
     /// The pickup to have done its work, at this time.
     Pickup(Time, Box<Response>),
     PlayEnd,
+    /// A stream to have stopped, paused or resumed.
+    Stream(Ticket),
     /// An event in one of these classes.
     Event {
         classes: u8,
         allocation_len: usize,
     },
+}
+
+impl Awaited {
+    fn ticket(&self) -> Option<Ticket> {
+        if let Self::Stream(ticket) = self { Some(*ticket) } else { None }
+    }
 }
 
 #[derive(Debug)]
@@ -41,8 +50,10 @@ impl Drive {
     pub fn abort(&mut self, task: TaskId) -> Option<Response> {
         self.held.retain(|held| held.task != task);
         let position = self.pending.iter().position(|pending| pending.task == task);
-        if position.is_some_and(|at| matches!(self.pending.remove(at).awaited, Awaited::PlayEnd)) {
-            self.stop_play();
+        match position.map(|at| self.pending.remove(at).awaited) {
+            Some(Awaited::PlayEnd) => self.stop_play(),
+            Some(Awaited::Stream(ticket)) => self.streamer.withdraw(Some(ticket)),
+            _ => {}
         }
         self.free_pickup();
         let position = self.finished.iter().position(|(finished, _)| *finished == task)?;
@@ -56,10 +67,16 @@ impl Drive {
     pub(super) fn wait_for(&mut self, task: TaskId, awaited: Awaited) -> Outcome {
         match self.response_once(awaited) {
             Ok(response) => Outcome::Ready(response),
-            Err(awaited) => self.refusal_when_full().unwrap_or_else(|| {
-                self.pending.push(PendingTask { task, awaited, distortion: None });
-                Outcome::Pending
-            }),
+            Err(awaited) => match self.refusal_when_full() {
+                Some(refusal) => {
+                    self.streamer.withdraw(awaited.ticket());
+                    refusal
+                }
+                None => {
+                    self.pending.push(PendingTask { task, awaited, distortion: None });
+                    Outcome::Pending
+                }
+            },
         }
     }
 
@@ -94,7 +111,7 @@ impl Drive {
     }
 
     /// It stops work that no command waits for any more.
-    fn free_pickup(&mut self) {
+    pub(super) fn free_pickup(&mut self) {
         let operation_end = self.recorder.operation.map(|operation| operation.end);
         self.pickup.free_at =
             self.deadlines().chain(operation_end).fold(self.pickup.spun_up_at, Time::max);
@@ -115,6 +132,7 @@ impl Drive {
 
     pub(super) fn abort_all_pending(&mut self) {
         let completion = Completion::lost(TransportFailure::Reset);
+        self.pending.iter().for_each(|pending| self.streamer.withdraw(pending.awaited.ticket()));
         self.end_pending(|_| true, completion);
         for held in std::mem::take(&mut self.held) {
             self.finish(held.task, Response::without_data(completion));
@@ -156,6 +174,9 @@ impl Drive {
     fn response_once(&mut self, awaited: Awaited) -> Result<Response, Awaited> {
         match awaited {
             Awaited::Motion if self.mechanism.motion.is_none() => {
+                Ok(Response::without_data(Completion::GOOD))
+            }
+            Awaited::Stream(ticket) if !self.streamer.owes(ticket) => {
                 Ok(Response::without_data(Completion::GOOD))
             }
             Awaited::Pickup(time, response) if time <= self.now => Ok(*response),

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Mixer, Time};
 use crate::disc::{Disc, FRAMES_PER_SECOND, Lba};
+use crate::scsi::Sense;
 
 const NANOS_PER_SECOND: u128 = 1_000_000_000;
 /// A scan covers the disc at ten times the speed of play.
@@ -45,6 +46,15 @@ impl Course {
             Gait::ScanForward => range.end.sectors_after(self.origin).div_ceil(SCAN_SPEED),
             Gait::ScanReverse => (self.origin.sectors_after(range.start) + 1).div_ceil(SCAN_SPEED),
         }
+    }
+}
+
+/// The audio that goes on without a break from `lba`, both ways.
+pub(super) fn audio_around(disc: &Disc, lba: Lba) -> Result<Range<Lba>, Sense> {
+    match disc.track_at(lba).zip(disc.span_at(lba)) {
+        Some((track, span)) if track.is_audio() => Ok(span),
+        Some(_) => Err(Sense::ILLEGAL_MODE_FOR_TRACK.at_sector(lba.0)),
+        None => Err(Sense::LBA_OUT_OF_RANGE.at_sector(lba.0)),
     }
 }
 

@@ -5,11 +5,12 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use super::fault::Faults;
-use super::playback::{Course, Gait, PlayId, Stretch, ticks_between, time_of_tick};
+use super::playback::{Course, Gait, PlayId, Stretch, audio_around, ticks_between, time_of_tick};
 use super::saved::MAX_COUNT;
 use super::saved::by_name::stand_in;
 use super::{Drive, Mixer, Notice, Time};
 use crate::disc::{Disc, Lba, TrackNumber};
+use crate::scsi::Sense;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -118,6 +119,18 @@ impl Drive {
         Some(time_of_tick(operation.started?, operation.next_milestone(&self.faults)))
     }
 
+    /// Goes on for as long as there is audio.
+    pub(super) fn start_course(&mut self, disc: &Disc, course: Course) -> Result<(), Sense> {
+        let audio = audio_around(disc, course.origin)?;
+        self.start_play(
+            disc,
+            course,
+            audio.start.max(course.origin.min(Lba::ZERO))..audio.end,
+            false,
+        );
+        Ok(())
+    }
+
     /// `range` is audio, and holds the course's origin.
     pub(super) fn start_play(
         &mut self,
@@ -130,6 +143,7 @@ impl Drive {
         let play_end = self.player.operation.as_ref().map_or(range.end, |earlier| earlier.play_end);
         let play_end = if course.gait == Gait::Play { range.end } else { play_end.min(range.end) };
         self.stop_play();
+        self.wake();
         self.fetch_deferred_disc();
         let started = Some(self.schedule(self.position, course.origin..course.origin));
         let disc = disc.clone();
@@ -219,6 +233,12 @@ impl Drive {
         player.has_played_position = is_play && end == PlayEnd::Completed;
         (player.last_end, player.end_for_subchannel, player.end_for_sense) =
             (Some(end), Some(end), Some(end));
+        self.restart_power_timers();
+        // 4.2.8 asks for this, and both 6.1.21.1 and the ATAPI annex forbid it.
+        if end == PlayEnd::Failed && self.mode.immediate_play && self.config.model.follows_draft {
+            self.attentions
+                .raise(Sense::UNRECOVERED_READ_ERROR.at_sector(self.position.0).deferred());
+        }
         self.end_commands_awaiting_play(end);
         self.notify(Notice::PlayEnded { end, lba: self.position });
     }

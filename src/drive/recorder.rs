@@ -6,7 +6,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use super::events::UnitEvent;
-use super::mode_pages::ModeValues;
+use super::mode::ModeValues;
 use super::transfer::Transfer;
 use super::{Completion, Drive, Profile, Time};
 use crate::disc::recording::{Burn, Receipt, Recording, Rejection, Settings};
@@ -156,7 +156,7 @@ impl Drive {
 
     /// DVD+R 4.1 wants an event when the drive stops being ready, and when it is ready again.
     fn announce_operation(&mut self) {
-        self.raise_unit_event(UnitEvent::Operational);
+        self.raise_unit_event(UnitEvent::FeaturesChanged);
         self.raise_unit_event(UnitEvent::Busy);
     }
 
@@ -186,19 +186,27 @@ impl Drive {
         self.settle_recordable(Burn::interrupt);
     }
 
-    /// Does what new mode values ask of a recording (MMC-2 7.1.3 and 7.1.7).
+    /// Does what new mode values ask for at once (MMC-2 7.1.3 to 7.1.7).
     pub(super) fn set_mode(&mut self, new: ModeValues) {
         let old = std::mem::replace(&mut self.mode, new);
+        if (old.idle, old.standby) != (new.idle, new.standby) {
+            self.restart_power_timers();
+        }
+        if old.reporting != new.reporting {
+            self.prediction.start_reports(self.now);
+        }
         if old.write.is_test() && !new.write.is_test() {
             self.settle_recordable(Burn::end_test);
         }
         if new.is_write_protected && !old.is_write_protected {
+            self.end_recording_stream();
             self.settle_recordable(Burn::flush);
         }
     }
 
     /// Finishes and stores what has been written to the disc, as when it is taken out.
     pub(crate) fn park(&mut self) {
+        self.end_stream();
         self.settle_recordable(Burn::release);
     }
 

@@ -22,11 +22,26 @@ struct Fields {
     host_stage: HostStage,
     attentions: Attentions,
     media_events: MediaEvents,
-    unit_events: u8,
+    #[serde(default)]
+    events: UnitEvents,
     power: Power,
     region: Region,
     recorder: Recorder,
     mode: ModeValues,
+    #[serde(default)]
+    saved_mode: ModeValues,
+    #[serde(default)]
+    keys: Keys,
+    #[serde(default)]
+    reservation: Option<Holder>,
+    #[serde(default)]
+    firmware: Firmware,
+    #[serde(default)]
+    prediction: Prediction,
+    #[serde(default)]
+    log: Log,
+    #[serde(default)]
+    streamer: Streamer,
     player: Player,
     held_sense: Option<Sense>,
     position: Lba,
@@ -44,8 +59,16 @@ struct Fields {
 }
 
 /// What any read changes, and no host misses after a restart.
-const FLEETING: [&str; 6] =
-    ["/now", "/position", "/held_sense", "/pickup", "/power/last_use", "/player/operation/ticks"];
+const FLEETING: [&str; 8] = [
+    "/now",
+    "/position",
+    "/held_sense",
+    "/pickup",
+    "/power/last_use",
+    "/player/operation/ticks",
+    "/log/reading/bytes",
+    "/log/writing/bytes",
+];
 
 /// No counter gets this far, so none that is restored can overflow.
 pub(super) const MAX_COUNT: u64 = u64::MAX / 2;
@@ -82,6 +105,7 @@ impl Drive {
             return Err(damaged("its play or its fault rules cannot be".into()));
         }
         drive.take_up_recordable();
+        drive.report_lost_stream();
         Ok(drive)
     }
 

@@ -34,6 +34,7 @@ impl TryFrom<usize> for BlockLen {
 
 impl BlockLen {
     pub(super) const STANDARD: Self = Self(BLOCK_LEN);
+    pub(super) const RAW: Self = Self(RAW_LEN);
     const WITH_Q: usize = RAW_LEN + FORMATTED_Q_LEN;
     const WITH_SUBCHANNEL: usize = RAW_LEN + SUBCHANNEL_LEN;
 

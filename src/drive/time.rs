@@ -31,3 +31,8 @@ impl Add<Duration> for Time {
         Self(self.0.saturating_add(duration))
     }
 }
+
+/// The unit of the timers in mode pages.
+pub(super) fn tenths(count: u32) -> Duration {
+    Duration::from_millis(100) * count
+}

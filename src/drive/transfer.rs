@@ -64,6 +64,18 @@ impl Transfer {
         self.disc.track_at(self.next).is_some_and(Track::is_audio)
     }
 
+    pub(super) fn shortfall(&self) -> Option<Sense> {
+        self.shortfall
+    }
+
+    pub(super) fn is_from_cd(&self) -> bool {
+        self.disc.is_cd()
+    }
+
+    pub(super) fn is_verification(&self) -> bool {
+        matches!(self.shape, Shape::Verified)
+    }
+
     pub(super) fn has_error_flags(&self) -> bool {
         self.shape.error_flags() > 0
     }

@@ -7,7 +7,8 @@ use super::error::{Cause, refuse};
 use super::file::FileSource;
 use super::opener::Opener;
 use super::{
-    Image, OpenOptions, Text, audio, ccd, chd, cue, iso, mds, nrg, playlist, raw, recorded, toc,
+    Image, OpenOptions, Text, audio, ccd, chd, cue, iso, layer_break, mds, nrg, playlist, raw,
+    recorded, toc,
 };
 use crate::disc::Disc;
 
@@ -37,6 +38,7 @@ const SHEET_FORMATS: &[SheetFormat] = &[
     ("CloneCD", ccd::recognise, ccd::parse),
     ("cdrdao TOC", toc::recognise, toc::parse),
     ("CUE", cue::recognise, cue::parse),
+    ("DVD layer break", layer_break::recognise, layer_break::parse),
 ];
 
 pub(super) fn open(path: &Path, options: &OpenOptions) -> Result<Vec<Image>, Cause> {

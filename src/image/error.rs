@@ -3,6 +3,7 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
+use crate::disc::dvd::LeadInError;
 use crate::disc::{DiscError, LayoutError};
 
 /// A failure to open an image. Its message names the file, the cause and the way out.
@@ -44,6 +45,8 @@ pub(super) enum Cause {
     SeveralDiscs(usize),
     #[error("{0}; correct the image, or make it again")]
     Layout(#[from] LayoutError),
+    #[error("{0}")]
+    LeadIn(#[from] LeadInError),
     #[error("it is damaged: {0}; download or create the image again")]
     Damaged(String),
     /// The message has its own way out.

@@ -2,14 +2,16 @@
 
 use std::sync::Arc;
 
-use super::binary::{le_u16, le_u32, le_u64};
+use super::binary::{be, le_u16, le_u32, le_u64};
 use super::error::{Cause, refuse};
 use super::file::FileSource;
 use super::opener::Opener;
 use super::raw;
+use crate::disc::dvd::{DATA_START, LeadIn, TrackPath};
 use crate::disc::subchannel::{SUBCHANNEL_LEN, SubchannelFormat};
 use crate::disc::{
-    Builder, Disc, Flags, Lba, Run, SectorFormat, Stored, TrackMode, TrackNumber, TrackPlan,
+    BLOCK_LEN, Builder, Disc, Flags, Lba, Run, SectorFormat, Stored, TrackMode, TrackNumber,
+    TrackPlan,
 };
 
 const SIGNATURE: &[u8] = b"MEDIA DESCRIPTOR";
@@ -22,7 +24,15 @@ const MAJOR_VERSION: usize = 16;
 const MEDIUM_TYPE: usize = 18;
 const FIRST_DVD_TYPE: u16 = 0x10;
 const SESSION_COUNT: usize = 20;
+const BCA_LEN: usize = 26;
+const BCA: usize = 36;
+const STRUCTURES: usize = 64;
 const SESSIONS: usize = 80;
+
+/// Of a DVD's layer: its copyright, manufacturing and physical format information.
+const STRUCTURES_LEN: usize = PHYSICAL + BLOCK_LEN;
+const MANUFACTURING: usize = 4;
+const PHYSICAL: usize = MANUFACTURING + BLOCK_LEN;
 
 const SESSION_LEN: usize = 24;
 const ENTRY_COUNT: usize = 10;
@@ -93,7 +103,41 @@ pub(super) fn parse(opener: &mut Opener<'_>, file: &Arc<FileSource>) -> Result<D
             builder.add(plan)?;
         }
     }
-    Ok(builder.finish()?)
+    let disc = builder.finish()?;
+    if !is_dvd {
+        return Ok(disc);
+    }
+    let described =
+        lead_in(&descriptor, header).and_then(|own| Ok(disc.clone().with_lead_in(own)?));
+    Ok(described.unwrap_or_else(|cause| {
+        opener.warn(format!("its description of the DVD's layers is left out: {cause}"));
+        disc
+    }))
+}
+
+/// The copyright information is left out, as the image holds no keys.
+fn lead_in(descriptor: &Descriptor, header: &[u8]) -> Result<LeadIn, Cause> {
+    const TWO_LAYERS: u8 = 1 << 5;
+    const OPPOSITE_PATH: u8 = 1 << 4;
+
+    let mut lead_in = LeadIn::default();
+    if let len @ 1.. = le_u16(header, BCA_LEN) {
+        lead_in.bca = descriptor.records(header, BCA, 1, len.into())?.concat();
+    }
+    if le_u32(header, STRUCTURES) == 0 {
+        return Ok(lead_in);
+    }
+    let layer_0 = descriptor.records(header, STRUCTURES, 1, STRUCTURES_LEN)?.concat();
+    lead_in.manufacturing = layer_0[MANUFACTURING..PHYSICAL].into();
+    let physical = &layer_0[PHYSICAL..];
+    let (path, end) = match physical[2] & (TWO_LAYERS | OPPOSITE_PATH) {
+        0 | OPPOSITE_PATH => return Ok(lead_in),
+        TWO_LAYERS => (TrackPath::Parallel, &physical[9..12]),
+        _ => (TrackPath::Opposite, &physical[13..16]),
+    };
+    lead_in.track_path = Some(path);
+    lead_in.layer_break = Some((be(end) as u32 + 1).saturating_sub(DATA_START));
+    Ok(lead_in)
 }
 
 /// Never empty. A name like `*.mdf` stands for the descriptor's own.

@@ -15,6 +15,7 @@ mod file;
 mod foreign;
 mod guard;
 mod iso;
+mod layer_break;
 mod lookup;
 mod mds;
 mod nrg;
@@ -29,6 +30,7 @@ mod volume;
 use std::path::{Path, PathBuf};
 
 use crate::disc::Disc;
+use crate::disc::dvd::LeadIn;
 use error::Cause;
 
 pub(crate) use boot::{BootEntry, boot_entries};
@@ -73,6 +75,7 @@ pub fn open(path: impl AsRef<Path>) -> Result<Image, ImageError> {
 pub struct OpenOptions {
     allowed_folders: Vec<PathBuf>,
     writers: Option<recorded::Writers>,
+    lead_ins: Vec<(PathBuf, LeadIn)>,
 }
 
 impl OpenOptions {
@@ -94,6 +97,20 @@ impl OpenOptions {
         self
     }
 
+    /// Gives the image at this canonical path a lead-in, whenever and by whatever path it is opened.
+    pub(crate) fn describe(mut self, path: PathBuf, lead_in: LeadIn) -> Self {
+        self.lead_ins.push((path, lead_in));
+        self
+    }
+
+    fn with_lead_in(&self, mut image: Image) -> Result<Image, Cause> {
+        let real = Path::new(image.disc.name()).canonicalize().unwrap_or_default();
+        if let Some((_, lead_in)) = self.lead_ins.iter().find(|(path, _)| *path == real) {
+            image.disc = image.disc.with_lead_in(lead_in.clone())?;
+        }
+        Ok(image)
+    }
+
     pub(crate) fn without_recording(&self) -> Self {
         Self { writers: None, ..self.clone() }
     }
@@ -110,6 +127,8 @@ impl OpenOptions {
     /// Opens an image, or each image in a playlist of them.
     pub fn open_all(&self, path: impl AsRef<Path>) -> Result<Vec<Image>, ImageError> {
         let path = path.as_ref();
-        detect::open(path, self).map_err(|cause| ImageError::new(path, cause))
+        detect::open(path, self)
+            .and_then(|all| all.into_iter().map(|image| self.with_lead_in(image)).collect())
+            .map_err(|cause| ImageError::new(path, cause))
     }
 }

@@ -89,7 +89,7 @@ impl<'a> Opener<'a> {
         if let Some(guess) = self.lookup.guess.take() {
             self.warn(guess);
         }
-        let name = std::path::absolute(self.path).unwrap_or_else(|_| self.path.to_owned());
+        let name = lasting_path(self.path);
         let own_file = Some(self.path).filter(|path| !path.is_dir());
         let stamp = stamp_of(own_file.into_iter().chain(self.lookup.opened_paths()));
         Image {
@@ -98,6 +98,15 @@ impl<'a> Opener<'a> {
             format,
         }
     }
+}
+
+/// Absolute, and not by way of a working folder that may be removed. A link keeps its own name.
+fn lasting_path(path: &Path) -> PathBuf {
+    let path = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
+    let last_step_up = path.ancestors().find(|part| part.ends_with(".."));
+    let resolve =
+        |start: &Path| Some(start.canonicalize().ok()?.join(path.strip_prefix(start).ok()?));
+    last_step_up.and_then(resolve).unwrap_or(path)
 }
 
 /// The start of some text from a sheet, quoted for a message.

@@ -54,6 +54,10 @@ impl Field {
         value >> self.low_bit
     }
 
+    pub(crate) fn is_set(self, bytes: &[u8]) -> bool {
+        self.of(bytes) != 0
+    }
+
     /// INVALID FIELD IN PARAMETER LIST, for a field of the structure at `offset`.
     pub(crate) fn invalid_in_list(self, offset: usize) -> Sense {
         Sense::invalid_parameter(offset + usize::from(self.first_byte))
@@ -67,7 +71,7 @@ impl Field {
 }
 
 /// A CDB, padded with zeros so that no field is out of bounds.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Cdb([u8; Cdb::MAX_LEN]);
 
 impl Cdb {

@@ -25,6 +25,10 @@ impl Reply {
         self.bytes(&value.to_be_bytes())
     }
 
+    pub(crate) fn u64(self, value: u64) -> Self {
+        self.bytes(&value.to_be_bytes())
+    }
+
     pub(crate) fn bytes(mut self, bytes: &[u8]) -> Self {
         self.0.extend_from_slice(bytes);
         self

@@ -17,6 +17,7 @@ const ABORTED_COMMAND: u8 = 0xb;
 const CURRENT_ERROR: u8 = 0x70;
 const DEFERRED_ERROR: u8 = 0x71;
 const INFORMATION_VALID: u8 = 0x80;
+const INCORRECT_LENGTH: u8 = 0x20;
 const POINTER_VALID: u8 = 0x80;
 const POINTS_INTO_CDB: u8 = 0x40;
 const BIT_POINTER_VALID: u8 = 0x08;
@@ -30,13 +31,20 @@ pub struct Sense {
     information: Option<u32>,
     key_specific: [u8; 3],
     is_deferred: bool,
+    #[serde(default)]
+    command_specific: u32,
+    #[serde(default)]
+    has_incorrect_length: bool,
 }
 
 impl Sense {
     pub(crate) const NONE: Self = Self::new(NO_SENSE, 0x00, 0x00);
+    pub(crate) const IN_LOW_POWER_CONDITION: Self = Self::new(NO_SENSE, 0x5e, 0x00);
 
     pub(crate) const RECOVERED_WITH_RETRIES: Self = Self::new(RECOVERED_ERROR, 0x17, 0x01);
     pub(crate) const RECOVERED_WITH_CORRECTION: Self = Self::new(RECOVERED_ERROR, 0x18, 0x00);
+    pub(crate) const FAILURE_PREDICTED: Self = Self::new(RECOVERED_ERROR, 0x5d, 0x00);
+    pub(crate) const FALSE_FAILURE_PREDICTED: Self = Self::new(RECOVERED_ERROR, 0x5d, 0xff);
 
     pub(crate) const DISABLED: Self = Self::new(NOT_READY, 0x04, 0x00);
     pub(crate) const BECOMING_READY: Self = Self::new(NOT_READY, 0x04, 0x01);
@@ -60,6 +68,7 @@ impl Sense {
     pub(crate) const CALIBRATION_ERROR: Self = Self::new(MEDIUM_ERROR, 0x73, 0x03);
 
     pub(crate) const CHANGER_JAMMED: Self = Self::new(HARDWARE_ERROR, 0x3b, 0x16);
+    pub(crate) const DIAGNOSTIC_FAILURE: Self = Self::new(HARDWARE_ERROR, 0x40, 0x00);
     pub(crate) const LOAD_OR_EJECT_FAILED: Self = Self::new(HARDWARE_ERROR, 0x53, 0x00);
 
     pub(crate) const PARAMETER_LIST_LENGTH_ERROR: Self = Self::new(ILLEGAL_REQUEST, 0x1a, 0x00);
@@ -75,13 +84,18 @@ impl Sense {
     pub(crate) const INCOMPATIBLE_FORMAT: Self = Self::new(ILLEGAL_REQUEST, 0x30, 0x02);
     pub(crate) const CANNOT_WRITE_MEDIUM: Self = Self::new(ILLEGAL_REQUEST, 0x30, 0x05);
     pub(crate) const MEDIUM_NOT_FORMATTED: Self = Self::new(ILLEGAL_REQUEST, 0x30, 0x10);
-    pub(crate) const SAVING_NOT_SUPPORTED: Self = Self::new(ILLEGAL_REQUEST, 0x39, 0x00);
     pub(crate) const CHANGER_ERROR: Self = Self::new(ILLEGAL_REQUEST, 0x3b, 0x16);
     pub(crate) const REMOVAL_PREVENTED: Self = Self::new(ILLEGAL_REQUEST, 0x53, 0x02);
+    pub(crate) const NO_FREE_GRANT: Self = Self::new(ILLEGAL_REQUEST, 0x55, 0x00);
     pub(crate) const LOW_POWER_CONDITION: Self = Self::new(ILLEGAL_REQUEST, 0x5e, 0x00);
     pub(crate) const END_OF_USER_AREA: Self = Self::new(ILLEGAL_REQUEST, 0x63, 0x00);
     pub(crate) const ILLEGAL_MODE_FOR_TRACK: Self = Self::new(ILLEGAL_REQUEST, 0x64, 0x00);
     pub(crate) const INVALID_PACKET_SIZE: Self = Self::new(ILLEGAL_REQUEST, 0x64, 0x01);
+    pub(crate) const AUTHENTICATION_FAILED: Self = Self::new(ILLEGAL_REQUEST, 0x6f, 0x00);
+    pub(crate) const KEY_NOT_PRESENT: Self = Self::new(ILLEGAL_REQUEST, 0x6f, 0x01);
+    pub(crate) const KEY_NOT_ESTABLISHED: Self = Self::new(ILLEGAL_REQUEST, 0x6f, 0x02);
+    pub(crate) const READ_WITHOUT_AUTHENTICATION: Self = Self::new(ILLEGAL_REQUEST, 0x6f, 0x03);
+    pub(crate) const WRONG_REGION: Self = Self::new(ILLEGAL_REQUEST, 0x6f, 0x04);
     pub(crate) const REGION_IS_PERMANENT: Self = Self::new(ILLEGAL_REQUEST, 0x6f, 0x05);
     pub(crate) const INCOMPLETE_TRACK_IN_SESSION: Self = Self::new(ILLEGAL_REQUEST, 0x72, 0x03);
     pub(crate) const UNFINISHED_RESERVED_TRACK: Self = Self::new(ILLEGAL_REQUEST, 0x72, 0x04);
@@ -91,6 +105,8 @@ impl Sense {
     pub(crate) const POWER_ON_OR_RESET: Self = Self::new(UNIT_ATTENTION, 0x29, 0x00);
     pub(crate) const LOGICAL_UNIT_RESET: Self = Self::new(UNIT_ATTENTION, 0x29, 0x03);
     pub(crate) const NEXUS_LOST: Self = Self::new(UNIT_ATTENTION, 0x29, 0x07);
+    const INSUFFICIENT_TIME: Self = Self::new(UNIT_ATTENTION, 0x2e, 0x00);
+    pub(crate) const MICROCODE_CHANGED: Self = Self::new(UNIT_ATTENTION, 0x3f, 0x01);
 
     pub(crate) const WRITE_PROTECTED: Self = Self::new(DATA_PROTECT, 0x27, 0x00);
 
@@ -104,7 +120,16 @@ impl Sense {
     /// From the sense key, which has four bits, the additional sense code and its qualifier.
     pub const fn new(key: u8, asc: u8, ascq: u8) -> Self {
         let key = key & Self::MAX_KEY;
-        Self { key, asc, ascq, information: None, key_specific: [0; 3], is_deferred: false }
+        Self {
+            key,
+            asc,
+            ascq,
+            information: None,
+            key_specific: [0; 3],
+            is_deferred: false,
+            command_specific: 0,
+            has_incorrect_length: false,
+        }
     }
 
     /// The sense key, the additional sense code and its qualifier.
@@ -117,9 +142,10 @@ impl Sense {
         let mut data = [0; Self::FIXED_FORMAT_LEN];
         let response_code = if self.is_deferred { DEFERRED_ERROR } else { CURRENT_ERROR };
         data[0] = response_code | self.information.map_or(0, |_| INFORMATION_VALID);
-        data[2] = self.key;
+        data[2] = self.key | if self.has_incorrect_length { INCORRECT_LENGTH } else { 0 };
         data[3..7].copy_from_slice(&self.information.unwrap_or(0).to_be_bytes());
         data[7] = (Self::FIXED_FORMAT_LEN - 8) as u8;
+        data[8..12].copy_from_slice(&self.command_specific.to_be_bytes());
         data[12] = self.asc;
         data[13] = self.ascq;
         data[15..].copy_from_slice(&self.key_specific);
@@ -134,6 +160,16 @@ impl Sense {
     /// A negative address is given in two's complement.
     pub(crate) fn at_sector(self, lba: i32) -> Self {
         Self { information: Some(lba as u32), ..self }
+    }
+
+    /// The command should be sent again with a time-out of this many seconds (MMC-2 4.1.6).
+    pub(crate) fn insufficient_time(seconds: u32) -> Self {
+        Self { command_specific: seconds, ..Self::INSUFFICIENT_TIME }
+    }
+
+    /// The host asked for this many bytes more than the sector has.
+    pub(crate) fn with_excess_length(self, excess: i32) -> Self {
+        Self { information: Some(excess as u32), has_incorrect_length: true, ..self }
     }
 
     pub(crate) fn information(&self) -> Option<u32> {
@@ -156,6 +192,15 @@ impl Sense {
     /// Hosts take the command's work as done.
     pub(crate) fn allows_success(&self) -> bool {
         matches!(self.key, NO_SENSE | RECOVERED_ERROR)
+    }
+
+    pub(crate) fn is_medium_error(&self) -> bool {
+        self.key == MEDIUM_ERROR
+    }
+
+    /// The drive has failed, and neither the disc nor the host is to blame.
+    pub(crate) fn is_drive_error(&self) -> bool {
+        matches!(self.key, HARDWARE_ERROR | ABORTED_COMMAND)
     }
 
     pub(crate) fn is_attention(&self) -> bool {

@@ -51,6 +51,9 @@ struct SavedDrive {
     id: String,
     target: u8,
     state: Value,
+    /// For each of its discs in turn: it is write-protected here, whatever it is elsewhere.
+    #[serde(default)]
+    protected: Vec<bool>,
 }
 
 /// What every version begins with.
@@ -58,6 +61,10 @@ struct SavedDrive {
 struct Heading {
     format: String,
     version: u64,
+}
+
+fn is_writable(disc: &Disc) -> bool {
+    disc.recording().is_some_and(|recording| !recording.is_write_protected())
 }
 
 impl SavedImage {
@@ -91,14 +98,19 @@ impl Document {
     pub(super) fn of(bus: &Bus, purpose: Purpose) -> Self {
         let (mut drives, mut discs) = (Vec::new(), Vec::new());
         for target in bus.targets() {
-            let state = bus.peek(target, |drive| {
+            let (state, protected) = bus.peek(target, |drive| {
                 discs.extend(drive.discs().cloned());
-                drive.save()
+                (drive.save(), drive.discs().map(|disc| !is_writable(disc)).collect())
             });
-            drives.push(SavedDrive { id: bus.id(target), target: target.number(), state });
+            drives.push(SavedDrive {
+                id: bus.id(target),
+                target: target.number(),
+                state,
+                protected,
+            });
         }
         // The same file may be writable in one slot and protected in another.
-        discs.sort_by_key(|disc| disc.recording().is_some_and(|own| !own.is_write_protected()));
+        discs.sort_by_key(is_writable);
         let images = discs.iter().map(|disc| (disc.name().into(), SavedImage::of(disc, purpose)));
         let (format, images) = (FORMAT.into(), images.collect());
         Self { format, version: VERSION, now: bus.now(), images, drives, device: Value::Null }
@@ -114,12 +126,19 @@ impl Document {
                 version == VERSION,
                 "it has format version {version}, and this program reads version {VERSION}; upgrade it"
             ),
+            Err(error) if text.contains(FORMAT) => bail!("it is damaged, or cut short: {error}"),
             _ => bail!("it is no saved state, or is cut short; name a file from `ctl save`"),
         }
         serde_json::from_str(&text).map_err(|error| anyhow!("it is damaged: {error}"))
     }
 
     pub(crate) fn to_bytes(&self) -> Result<Vec<u8>> {
+        let is_garbled = |path: &&String| {
+            path.contains(char::REPLACEMENT_CHARACTER) && !Path::new(path).exists()
+        };
+        if let Some(path) = self.images.keys().find(is_garbled) {
+            bail!("the name of {path:?} is not UTF-8; rename the file, or link to it");
+        }
         let bytes = serde_json::to_vec(self)?;
         ensure!(
             bytes.len() as u64 <= MAX_LEN,
@@ -130,25 +149,30 @@ impl Document {
     }
 
     pub(super) fn gist(&self) -> Value {
-        let drive = |own: &SavedDrive| json!([own.id, own.target, Drive::gist(own.state.clone())]);
+        let drive = |own: &SavedDrive| {
+            json!([own.id, own.target, own.protected, Drive::gist(own.state.clone())])
+        };
         json!([self.images, self.drives.iter().map(drive).collect::<Value>()])
     }
 
     /// Opens the images, and builds the drives around them.
     pub(crate) fn drives(&self, options: &OpenOptions) -> Result<Vec<Resident>> {
         let (mut ids, mut targets) = (BTreeSet::new(), BTreeSet::new());
-        let mut open = |path: &str| match self.images.get(path) {
+        let open = |path: &str, is_protected: bool| match self.images.get(path) {
+            Some(image) if is_protected => image.open(path, &options.without_recording()),
             Some(image) => image.open(path, options),
             None => Err(format!("it is damaged: it says nothing of {path:?}")),
         };
-        let build = |SavedDrive { id, target, state }: &SavedDrive| {
+        let build = |SavedDrive { id, target, state, protected }: &SavedDrive| {
             let has_place = usize::from(*target) < MAX_DRIVES && targets.insert(*target);
             ensure!(
                 has_place && check_id(id).is_ok() && ids.insert(id.clone()),
                 "it is damaged: a drive's name or target is invalid, or is another's"
             );
-            let drive = Drive::load(state, self.now, &mut open)
-                .map_err(|cause| anyhow!("{id}: {cause}"))?;
+            let mut protected = protected.iter();
+            let drive =
+                Drive::load(state, self.now, |path| open(path, protected.next() == Some(&true)))
+                    .map_err(|cause| anyhow!("{id}: {cause}"))?;
             Ok(Resident { id: id.clone(), target: *target, drive })
         };
         self.drives.iter().map(build).collect()

@@ -1,6 +1,6 @@
 //! A saved state in a file, which is replaced whole or not at all.
 
-use std::fs::{self, File};
+use std::fs::{self, File, TryLockError};
 use std::io::{Read, Write};
 use std::path::Path;
 
@@ -9,8 +9,16 @@ use anyhow::{Result, anyhow, ensure};
 use super::document::{Document, FORMAT};
 use crate::staged::{Staged, publish};
 
-/// Far enough to find the format's name, however the file is laid out.
+/// Far enough to find the format's name in a file that is too damaged to read.
 const HEAD_LEN: u64 = 256;
+
+/// Keeps other backends from following their drives in this file, until the result is dropped.
+pub(super) fn lock(path: &Path) -> Result<Option<File>> {
+    let Some(file) = path.is_file().then(|| File::open(path)).transpose()? else { return Ok(None) };
+    let is_taken = matches!(file.try_lock(), Err(TryLockError::WouldBlock));
+    ensure!(!is_taken, "another backend keeps its state there; choose another path");
+    Ok(Some(file))
+}
 
 pub(super) fn read(path: &Path) -> Result<Document> {
     // Look first: opening a FIFO would block.
@@ -28,11 +36,14 @@ pub(super) fn write(path: &Path, document: &Document) -> Result<()> {
         }
         let is_ours = String::from_utf8_lossy(&head).replace('\0', "").contains(FORMAT);
         ensure!(
-            is_ours || (old.is_file() && head.is_empty()),
+            is_ours || (old.is_file() && head.is_empty()) || read(path).is_ok(),
             "it exists and is no saved state; choose another path"
         );
     }
-    let mut staged = Staged::new(&path.canonicalize().unwrap_or(path.into()), true)?;
+    let mut staged = Staged::even_if_open(&path.canonicalize().unwrap_or(path.into()), true)?;
+    if let Ok(old) = fs::metadata(path) {
+        staged.file.get_ref().set_permissions(old.permissions())?;
+    }
     staged.file.write_all(&document.to_bytes()?)?;
     publish(vec![staged])
 }

@@ -3,6 +3,7 @@
 mod document;
 mod file;
 
+use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
@@ -23,8 +24,15 @@ const GATHERING: Duration = Duration::from_millis(20);
 pub(crate) struct Keeper {
     bus: Arc<Bus>,
     pub(crate) open_options: OpenOptions,
-    /// The file that follows the drives, and the gist of what it holds.
-    kept: Mutex<Option<(PathBuf, Value)>>,
+    kept: Mutex<Option<Kept>>,
+}
+
+/// The file that follows the drives.
+struct Kept {
+    path: PathBuf,
+    /// Of what it holds.
+    gist: Value,
+    lock: Option<File>,
 }
 
 impl Keeper {
@@ -56,8 +64,9 @@ impl Keeper {
 
     /// From now on, `path` follows the drives.
     pub(crate) fn keep_in(self: &Arc<Self>, path: &Path) -> Result<()> {
-        *self.kept.lock() = Some((path.to_owned(), Value::Null));
-        self.update_file()?;
+        let lock = file::lock(path).with_context(|| format!("cannot save to {path:?}"))?;
+        *self.kept.lock() = Some(Kept { path: path.to_owned(), gist: Value::Null, lock });
+        self.update_file().inspect_err(|_| *self.kept.lock() = None)?;
         Ok(self.spawn_follower()?)
     }
 
@@ -80,19 +89,21 @@ impl Keeper {
 
     /// Writes the state file for the last time, with what was not worth a write before.
     pub(crate) fn finish(&self) {
-        self.kept.lock().iter_mut().for_each(|(_, written)| *written = Value::Null);
+        self.kept.lock().iter_mut().for_each(|kept| kept.gist = Value::Null);
         self.flush();
         *self.kept.lock() = None;
     }
 
     fn update_file(&self) -> Result<()> {
-        let Some((path, written)) = &mut *self.kept.lock() else { return Ok(()) };
+        let Some(Kept { path, gist: written, lock }) = &mut *self.kept.lock() else {
+            return Ok(());
+        };
         self.bus.activity.clear();
         let document = Document::of(&self.bus, Purpose::Restart);
         let gist = document.gist();
         if gist != *written {
             file::write(path, &document).with_context(|| format!("cannot save to {path:?}"))?;
-            *written = gist;
+            (*written, *lock) = (gist, file::lock(path)?);
         }
         Ok(())
     }

@@ -83,7 +83,7 @@ impl Device {
         match function {
             sys::VIRTIO_SCSI_T_TMF_ABORT_TASK => self.cancel(is_named, Verdict::Aborted),
             sys::VIRTIO_SCSI_T_TMF_ABORT_TASK_SET | sys::VIRTIO_SCSI_T_TMF_CLEAR_TASK_SET => {
-                self.cancel(is_in_set, Verdict::Aborted);
+                self.reset(target, Reset::Device);
             }
             sys::VIRTIO_SCSI_T_TMF_LOGICAL_UNIT_RESET => self.reset(target, Reset::LogicalUnit),
             sys::VIRTIO_SCSI_T_TMF_I_T_NEXUS_RESET => self.reset(target, Reset::Nexus),
@@ -100,7 +100,8 @@ impl Device {
     }
 
     fn reset(&mut self, target: Target, reset: Reset) {
-        self.cancel(|task| task.target == target, Verdict::Reset);
+        let verdict = if reset == Reset::Device { Verdict::Aborted } else { Verdict::Reset };
+        self.cancel(|task| task.target == target, verdict);
         self.bus.with(target, |drive, now| drive.reset(reset, now));
     }
 

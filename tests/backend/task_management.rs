@@ -24,7 +24,7 @@ fn a_pending_command_ends_when_its_event_comes() {
     vmm.scsi(TEST_UNIT_READY, 0).good();
     assert!(!vmm.is_used(&pending));
     vmm.scsi(EJECT, 0).good();
-    assert_eq!(vmm.answer(pending).good(), hex("00 06 04 56 03 01 00 00"));
+    assert_eq!(vmm.answer(pending).good(), hex("00 06 04 7e 03 01 00 00"));
 }
 
 #[test]

@@ -150,7 +150,11 @@ fn the_config_file_defines_models_and_faults() {
 
     for (from, to, parts) in [
         ("\"cd-read\"", "\"audio-play\"", ["line 7", "need cd-read"]),
-        ("model = \"slow\"", "model = \"sloe\"", ["line 12", "dvd-rom, draft-1997, slow"]),
+        (
+            "model = \"slow\"",
+            "model = \"sloe\"",
+            ["line 12", "dvd-rom, draft-1997, atapi, av, slow"],
+        ),
         ("spin-up = 8", "spin-up = -1", ["line 8", "seconds"]),
         ("0x28", "0x12", ["line 14", "has no address"]),
         ("sense =", "sens =", ["line 17", "did you mean \"sense\""]),

@@ -64,3 +64,16 @@ fn a_new_drive_has_its_own_name_place_and_identity() {
     assert_mentions(&failure(&mut bench.ctl("eject"), 1), &["no drive"]);
     assert_eq!(stdout_of(&mut bench.ctl("add")), "cd0\n");
 }
+
+#[test]
+fn an_added_drive_gets_a_free_name_and_plays_to_the_audio_output() {
+    let scratch = crate::Scratch::new();
+    let (sheet, wav) = (crate::support::album::album(&scratch), scratch.path("out.wav"));
+    let backend =
+        crate::Backend::serve(["--clock", "manual", "--audio-out", wav.to_str().unwrap()]);
+    stdout_of(&mut backend.ctl("add --drive cd2"));
+    assert_eq!(stdout_of(backend.ctl("add").arg(sheet)), "cd3\n");
+    stdout_of(&mut backend.ctl("press play --drive cd3"));
+    stdout_of(&mut backend.ctl("clock advance 1"));
+    assert_eq!(wav.metadata().unwrap().len(), 44 + 75 * 2352);
+}

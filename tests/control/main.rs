@@ -4,7 +4,9 @@
 mod support;
 
 mod audio;
+mod av_streams;
 mod ctl;
+mod dvd;
 mod faults;
 mod hotplug;
 mod like_qemu;

@@ -208,3 +208,49 @@ fn a_state_of_version_1_is_restored() {
     assert_eq!(facts, json!([true, 1, "playing", 75]));
     assert_mentions(&stdout_of(&mut backend.ctl("fault list")), &["busy"]);
 }
+
+#[test]
+fn a_state_file_has_one_backend_and_may_have_been_sorted_by_an_editor() {
+    let scratch = Scratch::new();
+    let (iso, state) = (scratch.patterned("a.iso", 9), scratch.path("state"));
+    let mut backend = Backend::serve([&iso, &"--state".into(), &state]);
+    let mut second = program();
+    second.arg("--socket-path").arg(scratch.path("other")).arg("--state").arg(&state);
+    assert_mentions(&failure(&mut second, 1), &["another backend keeps its state there"]);
+
+    backend.process.signal(Signal::KILL);
+    scratch.sh("python3 -m json.tool --sort-keys state sorted; chmod 600 sorted; mv sorted state");
+    backend.restart(Signal::KILL);
+    stdout_of(&mut backend.ctl("open"));
+    assert_eq!(backend.status()["medium"]["size"], 9 * 2048);
+    assert_eq!(scratch.sh("stat -c %a state"), "600\n");
+}
+
+#[test]
+fn a_disc_that_is_write_protected_in_one_drive_stays_so() {
+    let scratch = Scratch::new();
+    let (disc, state) =
+        (scratch.blank("disc", "dvd+r"), json!({ "filename": scratch.path("state") }));
+    let backend = Backend::serve([&disc]);
+    let mut qmp = Qmp::connect(&backend.control());
+    qmp.call("device_add", json!({ "driver": "scsi-cd" }));
+    qmp.call(
+        "blockdev-change-medium",
+        json!({ "id": "cd1", "filename": disc, "read-only-mode": "read-only" }),
+    );
+    qmp.call("state-save", state.clone());
+    qmp.call("state-restore", state);
+    let drives = qmp.call("query-block", json!({}));
+    assert_eq!([&drives[0]["inserted"]["ro"], &drives[1]["inserted"]["ro"]], [false, true]);
+}
+
+#[test]
+fn an_image_whose_name_cannot_be_saved_is_refused_at_the_save() {
+    use std::os::unix::ffi::OsStrExt;
+
+    let scratch = Scratch::new();
+    let image = scratch.root().join(std::ffi::OsStr::from_bytes(b"caf\xe9.iso"));
+    fs::write(&image, pattern(0..9)).unwrap();
+    let backend = Backend::serve([&image]);
+    assert_mentions(&failure(backend.ctl("save").arg(scratch.path("state")), 1), &["not UTF-8"]);
+}

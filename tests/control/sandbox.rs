@@ -96,3 +96,16 @@ fn it_runs_without_root() {
     stdout_of(backend.ctl("insert").arg(backend.folder.path("a.iso")));
     assert!(threads(&backend.process).iter().all(|thread| thread.1));
 }
+
+#[test]
+fn paths_with_a_step_up_or_a_last_slash_are_ordinary() {
+    let bench = Bench::new("");
+    crate::support::album::album(&bench.discs);
+    crate::support::album::silent_wav(&bench.discs, "1.wav", 300);
+    bench.discs.sh("mkdir below songs; mv 1.wav songs; mv *.cue a.cue");
+    for path in ["../a.cue", "../songs/"] {
+        stdout_of(bench.ctl("insert").arg(path).current_dir(bench.discs.path("below")));
+    }
+    let name = bench.backend.status()["medium"]["filename"].take();
+    assert!(!name.as_str().unwrap().contains("below"), "{name}");
+}

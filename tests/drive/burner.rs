@@ -11,9 +11,7 @@ use crate::fixtures::{Scratch, pattern};
 use crate::host::*;
 
 pub const WRONG_ADDRESS: Code = (5, 0x21, 2);
-pub const SEQUENCE_ERROR: Code = (5, 0x2c, 0);
 pub const CANNOT_WRITE: Code = (5, 0x30, 5);
-pub const INVALID_PARAMETER: Code = (5, 0x26, 0);
 pub const WRITE_ERROR: Code = (3, 0x0c, 0);
 
 // Bytes 2 to 4 of the write parameters page.

@@ -171,7 +171,7 @@ fn each_close_function_does_what_table_9_says() {
         disc.good(&close(1, 1));
         disc.good(&close(function, 0));
         assert_eq!(disc.state(), [0b1110, 1, 1, 1, 1]);
-        disc.expect("4a 01 00 00 02 00 00 00 08 00", "00 06 01 56 02 00 00 01");
+        disc.expect("4a 01 00 00 02 00 00 00 08 00", "00 06 01 7e 02 00 00 01");
         disc.rejects_write(16 + SESSION_GAP, 16, WRONG_ADDRESS);
         disc.rejects(&reserve(16), &[], SEQUENCE_ERROR);
     }

@@ -7,9 +7,6 @@ use vhost_cdrom::drive::{DriveConfig, ModelName};
 use crate::cdb::*;
 use crate::host::*;
 
-const INVALID_PARAMETER: Code = (5, 0x26, 0);
-const LIST_LENGTH_ERROR: Code = (5, 0x1a, 0);
-
 pub fn select_10(host: &mut Host, pages: &str) -> Result<(), Code> {
     let list = hex(&format!("00*8 {pages}"));
     select(host, &[0x55, 0x10, 0, 0, 0, 0, 0, 0, list.len() as u8, 0], &list)
@@ -25,11 +22,10 @@ fn select(host: &mut Host, cdb: &[u8], list: &[u8]) -> Result<(), Code> {
 #[test]
 fn both_sizes_return_the_page_with_no_block_descriptor() {
     let mut host = Host::empty();
-    host.expect("1a 00 01 00 ff 00", "0f 00 00 00  01 0a 00 05 00*8");
-    host.expect("5a 00 01 00 00 00 00 00 ff 00", "00 12 00*6  01 0a 00 05 00*8");
+    host.expect("1a 00 01 00 ff 00", "0f 00 00 00  81 0a 00 05 00*8");
+    host.expect("5a 00 01 00 00 00 00 00 ff 00", "00 12 00*6  81 0a 00 05 00*8");
     host.refuses("1a 00 30 00 ff 00", INVALID_FIELD);
     host.refuses("1a 00 01 01 ff 00", INVALID_FIELD);
-    host.refuses("1a 00 c1 00 ff 00", (5, 0x39, 0));
 }
 
 #[test]
@@ -58,8 +54,9 @@ fn page_2a_shows_what_a_recorder_writes_and_at_what_speeds() {
 fn all_pages_come_in_order_and_can_be_sent_back() {
     let mut host = Host::with(cd());
     let mut list = host.good(&hex("1a 00 3f 00 ff 00"));
-    assert_eq!(list.len(), 166);
-    assert_eq!([4, 16, 68, 84, 96, 106].map(|at| list[at]), [0x01, 0x05, 0x0e, 0x1a, 0x1d, 0x2a]);
+    assert_eq!(list.len(), 218);
+    let codes: Vec<u8> = crate::features::pages(&list[4..]).iter().map(|page| page[0]).collect();
+    assert_eq!(codes, hex("81 05 87 88 0a 8d 8e 9a 9c 1d 2a"));
     list[0] = 0;
     assert_eq!(select(&mut host, &[0x15, 0x10, 0, 0, list.len() as u8, 0], &list), Ok(()));
 }
@@ -68,16 +65,16 @@ fn all_pages_come_in_order_and_can_be_sent_back() {
 fn a_change_shows_in_the_current_values_only_until_a_reset() {
     let mut host = Host::with(cd());
     assert_eq!(select_10(&mut host, "01 0a 26 20 00*8"), Ok(()));
-    host.expect("1a 00 01 00 ff 00", "0f 00*3  01 0a 26 20 00*8");
-    host.expect("1a 00 41 00 ff 00", "0f 00*3  01 0a 37 ff 00*8");
-    host.expect("1a 00 81 00 ff 00", "0f 00*3  01 0a 00 05 00*8");
+    host.expect("1a 00 01 00 ff 00", "0f 00*3  81 0a 26 20 00*8");
+    host.expect("1a 00 41 00 ff 00", "0f 00*3  81 0a 37 ff 00*8");
+    host.expect("1a 00 81 00 ff 00", "0f 00*3  81 0a 00 05 00*8");
 
     host.drive.reset(Reset::Nexus, host.now);
     assert_eq!(host.error(TEST_UNIT_READY), (6, 0x29, 7));
-    host.expect("1a 00 01 00 ff 00", "0f 00*3  01 0a 26 20 00*8");
+    host.expect("1a 00 01 00 ff 00", "0f 00*3  81 0a 26 20 00*8");
     host.drive.reset(Reset::LogicalUnit, host.now);
     assert_eq!(host.error(TEST_UNIT_READY), (6, 0x29, 3));
-    host.expect("1a 00 01 00 ff 00", "0f 00*3  01 0a 00 05 00*8");
+    host.expect("1a 00 01 00 ff 00", "0f 00*3  81 0a 00 05 00*8");
 }
 
 #[test]
@@ -105,11 +102,10 @@ fn a_list_with_a_fault_changes_nothing() {
         assert_eq!(select_10(&mut host, &format!("{change} {tail}")), Err(code), "{tail}");
     }
     let list = hex(&format!("00*4 {change}"));
-    assert_eq!(select(&mut host, &hex("15 11 00 00 10 00"), &list), Err(INVALID_FIELD));
     assert_eq!(select(&mut host, &hex("15 00 00 00 10 00"), &list), Err(INVALID_FIELD));
     assert_eq!(select(&mut host, &hex("15 10 00 00 02 00"), &list[..2]), Err(LIST_LENGTH_ERROR));
     assert!(host.run(&hex("15 10 00 00 10 00"), &list[..15]).0.overrun);
-    host.expect("1a 00 01 00 ff 00", "0f 00*3  01 0a 00 05 00*8");
+    host.expect("1a 00 01 00 ff 00", "0f 00*3  81 0a 00 05 00*8");
 }
 
 #[test]

@@ -1,6 +1,5 @@
 //! The built-in models.
 
-use vhost_cdrom::disc::Disc;
 use vhost_cdrom::drive::{ChangerConfig, Drive, DriveConfig, ModelName, Operation, SlotNumber};
 
 use crate::album::{album, mixed_mode};
@@ -8,23 +7,20 @@ use crate::cdb::*;
 use crate::fixtures::Scratch;
 use crate::host::*;
 
-const MODELS: [ModelName; 4] =
-    [ModelName::Default, ModelName::CdRom, ModelName::DvdRom, ModelName::Draft1997];
-
-fn host(model: ModelName, disc: Option<Disc>) -> Host {
-    Host::settled(DriveConfig::of(model), disc)
-}
-
 fn draft(path: &std::path::Path) -> Host {
-    host(ModelName::Draft1997, Some(vhost_cdrom::image::open(path).unwrap().disc))
+    Host::model(ModelName::Draft1997, Some(vhost_cdrom::image::open(path).unwrap().disc))
 }
 
 #[test]
 fn each_model_accepts_just_what_it_advertises() {
-    let basic = hex("00 03 08 0b 12 15 1a 1b 1e 25 28 2b 2f 35 43 4a 51 52 55 5a a0 a8 af bb bd");
-    let (cd_read, audio, dvd_read) = (hex("42 44 b9 be"), hex("45 47 4b 4e a5 ba bc"), hex("ad"));
-    for model in MODELS {
-        let mut empty = host(model, None);
+    let basic =
+        hex("00 01 03 08 0b 12 15 16 17 1a 1b 1c 1d 1e 25 28 2b 2f 34 35 3b 3c 40 43 4a 4c 4d
+        51 52 55 56 57 5a a0 a8 af b8 bb bd");
+    let (cd_read, audio, dvd_read) =
+        (hex("3e 42 44 b9 be"), hex("45 47 4b 4e a5 ba bc"), hex("ad"));
+    // The ATAPI model has a list of its own.
+    for model in MODELS.into_iter().filter(|&model| model != ModelName::Atapi) {
+        let mut empty = Host::model(model, None);
         let page = empty.good(&hex("1a 08 2a 00 ff 00"))[4..].to_vec();
         let (reads_dvd, plays, reads_cd) = (page[2] & 8 != 0, page[4] & 1 != 0, page[5] & 1 != 0);
         assert_eq!((reads_dvd, plays, reads_cd), (model != ModelName::CdRom, true, true));
@@ -32,9 +28,9 @@ fn each_model_accepts_just_what_it_advertises() {
             [&basic[..], &cd_read, &audio, if reads_dvd { &dvd_read } else { &[] }].concat();
 
         let records = page[3] != 0;
-        assert_eq!(records, model == ModelName::Default);
+        assert_eq!(records, matches!(model, ModelName::Default | ModelName::Av));
         if records {
-            advertised.extend(hex("04 23 2a 2e 53 54 58 59 5b 5c 5d a1 a7 aa ae b6 bf"));
+            advertised.extend(hex("04 23 2a 2e 53 54 58 59 5b 5c 5d a1 aa ae bf"));
         }
 
         if model != ModelName::Draft1997 {
@@ -55,15 +51,16 @@ fn each_model_accepts_just_what_it_advertises() {
                 profiles.chunks(4).map(|entry| entry[1]).collect::<Vec<u8>>(),
                 hex(expected)
             );
-            assert_eq!(
-                ["00 20", "00 2b", "00 2d", "01 07"].map(|code| has(&mut empty, code)),
-                [records; 4]
-            );
-            advertised.extend(hex(if reads_dvd {
-                "46 48 88 8f ac a3 a4"
-            } else {
-                "46 48 88 8f ac"
-            }));
+            assert_eq!(["00 20", "00 2b", "00 2d"].map(|code| has(&mut empty, code)), [records; 3]);
+            for (code, opcodes) in [
+                ("00 01", "46 48 49 88 8f 9e a2 a9 ac"),
+                ("01 06", "a3 a4"),
+                ("01 07", "a7 b6"),
+                ("ff 00", "0c 0d 0e 20 21 22"),
+            ] {
+                advertised.extend(hex(if has(&mut empty, code) { opcodes } else { "" }));
+            }
+            assert_eq!(has(&mut empty, "ff 00"), model == ModelName::Av);
         }
         advertised.sort();
         let is_accepted = |&opcode: &u8| {
@@ -72,11 +69,14 @@ fn each_model_accepts_just_what_it_advertises() {
         };
         assert_eq!((0..=255).filter(is_accepted).collect::<Vec<u8>>(), advertised, "{model:?}");
 
-        let mut player =
-            host(model, Some(vhost_cdrom::image::open(album(&Scratch::new())).unwrap().disc));
+        let mut player = Host::model(
+            model,
+            Some(vhost_cdrom::image::open(album(&Scratch::new())).unwrap().disc),
+        );
         player.good(&play(0, 10));
         assert_eq!((player.position().0, player.raw(0..1).len()), (0x11, 2352));
-        let outcome = host(model, Some(dvd())).attempt(&read_10(0, 1)).0.map(|(code, _)| code);
+        let outcome =
+            Host::model(model, Some(dvd())).attempt(&read_10(0, 1)).0.map(|(code, _)| code);
         assert_eq!(outcome, (!reads_dvd).then_some((2, 0x30, 0)), "{model:?}");
     }
 }
@@ -85,16 +85,16 @@ fn each_model_accepts_just_what_it_advertises() {
 fn the_draft_model_has_the_drafts_layouts() {
     let scratch = Scratch::new();
     let mut mixed = draft(&mixed_mode(&scratch));
-    mixed.expect("1a 00 01 00 ff 00", "13 03 00 08  00*6 08 00  01 06 00 05 00*4");
+    mixed.expect("1a 00 01 00 ff 00", "13 03 00 08  00*6 08 00  81 06 00 05 00*4");
     mixed
         .expect("1a 08 2a 00 ff 00", "19 03 00 00  2a 14 0f 00 71 77 29 03 00 00 01 00 00*8 00 01");
-    mixed.expect("4a 01 00 00 10 00 00 00 08 00", "00 02 80 10");
+    mixed.expect("4a 01 00 00 10 00 00 00 08 00", "00 02 80 3e");
     assert_eq!(mixed.good(&hex("52 01 00 00 00 01 00 00 ff 00")).len(), 28);
     assert_eq!(mixed.good(&hex("43 00*6 00 ff 40")).len(), 28);
     assert_eq!(mixed.good(&read_cd_with(612, 1, 0, 2))[..10], [1, 2, 1, 0, 2, 12, 0, 0, 10, 12]);
     mixed.refuses("ad 00*7 00 ff 00 00", INVALID_OPCODE);
 
-    let mut dvd = host(ModelName::Draft1997, Some(dvd()));
+    let mut dvd = Host::model(ModelName::Draft1997, Some(dvd()));
     dvd.expect(
         "ad 00*7 00 ff 00 00",
         "00 16 00 00  00 12 01 02 00 00  00 03 00 00  00 12 ff ff  00*6",

@@ -52,9 +52,9 @@ fn each_event_ends_one_waiting_notification() {
     host.start(1, WAIT_FOR_MEDIA);
     host.start(2, WAIT_FOR_MEDIA);
     host.good(EJECT);
-    assert_eq!(host.finished(), [(1, Status::Good, hex("00 06 04 56 03 01 00 00"))]);
+    assert_eq!(host.finished(), [(1, Status::Good, hex("00 06 04 7e 03 01 00 00"))]);
     host.good(LOAD);
-    assert_eq!(host.finished(), [(2, Status::Good, hex("00 06 04 56 02 02 00 00"))]);
+    assert_eq!(host.finished(), [(2, Status::Good, hex("00 06 04 7e 02 02 00 00"))]);
 }
 
 #[test]

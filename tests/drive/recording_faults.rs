@@ -9,6 +9,7 @@ use vhost_cdrom::scsi::Status;
 use crate::burner::*;
 use crate::cdb::*;
 use crate::fixtures::pattern;
+use crate::host::SEQUENCE_ERROR;
 
 fn at_single_speed(media: &str) -> Burner {
     let mut config = DriveConfig::default();
@@ -26,7 +27,7 @@ fn an_immediate_operation_reports_its_progress() {
     for (media, cdb, list, seconds, qualifier) in [blank, format] {
         let mut disc = at_single_speed(media);
         assert_eq!(disc.send(&hex(cdb), &hex(list)), None);
-        disc.expect("4a 01 00 00 02 00 00 00 08 00", "00 06 01 56 02 00 00 01");
+        disc.expect("4a 01 00 00 02 00 00 00 08 00", "00 06 01 7e 02 00 00 01");
         for quarter in 0..4 {
             disc.refuses("00*6", (2, 4, qualifier));
             let sense = disc.good(REQUEST_SENSE);
@@ -39,7 +40,7 @@ fn an_immediate_operation_reports_its_progress() {
             disc.pass(Duration::from_secs(seconds) / 4);
         }
         disc.good(TEST_UNIT_READY);
-        disc.expect("4a 01 00 00 02 00 00 00 08 00", "00 06 01 56 02 00 00 01");
+        disc.expect("4a 01 00 00 02 00 00 00 08 00", "00 06 01 7e 02 00 00 01");
     }
 }
 

@@ -12,7 +12,7 @@ use crate::host::*;
 
 const BECOMING_READY: Code = (2, 4, 1);
 
-fn ready(disc: Disc) -> Host {
+pub fn ready(disc: Disc) -> Host {
     let mut config = DriveConfig::default();
     config.timing = Timing::MECHANICAL;
     let mut host = Host::settled(config, Some(disc));
@@ -25,7 +25,7 @@ fn ready(disc: Disc) -> Host {
 
 /// In whole milliseconds, by following the drive's wakes.
 #[track_caller]
-fn time_of(host: &mut Host, cdb: &[u8]) -> u128 {
+pub fn time_of(host: &mut Host, cdb: &[u8]) -> u128 {
     let start = host.now;
     host.start(1, cdb);
     while host.finished().is_empty() {
@@ -35,7 +35,7 @@ fn time_of(host: &mut Host, cdb: &[u8]) -> u128 {
     (host.now.since_power_on() - start.since_power_on()).as_millis()
 }
 
-fn seek(lba: u32) -> Vec<u8> {
+pub fn seek(lba: u32) -> Vec<u8> {
     [&[0x2b, 0][..], &lba.to_be_bytes(), &[0; 4]].concat()
 }
 

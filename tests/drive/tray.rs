@@ -9,16 +9,16 @@ use crate::host::*;
 #[test]
 fn power_on_announces_the_disc_once() {
     let mut host = Host::powered_on(DriveConfig::default(), Some(cd()));
-    host.expect("4a 01 00 00 10 00 00 00 08 00", "00 06 04 56  02 02 00 00");
-    host.expect("4a 01 00 00 10 00 00 00 08 00", "00 06 04 56  00 02 00 00");
+    host.expect("4a 01 00 00 10 00 00 00 08 00", "00 06 04 7e  02 02 00 00");
+    host.expect("4a 01 00 00 10 00 00 00 08 00", "00 06 04 7e  00 02 00 00");
     assert_eq!(Host::powered_on(DriveConfig::default(), None).media_event(), (NO_CHANGE, 0));
 }
 
 #[test]
 fn asking_for_no_class_or_only_the_header_consumes_no_event() {
     let mut host = Host::powered_on(DriveConfig::default(), Some(cd()));
-    host.expect("4a 01 00 00 00 00 00 00 08 00", "00 02 80 56");
-    host.expect("4a 01 00 00 10 00 00 00 04 00", "00 06 04 56");
+    host.expect("4a 01 00 00 00 00 00 00 08 00", "00 02 80 7e");
+    host.expect("4a 01 00 00 10 00 00 00 04 00", "00 06 04 7e");
     assert_eq!(host.media_event(), (NEW_MEDIA, PRESENT));
 }
 

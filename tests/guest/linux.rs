@@ -21,8 +21,8 @@ pub fn md5(path: &Path) -> String {
 pub fn name_drives(guest: &mut Machine, count: usize) {
     guest.sh(&format!(
         "for target in $(seq 0 {}); do
-             until name=$(ls /sys/bus/scsi/devices/*:0:$target:0/block 2>/dev/null) &&
-                 [ -b /dev/$name ]; do sleep 0.1; done
+             until name=$(ls $(dirname $(grep -l VHOST /sys/bus/scsi/devices/*:0:$target:0/vendor) || echo /none)/block) &&
+                 [ -b /dev/$name ]; do sleep 0.1; done 2>/dev/null
              ln -s $name /dev/cd$target
              ln -s $(ls /sys/block/$name/device/scsi_generic) /dev/generic$target
          done",

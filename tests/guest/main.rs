@@ -11,3 +11,4 @@ mod cloud_hypervisor;
 mod driver_tests;
 mod linux;
 mod operating;
+mod standards;

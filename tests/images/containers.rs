@@ -167,3 +167,59 @@ fn no_value_in_a_header_makes_opening_or_reading_panic() {
         }
     });
 }
+
+fn physical_format(path: &std::path::Path, layer: u8) -> Vec<u8> {
+    Host::with_image(path).good(&[0xad, 0, 0, 0, 0, 0, layer, 0, 0, 21, 0, 0])[6..].to_vec()
+}
+
+#[test]
+fn a_dvd_file_gives_its_iso_a_layer_break() {
+    let scratch = Scratch::new();
+    scratch.patterned("My Game.iso", 300);
+    for text in [
+        "LayerBreak=160\r\nMy Game.iso\r\n",
+        "MediaType=DVD\n\n layerbreak = 160 \n\"my game.ISO\"",
+    ] {
+        let file = scratch.file("a.dvd", text);
+        assert_eq!(
+            physical_format(&file, 0),
+            hex("31 10  00 03 00 00  00 fc ff eb  00 03 00 9f 00")
+        );
+        assert!(Host::with_image(&file).good(&read_10(0, 300)) == pattern(0..300));
+    }
+    assert_refused(
+        &scratch.file("b.dvd", "LayerBreak=x\nMy Game.iso"),
+        &["line 1", "no layer break"],
+    );
+    assert_refused(&scratch.file("c.dvd", "LayerBreak=1600\nMy Game.iso"), &["300 sectors"]);
+    assert_refused(&scratch.file("d.dvd", "LayerBreak=160"), &["names no ISO"]);
+}
+
+#[test]
+fn an_mds_of_a_dvd_has_its_layers_and_its_burst_cutting_area() {
+    let scratch = Scratch::new();
+    scratch.patterned("a.mdf", 300);
+    let mut descriptor = alcohol();
+    (descriptor[18], descriptor[98], descriptor[26]) = (0x10, 1, 12);
+    descriptor[36..40].copy_from_slice(&400_u32.to_le_bytes());
+    descriptor[64..68].copy_from_slice(&412_u32.to_le_bytes());
+    descriptor.extend(hex("bc*12  01 fd 00 00  4d*2048"));
+    for (layer_0, layer_1) in [
+        (
+            "31 10  00 03 00 00  00 fc ff eb  00 03 00 9f",
+            "31 10  00 03 00 00  00 fc ff eb  00 03 00 9f",
+        ),
+        ("21 10  00 03 00 00  00 03 00 5f  00*4", "21 10  00 03 00 00  00 03 00 cb  00*4"),
+    ] {
+        let file = scratch
+            .file("a.mds", [&descriptor[..], &hex(&format!("01 02 {layer_0} 00*2032"))].concat());
+        assert_eq!(physical_format(&file, 0), hex(&format!("{layer_0} 80")));
+        assert_eq!(physical_format(&file, 1), hex(&format!("{layer_1} 80")));
+        let host = &mut Host::with_image(&file);
+        host.expect("ad 00*6 01 00 ff 00 00", "00 06 00*6");
+        host.expect("ad 00*6 03 00 ff 00 00", "00 0e 00 00 bc*12");
+        host.expect("ad 00*6 04 00 08 00 00", "08 02 00 00 4d*4");
+    }
+    let cut_short = vhost_cdrom::image::open(scratch.file("a.mds", descriptor)).unwrap();
+    assert!(cut_short.warnings[0].contains("layers is left out"));
+}

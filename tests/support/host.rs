@@ -4,9 +4,11 @@ use std::path::Path;
 use std::time::Duration;
 
 use vhost_cdrom::disc::Disc;
+use vhost_cdrom::disc::dvd::LeadIn;
 use vhost_cdrom::drive::fault::{Effect, FaultId, Rule};
 use vhost_cdrom::drive::{
-    Completion, Drive, DriveConfig, Operation, Outcome, Refusal, Request, Response, TaskId, Time,
+    Completion, Drive, DriveConfig, ModelName, Operation, Outcome, Refusal, Request, Response,
+    TaskId, Time,
 };
 use vhost_cdrom::image;
 use vhost_cdrom::scsi::Status;
@@ -17,6 +19,10 @@ use crate::fixtures::{Scratch, pattern};
 pub type Code = (u8, u8, u8);
 
 pub const INVALID_FIELD: Code = (5, 0x24, 0);
+pub const INVALID_PARAMETER: Code = (5, 0x26, 0);
+pub const LIST_LENGTH_ERROR: Code = (5, 0x1a, 0);
+pub const SEQUENCE_ERROR: Code = (5, 0x2c, 0);
+pub const INCOMPATIBLE: Code = (5, 0x30, 2);
 pub const INVALID_OPCODE: Code = (5, 0x20, 0);
 pub const ILLEGAL_MODE: Code = (5, 0x64, 0);
 pub const END_OF_AREA: Code = (5, 0x63, 0);
@@ -50,6 +56,32 @@ pub fn blank_disc(sectors: u64) -> Disc {
 /// 2 GiB: 100000h sectors.
 pub fn dvd() -> Disc {
     blank_disc(0x10_0000)
+}
+
+pub const MODELS: [ModelName; 6] = [
+    ModelName::Default,
+    ModelName::CdRom,
+    ModelName::DvdRom,
+    ModelName::Draft1997,
+    ModelName::Atapi,
+    ModelName::Av,
+];
+
+/// 300 patterned sectors.
+pub fn small_dvd(describe: impl FnOnce(&mut LeadIn)) -> Disc {
+    let mut lead_in = LeadIn::default();
+    describe(&mut lead_in);
+    cd().with_lead_in(lead_in).unwrap()
+}
+
+/// For region 2, with titles at 100 to 149 and 200 to 249.
+pub fn protected_dvd() -> Disc {
+    small_dvd(|lead_in| {
+        let protection = lead_in.protection.insert(Default::default());
+        protection.disc_key = *b"disc!";
+        protection.titles = vec![(100..=149, *b"first"), (200..=249, *b"other")];
+        protection.barred_regions = !0b10;
+    })
 }
 
 pub struct Host {
@@ -91,12 +123,17 @@ impl Host {
     pub fn settle(self) -> Self {
         let mut host = self;
         assert_eq!(host.error(cdb::TEST_UNIT_READY), (6, 0x29, 0));
-        host.good(cdb::POLL_MEDIA);
+        // An ATAPI drive has no events.
+        host.run(cdb::POLL_MEDIA, &[]);
         host
     }
 
     pub fn with(disc: Disc) -> Self {
         Self::settled(DriveConfig::default(), Some(disc))
+    }
+
+    pub fn model(model: ModelName, disc: Option<Disc>) -> Self {
+        Self::settled(DriveConfig::of(model), disc)
     }
 
     pub fn with_image(path: &Path) -> Self {
@@ -218,6 +255,36 @@ impl Host {
         let list = hex(list);
         let (completion, _) = self.run(&[0x15, 0x10, 0, 0, list.len() as u8, 0], &list);
         assert_eq!(completion.sense, None);
+    }
+
+    /// MODE SELECT (10) of pages, with the sense code if it fails.
+    #[track_caller]
+    pub fn try_select(&mut self, pages: &str) -> Option<Code> {
+        let list = hex(&format!("00*8 {pages}"));
+        self.send(&[0x55, 0x10, 0, 0, 0, 0, 0, 0, list.len() as u8, 0, 0, 0], &list)
+    }
+
+    #[track_caller]
+    pub fn set_pages(&mut self, pages: &str) {
+        assert_eq!(self.try_select(pages), None, "{pages}");
+    }
+
+    /// A mode page, whose code may have the bits for other values than the current ones.
+    #[track_caller]
+    pub fn page(&mut self, code: u8) -> Vec<u8> {
+        self.good(&[0x5a, 8, code, 0, 0, 0, 0, 2, 0, 0, 0, 0])[8..].to_vec()
+    }
+
+    /// The descriptor of the next event in a class.
+    #[track_caller]
+    pub fn event(&mut self, class: u8) -> Vec<u8> {
+        self.good(&[0x4a, 1, 0, 0, 1 << class, 0, 0, 0, 8, 0])[4..].to_vec()
+    }
+
+    /// Sends data, and gives the sense code if that fails.
+    #[track_caller]
+    pub fn out(&mut self, cdb: &str, data: &str) -> Option<Code> {
+        self.send(&hex(cdb), &hex(data))
     }
 
     #[track_caller]

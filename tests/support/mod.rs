@@ -3,6 +3,7 @@
 #![allow(dead_code, reason = "each test program uses a part")]
 
 pub mod album;
+pub mod av;
 pub mod backend;
 pub mod cdb;
 pub mod fixtures;

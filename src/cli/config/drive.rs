@@ -1,13 +1,11 @@
 //! A `[[drive]]` table of the config file.
 
-use std::path::Path;
-
 use anyhow::Result;
 use serde::Deserialize;
 use toml::Spanned;
 
 use super::ConfigFile;
-use crate::bus::{Models, check_id};
+use crate::bus::{Models, StreamPaths, check_id};
 use crate::cli::plan::{DrivePlan, Source};
 use crate::control::FaultSpec;
 use crate::drive::{ChangerConfig, ChangerKind};
@@ -27,6 +25,8 @@ pub(super) struct Table {
     #[serde(default)]
     boot_once: bool,
     audio_out: Option<Spanned<String>>,
+    av_in: Option<Spanned<String>>,
+    av_out: Option<Spanned<String>>,
     #[serde(default)]
     fault: Vec<Spanned<FaultSpec>>,
     slots: Option<Spanned<usize>>,
@@ -67,8 +67,16 @@ impl Table {
             let rule = file.locate(spec, spec.get_ref().to_rule())?;
             plan.faults.push((file.origin(spec.span().start), rule));
         }
-        if let Some(name) = &self.audio_out {
-            plan.audio_out = source(file, name)?.map(|source| source.path);
+        let path = |name: &Option<Spanned<String>>| {
+            name.as_ref().map_or(Ok(None), |name| file.path_of(name))
+        };
+        plan.audio_out = path(&self.audio_out)?;
+        plan.av = StreamPaths { input: path(&self.av_in)?, output: path(&self.av_out)? };
+        if let Some(name) =
+            self.av_in.as_ref().or(self.av_out.as_ref()).filter(|_| !plan.config.has_av_streams())
+        {
+            return file
+                .locate(name, Err("this key is for a drive with AV streams; set model = \"av\""));
         }
         (plan.changer, plan.slots) = self.contents(file)?;
         Ok(plan)
@@ -132,11 +140,7 @@ fn is_set(flag: &Option<Spanned<bool>>) -> bool {
 
 /// An empty name leaves the slot empty.
 fn source(file: &ConfigFile<'_>, name: &Spanned<String>) -> Result<Option<Source>> {
-    let (at, name) = (name.span().start, name.get_ref());
-    if file.text.guess.is_some() && !name.is_ascii() {
-        return Err(file
-            .error(at, "this path's letters are in an unknown encoding; save the file as UTF-8"));
-    }
-    let path = file.path.parent().unwrap_or(Path::new("")).join(name);
-    Ok((!name.is_empty()).then(|| Source { path, origin: Some(file.origin(at)) }))
+    Ok(file
+        .path_of(name)?
+        .map(|path| Source { path, origin: Some(file.origin(name.span().start)) }))
 }

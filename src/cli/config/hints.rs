@@ -10,7 +10,10 @@ pub(super) fn explain(message: &str, line: &str) -> String {
     let message = &message.trim_end().replace("expected usize", "expected a whole number");
     let hint = if let Some(explained) = unknown_name(message) {
         return explained;
-    } else if matches!(line.trim(), "[drive]" | "[model]" | "[drive.fault]") {
+    } else if matches!(
+        line.trim(),
+        "[drive]" | "[model]" | "[disc]" | "[drive.fault]" | "[disc.title]"
+    ) {
         &format!("write [{}], with two brackets", line.trim())
     } else if line.contains(['\u{201c}', '\u{201d}', '\u{2018}', '\u{2019}']) {
         "use straight quotation marks"

@@ -1,12 +1,13 @@
 //! The config file: reads it, and says on which line it is wrong.
 
+mod disc;
 mod drive;
 mod hints;
 mod model;
 
 use std::fs::File;
 use std::io::Read;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Result, anyhow, ensure};
 use serde::Deserialize;
@@ -14,12 +15,14 @@ use toml::Spanned;
 
 use super::plan::DrivePlan;
 use crate::bus::{MAX_DRIVES, Models};
+use crate::disc::dvd::LeadIn;
 use crate::drive::DriveConfig;
 use crate::image::Text;
 
 /// 255 full changers with long paths fit.
 const MAX_LEN: u64 = 4 << 20;
 const VERSION: u32 = 1;
+const MAX_DISCS: usize = 1024;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -29,6 +32,15 @@ struct Config {
     drive: Vec<Spanned<drive::Table>>,
     #[serde(default)]
     model: Vec<model::Table>,
+    #[serde(default)]
+    disc: Vec<Spanned<disc::Table>>,
+}
+
+#[derive(Default)]
+pub(super) struct Contents {
+    pub(super) drives: Vec<DrivePlan>,
+    /// By the path of their image.
+    pub(super) lead_ins: Vec<(PathBuf, LeadIn)>,
 }
 
 /// Only the version, which decides whether the rest can be understood.
@@ -43,7 +55,7 @@ struct ConfigFile<'a> {
 }
 
 /// Adds its models to `models`.
-pub(super) fn read(path: &Path, models: &mut Models) -> Result<Vec<DrivePlan>> {
+pub(super) fn read(path: &Path, models: &mut Models) -> Result<Contents> {
     let mut bytes = Vec::new();
     File::open(path).and_then(|file| file.take(MAX_LEN + 1).read_to_end(&mut bytes)).map_err(
         |error| anyhow!("cannot read the config file {path:?}: {error}; check the path"),
@@ -53,30 +65,60 @@ pub(super) fn read(path: &Path, models: &mut Models) -> Result<Vec<DrivePlan>> {
         "{path:?} is too large for a config file, which has at most {} MiB; check the path",
         MAX_LEN >> 20
     );
-    ConfigFile { path, text: Text::decode(&bytes) }.plans(models)
+    ConfigFile { path, text: Text::decode(&bytes) }.contents(models)
 }
 
 /// Reads any bytes as a config file, and opens no image.
 #[cfg(feature = "fuzzing")]
 pub fn fuzz(input: &[u8]) {
     let mut models = Models::built_in("default", Default::default());
-    _ = ConfigFile { path: Path::new("fuzz.toml"), text: Text::decode(input) }.plans(&mut models);
+    _ = ConfigFile { path: Path::new("fuzz.toml"), text: Text::decode(input) }
+        .contents(&mut models);
 }
 
 impl ConfigFile<'_> {
-    fn plans(&self, models: &mut Models) -> Result<Vec<DrivePlan>> {
+    fn contents(&self, models: &mut Models) -> Result<Contents> {
         let config: Config = self.parse().or_else(|error| {
             self.check_version(self.parse::<Versioned>()?.version)?;
             Err(error)
         })?;
         self.check_version(config.version)?;
 
-        if config.drive.is_empty() && config.model.is_empty() {
+        if config.drive.is_empty() && config.model.is_empty() && config.disc.is_empty() {
             return Err(self.error(0, "the file describes no drive; add a [[drive]] table"));
         }
         config.model.into_iter().try_for_each(|table| table.add_to(models, self))?;
+        Ok(Contents {
+            drives: self.drives(config.drive, models)?,
+            lead_ins: self.lead_ins(&config.disc)?,
+        })
+    }
+
+    fn lead_ins(&self, tables: &[Spanned<disc::Table>]) -> Result<Vec<(PathBuf, LeadIn)>> {
+        let mut all: Vec<(PathBuf, LeadIn)> = Vec::new();
+        for table in tables {
+            if all.len() == MAX_DISCS {
+                return self
+                    .locate(table, Err(format!("a file describes at most {MAX_DISCS} discs")));
+            }
+            let (path, lead_in) = table.get_ref().read(self)?;
+            let path = path.canonicalize()?;
+            if all.iter().any(|(earlier, _)| *earlier == path) {
+                return self
+                    .locate(table, Err("this image has a [[disc]] table already; keep one"));
+            }
+            all.push((path, lead_in));
+        }
+        Ok(all)
+    }
+
+    fn drives(
+        &self,
+        tables: Vec<Spanned<drive::Table>>,
+        models: &Models,
+    ) -> Result<Vec<DrivePlan>> {
         let mut plans = Vec::new();
-        for table in config.drive {
+        for table in tables {
             let start = table.span().start;
             if plans.len() == MAX_DRIVES {
                 return Err(
@@ -123,6 +165,16 @@ impl ConfigFile<'_> {
         given.try_for_each(|(key, value)| {
             self.locate(value, config.set_identity(key, value.get_ref()))
         })
+    }
+
+    /// A path is relative to the config file. An empty one is none.
+    fn path_of(&self, name: &Spanned<String>) -> Result<Option<PathBuf>> {
+        if self.text.guess.is_some() && !name.get_ref().is_ascii() {
+            let message = "this path's letters are in an unknown encoding; save the file as UTF-8";
+            return self.locate(name, Err(message));
+        }
+        let folder = self.path.parent().unwrap_or(Path::new(""));
+        Ok(Some(name.get_ref()).filter(|name| !name.is_empty()).map(|name| folder.join(name)))
     }
 
     /// Gives an error the line of the value that it is about.

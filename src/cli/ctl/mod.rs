@@ -63,8 +63,17 @@ enum Verb {
         #[command(flatten)]
         patience: Patience,
     },
-    /// Reset the drive, as if its power had been off
-    Reset,
+    /// Reset the drive
+    Reset {
+        /// power-on, logical-unit, nexus or device
+        #[arg(default_value = "power-on")]
+        kind: String,
+    },
+    /// Press a button on the drive's front
+    Press {
+        /// play, pause, stop, rewind or fast-forward
+        button: String,
+    },
     #[command(flatten)]
     Bench(bench::Verb),
     #[command(flatten)]
@@ -138,7 +147,8 @@ impl Arguments {
             Verb::Select { slot, patience } => {
                 ("select-slot", json!({ "slot": slot }), Some(patience))
             }
-            Verb::Reset => ("reset-drive", json!({}), None),
+            Verb::Reset { kind } => ("reset-drive", json!({ "kind": kind }), None),
+            Verb::Press { button } => ("press-button", json!({ "button": button }), None),
         };
         if let Some(patience) = patience {
             arguments["force"] = patience.force.into();

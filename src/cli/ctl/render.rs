@@ -24,6 +24,10 @@ fn drive(drive: &Value) -> String {
     if ["playing", "scanning", "paused"].iter().any(|&state| audio["state"] == state) {
         facts.push(&playing);
     }
+    let streaming = format!("AV stream {}", text(&drive["stream"]));
+    if drive["stream"].as_str().is_some_and(|state| state != "idle") {
+        facts.push(&streaming);
+    }
     let heading = format!("{}: {}", text(&drive["id"]), facts.join(", "));
     if drive["mechanism"] == "tray" {
         return format!("{heading}\n  {}", medium(&drive["medium"]));

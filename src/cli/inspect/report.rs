@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use crate::cli::images;
 use crate::disc::cd_text::Block;
 use crate::disc::recording::{Burn, Settings};
-use crate::disc::{Disc, Lba, Msf, Session, Track, TrackMode, dvd};
+use crate::disc::{Disc, Lba, Msf, Session, Track, TrackMode};
 use crate::drive::Profile;
 use crate::image::{self, BootEntry, Image, Volume};
 
@@ -26,7 +26,8 @@ pub(super) fn describe(image: Image) -> Result<Value> {
         "size": disc.size(),
         "sectors": disc.sectors(),
         "profile": Profile::of(disc.kind()).name(),
-        "layers": dvd::Layers::holding(disc.sectors().max(1)).count(),
+        "layers": disc.layers().count(),
+        "layer_break": disc.layers().layer_break().map(|lba| lba.0),
         "file_systems": volume.file_systems(),
         "volume_name": volume.name,
         "boot_entries": boot_entries.iter().flatten().map(boot_entry).collect::<Value>(),

@@ -31,25 +31,24 @@ const ALWAYS: &[c_long] = &[
     SYS_fadvise64, SYS_fallocate, SYS_fcntl, SYS_fdatasync, SYS_flock, SYS_fstat, SYS_fstatfs,
     SYS_fsync, SYS_ftruncate, SYS_getdents64, SYS_lseek, SYS_ppoll, SYS_pread64, SYS_preadv2,
     SYS_pwrite64, SYS_read, SYS_recvfrom, SYS_recvmsg, SYS_sendmsg, SYS_sendto, SYS_shutdown,
-    SYS_write, SYS_writev,
+    SYS_write, SYS_writev, SYS_fchmod,
     // Paths, which Landlock restricts
-    SYS_getcwd, SYS_linkat, SYS_newfstatat, SYS_openat, SYS_readlinkat, SYS_renameat2, SYS_statx,
-    SYS_unlinkat,
+    SYS_faccessat, SYS_faccessat2, SYS_getcwd, SYS_linkat, SYS_newfstatat, SYS_openat,
+    SYS_readlinkat, SYS_renameat2, SYS_statx, SYS_unlinkat,
 ];
 
 #[cfg(target_arch = "x86_64")]
 #[rustfmt::skip]
 const OLDER_FORMS: &[c_long] = &[
     SYS_epoll_wait, SYS_lstat, SYS_open, SYS_poll, SYS_readlink, SYS_rename, SYS_renameat, SYS_rmdir,
-    SYS_stat, SYS_unlink,
+    SYS_stat, SYS_unlink, SYS_access,
 ];
 #[cfg(target_arch = "aarch64")]
 const OLDER_FORMS: &[c_long] = &[SYS_renameat];
 #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
 const OLDER_FORMS: &[c_long] = &[];
 
-const STARTING: &[c_long] =
-    &[SYS_bind, SYS_connect, SYS_fchmod, SYS_listen, SYS_seccomp, SYS_socketpair];
+const STARTING: &[c_long] = &[SYS_bind, SYS_connect, SYS_listen, SYS_seccomp, SYS_socketpair];
 
 /// A call, and a test of one of its arguments.
 type Conditional = (c_long, u8, SeccompCmpOp, u64);

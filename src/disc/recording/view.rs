@@ -125,7 +125,7 @@ impl<'a> Viewer<'a> {
             self.skip_to(intro + CONTROL_ZONE.start, None, &mut extents);
             if is_closed {
                 let format = PhysicalFormat::of_session(self.ledger, start..zones[begun].end());
-                let source = Arc::new(Repeated(format.to_bytes()));
+                let source = Arc::new(Repeated(format.to_bytes(0)));
                 let sectors = control_zone_end.sectors_after(self.end);
                 self.add(Stored::new(source, 0, SectorFormat::UserData).run(sectors), &mut extents);
             }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::layouts::{BLOCKS, BYTE_CHECK, DO_OPC, END_MSF, LBA, MSF, START_MSF};
+use super::layouts::{BLOCKS, BYTE_CHECK, CORRECT, DO_OPC, END_MSF, LBA, MSF, START_MSF};
 use super::read::BLOCKS_FOR_LENGTH_0;
 use super::read_cd::msf_field;
 use super::table::{self, Command, Data};
@@ -103,7 +103,7 @@ impl Description {
     pub(crate) fn reads_sectors(&self) -> bool {
         self.command.stops_play
             && !self.takes_data()
-            && self.field(BLOCKS).or(self.field(END_MSF)).is_some()
+            && self.field(BLOCKS).or(self.field(END_MSF)).or(self.field(CORRECT.0)).is_some()
     }
 
     pub(crate) fn writes_sectors(&self) -> bool {

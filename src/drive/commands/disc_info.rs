@@ -20,11 +20,29 @@ const SESSION_COMPLETE: u8 = 0b11;
 const OTHER_STATE: u8 = 0b11;
 
 pub(super) fn read_capacity(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
-    drive.media_events.host_uses_disc();
     call.cdb.require_zero(RELATIVE_ADDRESS)?;
     call.cdb.require_zero(PARTIAL_MEDIUM)?;
-    let sectors = disc.with_ledger(Ledger::readable_sectors).unwrap_or(disc.sectors());
-    Ok(Action::Reply(Reply::new().u32(sectors.saturating_sub(1)).u32(BLOCK_LEN as u32)))
+    Ok(Action::Reply(Reply::new().u32(last_address(drive, disc)).u32(BLOCK_LEN as u32)))
+}
+
+/// SBC-2 5.11.
+pub(super) fn read_capacity_16(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
+    const SERVICE_ACTION: Field = Field::bits(1, 4, 0);
+    const READ_CAPACITY: u8 = 0x10;
+    const PARTIAL_MEDIUM: Field = Field::bit(14, 0);
+    const REPLY_LEN: usize = 32;
+
+    if call.cdb.u8(SERVICE_ACTION) != READ_CAPACITY {
+        return Err(SERVICE_ACTION.invalid());
+    }
+    call.cdb.require_zero(PARTIAL_MEDIUM)?;
+    let reply = Reply::new().u64(last_address(drive, disc).into()).u32(BLOCK_LEN as u32);
+    Ok(Action::Reply(reply.zeros_up_to(REPLY_LEN)))
+}
+
+fn last_address(drive: &mut Drive, disc: &Disc) -> u32 {
+    drive.media_events.host_uses_disc();
+    disc.with_ledger(Ledger::readable_sectors).unwrap_or(disc.sectors()).saturating_sub(1)
 }
 
 pub(super) fn read_disc_information(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {

@@ -20,15 +20,14 @@ pub(super) fn medium_type(disc: &Disc) -> u8 {
     u8::from(has(false)) | u8::from(has(true)) << 1
 }
 
-/// Table 114: a descriptor for each layer that is left, from the same fields as the final one.
-pub(super) fn layer_descriptors(physical_format: Reply, layers: u8) -> Reply {
+/// Table 114, from the same fields as the final one.
+pub(super) fn layer_descriptor(mut physical_format: Vec<u8>) -> Reply {
     const LAYER_TYPE_BYTE: usize = 2;
     const LAYER_TYPE: u8 = 0x0f;
     const BODY_LEN: usize = 18;
 
-    let mut body = physical_format.cut_to(BODY_LEN).into_bytes();
-    body[LAYER_TYPE_BYTE] &= !LAYER_TYPE;
-    (0..layers).map(|_| Reply::new().sized_u16(Reply::new().bytes(&body))).collect()
+    physical_format[LAYER_TYPE_BYTE] &= !LAYER_TYPE;
+    Reply::new().sized_u16(Reply::new().bytes(&physical_format[..BODY_LEN]))
 }
 
 /// 4.1.4: where a read from `start` meets a gap.

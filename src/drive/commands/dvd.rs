@@ -1,5 +1,6 @@
 //! READ and SEND DVD STRUCTURE (MMC-2 6.1.17, and DVD+R 4.15 and 4.21), in the final MMC's layouts.
 
+use super::keys::GRANT;
 use super::{Action, Call, Handled, control_blocks, draft};
 use crate::disc::dvd::{DATA_START, MAKER, PhysicalFormat};
 use crate::disc::recording::Ledger;
@@ -15,6 +16,8 @@ const LIST_LENGTH: Field = Field::bytes(8, 9);
 
 const PHYSICAL: u8 = 0x00;
 const COPYRIGHT: u8 = 0x01;
+const DISC_KEY: u8 = 0x02;
+const BCA: u8 = 0x03;
 const MANUFACTURING: u8 = 0x04;
 const COPYRIGHT_MANAGEMENT: u8 = 0x05;
 const PRE_RECORDED: u8 = 0x0e;
@@ -24,17 +27,23 @@ const CONTROL_BLOCKS: u8 = 0x30;
 const WRITE_PROTECTION: u8 = 0xc0;
 const STRUCTURE_LIST: u8 = 0xff;
 
+/// A sector is copyrighted, has a title key, and may not be copied.
+pub(super) const COPY_PROHIBITED: u8 = 0xf0;
+
 const HEADER_LEN: usize = 4;
 const SMALL_LEN: usize = 4;
 const PRE_RECORDED_LEN: usize = 64;
 
 /// The formats that a disc has, each with the length of its data.
-fn structures(drive: &Drive, medium: MediumKind) -> Vec<(u8, usize)> {
+fn structures(drive: &Drive, disc: &Disc) -> Vec<(u8, usize)> {
+    let (medium, bca_len) = (disc.kind(), disc.lead_in().bca.len());
     let is_final_mmc = !drive.config.model.follows_draft;
     let is_plus = matches!(medium, MediumKind::DvdPlusR | MediumKind::DvdPlusRw);
     let all = [
         (PHYSICAL, BLOCK_LEN, true),
         (COPYRIGHT, SMALL_LEN, true),
+        (DISC_KEY, BLOCK_LEN, disc.protection().is_some()),
+        (BCA, bca_len, bca_len > 0),
         (MANUFACTURING, BLOCK_LEN, true),
         (COPYRIGHT_MANAGEMENT, SMALL_LEN, is_final_mmc),
         (PRE_RECORDED, PRE_RECORDED_LEN, medium == MediumKind::DvdR),
@@ -54,36 +63,47 @@ fn is_sendable(medium: MediumKind, format: u8) -> bool {
 }
 
 pub(super) fn read_structure(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
-    const NO_PROTECTION: u8 = 0;
-    const NO_REGION_BARRED: u8 = 0;
-
     call.cdb.require_zero(MEDIA_TYPE)?;
-    let (format, physical) = (call.cdb.u8(FORMAT), PhysicalFormat::of(disc));
-    let (layer, layers) = (call.cdb.u8(LAYER), physical.layers.count());
-    if layer >= layers && format != CONTROL_BLOCKS {
+    let (format, layer) = (call.cdb.u8(FORMAT), call.cdb.u8(LAYER));
+    if format == DISC_KEY {
+        return disc_key(drive, disc, call).map(with_header);
+    }
+    let physical = PhysicalFormat::of(disc);
+    if layer >= physical.layers.count() && !matches!(format, BCA | CONTROL_BLOCKS) {
         return Err(LAYER.invalid());
     }
-    let structures = structures(drive, disc.kind());
+    let structures = structures(drive, disc);
     let (_, len) = *structures.iter().find(|(own, _)| *own == format).ok_or(FORMAT.invalid())?;
-    let follows_draft = drive.config.model.follows_draft;
     let data = match format {
-        // Both layers of an opposite track path disc give the same answer.
-        PHYSICAL if follows_draft => {
-            draft::layer_descriptors(Reply::new().bytes(&physical.to_bytes()), layers - layer)
+        PHYSICAL if drive.config.model.follows_draft => {
+            let layers = layer..physical.layers.count();
+            layers.map(|layer| draft::layer_descriptor(physical.to_bytes(layer))).collect()
         }
-        PHYSICAL => Reply::new().bytes(&physical.to_bytes()),
-        FIRST_PHYSICAL | ADIP => Reply::new().bytes(&physical.as_made().to_bytes()[..len]),
-        COPYRIGHT if follows_draft => Reply::new().u8(NO_PROTECTION).u8(!NO_REGION_BARRED).zeros(2),
-        COPYRIGHT => Reply::new().u8(NO_PROTECTION).u8(NO_REGION_BARRED).zeros(2),
+        PHYSICAL => Reply::new().bytes(&physical.to_bytes(layer)),
+        FIRST_PHYSICAL | ADIP => Reply::new().bytes(&physical.as_made().to_bytes(layer)[..len]),
+        COPYRIGHT => copyright(drive, disc),
+        BCA => Reply::new().bytes(&disc.lead_in().bca),
         COPYRIGHT_MANAGEMENT => copyright_management(disc, call)?,
         PRE_RECORDED => pre_recorded(disc.with_ledger(Ledger::capacity).unwrap_or(0)),
         CONTROL_BLOCKS => control_blocks::read(drive, disc, call)?,
         WRITE_PROTECTION => write_protection(drive, disc),
         STRUCTURE_LIST => structure_list(&structures, disc.kind()),
-        // A disc's maker may leave its manufacturing information empty.
-        _ => Reply::new().zeros(len),
+        _ => Reply::new().bytes(&disc.lead_in().manufacturing).zeros_up_to(len),
     };
     Ok(with_header(data))
+}
+
+fn copyright(drive: &Drive, disc: &Disc) -> Reply {
+    let barred = disc.protection().map_or(0, |protection| protection.barred_regions);
+    // In the draft a set bit allows its region.
+    let regions = if drive.config.model.follows_draft { !barred } else { barred };
+    Reply::new().u8(disc.protection().is_some().into()).u8(regions).zeros_up_to(SMALL_LEN)
+}
+
+fn disc_key(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Result<Reply, Sense> {
+    let mut block = disc.protection().ok_or(Sense::KEY_NOT_PRESENT)?.disc_key.to_vec();
+    block.resize(BLOCK_LEN, 0);
+    Ok(Reply::new().bytes(&drive.keys.transfer(call.cdb.u8(GRANT), &block)?))
 }
 
 fn copyright_management(disc: &Disc, call: &Call<'_>) -> Result<Reply, Sense> {
@@ -91,7 +111,11 @@ fn copyright_management(disc: &Disc, call: &Call<'_>) -> Result<Reply, Sense> {
     if address >= disc.with_ledger(Ledger::capacity).unwrap_or(disc.sectors()).into() {
         return Err(Sense::LBA_OUT_OF_RANGE.at(address));
     }
-    let byte = disc.with_ledger(|ledger| ledger.copy_management_at(Lba(address as i32)));
+    let lba = Lba(address as i32);
+    let title = disc.protection().and_then(|protection| protection.title_in(&(lba..lba + 1)));
+    let byte = disc
+        .with_ledger(|ledger| ledger.copy_management_at(lba))
+        .or(title.map(|_| COPY_PROHIBITED));
     Ok(Reply::new().u8(byte.unwrap_or(0)).zeros_up_to(SMALL_LEN))
 }
 

@@ -1,6 +1,7 @@
-//! INQUIRY and REPORT LUNS (SPC-3 6.4, 6.21 and 7.6).
+//! INQUIRY, REPORT LUNS and CHANGE DEFINITION (SPC-3 6.4, 6.21 and 7.6, and SCSI-2 8.2.1).
 
 use super::{Action, Call, Handled};
+use crate::drive::firmware::Firmware;
 use crate::drive::{Drive, DriveConfig};
 use crate::scsi::{Field, Reply, Sense};
 
@@ -21,7 +22,7 @@ pub(super) fn inquiry(drive: &mut Drive, call: &Call<'_>) -> Handled {
     call.cdb.require_zero(COMMAND_DATA)?;
     if !call.cdb.flag(VITAL_PRODUCT_DATA) {
         call.cdb.require_zero(PAGE_CODE)?;
-        return Ok(Action::Reply(standard_data(CD_DVD_DEVICE, &drive.config)));
+        return Ok(Action::Reply(standard_data(CD_DVD_DEVICE, &drive.config, &drive.firmware)));
     }
     let page = call.cdb.u8(PAGE_CODE);
     let body = match page {
@@ -39,21 +40,48 @@ pub(super) fn inquiry_without_unit(call: &Call<'_>) -> Result<Reply, Sense> {
     if call.cdb.flag(VITAL_PRODUCT_DATA) {
         return Err(Sense::LUN_NOT_SUPPORTED);
     }
-    Ok(standard_data(NO_DEVICE, &DriveConfig::default()))
+    Ok(standard_data(NO_DEVICE, &DriveConfig::default(), &Firmware::default()))
 }
 
-fn standard_data(device_type: u8, config: &DriveConfig) -> Reply {
+fn standard_data(device_type: u8, config: &DriveConfig, firmware: &Firmware) -> Reply {
     const REMOVABLE: u8 = 0x80;
+    const SCSI_2: u8 = 0x02;
     const SPC_3: u8 = 0x05;
     const RESPONSE_FORMAT: u8 = 0x02;
+    const ATAPI_RESPONSE_FORMAT: u8 = 0x21;
     const COMMAND_QUEUING: u8 = 0x02;
 
+    let (version, format, abilities) = match (config.model.is_atapi, firmware.is_scsi_2) {
+        (true, _) => (0, ATAPI_RESPONSE_FORMAT, 0),
+        (false, true) => (SCSI_2, RESPONSE_FORMAT, COMMAND_QUEUING),
+        (false, false) => (SPC_3, RESPONSE_FORMAT, COMMAND_QUEUING),
+    };
+    let revision = firmware.trial_revision.as_ref().unwrap_or(&config.revision);
     let rest = Reply::new()
         .zeros(2)
-        .u8(COMMAND_QUEUING)
+        .u8(abilities)
         .append(vendor_and_product(config))
-        .text(&config.revision, DriveConfig::REVISION_LEN);
-    Reply::new().bytes(&[device_type, REMOVABLE, SPC_3, RESPONSE_FORMAT]).sized_u8(rest)
+        .text(revision, DriveConfig::REVISION_LEN);
+    Reply::new().bytes(&[device_type, REMOVABLE, version, format]).sized_u8(rest)
+}
+
+/// SCSI-2 has the same commands, so the two definitions differ only in what INQUIRY claims.
+pub(super) fn change_definition(drive: &mut Drive, call: &Call<'_>) -> Handled {
+    const SAVE: Field = Field::bit(2, 0);
+    const DEFINITION: Field = Field::bits(3, 6, 0);
+    const LIST_LENGTH: Field = Field::byte(8);
+    const CURRENT: u8 = 0;
+    const SCSI_2: u8 = 3;
+    const SCSI_3: u8 = 4;
+
+    call.cdb.require_zero(SAVE)?;
+    call.cdb.require_zero(LIST_LENGTH)?;
+    match call.cdb.u8(DEFINITION) {
+        CURRENT => {}
+        definition @ (SCSI_2 | SCSI_3) => drive.firmware.is_scsi_2 = definition == SCSI_2,
+        _ => return Err(DEFINITION.invalid()),
+    }
+    Ok(Action::Good)
 }
 
 fn vendor_and_product(config: &DriveConfig) -> Reply {

@@ -1,23 +1,69 @@
-//! REPORT KEY and SEND KEY, in the layouts of the final MMC.
+//! REPORT KEY and SEND KEY (MMC-2 6.1.32), in the layouts of the final MMC.
 
-use super::dvd::with_header;
+use super::dvd::{ADDRESS, COPY_PROHIBITED, with_header};
+use super::read::sectors_on;
 use super::{Action, Call, Handled};
+use crate::disc::Disc;
 use crate::drive::Drive;
-use crate::drive::region::Region;
+use crate::drive::keys::{Grant, Region};
 use crate::scsi::{Field, Reply, Sense};
 
 const KEY_CLASS: Field = Field::byte(7);
+pub(super) const GRANT: Field = Field::bits(10, 7, 6);
 const KEY_FORMAT: Field = Field::bits(10, 5, 0);
 
+const NEW_GRANT: u8 = 0x00;
+const CHALLENGE: u8 = 0x01;
+const KEY_1: u8 = 0x02;
+const KEY_2: u8 = 0x03;
+const TITLE_KEY: u8 = 0x04;
+const SUCCESS_FLAG: u8 = 0x05;
 const SET_REGION: u8 = 0x06;
 const REGION_STATE: u8 = 0x08;
+const INVALIDATE: u8 = 0x3f;
+
+const HEADER_LEN: usize = 4;
+/// Replies and lists are padded to this.
+const WORD_LEN: usize = 4;
 
 pub(super) fn report_key(drive: &mut Drive, call: &Call<'_>) -> Handled {
     call.cdb.require_zero(KEY_CLASS)?;
-    match call.cdb.u8(KEY_FORMAT) {
-        REGION_STATE => Ok(with_header(region_state(drive.region))),
-        _ => Err(KEY_FORMAT.invalid()),
+    let (format, grant) = (call.cdb.u8(KEY_FORMAT), call.cdb.u8(GRANT));
+    let disc = match format {
+        REGION_STATE => return Ok(with_header(region_state(drive.region))),
+        INVALIDATE => return invalidate(drive, grant),
+        NEW_GRANT | CHALLENGE | KEY_1 | TITLE_KEY | SUCCESS_FLAG => ready_dvd(drive)?,
+        _ => return Err(KEY_FORMAT.invalid()),
+    };
+    let data: Vec<u8> = match format {
+        NEW_GRANT => vec![0, 0, 0, drive.keys.grant()? << 6],
+        CHALLENGE => drive.keys.give_challenge(grant)?.into(),
+        KEY_1 => drive.keys.give_drive_key(grant)?.into(),
+        TITLE_KEY => title_key(drive, &disc, call)?,
+        _ => vec![0, 0, 0, drive.keys.is_authenticated.into()],
+    };
+    Ok(with_header(Reply::new().bytes(&data).zeros_up_to(data.len().next_multiple_of(WORD_LEN))))
+}
+
+fn ready_dvd(drive: &Drive) -> Result<Disc, Sense> {
+    Some(drive.ready_disc()?).filter(|disc| !disc.is_cd()).ok_or(Sense::INCOMPATIBLE_FORMAT)
+}
+
+fn invalidate(drive: &mut Drive, grant: Grant) -> Handled {
+    drive.keys.invalidate(grant);
+    Ok(Action::Good)
+}
+
+fn title_key(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Result<Vec<u8>, Sense> {
+    let (grant, sector) = (call.cdb.u8(GRANT), sectors_on(disc, call.cdb.get(ADDRESS).into(), 1)?);
+    let protection = disc.protection().ok_or(Sense::KEY_NOT_PRESENT)?;
+    drive.keys.bus_key(grant)?;
+    let (_, key) = protection.title_in(&sector).ok_or(Sense::KEY_NOT_PRESENT)?;
+    if !drive.region.plays(protection.barred_regions) {
+        drive.keys.fail(grant);
+        return Err(Sense::WRONG_REGION);
     }
+    Ok([vec![COPY_PROHIBITED], drive.keys.transfer(grant, &key)?].concat())
 }
 
 fn region_state(region: Region) -> Reply {
@@ -29,19 +75,26 @@ fn region_state(region: Region) -> Reply {
 }
 
 pub(super) fn send_key(drive: &mut Drive, call: &Call<'_>) -> Handled {
-    const REGION_MASK: Field = Field::byte(4);
-    const LIST_LEN: usize = 8;
-
     call.cdb.require_zero(KEY_CLASS)?;
-    if call.cdb.u8(KEY_FORMAT) != SET_REGION {
-        return Err(KEY_FORMAT.invalid());
+    let grant = call.cdb.u8(GRANT);
+    match call.cdb.u8(KEY_FORMAT) {
+        INVALIDATE => return invalidate(drive, grant),
+        CHALLENGE => {
+            ready_dvd(drive).and_then(|_| drive.keys.take_challenge(grant, &value(call)?))?
+        }
+        KEY_2 => ready_dvd(drive).and_then(|_| drive.keys.take_host_key(grant, value(call)?))?,
+        SET_REGION => match value(call)? {
+            [mask] if mask.count_zeros() == 1 => drive.region.change_to(mask)?,
+            _ => return Err(Sense::invalid_parameter(HEADER_LEN)),
+        },
+        _ => return Err(KEY_FORMAT.invalid()),
     }
-    if call.parameters.len() != LIST_LEN {
-        return Err(Sense::PARAMETER_LIST_LENGTH_ERROR);
-    }
-    let mask = REGION_MASK.of(call.parameters) as u8;
-    if mask.count_zeros() != 1 {
-        return Err(REGION_MASK.invalid_in_list(0));
-    }
-    drive.region.change_to(mask).map(|()| Action::Good)
+    Ok(Action::Good)
+}
+
+/// What a parameter list holds between its header and its padding.
+fn value<const LEN: usize>(call: &Call<'_>) -> Result<[u8; LEN], Sense> {
+    let rest = call.parameters.get(HEADER_LEN..);
+    let rest = rest.filter(|rest| rest.len() == LEN.next_multiple_of(WORD_LEN));
+    rest.and_then(<[u8]>::first_chunk).copied().ok_or(Sense::PARAMETER_LIST_LENGTH_ERROR)
 }

@@ -32,6 +32,7 @@ const FUA: (&str, Field) = bit("fua", 1, 3);
 pub(super) const DO_OPC: (&str, Field) = bit("do_opc", 1, 0);
 const TRACK: (&str, Field) = bytes("track", 4, 5);
 pub(super) const BYTE_CHECK: (&str, Field) = bit("bytchk", 1, 1);
+pub(super) const CORRECT: (&str, Field) = bit("corrct", 1, 1);
 const SECTOR_TYPE: (&str, Field) = bits("sector_type", 1, 4, 2);
 const DAP: (&str, Field) = bit("dap", 1, 1);
 const SELECTION: (&str, Field) = bits("selection", 9, 7, 1);
@@ -48,7 +49,7 @@ const SUBPAGE: (&str, Field) = bytes("subpage", 3, 3);
 pub(super) const REQUEST_SENSE: Layout = &[bit("desc", 1, 0)];
 pub(super) const INQUIRY: Layout = &[bit("cmddt", 1, 1), bit("evpd", 1, 0), bytes("page", 2, 2)];
 pub(super) const REPORT_LUNS: Layout = &[bytes("select", 2, 2)];
-pub(super) const MODE_SELECT: Layout = &[bit("pf", 1, 4), bit("sp", 1, 0)];
+pub(super) const MODE_SELECT: Layout = &[bit("pf", 1, 4), SAVE];
 pub(super) const MODE_SENSE_6: Layout = &[DBD, PAGE_CONTROL, PAGE, SUBPAGE];
 pub(super) const MODE_SENSE_10: Layout = &[bit("llbaa", 1, 4), DBD, PAGE_CONTROL, PAGE, SUBPAGE];
 pub(super) const GET_CONFIGURATION: Layout = &[bits("rt", 1, 1, 0), bytes("feature", 2, 3)];
@@ -144,3 +145,32 @@ pub(super) const FORMAT_UNIT: Layout =
     &[bit("fmtdata", 1, 4), bit("cmplist", 1, 3), bits("code", 1, 2, 0), bytes("interleave", 3, 4)];
 pub(super) const SET_STREAMING: Layout = &[bytes("type", 8, 8)];
 pub(super) const SET_READ_AHEAD: Layout = &[bytes("trigger", 2, 5), bytes("read_ahead", 6, 9)];
+
+pub(super) const PREFETCH: Layout = &[bit("immed", 1, 1), RELATIVE, ADDRESS, bytes(BLOCKS, 7, 8)];
+pub(super) const READ_LONG: Layout = &[CORRECT, RELATIVE, ADDRESS];
+pub(super) const READ_CAPACITY_16: Layout =
+    &[bits("action", 1, 4, 0), bytes("from", 2, 9), bit("pmi", 14, 0)];
+pub(super) const PLAY_RELATIVE_10: Layout =
+    &[bytes("offset", 2, 5), bytes("track", 6, 6), bytes("count", 7, 8)];
+pub(super) const PLAY_RELATIVE_12: Layout =
+    &[bytes("offset", 2, 5), bytes("count", 6, 9), bytes("track", 10, 10)];
+
+const THIRD_PARTY: (&str, Field) = bit("third_party", 1, 4);
+const EXTENT: (&str, Field) = bit("extent", 1, 0);
+const SAVE: (&str, Field) = bit("sp", 1, 0);
+
+pub(super) const RESERVE_6: Layout = &[THIRD_PARTY, bits("id", 1, 3, 1), EXTENT];
+pub(super) const RESERVE_10: Layout =
+    &[THIRD_PARTY, bit("long_id", 1, 1), EXTENT, bytes("id", 3, 3)];
+pub(super) const SEND_DIAGNOSTIC: Layout =
+    &[bits("code", 1, 7, 5), bit("pf", 1, 4), bit("self_test", 1, 2), bits("offline", 1, 1, 0)];
+pub(super) const RECEIVE_DIAGNOSTIC: Layout = &[bit("pcv", 1, 0), bytes("page", 2, 2)];
+pub(super) const BUFFER: Layout =
+    &[bits("mode", 1, 4, 0), bytes("buffer", 2, 2), bytes("offset", 3, 5)];
+pub(super) const CHANGE_DEFINITION: Layout = &[bit("save", 2, 0), bits("definition", 3, 6, 0)];
+pub(super) const LOG_SELECT: Layout = &[bit("pcr", 1, 1), SAVE, PAGE_CONTROL, PAGE, SUBPAGE];
+pub(super) const LOG_SENSE: Layout =
+    &[bit("ppc", 1, 1), SAVE, PAGE_CONTROL, PAGE, SUBPAGE, bytes("parameter", 5, 6)];
+pub(super) const SEND_EVENT: Layout = &[IMMEDIATE];
+pub(super) const AV_EVENT: Layout =
+    &[bytes("seconds", 1, 4), bits("event", 5, 7, 4), bits("sy", 5, 3, 0), bytes("cycle", 7, 8)];

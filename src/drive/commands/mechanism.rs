@@ -26,6 +26,7 @@ pub(super) fn start_stop_unit(drive: &mut Drive, call: &Call<'_>) -> Handled {
     match (call.cdb.flag(LOAD_EJECT), call.cdb.flag(START)) {
         // A stopped disc spins up by itself when it is next read (MMC-2 4.3.8).
         (false, false) => {
+            drive.end_stream();
             drive.pickup.is_stopped = true;
             return Ok(Action::Good);
         }
@@ -54,8 +55,13 @@ fn set_power_condition(drive: &mut Drive, call: &Call<'_>) -> Handled {
 
     let found = CODES.into_iter().find(|&(code, _)| code == call.cdb.u8(POWER_CONDITION));
     let found = found.filter(|_| drive.config.model.offers(Feature::PowerManagement));
+    let (_, condition) = found.ok_or(POWER_CONDITION.invalid())?;
+    if condition != Condition::Active {
+        drive.end_stream();
+    }
+    drive.stop_play();
     drive.restart_power_timers();
-    drive.enter(found.ok_or(POWER_CONDITION.invalid())?.1);
+    drive.enter(condition);
     Ok(Action::Good)
 }
 
@@ -172,13 +178,18 @@ pub(super) fn mechanism_status(drive: &mut Drive, _: &Call<'_>) -> Handled {
         (LOAD_IN_PROGRESS, mechanism.moving() == Some(Motion::Load)),
         (UNLOAD_IN_PROGRESS, mechanism.moving() == Some(Motion::Unload)),
     ]);
+    let is_scanning = drive.player.state() == PlayState::Scanning;
     let slots = mechanism.slot_numbers().filter(|_| mechanism.changer.is_some());
     let slots: Vec<Reply> = slots.map(|number| slot_status(mechanism, number)).collect();
     let reply = Reply::new()
         .u8(changer_state | mechanism.current.0)
         .u8(flags([
-            (PLAYING, drive.player.state() == PlayState::Playing),
-            (SCANNING, drive.player.state() == PlayState::Scanning),
+            (
+                PLAYING,
+                drive.player.state() == PlayState::Playing
+                    || (drive.streamer.is_active() && !is_scanning),
+            ),
+            (SCANNING, is_scanning),
             (DOOR_OPEN, mechanism.is_open()),
         ]))
         .u24(drive.position.0.clamp(0, MAX_ADDRESS) as u32)

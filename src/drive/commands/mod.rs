@@ -1,8 +1,11 @@
 //! Runs a command: the checks that all share, and then its handler from the table.
 
+mod av;
+mod buffer;
 mod configuration;
 mod control_blocks;
 mod description;
+mod diagnostics;
 mod disc_info;
 mod draft;
 mod dvd;
@@ -11,12 +14,14 @@ mod format;
 mod identify;
 mod keys;
 mod layouts;
+mod log;
 mod mechanism;
 mod mode;
 mod play;
 mod pregroove;
 mod read;
 mod read_cd;
+mod reserve;
 mod session;
 mod speed;
 mod status;
@@ -32,7 +37,8 @@ use super::power::Condition;
 use super::recorder::Change;
 use super::transfer::Transfer;
 use super::{Completion, Drive, Outcome, Profile, Request, Response};
-use crate::scsi::{Cdb, Field, Reply, Sense};
+use crate::disc::BLOCK_LEN;
+use crate::scsi::{Cdb, Field, Reply, Sense, Status};
 use table::{Command, Data, Handler};
 
 pub use description::opcodes_named;
@@ -85,11 +91,13 @@ pub(super) fn execute(drive: &mut Drive, request: Request<'_>) -> Outcome {
     let (command, mut after) = (table::find(request.cdb), None);
     let outcome = run(drive, command, request, &mut after).unwrap_or_else(|sense| {
         let name = command.map_or("an unknown command", |command| command.name);
-        log::debug!("{name} {:02x?} failed with {sense}", request.cdb);
+        ::log::debug!("{name} {:02x?} failed with {sense}", request.cdb);
         Outcome::Ready(Response::without_data(Completion::failed(sense)))
     });
     drive.held_sense = None;
-    if drive.faults.latest.is_empty() {
+    if drive.faults.latest.is_empty()
+        && after.as_ref().is_none_or(|after| after.distortion.sense.is_none())
+    {
         return outcome;
     }
     let mut after = after.unwrap_or_default();
@@ -126,15 +134,22 @@ fn run(
     }
     let command =
         command.filter(|command| is_offered(drive, command)).ok_or(Sense::INVALID_OPCODE)?;
+    if drive.config.model.is_atapi {
+        check_packet(command, request.cdb)?;
+    }
     let Some(call) = parse(command, request)? else {
         return Ok(Outcome::Ready(Response::without_data(Completion::OVERRUN)));
     };
+    if drive.is_reserved_for_other() && !command.passes_reservation {
+        let conflict = Completion::with_status(Status::ReservationConflict);
+        return Ok(Outcome::Ready(Response::without_data(conflict)));
+    }
 
     if drive.power.condition == Condition::Sleep && !command.passes_attention {
         return Err(Sense::LOW_POWER_CONDITION);
     }
 
-    let origin = drive.position;
+    let (origin, prediction) = (drive.position, drive.due_prediction());
     let mut action = handle(drive, command, &call)?;
     let moves_pickup = command.stops_play && !matches!(action, Action::Glance(_));
     let turns_disc = moves_pickup && matches!(command.handler, Handler::Medium(_));
@@ -152,7 +167,33 @@ fn run(
     if let Some(subject) = subject {
         *after = Some(drive.strike_success(subject, read.as_deref_mut()));
     }
+    let will_succeed = read.as_deref().and_then(Transfer::shortfall).is_none();
     let sectors = read.map_or(drive.position..drive.position, |read| read.sectors());
+    if turns_disc {
+        drive.fetch_deferred_disc();
+    }
+    let done = match &action {
+        Action::Record(change) => drive.schedule_change(change),
+        _ if turns_disc => {
+            let done = drive.schedule(origin, sectors.clone());
+            // A stream has begun by now, so its command cannot be sent again.
+            if call.parameters.is_empty() {
+                drive.check_time_out(call.cdb, done).inspect_err(|_| drive.position = origin)?;
+            }
+            done
+        }
+        _ => drive.now,
+    };
+    drive
+        .log
+        .reading
+        .count_bytes(u64::from(sectors.end.sectors_after(sectors.start)) * BLOCK_LEN as u64);
+    if let Some(sense) = prediction.filter(|_| will_succeed && !command.passes_attention) {
+        let reported = &mut after.get_or_insert_default().distortion.sense;
+        if reported.get_or_insert(sense) == &sense {
+            drive.count_prediction();
+        }
+    }
     let response = match action {
         Action::Good => Response::without_data(Completion {
             data_out_len: call.parameters.len(),
@@ -161,24 +202,24 @@ fn run(
         Action::Reply(reply) => Response::reply(reply.cut_to(call.length)),
         Action::Transfer(transfer) | Action::Glance(transfer) => Response::sectors(transfer),
         Action::Wait(awaited) => return Ok(drive.wait_for(request.task, awaited)),
-        Action::Record(change) => {
-            drive.fetch_deferred_disc();
-            let done = drive.schedule_change(&change);
-            return Ok(drive.respond_at(request.task, done, Response::change(change)));
-        }
+        Action::Record(change) => Response::change(change),
     };
-    if !turns_disc {
-        return Ok(Outcome::Ready(response));
-    }
-    drive.fetch_deferred_disc();
-    let done = drive.schedule(origin, sectors);
     Ok(drive.respond_at(request.task, done, response))
+}
+
+/// Twelve bytes, of which the control byte and all after it are zero (MMC-2 B.2.5).
+fn check_packet(command: &Command, packet: &[u8]) -> Result<(), Sense> {
+    const PACKET_LEN: u8 = 12;
+
+    let packet = Cdb::new(packet.get(..PACKET_LEN.into()).ok_or(Sense::INVALID_FIELD_IN_CDB)?);
+    (command.cdb_len - 1..PACKET_LEN).try_for_each(|byte| packet.require_zero(Field::byte(byte)))
 }
 
 fn is_offered(drive: &Drive, command: &Command) -> bool {
     let model = &drive.config.model;
     command.features.iter().any(|&feature| model.offers(feature))
         && (command.is_in_draft || !model.follows_draft)
+        && (command.is_in_atapi || !model.is_atapi)
 }
 
 fn handle(drive: &mut Drive, command: &Command, call: &Call<'_>) -> Handled {
@@ -186,14 +227,7 @@ fn handle(drive: &mut Drive, command: &Command, call: &Call<'_>) -> Handled {
         Handler::Unit(handler) => return handler(drive, call),
         Handler::Medium(handler) => handler,
     };
-    let disc = drive.view_of(drive.mounted()?);
-    if drive.mode.is_disabled {
-        return Err(Sense::DISABLED);
-    }
-    if drive.now < drive.pickup.ready_at {
-        return Err(Sense::BECOMING_READY);
-    }
-    drive.long_operation().map_or(Ok(()), Err)?;
+    let disc = drive.ready_disc()?;
     let (model, profile) = (&drive.config.model, Some(Profile::of(disc.kind())));
     match command.features.iter().any(|&feature| feature.suits(profile) && model.offers(feature)) {
         true => handler(drive, &disc, call),

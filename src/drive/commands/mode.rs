@@ -2,7 +2,7 @@
 
 use super::{Action, Call, Handled, draft};
 use crate::drive::Drive;
-use crate::drive::mode_pages::{ModeValues, PAGE_HEADER_LEN, Page, View};
+use crate::drive::mode::{ModeValues, PAGE_HEADER_LEN, Page, View};
 use crate::drive::shape::BlockLen;
 use crate::scsi::{Field, Reply, Sense};
 
@@ -12,10 +12,9 @@ const SUBPAGE_CODE: Field = Field::byte(3);
 const PAGE_FORMAT: Field = Field::bit(1, 4);
 const SAVE_PAGES: Field = Field::bit(1, 0);
 
+const VIEWS: [View; 4] = [View::Current, View::Changeable, View::Default, View::Saved];
 const ALL_PAGES: u8 = 0x3f;
 const ALL_SUBPAGES: u8 = 0xff;
-/// Hosts send this bit of a page code back as they read it.
-const PARAMETERS_SAVEABLE: u8 = 0x80;
 
 const HEADER_LEN_6: usize = 4;
 const HEADER_LEN_10: usize = 8;
@@ -55,9 +54,7 @@ fn block_descriptor(drive: &Drive, call: &Call<'_>) -> Reply {
 }
 
 fn pages(drive: &Drive, call: &Call<'_>) -> Result<Reply, Sense> {
-    let view = *[View::Current, View::Changeable, View::Default]
-        .get(usize::from(call.cdb.u8(PAGE_CONTROL)))
-        .ok_or(Sense::SAVING_NOT_SUPPORTED)?;
+    let view = VIEWS[usize::from(call.cdb.u8(PAGE_CONTROL))];
     if call.cdb.u8(SUBPAGE_CODE) != ALL_SUBPAGES {
         call.cdb.require_zero(SUBPAGE_CODE)?;
     }
@@ -78,30 +75,38 @@ pub(super) fn select_10(drive: &mut Drive, call: &Call<'_>) -> Handled {
 /// The header ends with the length of the block descriptors, in `length_width` bytes.
 /// A list with any fault changes nothing.
 fn select(drive: &mut Drive, call: &Call<'_>, header_len: usize, length_width: usize) -> Handled {
-    call.cdb.require_zero(SAVE_PAGES)?;
-    let list = call.parameters;
-    if list.is_empty() {
-        return Ok(Action::Good);
+    if !call.parameters.is_empty() {
+        drive.set_mode(decode_list(drive, call, header_len, length_width)?);
     }
+    if call.cdb.flag(SAVE_PAGES) {
+        drive.saved_mode = drive.mode.saved();
+    }
+    Ok(Action::Good)
+}
+
+fn decode_list(
+    drive: &Drive,
+    call: &Call<'_>,
+    header_len: usize,
+    length_width: usize,
+) -> Result<ModeValues, Sense> {
+    let list = call.parameters;
     let length_offset = header_len - length_width;
     let descriptors_len =
         Field::bytes(0, length_width as u8 - 1).of(part(list, length_offset, length_width)?)
             as usize;
     let block_len = match descriptors_len {
         0 => drive.mode.block_len,
-        BLOCK_DESCRIPTOR_LEN => decode_block_descriptor(list, header_len)?,
+        BLOCK_DESCRIPTOR_LEN if !drive.config.model.is_atapi => {
+            decode_block_descriptor(list, header_len)?
+        }
         _ => return Err(Sense::invalid_parameter(length_offset)),
     };
     let first_page = header_len + descriptors_len;
     if first_page < list.len() && !call.cdb.flag(PAGE_FORMAT) {
         return Err(PAGE_FORMAT.invalid());
     }
-    let values = ModeValues { block_len, ..decode_pages(drive, list, first_page)? };
-    if (values.idle, values.standby) != (drive.mode.idle, drive.mode.standby) {
-        drive.restart_power_timers();
-    }
-    drive.set_mode(values);
-    Ok(Action::Good)
+    Ok(ModeValues { block_len, ..decode_pages(drive, list, first_page)? })
 }
 
 fn decode_block_descriptor(list: &[u8], offset: usize) -> Result<BlockLen, Sense> {
@@ -113,8 +118,7 @@ fn decode_pages(drive: &Drive, list: &[u8], mut offset: usize) -> Result<ModeVal
     let mut values = drive.mode;
     while offset < list.len() {
         let header = part(list, offset, PAGE_HEADER_LEN)?;
-        let page = Page::with_code(drive, header[0] & !PARAMETERS_SAVEABLE)
-            .ok_or(Sense::invalid_parameter(offset))?;
+        let page = Page::with_code(drive, header[0]).ok_or(Sense::invalid_parameter(offset))?;
         let bytes = part(list, offset, PAGE_HEADER_LEN + usize::from(header[1]))?;
         page.decode(drive, bytes, offset, &mut values)?;
         offset += bytes.len();

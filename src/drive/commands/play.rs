@@ -1,7 +1,5 @@
 //! The commands that play, scan, pause and stop audio (MMC-2 6.1.7 to 6.1.11, 6.1.30 and 6.1.36).
 
-use std::ops::Range;
-
 use super::read::RELATIVE_ADDRESS;
 use super::read_cd::{expected_kind, msf_field};
 use super::{Action, Call, Handled};
@@ -9,12 +7,14 @@ use crate::disc::sector::SectorKind;
 use crate::disc::{Disc, Lba, Track, TrackNumber};
 use crate::drive::Drive;
 use crate::drive::pending::Awaited;
-use crate::drive::playback::{Course, Gait};
+use crate::drive::playback::{Course, Gait, audio_around};
 use crate::scsi::{Cdb, Field, Sense};
 
 const ADDRESS: Field = Field::bytes(2, 5);
 const LENGTH_10: Field = Field::bytes(7, 8);
 const LENGTH_12: Field = Field::bytes(6, 9);
+const TRACK_10: Field = Field::byte(6);
+const TRACK_12: Field = Field::byte(10);
 const START_MSF: Field = Field::bytes(3, 5);
 const END_MSF: Field = Field::bytes(6, 8);
 
@@ -45,6 +45,13 @@ impl Bounds {
         Ok(Self { start, end: Some(start.unwrap_or(drive.play_origin()) + cdb.get(length) as u32) })
     }
 
+    /// SCSI-2 14.2.6. A negative address lies in the track's pre-gap.
+    fn in_track(disc: &Disc, cdb: &Cdb, number: Field, length: Field) -> Result<Self, Sense> {
+        let track = disc.track(TrackNumber(cdb.u8(number))).ok_or(number.invalid())?;
+        let start = Lba(track.start.0.saturating_add(cdb.get(ADDRESS) as i32));
+        Ok(Self { start: Some(start), end: Some(start + cdb.get(length) as u32) })
+    }
+
     fn by_time(cdb: &Cdb) -> Result<Self, Sense> {
         let time =
             |field: Field| (!cdb.is_all_ones(field)).then(|| msf_field(cdb, field)).transpose();
@@ -62,6 +69,14 @@ pub(super) fn play_12(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handle
 
 pub(super) fn play_msf(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
     play(drive, disc, &Bounds::by_time(&call.cdb)?, false)
+}
+
+pub(super) fn play_track_relative_10(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
+    play(drive, disc, &Bounds::in_track(disc, &call.cdb, TRACK_10, LENGTH_10)?, false)
+}
+
+pub(super) fn play_track_relative_12(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
+    play(drive, disc, &Bounds::in_track(disc, &call.cdb, TRACK_12, LENGTH_12)?, false)
 }
 
 /// The drive has no digital or video port, so it can play only audio.
@@ -125,14 +140,6 @@ fn play(drive: &mut Drive, disc: &Disc, bounds: &Bounds, is_muted: bool) -> Hand
     }
 }
 
-fn audio_around(disc: &Disc, lba: Lba) -> Result<Range<Lba>, Sense> {
-    match disc.track_at(lba).zip(disc.span_at(lba)) {
-        Some((track, span)) if track.is_audio() => Ok(span),
-        Some(_) => Err(Sense::ILLEGAL_MODE_FOR_TRACK.at_sector(lba.0)),
-        None => Err(Sense::LBA_OUT_OF_RANGE.at_sector(lba.0)),
-    }
-}
-
 pub(super) fn scan(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
     const BY_ADDRESS: u8 = 0;
     const BY_TIME: u8 = 1;
@@ -147,15 +154,8 @@ pub(super) fn scan(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
         BY_TRACK => disc.track(TrackNumber(cdb.u8(SCAN_TRACK))).ok_or(SCAN_TRACK.invalid())?.start,
         _ => return Err(ADDRESS_TYPE.invalid()),
     };
-    let audio = audio_around(disc, origin)?;
     let gait = if cdb.flag(REVERSE) { Gait::ScanReverse } else { Gait::ScanForward };
-    drive.start_play(
-        disc,
-        Course { origin, gait },
-        audio.start.max(origin.min(Lba::ZERO))..audio.end,
-        false,
-    );
-    Ok(Action::Good)
+    drive.start_course(disc, Course { origin, gait }).map(|()| Action::Good)
 }
 
 pub(super) fn pause_resume(drive: &mut Drive, _: &Disc, call: &Call<'_>) -> Handled {

@@ -1,10 +1,10 @@
-//! READ, VERIFY and SEEK.
+//! READ, VERIFY, PRE-FETCH, SEEK and REZERO UNIT.
 
 use std::ops::Range;
 
 use super::{Action, Call, Handled, draft};
 use crate::disc::recording::Ledger;
-use crate::disc::sector::SectorKind;
+use crate::disc::sector::{RAW_LEN, SectorKind};
 use crate::disc::{Disc, Hole, Lba, MediumKind, STANDARD_PREGAP, Session};
 use crate::drive::shape::{BlockLen, Shape};
 use crate::drive::transfer::Transfer;
@@ -68,6 +68,39 @@ pub(super) fn verify_16(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Hand
     CDB_16.verify(drive, disc, call)
 }
 
+/// Reading the sectors brings them into the host's page cache. A length of 0 means all the rest.
+pub(super) fn prefetch(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
+    /// About what a drive's cache holds. SBC lets a drive fetch no more than fits.
+    const MOST_SECTORS: u64 = 4096;
+
+    call.cdb.require_zero(RELATIVE_ADDRESS)?;
+    let (first, count) = (call.cdb.get(CDB_10.address).into(), call.cdb.get(CDB_10.length));
+    let rest = disc.lead_out().sectors_after(sectors_on(disc, first, count)?.start).into();
+    transfer(
+        drive,
+        disc,
+        first,
+        MOST_SECTORS.min(if count == 0 { rest } else { count }),
+        Shape::Verified,
+    )
+}
+
+/// A CD's sector with its header and parity (SCSI-2 9.2.9). A DVD's parity spans 16 sectors.
+pub(super) fn read_long(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
+    call.cdb.require_zero(RELATIVE_ADDRESS)?;
+    let (first, shape) = (call.cdb.get(CDB_10.address).into(), Shape::Blocks(BlockLen::RAW));
+    match call.length {
+        0 => transfer(drive, disc, first, 0, shape),
+        RAW_LEN => transfer(drive, disc, first, 1, shape),
+        len => Err(CDB_10.length.invalid().with_excess_length(len as i32 - RAW_LEN as i32)),
+    }
+}
+
+pub(super) fn rezero(drive: &mut Drive, _: &Disc, _: &Call<'_>) -> Handled {
+    drive.position = Lba::ZERO;
+    Ok(Action::Good)
+}
+
 pub(super) fn seek_6(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
     seek(drive, disc, call.cdb.get(ADDRESS_6))
 }
@@ -115,6 +148,25 @@ pub(super) fn transfer(
     if wanted.is_empty() {
         return Ok(Action::Good);
     }
+    let (transfer, end) = plan(drive, disc, wanted, shape)?;
+    drive.position = end - 1;
+    drive.note_read();
+    Ok(Action::Transfer(transfer))
+}
+
+/// Fails as a READ of these sectors would, if that is known beforehand.
+pub(super) fn readable(drive: &Drive, disc: &Disc, sectors: Range<Lba>) -> Result<(), Sense> {
+    let (transfer, _) = plan(drive, disc, sectors, Shape::Blocks(BlockLen::STANDARD))?;
+    transfer.shortfall().map_or(Ok(()), |sense| Err(sense.at_sector(transfer.sectors().end.0)))
+}
+
+/// Also says where the pickup ends up.
+fn plan(
+    drive: &Drive,
+    disc: &Disc,
+    wanted: Range<Lba>,
+    shape: Shape,
+) -> Result<(Transfer, Lba), Sense> {
     let at_start = |sense: Sense| sense.at_sector(wanted.start.0);
     let track = disc.track_at(wanted.start).ok_or_else(|| at_start(unrecorded(disc)))?;
     if track.is_audio() {
@@ -145,9 +197,10 @@ pub(super) fn transfer(
         }
         _ => {}
     }
-    drive.position = sectors.end - 1;
-    drive.note_read();
-    Ok(Action::Transfer(transfer))
+    if let Some(lba) = drive.first_guarded(disc, &sectors) {
+        transfer.cut(lba, Sense::READ_WITHOUT_AUTHENTICATION);
+    }
+    Ok((transfer, sectors.end))
 }
 
 /// For a sector that is in no track (DVD+R 4.10).

@@ -40,7 +40,7 @@ pub(super) fn long_change(
     let mut change = drive.record(disc, |burn, settings| change(burn, settings).map(|()| taken))?;
     change.meanwhile = meanwhile;
     if state(disc) != before {
-        drive.raise_unit_event(UnitEvent::Operational);
+        drive.raise_unit_event(UnitEvent::FeaturesChanged);
     }
     Ok(Action::Record(change))
 }

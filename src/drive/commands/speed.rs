@@ -12,6 +12,7 @@ const WRITE_SPEED: Field = Field::bytes(4, 5);
 
 const WRITE: Field = Field::bit(1, 2);
 const EXCEPTIONS: Field = Field::bits(1, 1, 0);
+const STARTING_ADDRESS: Field = Field::bytes(2, 5);
 const MAX_DESCRIPTORS: Field = Field::bytes(8, 9);
 const TYPE: Field = Field::byte(10);
 
@@ -28,7 +29,7 @@ pub(super) fn set_cd_speed(drive: &mut Drive, call: &Call<'_>) -> Handled {
     Ok(Action::Good)
 }
 
-/// The drive works at one speed over the whole disc, with no exceptions.
+/// The drive works at one speed over the whole disc. The one exception is a seek at a layer break.
 pub(super) fn get_performance(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
     const PERFORMANCE: u8 = 0;
     const WRITE_SPEEDS: u8 = 3;
@@ -38,6 +39,7 @@ pub(super) fn get_performance(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -
     const EXACT: u32 = 1 << 25;
     const HEADER_LEN: usize = 8;
     const DESCRIPTOR_LEN: usize = 16;
+    const EXCEPTION_LEN: usize = 6;
 
     let capacity = disc.with_ledger(Ledger::capacity);
     let last = capacity.unwrap_or(disc.sectors()) - 1;
@@ -53,6 +55,7 @@ pub(super) fn get_performance(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -
             ]);
             match kind {
                 0 => (kind, nominal(drive.speed())),
+                DESCRIBES_EXCEPTIONS => (kind, exceptions(drive, disc, call)),
                 DESCRIBES_WRITING if capacity.is_some() => (kind, nominal(drive.write_speed())),
                 _ => (kind, Reply::new()),
             }
@@ -74,8 +77,24 @@ pub(super) fn get_performance(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -
         _ => return Err(TYPE.invalid()),
     };
     let reply = Reply::new().sized_u32(Reply::new().u8(kind).zeros(3).append(descriptors));
-    let room = HEADER_LEN + DESCRIPTOR_LEN * usize::from(call.cdb.u16(MAX_DESCRIPTORS));
-    Ok(Action::Reply(reply.cut_to(room)))
+    let each = if kind & DESCRIBES_EXCEPTIONS == 0 { DESCRIPTOR_LEN } else { EXCEPTION_LEN };
+    Ok(Action::Reply(reply.cut_to(HEADER_LEN + each * usize::from(call.cdb.u16(MAX_DESCRIPTORS)))))
+}
+
+/// Each is an address, and the delay before it in tenths of a millisecond.
+fn exceptions(drive: &Drive, disc: &Disc, call: &Call<'_>) -> Reply {
+    const WHOLE_LIST: u8 = 0b01;
+    const MICROSECONDS_IN_UNIT: u128 = 100;
+
+    let first =
+        if call.cdb.u8(EXCEPTIONS) == WHOLE_LIST { 0 } else { call.cdb.get(STARTING_ADDRESS) };
+    let exception = |lba: Lba| {
+        let delay = drive.seek_time(lba - 1, lba).as_micros() / MICROSECONDS_IN_UNIT;
+        let delay = delay.try_into().unwrap_or(u16::MAX);
+        (delay > 0 && lba.0 as u64 >= first)
+            .then(|| Reply::new().bytes(&lba.to_be_bytes()).u16(delay))
+    };
+    disc.layers().layer_break().and_then(exception).unwrap_or_default()
 }
 
 pub(super) fn set_streaming(drive: &mut Drive, _: &Disc, call: &Call<'_>) -> Handled {

@@ -18,9 +18,12 @@ pub(super) fn request_sense(drive: &mut Drive, call: &Call<'_>) -> Handled {
     call.cdb.require_zero(DESCRIPTOR_FORMAT)?;
     let sense = drive.long_operation().or(drive.held_sense.filter(|sense| !sense.tells_progress()));
     let sense = sense.or_else(|| drive.attentions.take()).unwrap_or_else(|| {
-        // With nothing wrong, the qualifier tells of audio play (MMC-2 4.2.8).
+        // With nothing wrong, the codes tell of audio play (MMC-2 4.2.8), or of the power condition.
         let status = audio_status(drive.player.state(), drive.player.end_for_sense.take());
-        Sense::NONE.with_qualifier(status.unwrap_or(0))
+        status
+            .map(|status| Sense::NONE.with_qualifier(status))
+            .or(drive.power.sense())
+            .unwrap_or(Sense::NONE)
     });
     Ok(Action::Reply(Reply::new().bytes(&sense.to_fixed_format())))
 }

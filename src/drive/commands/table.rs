@@ -2,15 +2,16 @@
 
 use super::layouts::{self, Layout};
 use super::{
-    Call, Handled, configuration, disc_info, dvd, event_status, format, identify, keys, mechanism,
-    mode, play, read, read_cd, session, speed, status, subchannel, toc, track_info, write,
+    Call, Handled, av, buffer, configuration, diagnostics, disc_info, dvd, event_status, format,
+    identify, keys, log, mechanism, mode, play, read, read_cd, reserve, session, speed, status,
+    subchannel, toc, track_info, write,
 };
 use crate::disc::Disc;
 use crate::drive::Drive;
 use crate::drive::features::Feature::{
-    self, AudioPlay, CdMastering, CdRead, Changer, Core, DvdPlusR, DvdRWrite, DvdRead, Formattable,
-    Incremental, MultiRead, RandomReadable, RandomWritable, RemovableMedium, RestrictedOverwrite,
-    Streaming,
+    self, AudioPlay, AvStreams, CdMastering, CdRead, Changer, Core, DvdPlusR, DvdRWrite, DvdRead,
+    Formattable, Incremental, MultiRead, RandomReadable, RandomWritable, RemovableMedium,
+    RestrictedOverwrite, Streaming,
 };
 use crate::scsi::{Cdb, Field, Reply, Sense};
 use Handler::{Medium, Unit};
@@ -45,11 +46,15 @@ pub(super) struct Command {
     pub(super) layout: Layout,
     /// The draft of 1997 gives it an opcode and a layout.
     pub(super) is_in_draft: bool,
+    /// Table B.1 has it.
+    pub(super) is_in_atapi: bool,
     pub(super) data: Data,
     /// Any one of these offers the command.
     pub(super) features: &'static [Feature],
     /// It runs while a unit attention waits, and leaves it waiting.
     pub(super) passes_attention: bool,
+    /// It runs while the drive is reserved for another host.
+    pub(super) passes_reservation: bool,
     /// It moves the pickup or the disc. That ends audio play (MMC-2 6.1.8.1), and needs a disc
     /// whose load was delayed (4.4.4).
     pub(super) stops_play: bool,
@@ -70,9 +75,11 @@ const fn row(
         cdb_len: Cdb::len_for(opcode),
         layout: &[],
         is_in_draft: true,
+        is_in_atapi: true,
         data: Data::None,
         features,
         passes_attention: false,
+        passes_reservation: false,
         stops_play: false,
         handler,
         without_unit: None,
@@ -85,7 +92,15 @@ impl Command {
     }
 
     const fn not_in_draft(self) -> Self {
-        Self { is_in_draft: false, ..self }
+        Self { is_in_draft: false, is_in_atapi: false, ..self }
+    }
+
+    const fn not_in_atapi(self) -> Self {
+        Self { is_in_atapi: false, ..self }
+    }
+
+    const fn passes_reservation(self) -> Self {
+        Self { passes_reservation: true, ..self }
     }
 
     const fn replies(self, first_byte: u8, last_byte: u8) -> Self {
@@ -105,7 +120,7 @@ impl Command {
     }
 
     const fn passes_attention(self) -> Self {
-        Self { passes_attention: true, ..self }
+        Self { passes_attention: true, ..self.passes_reservation() }
     }
 
     const fn stops_play(self) -> Self {
@@ -124,28 +139,50 @@ const WRITING: &[Feature] = &[RandomWritable, Incremental, DvdPlusR];
 #[rustfmt::skip]
 pub(super) static COMMANDS: &[Command] = &[
     row(0x00, "TEST UNIT READY", &[Core], Medium(status::test_unit_ready)),
+    row(0x01, "REZERO UNIT", &[RandomReadable], Medium(read::rezero))
+        .stops_play().not_in_atapi(),
     row(0x03, "REQUEST SENSE", &[Core], Unit(status::request_sense))
         .has(layouts::REQUEST_SENSE).replies(4, 4).passes_attention()
         .without_unit(status::request_sense_without_unit),
     row(0x04, "FORMAT UNIT", &[Formattable], Medium(format::format_unit))
         .has(layouts::FORMAT_UNIT).takes_counted().stops_play(),
     row(0x08, "READ (6)", &[RandomReadable], Medium(read::read_6))
-        .has(layouts::READ_6).replies_counted().stops_play(),
+        .has(layouts::READ_6).replies_counted().stops_play().not_in_atapi(),
     row(0x0b, "SEEK (6)", &[RandomReadable], Medium(read::seek_6))
-        .has(layouts::SEEK_6).stops_play(),
+        .has(layouts::SEEK_6).stops_play().not_in_atapi(),
+    row(0x0c, "CONFIGURE STREAM", &[AvStreams], Unit(av::configure))
+        .takes(3, 4).not_in_atapi(),
+    row(0x0d, "AV PLAY", &[AvStreams], Medium(av::play))
+        .takes(1, 4).stops_play().not_in_atapi(),
+    row(0x0e, "AV RECORD", &[AvStreams], Medium(av::record))
+        .takes(1, 4).stops_play().not_in_atapi(),
     row(0x12, "INQUIRY", &[Core], Unit(identify::inquiry))
         .has(layouts::INQUIRY).replies(3, 4).passes_attention()
         .without_unit(identify::inquiry_without_unit),
     row(0x15, "MODE SELECT (6)", &[Core], Unit(mode::select_6))
-        .has(layouts::MODE_SELECT).takes(4, 4),
+        .has(layouts::MODE_SELECT).takes(4, 4).not_in_atapi(),
+    row(0x16, "RESERVE (6)", &[Core], Unit(reserve::reserve))
+        .has(layouts::RESERVE_6).passes_reservation().not_in_atapi(),
+    row(0x17, "RELEASE (6)", &[Core], Unit(reserve::release))
+        .has(layouts::RESERVE_6).passes_reservation().not_in_atapi(),
     row(0x1a, "MODE SENSE (6)", &[Core], Unit(mode::sense_6))
-        .has(layouts::MODE_SENSE_6).replies(4, 4),
+        .has(layouts::MODE_SENSE_6).replies(4, 4).not_in_atapi(),
     row(0x1b, "START STOP UNIT", &[RemovableMedium], Unit(mechanism::start_stop_unit))
         .has(layouts::START_STOP).stops_play(),
+    row(0x1c, "RECEIVE DIAGNOSTIC RESULTS", &[Core], Unit(diagnostics::receive))
+        .has(layouts::RECEIVE_DIAGNOSTIC).replies(3, 4).not_in_atapi(),
+    row(0x1d, "SEND DIAGNOSTIC", &[Core], Unit(diagnostics::send))
+        .has(layouts::SEND_DIAGNOSTIC).takes(3, 4).not_in_atapi(),
     row(0x1e, "PREVENT ALLOW MEDIUM REMOVAL", &[RemovableMedium], Unit(mechanism::prevent_allow))
         .has(layouts::PREVENT_ALLOW),
+    row(0x20, "AV STOP", &[AvStreams], Unit(av::stop))
+        .has(layouts::AV_EVENT).not_in_atapi(),
+    row(0x21, "AV PAUSE", &[AvStreams], Unit(av::pause))
+        .has(layouts::AV_EVENT).not_in_atapi(),
+    row(0x22, "AV RESUME", &[AvStreams], Unit(av::resume))
+        .has(layouts::AV_EVENT).not_in_atapi(),
     row(0x23, "READ FORMAT CAPACITIES", &[Formattable], Unit(format::read_format_capacities))
-        .replies(7, 8),
+        .replies(7, 8).not_in_atapi(),
     row(0x25, "READ CAPACITY", &[RandomReadable], Medium(disc_info::read_capacity))
         .has(layouts::READ_CAPACITY).replies_counted(),
     row(0x28, "READ (10)", &[RandomReadable], Medium(read::read_10))
@@ -155,11 +192,21 @@ pub(super) static COMMANDS: &[Command] = &[
     row(0x2b, "SEEK (10)", &[RandomReadable], Medium(read::seek_10))
         .has(layouts::SEEK_10).stops_play(),
     row(0x2e, "WRITE AND VERIFY (10)", &[RandomWritable], Medium(write::write_and_verify_10))
-        .has(layouts::VERIFY_10).takes_counted().stops_play(),
+        .has(layouts::VERIFY_10).takes_counted().stops_play().not_in_atapi(),
     row(0x2f, "VERIFY (10)", &[RandomReadable], Medium(read::verify_10))
-        .has(layouts::VERIFY_10).stops_play(),
+        .has(layouts::VERIFY_10).stops_play().not_in_atapi(),
+    row(0x34, "PRE-FETCH", &[RandomReadable], Medium(read::prefetch))
+        .has(layouts::PREFETCH).stops_play().not_in_atapi(),
     row(0x35, "SYNCHRONIZE CACHE", &[RandomReadable], Medium(write::synchronize_cache))
         .has(layouts::SYNCHRONIZE_CACHE),
+    row(0x3b, "WRITE BUFFER", &[Core], Unit(buffer::write))
+        .has(layouts::BUFFER).takes(6, 8).not_in_atapi(),
+    row(0x3c, "READ BUFFER", &[Core], Unit(buffer::read))
+        .has(layouts::BUFFER).replies(6, 8).not_in_atapi(),
+    row(0x3e, "READ LONG", &[CdRead], Medium(read::read_long))
+        .has(layouts::READ_LONG).replies(7, 8).stops_play().not_in_atapi(),
+    row(0x40, "CHANGE DEFINITION", &[Core], Unit(identify::change_definition))
+        .has(layouts::CHANGE_DEFINITION).takes(8, 8).not_in_atapi(),
     row(0x42, "READ SUB-CHANNEL", &[AudioPlay, CdRead], Medium(subchannel::read_subchannel))
         .has(layouts::READ_SUBCHANNEL).replies(7, 8),
     row(0x43, "READ TOC/PMA/ATIP", &[CdRead, DvdRead], Medium(toc::read_toc))
@@ -172,9 +219,15 @@ pub(super) static COMMANDS: &[Command] = &[
     row(0x47, "PLAY AUDIO MSF", &[AudioPlay], Medium(play::play_msf)).has(layouts::PLAY_MSF),
     row(0x48, "PLAY AUDIO TRACK/INDEX", &[AudioPlay], Medium(play::play_track_index))
         .has(layouts::PLAY_TRACK_INDEX).not_in_draft(),
+    row(0x49, "PLAY TRACK RELATIVE (10)", &[AudioPlay], Medium(play::play_track_relative_10))
+        .has(layouts::PLAY_RELATIVE_10).not_in_draft(),
     row(0x4a, "GET EVENT STATUS NOTIFICATION", &[Core], Unit(event_status::get_event_status))
-        .has(layouts::GET_EVENT).replies(7, 8).passes_attention(),
+        .has(layouts::GET_EVENT).replies(7, 8).passes_attention().not_in_atapi(),
     row(0x4b, "PAUSE/RESUME", &[AudioPlay], Medium(play::pause_resume)).has(layouts::PAUSE_RESUME),
+    row(0x4c, "LOG SELECT", &[Core], Unit(log::log_select))
+        .has(layouts::LOG_SELECT).takes(7, 8).not_in_atapi(),
+    row(0x4d, "LOG SENSE", &[Core], Unit(log::log_sense))
+        .has(layouts::LOG_SENSE).replies(7, 8).passes_reservation().not_in_atapi(),
     row(0x4e, "STOP PLAY/SCAN", &[AudioPlay], Medium(play::stop)).stops_play(),
     row(0x51, "READ DISC INFORMATION", &[MultiRead, DvdRead], Medium(disc_info::read_disc_information))
         .has(layouts::DISC_INFORMATION).replies(7, 8),
@@ -186,6 +239,10 @@ pub(super) static COMMANDS: &[Command] = &[
         .has(layouts::SEND_OPC).takes(7, 8).stops_play(),
     row(0x55, "MODE SELECT (10)", &[Core], Unit(mode::select_10))
         .has(layouts::MODE_SELECT).takes(7, 8),
+    row(0x56, "RESERVE (10)", &[Core], Unit(reserve::reserve))
+        .has(layouts::RESERVE_10).takes(7, 8).passes_reservation().not_in_atapi(),
+    row(0x57, "RELEASE (10)", &[Core], Unit(reserve::release))
+        .has(layouts::RESERVE_10).takes(7, 8).passes_reservation().not_in_atapi(),
     row(0x58, "REPAIR TRACK", &[Incremental], Medium(session::repair_track))
         .has(layouts::REPAIR_TRACK).stops_play(),
     row(0x59, "READ MASTER CUE", &[CdMastering], Medium(session::read_master_cue))
@@ -202,11 +259,15 @@ pub(super) static COMMANDS: &[Command] = &[
         .has(layouts::READ_16).replies_counted().stops_play().not_in_draft(),
     row(0x8f, "VERIFY (16)", &[RandomReadable], Medium(read::verify_16))
         .has(layouts::VERIFY_16).stops_play().not_in_draft(),
+    row(0x9e, "READ CAPACITY (16)", &[RandomReadable], Medium(disc_info::read_capacity_16))
+        .has(layouts::READ_CAPACITY_16).replies(10, 13).not_in_draft(),
     row(0xa0, "REPORT LUNS", &[Core], Unit(identify::report_luns))
         .has(layouts::REPORT_LUNS).replies(6, 9).passes_attention()
-        .without_unit(identify::lun_list),
+        .without_unit(identify::lun_list).not_in_atapi(),
     row(0xa1, "BLANK", &[RestrictedOverwrite], Medium(format::blank))
         .has(layouts::BLANK).stops_play(),
+    row(0xa2, "SEND EVENT", &[AudioPlay], Unit(event_status::send_event))
+        .has(layouts::SEND_EVENT).takes(8, 9).not_in_draft(),
     row(0xa3, "SEND KEY", &[DvdRead], Unit(keys::send_key))
         .has(layouts::REPORT_KEY).takes(8, 9).not_in_draft(),
     row(0xa4, "REPORT KEY", &[DvdRead], Unit(keys::report_key))
@@ -215,21 +276,25 @@ pub(super) static COMMANDS: &[Command] = &[
     row(0xa6, "LOAD/UNLOAD MEDIUM", &[Changer], Unit(mechanism::load_unload))
         .has(layouts::LOAD_UNLOAD).stops_play(),
     row(0xa7, "SET READ AHEAD", &[Streaming], Medium(speed::set_read_ahead))
-        .has(layouts::SET_READ_AHEAD),
+        .has(layouts::SET_READ_AHEAD).not_in_draft(),
     row(0xa8, "READ (12)", &[RandomReadable], Medium(read::read_12))
         .has(layouts::READ_12).replies_counted().stops_play(),
+    row(0xa9, "PLAY TRACK RELATIVE (12)", &[AudioPlay], Medium(play::play_track_relative_12))
+        .has(layouts::PLAY_RELATIVE_12).not_in_draft(),
     row(0xaa, "WRITE (12)", WRITING, Medium(write::write_12))
         .has(layouts::READ_12).takes_counted().stops_play(),
     row(0xac, "GET PERFORMANCE", &[RandomReadable], Medium(speed::get_performance))
         .has(layouts::GET_PERFORMANCE).replies_counted().not_in_draft(),
     row(0xad, "READ DVD STRUCTURE", &[DvdRead], Medium(dvd::read_structure))
-        .has(layouts::DVD_STRUCTURE).replies(8, 9),
+        .has(layouts::DVD_STRUCTURE).replies(8, 9).not_in_atapi(),
     row(0xae, "WRITE AND VERIFY (12)", &[RandomWritable], Medium(write::write_and_verify_12))
-        .has(layouts::VERIFY_12).takes_counted().stops_play(),
+        .has(layouts::VERIFY_12).takes_counted().stops_play().not_in_atapi(),
     row(0xaf, "VERIFY (12)", &[RandomReadable], Medium(read::verify_12))
-        .has(layouts::VERIFY_12).stops_play(),
+        .has(layouts::VERIFY_12).stops_play().not_in_atapi(),
     row(0xb6, "SET STREAMING", &[Streaming], Medium(speed::set_streaming))
-        .has(layouts::SET_STREAMING).takes(9, 10),
+        .has(layouts::SET_STREAMING).takes(9, 10).not_in_draft(),
+    row(0xb8, "SET C/DVD SPEED", &[RandomReadable], Unit(speed::set_cd_speed))
+        .has(layouts::SET_CD_SPEED).not_in_atapi(),
     row(0xb9, "READ CD MSF", &[CdRead], Medium(read_cd::read_cd_msf))
         .has(layouts::READ_CD_MSF).replies_counted().stops_play(),
     row(0xba, "SCAN", &[AudioPlay], Medium(play::scan)).has(layouts::SCAN),
@@ -241,7 +306,7 @@ pub(super) static COMMANDS: &[Command] = &[
     row(0xbe, "READ CD", &[CdRead], Medium(read_cd::read_cd))
         .has(layouts::READ_CD).replies_counted().stops_play(),
     row(0xbf, "SEND DVD STRUCTURE", &[DvdPlusR, DvdRWrite], Medium(dvd::send_structure))
-        .has(layouts::DVD_STRUCTURE).takes(8, 9),
+        .has(layouts::DVD_STRUCTURE).takes(8, 9).not_in_atapi(),
 ];
 
 pub(super) fn find(cdb: &[u8]) -> Option<&'static Command> {
@@ -265,7 +330,7 @@ mod tests {
         };
         let features: Vec<_> = command.features.iter().map(|f| format!("{f:?}")).collect();
         format!(
-            "| {:02X}h | {} | {} | {data} | {} | {} | {} | {} |\n",
+            "| {:02X}h | {} | {} | {data} | {} | {} | {} | {} | {} |\n",
             command.opcode,
             command.name,
             command.cdb_len,
@@ -273,6 +338,7 @@ mod tests {
             mark(matches!(command.handler, Medium(_))),
             mark(command.passes_attention),
             mark(command.stops_play),
+            mark(command.is_in_atapi),
         )
     }
 
@@ -285,7 +351,7 @@ mod tests {
     fn the_documented_table_is_this_one() {
         let mut table = String::from(
             "| Opcode | Command | CDB bytes | Data | Feature | Needs a disc | Passes an attention \
-             | Stops play |\n|-|-|-|-|-|-|-|-|\n",
+             | Stops play | ATAPI |\n|-|-|-|-|-|-|-|-|-|\n",
         );
         table.extend(COMMANDS.iter().map(markdown_row));
 

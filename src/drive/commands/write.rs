@@ -79,12 +79,13 @@ fn write(
     }
     let failure = strike(drive, disc, call, &sectors)?;
     let end = failure.map_or(sectors.end, |(lba, ..)| lba);
+    let caches_writes = drive.mode.caches_writes;
     let change = drive.record(disc, |burn, settings| {
         let part = sectors.start..end;
         let taken = if part.is_empty() { 0 } else { burn.write(settings, part, call.parameters)? };
         match failure {
             Some((_, _, stop)) => stop(burn),
-            None if is_forced => burn.force(),
+            None if is_forced || !caches_writes => burn.force(),
             None => {}
         }
         Ok(taken)
@@ -96,6 +97,7 @@ fn write(
             Completion { data_out_len, ..Completion::failed(sense.at_sector(lba.0)) };
     }
     drive.position = (end - 1).max(Lba::ZERO);
+    drive.log.writing.count_bytes(change.completion.data_out_len as u64);
     Ok(change)
 }
 
@@ -127,12 +129,12 @@ fn strike(
     let links_without_loss = drive.mode.write.is_burn_free() || disc.kind() == MediumKind::DvdPlusR;
     if is_streaming
         && !links_without_loss
-        && let Some(lba) = drive.write_fault(Effect::Underrun, opcode, sectors)
+        && let Some(lba) = drive.write_fault(Effect::Underrun, Some(opcode), sectors)
     {
         return Ok(Some((lba, Sense::LOSS_OF_STREAMING, Burn::flush)));
     }
     // A stream of video goes on, whatever becomes of a sector (DVD+R 6.3).
-    let failure = drive.write_fault(Effect::WriteError, opcode, sectors);
+    let failure = drive.write_fault(Effect::WriteError, Some(opcode), sectors);
     let failure = failure.filter(|_| !call.cdb.flag(STREAMING));
     Ok(failure.map(|lba| (lba, Sense::WRITE_ERROR, Burn::interrupt as fn(&mut Burn))))
 }

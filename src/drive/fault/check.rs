@@ -4,7 +4,7 @@ use super::{Depth, Effect, Rule};
 use crate::disc::recording::Ledger;
 use crate::disc::{Disc, Lba, STANDARD_PREGAP};
 use crate::drive::commands::{Description, describe};
-use crate::drive::{Drive, SlotNumber};
+use crate::drive::{Drive, Feature, SlotNumber};
 use crate::scsi::Status;
 
 const MAX_RULES: usize = 1024;
@@ -34,6 +34,10 @@ impl Drive {
             Effect::WriteError | Effect::Underrun | Effect::CalibrationError => {
                 require(self.config.model.records(), "this model does not record")?
             }
+            Effect::PredictedFailure => require(
+                self.config.model.offers(Feature::FailurePrediction),
+                "this model predicts no failures",
+            )?,
             Effect::Status(status) => require(
                 !matches!(status, Status::Good | Status::CheckCondition),
                 "GOOD is no fault, and CHECK CONDITION needs a sense code",

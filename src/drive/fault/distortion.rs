@@ -14,7 +14,7 @@ pub(in crate::drive) struct Distortion {
     /// The offsets of the bytes to invert.
     pub(super) inverted: Vec<usize>,
     /// Reported in place of GOOD.
-    pub(super) sense: Option<Sense>,
+    pub(in crate::drive) sense: Option<Sense>,
     /// The rules that fired when the command ran.
     pub(in crate::drive) firings: Vec<Firing>,
 }

@@ -135,8 +135,9 @@ impl Drive {
     pub fn clear_faults(&mut self, id: Option<FaultId>, now: Time) {
         self.advance(now);
         self.faults.all.retain(|fault| id.is_some_and(|id| id != fault.id));
-        self.mechanism.is_jammed &=
-            self.faults().iter().any(|f| f.rule.effect == Effect::ChangerJam);
+        let remains = |effect: Effect| self.faults.all.iter().any(|own| own.rule.effect == effect);
+        self.mechanism.is_jammed &= remains(Effect::ChangerJam);
+        self.prediction.is_failing &= remains(Effect::PredictedFailure);
         self.release_hangs(id);
     }
 
@@ -166,6 +167,10 @@ impl Drive {
 
     fn any_fires(&mut self, matches: impl Fn(&Fault) -> bool) -> bool {
         (0..self.faults.len()).any(|index| matches(&self.faults.all[index]) && self.roll(index))
+    }
+
+    pub(in crate::drive) fn is_about_to_fire(&self, effect: Effect) -> bool {
+        self.faults().iter().any(|fault| fault.rule.effect == effect && fault.would_fire())
     }
 
     /// To be asked when the tray is about to move.

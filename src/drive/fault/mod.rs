@@ -120,6 +120,9 @@ pub enum Effect {
     Underrun,
     /// The laser's power cannot be calibrated, for SEND OPC INFORMATION or a disc's first write.
     CalibrationError,
+    /// The drive predicts its own failure until the rule is cleared. Mode page 1Ch says how that
+    /// is reported, and the self-test fails.
+    PredictedFailure,
 }
 
 /// How hard a scratched sector is to read. Mode page 01h says how hard the drive tries.

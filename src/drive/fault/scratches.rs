@@ -1,13 +1,11 @@
-//! What a read makes of damaged sectors, as mode page 01h asks (MMC-2 table 234).
+//! What a read makes of damaged sectors, as mode page 01h or 07h asks (MMC-2 table 234).
 
 use std::ops::Range;
 
 use super::Depth;
 use crate::disc::Lba;
-use crate::drive::mode_pages::{
-    DISABLE_CORRECTION, DISABLE_TRANSFER_ON_ERROR, ModeValues, POST_ERROR, READ_CONTINUOUS,
-    TRANSFER_BLOCK,
-};
+use crate::drive::log::Counters;
+use crate::drive::mode::{ModeValues, Recovery};
 use crate::drive::transfer::Transfer;
 use crate::scsi::Sense;
 
@@ -23,13 +21,25 @@ impl Damage {
     pub(in crate::drive) const BYTES: Range<usize> = 1024..1120;
 }
 
-pub(super) fn apply(transfer: &mut Transfer, scratches: &[(Range<Lba>, Depth)], mode: &ModeValues) {
-    let has = |bit: u8| mode.error_recovery & bit != 0;
+pub(super) fn apply(
+    transfer: &mut Transfer,
+    scratches: &[(Range<Lba>, Depth)],
+    mode: &ModeValues,
+    counters: &mut Counters,
+) {
+    let recovery = if transfer.is_verification() { mode.verifying } else { mode.reading };
+    let recovery = if transfer.is_from_cd() { recovery } else { recovery.for_dvd() };
     let end = transfer.sectors().end;
     let (mut lost, mut recovered) = (Vec::new(), Vec::new());
     for (sectors, depth) in scratches.iter().filter(|(sectors, _)| sectors.start < end) {
-        let can_correct = !has(DISABLE_CORRECTION) && !transfer.is_audio();
-        let result = recover(*depth, can_correct, mode.read_retries);
+        let can_correct = !recovery.has(Recovery::DISABLE_CORRECTION) && !transfer.is_audio();
+        let result = recover(*depth, can_correct, recovery.retries);
+        let count = sectors.end.min(end).sectors_after(sectors.start);
+        match depth {
+            _ if result.is_err() => counters.count_retries(recovery.retries.into()),
+            Depth::Retries(needed) => counters.count_reread(count, *needed),
+            _ => counters.count_corrected(count),
+        }
         if result != Ok(Sense::RECOVERED_WITH_RETRIES) {
             transfer.damage.push(Damage { sectors: sectors.clone(), is_corrected: result.is_ok() });
         }
@@ -50,12 +60,15 @@ pub(super) fn apply(transfer: &mut Transfer, scratches: &[(Range<Lba>, Depth)], 
     let first_recovered = recovered.iter().copied().min_by_key(address);
     let last_recovered = recovered.into_iter().max_by_key(address);
     let stops = [
-        first_lost.filter(|_| !has(READ_CONTINUOUS)),
-        first_recovered.filter(|_| has(DISABLE_TRANSFER_ON_ERROR)),
+        first_lost.filter(|_| !recovery.has(Recovery::READ_CONTINUOUS)),
+        first_recovered.filter(|_| recovery.has(Recovery::STOP_ON_ERROR)),
     ];
     if let Some((lba, sense)) = stops.into_iter().flatten().min_by_key(address) {
-        transfer.cut(lba + u32::from(has(TRANSFER_BLOCK)), sense.at_sector(lba.0));
-    } else if let Some((lba, sense)) = first_lost.or(last_recovered.filter(|_| has(POST_ERROR))) {
+        transfer
+            .cut(lba + u32::from(recovery.has(Recovery::TRANSFER_BLOCK)), sense.at_sector(lba.0));
+    } else if let Some((lba, sense)) =
+        first_lost.or(last_recovered.filter(|_| recovery.has(Recovery::POST_ERROR)))
+    {
         transfer.cut(end, sense.at_sector(lba.0));
     }
 }

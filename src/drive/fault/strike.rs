@@ -41,6 +41,7 @@ pub(in crate::drive) struct Subject {
     sectors: Option<Range<Lba>>,
     slot: SlotNumber,
     disc: Option<Disc>,
+    is_failure_predicted: bool,
 }
 
 impl Subject {
@@ -76,6 +77,7 @@ impl Subject {
             Effect::Removal if is_read => Some(Stage::Success),
             Effect::Removal => self.disc.is_some().then_some(Stage::Start),
             Effect::DeferredSense(_) => Some(Stage::Success),
+            Effect::PredictedFailure => (!self.is_failure_predicted).then_some(Stage::Success),
             Effect::ShortTransfer(_) | Effect::Corrupt(_) => {
                 self.is(Description::returns_data).then_some(Stage::Success)
             }
@@ -101,6 +103,7 @@ impl Drive {
                 sectors: description.and_then(|command| command.sectors(self.position)),
                 slot: self.mechanism.current,
                 disc: self.mounted().ok().cloned(),
+                is_failure_predicted: self.prediction.is_failing,
             }
         })
     }
@@ -150,6 +153,7 @@ impl Drive {
         mut subject: Subject,
         mut read: Option<&mut Transfer>,
     ) -> Aftermath {
+        subject.sectors = read.as_deref().map(Transfer::sectors).or(subject.sectors);
         let applies =
             |&index: &usize| subject.stage_of(&self.faults.all[index]) == Some(Stage::Success);
         let mut order: Vec<usize> = (0..self.faults.len()).filter(applies).collect();
@@ -170,6 +174,7 @@ impl Drive {
                     let deferred = subject.locate(sense, fault).deferred();
                     self.attentions.raise(deferred);
                 }
+                (Effect::PredictedFailure, ..) => self.prediction.foresee_failure(self.now),
                 (Effect::ShortTransfer(len), ..) => {
                     distortion.limit = Some(distortion.limit.unwrap_or(len).min(len))
                 }
@@ -190,7 +195,7 @@ impl Drive {
             }
         }
         if let Some(read) = read.filter(|_| !scratched.is_empty()) {
-            scratches::apply(read, &scratched, &self.mode);
+            scratches::apply(read, &scratched, &self.mode, &mut self.log.reading);
         }
         after
     }

@@ -11,12 +11,12 @@ impl Drive {
     pub(in crate::drive) fn write_fault(
         &mut self,
         effect: Effect,
-        opcode: u8,
+        opcode: Option<u8>,
         sectors: &Range<Lba>,
     ) -> Option<Lba> {
         let slot = self.mechanism.current;
         let place = |fault: &Fault| {
-            let applies = fault.rule.effect == effect && fault.takes_opcode(Some(opcode));
+            let applies = fault.rule.effect == effect && fault.takes_opcode(opcode);
             let first = match fault.rule.sectors {
                 Some(_) => fault.overlap(sectors)?.start,
                 None => sectors.start,
@@ -32,6 +32,6 @@ impl Drive {
 
     /// To be asked when the laser's power is about to be calibrated.
     pub(in crate::drive) fn calibration_fails(&mut self, opcode: u8) -> bool {
-        self.write_fault(Effect::CalibrationError, opcode, &(Lba::ZERO..Lba::ZERO)).is_some()
+        self.write_fault(Effect::CalibrationError, Some(opcode), &(Lba::ZERO..Lba::ZERO)).is_some()
     }
 }

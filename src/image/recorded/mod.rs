@@ -46,7 +46,10 @@ pub(super) fn parse(opener: &mut Opener<'_>, file: &Arc<FileSource>) -> Result<D
         None => None,
     };
     if recording.is_none() && opener.options.writers.is_some() {
-        opener.warn("this user may not write to it, so the disc is write-protected");
+        opener.warn(
+            "this user may not write to it, or the sandbox forbids that (see --sandbox-folder), so \
+             the disc is write-protected",
+        );
     }
     if recording.as_ref().is_some_and(|known| Arc::strong_count(known) > 1) {
         opener.warn("it is in a drive already; write to it through one drive at a time");

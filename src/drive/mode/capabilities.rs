@@ -1,16 +1,16 @@
-//! Mode page 2Ah (MMC-2 7.1.2), which says what the features say, in an older way.
+//! Pages 2Ah and 18h (MMC-2 7.1.2 and 7.3.2), which say what the features say, in older ways.
 
-use super::Drive;
-use super::features::{
+use super::{ModeValues, View};
+use crate::disc::recording::BUFFER_LEN;
+use crate::drive::Drive;
+use crate::drive::features::{
     CHANGES_SIDES, Feature, REPORTS_DISC_PRESENT, SEPARATE_MUTE_AND_VOLUME, VOLUME_LEVELS,
     loading_mechanism,
 };
-use super::mode_pages::View;
-use crate::disc::recording::BUFFER_LEN;
 use crate::scsi::{Reply, flags};
 
 /// The body of page 2Ah, in the layout of MMC-3.
-pub(super) fn capabilities(drive: &Drive, view: View) -> Reply {
+pub(super) fn capabilities(drive: &Drive, _: &ModeValues, view: View) -> Reply {
     const BODY_LEN: usize = 0x1e;
     const DRAFT_BODY_LEN: usize = 0x14;
     const READS_CD_R_RW_AND_METHOD_2: u8 = 0b111;
@@ -46,7 +46,7 @@ pub(super) fn capabilities(drive: &Drive, view: View) -> Reply {
         View::Current => {
             (mechanism.is_prevented(mechanism.current), drive.speed(), drive.write_speed())
         }
-        View::Default => (false, drive.max_speed(), drive.max_speed()),
+        View::Default | View::Saved => (false, drive.max_speed(), drive.max_speed()),
         View::Changeable => return Reply::new().zeros(body_len),
     };
     let of_recorder = |value: u16| if records { value } else { 0 };
@@ -95,4 +95,27 @@ pub(super) fn capabilities(drive: &Drive, view: View) -> Reply {
         .u16(write_speeds.len() as u16)
         .append(write_speeds.iter().map(|&speed| Reply::new().u32(speed.into())).collect())
         .cut_to(body_len)
+}
+
+/// Table 240: a word for each set, with bit 0 for its first version.
+pub(super) fn feature_sets(drive: &Drive, _: &ModeValues, view: View) -> Reply {
+    const DIGITAL_OUTPUT: Option<Feature> = None;
+    const SETS: [Option<Feature>; 10] = [
+        Some(Feature::AudioPlay),
+        Some(Feature::Changer),
+        Some(Feature::FailurePrediction),
+        Some(Feature::RemovableMedium),
+        Some(Feature::Core),
+        DIGITAL_OUTPUT,
+        Some(Feature::CdTrackAtOnce),
+        Some(Feature::DvdRWrite),
+        Some(Feature::RandomWritable),
+        Some(Feature::KeyExchange),
+    ];
+
+    let has = |set: Option<Feature>| set.is_some_and(|feature| drive.config.model.offers(feature));
+    SETS.into_iter()
+        .map(|set| Reply::new().u16(view.fixed(has(set).into())))
+        .collect::<Reply>()
+        .zeros(2)
 }

@@ -29,12 +29,12 @@ const METHODS: [Method; 4] =
 const RESERVED_MULTI_SESSION: u64 = 0b10;
 const NEXT_SESSION_ALLOWED: u64 = 0b11;
 /// A bit for each of table 222's types that the drive takes.
-pub(super) const BLOCK_TYPES: u16 = 0b0011_1111_0000_1111;
+pub(in crate::drive) const BLOCK_TYPES: u16 = 0b0011_1111_0000_1111;
 
 /// The page as the host last set it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(into = "String", try_from = "String")]
-pub(super) struct WriteParameters([u8; PAGE_LEN]);
+pub(in crate::drive) struct WriteParameters([u8; PAGE_LEN]);
 
 impl From<WriteParameters> for String {
     fn from(page: WriteParameters) -> Self {
@@ -89,16 +89,16 @@ impl WriteParameters {
         self.get(field) != 0
     }
 
-    pub(super) fn is_test(&self) -> bool {
+    pub(in crate::drive) fn is_test(&self) -> bool {
         self.flag(TEST_WRITE)
     }
 
     /// An underrun does no harm.
-    pub(super) fn is_burn_free(&self) -> bool {
+    pub(in crate::drive) fn is_burn_free(&self) -> bool {
         self.flag(BURN_FREE)
     }
 
-    pub(super) fn settings(&self, copy_management: u8) -> Settings {
+    pub(in crate::drive) fn settings(&self, copy_management: u8) -> Settings {
         let code = |valid: Field, place: std::ops::Range<usize>| {
             str::from_utf8(&self.0[place]).ok().filter(|_| self.flag(valid))
         };

@@ -1,0 +1,123 @@
+//! Runs the errands of AV streams, on a thread for each drive that has had a stream.
+
+mod ports;
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::sync::{Arc, Weak};
+use std::thread;
+use std::time::Instant;
+
+use anyhow::Result;
+use parking_lot::{Condvar, Mutex};
+
+use super::{Bus, Observer, Target};
+use crate::drive::Notice;
+use ports::{Input, Output};
+
+/// What stands for the bus of one drive. With no file it is silent, or nobody listens.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct StreamPaths {
+    pub(crate) input: Option<PathBuf>,
+    pub(crate) output: Option<PathBuf>,
+}
+
+#[derive(Default)]
+struct Carrier {
+    /// Until its thread takes them.
+    ports: Option<(Input, Output)>,
+    has_thread: bool,
+    is_due: bool,
+    is_working: bool,
+}
+
+pub(crate) struct Streams {
+    bus: Weak<Bus>,
+    own: Weak<Self>,
+    /// By target.
+    carriers: Mutex<BTreeMap<u8, Carrier>>,
+    changed: Condvar,
+}
+
+impl Streams {
+    pub(crate) fn start(bus: &Arc<Bus>, paths: BTreeMap<u8, StreamPaths>) -> Result<()> {
+        let mut carriers = BTreeMap::new();
+        let inputs: Vec<PathBuf> = paths.values().filter_map(|own| own.input.clone()).collect();
+        for (target, StreamPaths { input, output }) in paths {
+            let ports = Some((Input::new(input)?, Output::new(output, &inputs)?));
+            carriers.insert(target, Carrier { ports, ..Carrier::default() });
+        }
+        bus.add_observer(Arc::new_cyclic(|own| Self {
+            bus: Arc::downgrade(bus),
+            own: own.clone(),
+            carriers: carriers.into(),
+            changed: Condvar::new(),
+        }));
+        Ok(())
+    }
+
+    fn work(&self, bus: &Bus, target: Target, (mut input, mut output): (Input, Output)) {
+        let mut current = None;
+        loop {
+            self.wait_until_due(target);
+            while let Some(errand) = bus.with(target, |drive, _| drive.next_errand()) {
+                if current.replace(errand.stream) != Some(errand.stream) {
+                    input.close();
+                }
+                let report = errand.run(&mut input, &mut output);
+                bus.with(target, |drive, _| drive.take_report(report));
+            }
+            if !bus.peek(target, |drive| drive.is_streaming()) {
+                current = None;
+                input.close();
+                output.close();
+            }
+        }
+    }
+
+    fn wait_until_due(&self, target: Target) {
+        let mut carriers = self.carriers.lock();
+        self.changed.notify_all();
+        loop {
+            let carrier = carriers.entry(target.number()).or_default();
+            carrier.is_working = std::mem::take(&mut carrier.is_due);
+            if carrier.is_working {
+                return;
+            }
+            self.changed.wait(&mut carriers);
+        }
+    }
+}
+
+impl Observer for Streams {
+    fn notice(&self, target: Target, notice: &Notice) {
+        if !matches!(notice, Notice::StreamDue | Notice::StreamChanged(_)) {
+            return;
+        }
+        let Some((bus, own)) = self.bus.upgrade().zip(self.own.upgrade()) else { return };
+        let mut carriers = self.carriers.lock();
+        let carrier = carriers.entry(target.number()).or_default();
+        if !carrier.has_thread {
+            let ports = carrier.ports.take().unwrap_or_default();
+            let thread = thread::Builder::new().name(format!("stream {}", target.number()));
+            let started = thread.spawn(move || own.work(&bus, target, ports));
+            carrier.has_thread = started
+                .inspect_err(|error| log::error!("cannot start an AV stream: {error}"))
+                .is_ok();
+        }
+        carrier.is_due = carrier.has_thread;
+        self.changed.notify_all();
+    }
+
+    fn catch_up(&self, deadline: Option<Instant>) {
+        let is_behind = |carriers: &mut BTreeMap<u8, Carrier>| {
+            carriers.values().any(|own| own.is_due || own.is_working)
+        };
+        match deadline {
+            Some(deadline) => {
+                _ = self.changed.wait_while_until(&mut self.carriers.lock(), is_behind, deadline)
+            }
+            None => self.changed.wait_while(&mut self.carriers.lock(), is_behind),
+        }
+    }
+}

@@ -1,0 +1,41 @@
+//! RESERVE and RELEASE (SPC-2 7.16, 7.17, 7.21 and 7.22).
+
+use super::{Action, Call, Handled};
+use crate::drive::Drive;
+use crate::drive::reservation::Holder;
+use crate::scsi::{Cdb, Field, Sense};
+
+const THIRD_PARTY: Field = Field::bit(1, 4);
+const EXTENT: Field = Field::bit(1, 0);
+const ID_6: Field = Field::bits(1, 3, 1);
+const ID_10: Field = Field::byte(3);
+const HAS_LONG_ID: Field = Field::bit(1, 1);
+
+/// The host that made a reservation may replace it.
+pub(super) fn reserve(drive: &mut Drive, call: &Call<'_>) -> Handled {
+    drive.set_reservation(Some(holder(call)?));
+    Ok(Action::Good)
+}
+
+/// Releasing what is not reserved, or is for somebody else, is no error.
+pub(super) fn release(drive: &mut Drive, call: &Call<'_>) -> Handled {
+    if drive.reservation == Some(holder(call)?) {
+        drive.set_reservation(None);
+    }
+    Ok(Action::Good)
+}
+
+fn holder(call: &Call<'_>) -> Result<Holder, Sense> {
+    let cdb = &call.cdb;
+    cdb.require_zero(EXTENT)?;
+    Ok(if !cdb.flag(THIRD_PARTY) {
+        Holder::Host
+    } else if Cdb::len_for(cdb.opcode()) == Cdb::MIN_LEN {
+        Holder::ThirdParty(cdb.get(ID_6))
+    } else if cdb.flag(HAS_LONG_ID) {
+        let id = call.parameters.try_into().map_err(|_| Sense::PARAMETER_LIST_LENGTH_ERROR)?;
+        Holder::ThirdParty(u64::from_be_bytes(id))
+    } else {
+        Holder::ThirdParty(cdb.get(ID_10))
+    })
+}

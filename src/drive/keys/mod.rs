@@ -1,0 +1,161 @@
+//! The key exchange for a protected DVD (MMC-2 4.3.9 and 6.1.32). docs/dvd.md has its steps.
+
+mod cipher;
+mod region;
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::Drive;
+use crate::disc::dvd::Key;
+use crate::disc::{Disc, Lba};
+use crate::scsi::Sense;
+pub use cipher::{Challenge, Cipher, TestCipher};
+pub(super) use region::Region;
+
+/// An authentication grant ID, of two bits.
+pub(super) type Grant = u8;
+
+/// How far the exchange under one grant has come.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+enum Step {
+    #[default]
+    Free,
+    Granted,
+    /// This and the next two hold KEY1.
+    Challenged(Key),
+    Answered(Key),
+    Challenging(Key, Challenge),
+    /// With the bus key.
+    Established(Key),
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(super) struct Keys {
+    steps: [Step; 4],
+    /// The authentication success flag.
+    pub(super) is_authenticated: bool,
+    /// Counts them, so that no challenge is repeated.
+    challenges: u64,
+    #[serde(skip, default = "test_cipher")]
+    cipher: Arc<dyn Cipher>,
+}
+
+fn test_cipher() -> Arc<dyn Cipher> {
+    Arc::new(TestCipher)
+}
+
+impl Default for Keys {
+    fn default() -> Self {
+        Self {
+            steps: Default::default(),
+            is_authenticated: false,
+            challenges: 0,
+            cipher: test_cipher(),
+        }
+    }
+}
+
+impl Keys {
+    /// For a reset, and for a change of disc.
+    pub(super) fn forget(&mut self) {
+        (self.steps, self.is_authenticated) = Default::default();
+    }
+
+    fn step(&mut self, grant: Grant) -> &mut Step {
+        &mut self.steps[usize::from(grant)]
+    }
+
+    pub(super) fn grant(&mut self) -> Result<Grant, Sense> {
+        let free = self.steps.iter().position(|&step| step == Step::Free);
+        let grant = free.ok_or(Sense::NO_FREE_GRANT)? as Grant;
+        *self.step(grant) = Step::Granted;
+        Ok(grant)
+    }
+
+    pub(super) fn invalidate(&mut self, grant: Grant) {
+        *self.step(grant) = Step::Free;
+    }
+
+    pub(super) fn take_challenge(
+        &mut self,
+        grant: Grant,
+        challenge: &Challenge,
+    ) -> Result<(), Sense> {
+        let Step::Granted = *self.step(grant) else { return Err(Sense::COMMAND_SEQUENCE_ERROR) };
+        *self.step(grant) = Step::Challenged(self.cipher.drive_key(challenge));
+        Ok(())
+    }
+
+    pub(super) fn give_drive_key(&mut self, grant: Grant) -> Result<Key, Sense> {
+        let Step::Challenged(key) = *self.step(grant) else {
+            return Err(Sense::COMMAND_SEQUENCE_ERROR);
+        };
+        *self.step(grant) = Step::Answered(key);
+        Ok(key)
+    }
+
+    /// The challenges are the same on every run, so that traces are.
+    pub(super) fn give_challenge(&mut self, grant: Grant) -> Result<Challenge, Sense> {
+        const SCATTER: u128 = 0x9e37_79b9_7f4a_7c15_f39d;
+
+        let Step::Answered(key) = *self.step(grant) else {
+            return Err(Sense::COMMAND_SEQUENCE_ERROR);
+        };
+        self.challenges = self.challenges.wrapping_add(1);
+        let bytes = SCATTER.wrapping_mul(self.challenges.into()).to_le_bytes();
+        let challenge = std::array::from_fn(|at| bytes[at]);
+        *self.step(grant) = Step::Challenging(key, challenge);
+        Ok(challenge)
+    }
+
+    /// After a wrong one the host has to begin again.
+    pub(super) fn take_host_key(&mut self, grant: Grant, key: Key) -> Result<(), Sense> {
+        let Step::Challenging(drive_key, challenge) = *self.step(grant) else {
+            return Err(Sense::COMMAND_SEQUENCE_ERROR);
+        };
+        if key != self.cipher.host_key(&challenge) {
+            self.fail(grant);
+            return Err(Sense::AUTHENTICATION_FAILED);
+        }
+        *self.step(grant) = Step::Established(self.cipher.bus_key(drive_key, key));
+        Ok(())
+    }
+
+    pub(super) fn fail(&mut self, grant: Grant) {
+        self.invalidate(grant);
+        self.is_authenticated = false;
+    }
+
+    pub(super) fn bus_key(&self, grant: Grant) -> Result<Key, Sense> {
+        match self.steps[usize::from(grant)] {
+            Step::Established(key) => Ok(key),
+            _ => Err(Sense::KEY_NOT_ESTABLISHED),
+        }
+    }
+
+    /// Hides a disc or title key for its way to the host, which ends the exchange.
+    pub(super) fn transfer(&mut self, grant: Grant, secret: &[u8]) -> Result<Vec<u8>, Sense> {
+        let bus_key = self.bus_key(grant)?;
+        self.invalidate(grant);
+        self.is_authenticated = true;
+        Ok(secret.iter().zip(bus_key.iter().cycle()).map(|(byte, mask)| byte ^ mask).collect())
+    }
+}
+
+impl Drive {
+    /// Replaces the [`TestCipher`], and ends every exchange.
+    pub fn set_cipher(&mut self, cipher: Arc<dyn Cipher>) {
+        self.keys.forget();
+        self.keys.cipher = cipher;
+    }
+
+    /// The first of `sectors` that the host may not read yet.
+    pub(super) fn first_guarded(&self, disc: &Disc, sectors: &Range<Lba>) -> Option<Lba> {
+        let protection = disc.protection().filter(|_| !self.keys.is_authenticated)?;
+        protection.title_in(sectors).map(|(lba, _)| lba)
+    }
+}
