@@ -47,6 +47,8 @@ mod cli;
 #[cfg(feature = "backend")]
 mod control;
 #[cfg(feature = "backend")]
+mod remote;
+#[cfg(feature = "backend")]
 mod staged;
 #[cfg(feature = "backend")]
 mod state;

@@ -4,8 +4,7 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use crate::footprint::status_kib;
-use crate::host::ROUNDS;
-use crate::sampling::alternate;
+use crate::sampling::{ROUNDS, alternate};
 use crate::support::album::{music, wav};
 use crate::support::backend::Backend;
 use crate::support::cdb::{POSITION, play, read_10, read_cd};

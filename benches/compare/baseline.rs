@@ -3,8 +3,8 @@
 use std::path::Path;
 use std::process::Command;
 
-use crate::host::{Client, MANY_ROUNDS};
-use crate::sampling::alternate;
+use crate::client::Client;
+use crate::sampling::{MANY_ROUNDS, alternate};
 use crate::support::backend::{PROGRAM, Process};
 use crate::support::fixtures::Scratch;
 use crate::support::wait_until;

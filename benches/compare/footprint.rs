@@ -2,10 +2,11 @@
 
 use std::fs;
 use std::path::Path;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use crate::host::Client;
-use crate::support::backend::Backend;
+use crate::client::Client;
+use crate::sampling::{ROUNDS, alternate};
+use crate::support::backend::{Backend, Process, program};
 use crate::support::fixtures::Scratch;
 
 const IDLE: Duration = Duration::from_secs(3);
@@ -16,9 +17,19 @@ pub fn run(image: &Path) {
     fs::copy(image, &huge).unwrap();
     fs::File::options().write(true).open(&huge).unwrap().set_len(1 << 40).unwrap();
 
-    println!("| Image | Private memory after reading | Wake-ups in {IDLE:?} of idling |\n|-|-|-|");
-    for (name, image) in [("256 MiB", image), ("1 TiB", &huge)] {
-        let backend = Backend::serve([image]);
+    println!(
+        "| Image | Drives | Start, ms | Private memory after reading | Wake-ups in {IDLE:?} of idling |"
+    );
+    println!("|-|-|-|-|-|");
+    for (name, image, drives) in [
+        ("256 MiB", image, 1),
+        ("1 TiB", &huge, 1),
+        ("256 MiB", image, 25),
+        ("256 MiB", image, 255),
+    ] {
+        let images = vec![image; drives];
+        let [start] = alternate(3 * ROUNDS, |_| milliseconds_to_start(&images));
+        let backend = Backend::serve(images);
         let mut client = Client::new(&backend.socket, 2048);
         client.rate(2 << 10, 32);
         client.rate(1 << 20, 32);
@@ -26,8 +37,27 @@ pub fn run(image: &Path) {
         let before = context_switches(&backend);
         std::thread::sleep(IDLE);
         let wake_ups = context_switches(&backend) - before;
-        println!("| {name} | {} KiB | {wake_ups} |", private_kib(&backend));
+        println!("| {name} | {drives} | {start} | {} KiB | {wake_ups} |", private_kib(&backend));
     }
+}
+
+fn milliseconds_to_start(images: &[&Path]) -> f64 {
+    let scratch = Scratch::new();
+    let (socket, start) = (scratch.path("socket"), Instant::now());
+    let mut process = Process::spawn(program().arg("--socket-path").arg(&socket).args(images));
+    while !socket.exists() {
+        assert!(process.is_running());
+        std::thread::sleep(Duration::from_micros(50));
+    }
+    start.elapsed().as_secs_f64() * 1e3
+}
+
+/// User and system time of all its threads, in steps of a tick.
+pub fn cpu_seconds(process: &Process) -> f64 {
+    const TICKS_PER_SECOND: f64 = 100.0;
+    let stat = fs::read_to_string(format!("/proc/{}/stat", process.0.id())).unwrap();
+    let times = stat.rsplit_once(") ").unwrap().1.split(' ').skip(11).take(2);
+    times.map(|ticks| ticks.parse::<f64>().unwrap()).sum::<f64>() / TICKS_PER_SECOND
 }
 
 /// Guest memory and the program's own file are shared, and so not counted.

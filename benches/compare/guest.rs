@@ -3,11 +3,11 @@
 use std::path::Path;
 use std::time::Instant;
 
-use crate::sampling::alternate;
+use crate::footprint::cpu_seconds;
+use crate::sampling::{ROUNDS, Samples, alternate};
 use crate::support::backend::Backend;
 use crate::support::machine::{Machine, vhost_user_options};
 
-const ROUNDS: usize = 7;
 const MODELS: [&str; 3] = ["CD/DVD drive", "QEMU CD-ROM", "QEMU DVD-ROM"];
 
 pub fn run(image: &Path) {
@@ -24,16 +24,42 @@ pub fn run(image: &Path) {
         guest.sh(&format!("grep -l '{model}' /sys/block/sr*/device/model | cut -d/ -f4"))
     });
 
-    println!("| Read | MiB/s | Times scsi-cd | Times ide-cd |\n|-|-|-|-|");
-    for (name, kib, count) in [("2 KiB", 2, 4000), ("64 KiB", 64, 4000), ("1 MiB", 1024, 256)] {
+    guest.sh("echo 0 | tee /sys/block/sr*/queue/read_ahead_kb");
+
+    println!(
+        "| Read | MiB/s | Times scsi-cd | Times ide-cd | Host CPU, s per GiB | Of scsi-cd's | Of ide-cd's |"
+    );
+    println!("|-|-|-|-|-|-|-|");
+    for (name, kib, count, passes) in [
+        ("4 KiB at random", 4, 4000, 0),
+        ("2 KiB", 2, 8000, 1),
+        ("64 KiB", 64, 4096, 2),
+        ("1 MiB", 1024, 256, 6),
+    ] {
+        let mebibytes = f64::from(kib * count * passes.max(1)) / 1024.0;
+        let mut costs = [(); 3].map(|()| Samples(Vec::new()));
         let [ours, scsi, ide] = alternate(ROUNDS, |index| {
-            let device = &devices[index];
-            let start = Instant::now();
-            guest.sh(&format!(
-                "/bin/dd if=/dev/{device} of=/dev/null bs={kib}k count={count} iflag=direct"
-            ));
-            f64::from(kib * count) / 1024.0 / start.elapsed().as_secs_f64()
+            let device = format!("/dev/{}", devices[index]);
+            let script = match passes {
+                0 => format!(
+                    "perl -e 'srand 1; open D, \"{device}\"; for (1..{count}) {{
+                         sysseek D, 4096 * int rand 65536, 0; sysread(D, $b, 4096) == 4096 or die }}'"
+                ),
+                _ => format!("/bin/dd if={device} of=/dev/null bs={kib}k count={count} iflag=direct\n").repeat(passes as usize),
+            };
+            let cpu = |guest: &Machine| cpu_seconds(&guest.process) + cpu_seconds(&backend.process);
+            let (start, before) = (Instant::now(), cpu(&guest));
+            guest.sh(&script);
+            costs[index].0.push((cpu(&guest) - before) * 1024.0 / mebibytes);
+            mebibytes / start.elapsed().as_secs_f64()
         });
-        println!("| {name} | {:.0} | {} | {} |", ours.median(), ours.over(&scsi), ours.over(&ide));
+        let rates = format!("{:.0} | {} | {}", ours.median(), ours.over(&scsi), ours.over(&ide));
+        let [ours, scsi, ide] = costs;
+        println!(
+            "| {name} | {rates} | {:.1} | {} | {} |",
+            ours.median(),
+            ours.over(&scsi),
+            ours.over(&ide)
+        );
     }
 }

@@ -6,6 +6,8 @@ mod support;
 
 mod audio;
 mod baseline;
+mod client;
+mod decoding;
 mod footprint;
 mod guest;
 mod host;
@@ -22,10 +24,15 @@ use support::fixtures::{Scratch, pattern};
 
 /// 256 MiB: far more than any CPU cache holds.
 const IMAGE_SECTORS: u32 = 128 << 10;
+const IMAGE_LEN: usize = IMAGE_SECTORS as usize * 2048;
+const MIB: f64 = (1 << 20) as f64;
 
 type Part = fn(&Path);
 const PARTS: &[(&str, Part)] = &[
     ("host", host::run),
+    ("polling", host::run_polling),
+    ("cold", host::run_cold),
+    ("decoding", decoding::run),
     ("footprint", footprint::run),
     ("swapping", swapping::run),
     ("audio", audio::run),

@@ -5,9 +5,10 @@ use std::os::unix::fs::FileExt;
 use std::path::Path;
 use std::time::Instant;
 
+use crate::MIB;
+use crate::client::Client;
 use crate::footprint::private_kib;
-use crate::host::{Client, MIB, ROUNDS};
-use crate::sampling::alternate;
+use crate::sampling::{ROUNDS, alternate};
 use crate::support::backend::Backend;
 use crate::support::cdb::{SYNCHRONIZE_CACHE, hex};
 use crate::support::fixtures::{Scratch, pattern};

@@ -1,9 +1,16 @@
 //! Compares contestants in alternating rounds, so that a noisy moment hits them all.
 
 use std::fmt;
+use std::time::Duration;
+
+pub const ROUNDS: usize = 7;
+pub const ROUND: Duration = Duration::from_millis(300);
+/// A small difference shows only in rounds that are shorter than the host's bursts of noise.
+pub const MANY_ROUNDS: usize = 801;
+pub const SHORT_ROUND: Duration = Duration::from_millis(5);
 
 /// One contestant's result in each round.
-pub struct Samples(Vec<f64>);
+pub struct Samples(pub Vec<f64>);
 
 /// Calls `measure` with the index of each contestant in turn, `rounds` times over.
 pub fn alternate<const N: usize>(
@@ -24,6 +31,10 @@ impl Samples {
         let mut values = self.0.clone();
         values.sort_by(f64::total_cmp);
         values
+    }
+
+    pub fn sum(&self) -> f64 {
+        self.0.iter().sum()
     }
 
     pub fn median(&self) -> f64 {

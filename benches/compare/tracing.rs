@@ -4,8 +4,8 @@ use std::path::Path;
 
 use serde_json::json;
 
-use crate::host::{Client, MANY_ROUNDS};
-use crate::sampling::alternate;
+use crate::client::Client;
+use crate::sampling::{MANY_ROUNDS, alternate};
 use crate::support::backend::Backend;
 use crate::support::qmp::Qmp;
 

@@ -23,6 +23,7 @@ pub(crate) mod names {
     pub(crate) const PLAY_ENDED: &str = "PLAY_ENDED";
     pub(crate) const STREAM_CHANGED: &str = "STREAM_CHANGED";
     pub(crate) const FAULT_FIRED: &str = "FAULT_FIRED";
+    pub(crate) const DOWNLOAD_PROGRESS: &str = "DOWNLOAD_PROGRESS";
     pub(crate) const RESET: &str = "DEVICE_RESET";
 }
 

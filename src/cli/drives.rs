@@ -12,11 +12,12 @@ use super::{config, images, signals};
 use crate::bus::{Clock, MAX_DRIVES, Models, Overrides, StreamPaths};
 use crate::drive::ChangerConfig;
 use crate::image::OpenOptions;
+use crate::image::link::as_url;
 
 #[derive(Debug, clap::Args)]
 #[group(skip)]
 pub(super) struct Arguments {
-    /// Disc images, each in a drive of its own. With none, one empty drive
+    /// Disc images or their URLs, each in a drive of its own. With none, one empty drive
     #[arg(value_name = "IMAGE")]
     images: Vec<PathBuf>,
     /// Create this QMP socket, for `vhost-cdrom ctl` and other clients
@@ -58,6 +59,9 @@ pub(super) struct Arguments {
     /// The drives' clock
     #[arg(long, value_enum, default_value = "real")]
     clock: ClockKind,
+    /// Let control commands and saved states name URLs. A URL here or in the config file does too
+    #[arg(long)]
+    allow_urls: bool,
     #[command(flatten)]
     access: images::Access,
     #[command(flatten)]
@@ -109,7 +113,7 @@ impl Arguments {
         let open_options = self.access.open_options()?.allow_recording();
         let read = |path: &PathBuf| config::read(path, &mut models);
         let config = self.config.as_ref().map(read).transpose()?.unwrap_or_default();
-        let open_options = (config.lead_ins.into_iter())
+        let mut open_options = (config.lead_ins.into_iter())
             .fold(open_options, |options, (path, lead_in)| options.describe(path, lead_in));
         let mut plans = self.plans(config.drives, &models)?;
         let streams = self.streams(&mut plans)?;
@@ -124,7 +128,16 @@ impl Arguments {
 
         let mut grants = Grants::default();
         let sources = plans.iter().flat_map(|plan| plan.slots.iter().flatten());
-        sources.for_each(|source| grants.open_image(&source.path));
+        let mut urls = Vec::new();
+        for Source { path, .. } in sources {
+            as_url(path).map_or_else(|| grants.open_image(path), |url| urls.push(url));
+        }
+        if self.allow_urls || !urls.is_empty() {
+            let remote = self.access.urls.remote()?;
+            urls.iter().for_each(|url| remote.introduce(url));
+            grants.use_network(remote.cache_folder());
+            open_options = open_options.allow_urls(remote);
+        }
         self.access.allow_path.iter().for_each(|folder| grants.read_folder(folder));
         audio.keys().chain(&self.trace).chain(&self.state).for_each(|path| grants.write_file(path));
         for StreamPaths { input, output } in streams.values() {

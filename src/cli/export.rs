@@ -15,7 +15,7 @@ use crate::staged::{Staged, publish};
 
 #[derive(Debug, clap::Args)]
 pub(super) struct Arguments {
-    /// A disc image of any format
+    /// A disc image of any format, or its URL
     image: PathBuf,
     /// An .iso for one data track, or a .cue, beside which a .bin is written
     #[arg(value_name = "OUT", value_parser = output_path)]
@@ -41,12 +41,12 @@ fn output_path(text: &str) -> Result<PathBuf> {
 }
 
 pub(super) fn main(arguments: &Arguments) -> Result<ExitCode> {
-    let image = arguments.access.open_options()?.open(&arguments.image)?;
+    let image = arguments.access.options_for(&arguments.image)?.open(&arguments.image)?;
     // A sheet is closed once it is read, and has to count as an input too.
-    let _sheet = File::open(&arguments.image)?;
+    let _sheet = File::open(&arguments.image);
     images::report_warnings(&image.warnings);
     let (disc, output) = (&image.disc, &arguments.output);
-    ensure!(export::sectors_in_iso(disc) > 0, "nothing has been recorded on {:?}", arguments.image);
+    ensure!(export::sectors_in_iso(disc) > 0, "nothing has been recorded on {:?}", disc.name());
     let write = if has_extension(output, "iso") { write_iso } else { write_cue };
     write(disc, output, arguments.force).with_context(|| format!("cannot export to {output:?}"))?;
     if disc.tracks().any(|(_, track)| track.has_stored_subchannel()) {

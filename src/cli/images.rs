@@ -1,11 +1,12 @@
 //! What every subcommand that opens images has in common.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 
-use super::logging;
+use super::{logging, urls};
 use crate::image::OpenOptions;
+use crate::image::link::as_url;
 
 #[derive(Debug, clap::Args)]
 #[group(skip)]
@@ -13,14 +14,25 @@ pub(super) struct Access {
     /// Let sheets and playlists name files in this folder, besides their own. May be repeated
     #[arg(long, value_name = "FOLDER")]
     pub(super) allow_path: Vec<PathBuf>,
+    #[command(flatten)]
+    pub(super) urls: urls::Arguments,
 }
 
 impl Access {
+    /// For a subcommand that opens just this image.
+    pub(super) fn options_for(&self, image: &Path) -> Result<OpenOptions> {
+        let options = self.open_options()?;
+        Ok(if as_url(image).is_some() { options.allow_urls(self.urls.remote()?) } else { options })
+    }
+
     pub(super) fn open_options(&self) -> Result<OpenOptions> {
-        self.allow_path.iter().try_fold(OpenOptions::new(), |options, folder| {
-            ensure!(folder.is_dir(), "--allow-path {folder:?} is no folder; check the path");
-            Ok(options.allow_folder(folder))
-        })
+        self.allow_path.iter().try_fold(
+            OpenOptions::new().reporting_to(urls::progress_bar()),
+            |options, folder| {
+                ensure!(folder.is_dir(), "--allow-path {folder:?} is no folder; check the path");
+                Ok(options.allow_folder(folder))
+            },
+        )
     }
 }
 

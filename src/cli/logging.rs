@@ -9,6 +9,8 @@ use parking_lot::Mutex;
 
 /// What the decoders have to say shows in our own errors.
 const DEFAULT_FILTER: &str = "warn,symphonia=off";
+/// Libraries that would log URLs, with their secrets.
+const INDISCREET: [&str; 3] = ["hyper", "reqwest", "rustls"];
 /// Each place in the code may log this many messages in a window.
 const BURST: u32 = 5;
 const WINDOW: Duration = Duration::from_secs(60);
@@ -42,7 +44,9 @@ impl Log for LimitedLogger {
     }
 
     fn log(&self, record: &Record<'_>) {
-        if !self.inner.matches(record) {
+        if !self.inner.matches(record)
+            || INDISCREET.iter().any(|name| record.target().starts_with(name))
+        {
             return;
         }
         // Whoever turns on debugging wants all of it.

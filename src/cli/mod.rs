@@ -17,15 +17,18 @@ mod running;
 mod sandbox;
 mod serve;
 mod signals;
+mod size;
 mod socket;
 mod trace;
+mod urls;
 mod wording;
 
 use std::env;
 use std::io::{self, Write};
 use std::process::{self, ExitCode};
+use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use clap::{CommandFactory, Parser, Subcommand};
 
 #[cfg(feature = "fuzzing")]
@@ -45,7 +48,7 @@ struct Arguments {
 #[derive(Debug, Subcommand)]
 enum Command {
     /// Boot a VM from the images, and clean up when it ends
-    Run(run::Arguments),
+    Run(Box<run::Arguments>),
     /// Change discs in a running backend, and watch its drives
     Ctl(ctl::Arguments),
     /// Show an image's size, tracks, titles, volume name and boot entries
@@ -80,7 +83,7 @@ fn dispatch() -> Result<ExitCode> {
     let arguments = Arguments::parse();
     match arguments.command {
         None => serve::main(arguments.serve),
-        Some(Command::Run(arguments)) => run::main(arguments),
+        Some(Command::Run(arguments)) => run::main(*arguments),
         Some(Command::Ctl(arguments)) => ctl::main(&arguments),
         Some(Command::Blank(arguments)) => blank::main(&arguments),
         Some(Command::Export(arguments)) => export::main(&arguments),
@@ -91,6 +94,11 @@ fn dispatch() -> Result<ExitCode> {
         }
         Some(Command::Inspect(arguments)) => inspect::main(&arguments),
     }
+}
+
+fn seconds(text: &str) -> Result<Duration> {
+    let duration = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    duration.context("expected a number of seconds, such as 30 or 0.5")
 }
 
 /// Prints a command's result. A reader that has had enough, like `head`, is no failure.

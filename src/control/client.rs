@@ -10,6 +10,8 @@ use serde_json::{Value, json};
 
 use super::error::QmpError;
 use super::session::NEGOTIATE;
+use crate::bus::events::names;
+use crate::image::link::Progress;
 
 /// The backend's other socket never says anything first.
 const GREETING_TIMEOUT: Duration = Duration::from_secs(5);
@@ -36,6 +38,7 @@ pub(crate) struct Client {
     events: VecDeque<Value>,
     /// When to stop waiting for anything.
     deadline: Option<Instant>,
+    progress: Progress,
 }
 
 impl Client {
@@ -45,7 +48,12 @@ impl Client {
         let greeting_deadline = Instant::now() + GREETING_TIMEOUT;
         let is_hurried = deadline.is_some_and(|deadline| deadline < greeting_deadline);
         let first_deadline = if is_hurried { deadline } else { Some(greeting_deadline) };
-        let mut client = Self { stream, events: VecDeque::new(), deadline: first_deadline };
+        let mut client = Self {
+            stream,
+            events: VecDeque::new(),
+            deadline: first_deadline,
+            progress: Progress::default(),
+        };
         match client.receive() {
             Ok(greeting) if greeting.get("QMP").is_some() => {}
             Err(ClientError::TimedOut) if is_hurried => return Err(ClientError::TimedOut),
@@ -57,6 +65,11 @@ impl Client {
         Ok(client)
     }
 
+    /// Of the downloads that its commands cause.
+    pub(crate) fn reporting_to(self, progress: Progress) -> Self {
+        Self { progress, ..self }
+    }
+
     pub(crate) fn execute(
         &mut self,
         command: &str,
@@ -66,8 +79,12 @@ impl Client {
         self.stream.get_ref().write_all(request.as_bytes()).map_err(|_| ClientError::Closed)?;
         loop {
             let mut message = self.receive()?;
-            match message.get_mut("return") {
-                Some(value) => return Ok(value.take()),
+            if let Some(value) = message.get_mut("return") {
+                return Ok(value.take());
+            }
+            let count = |name: &str| message["data"][name].as_u64();
+            match count("done").filter(|_| message["event"] == names::DOWNLOAD_PROGRESS) {
+                Some(done) => (self.progress.0)(done, count("total")),
                 None => self.events.push_back(message),
             }
         }

@@ -108,7 +108,7 @@ fn press_button(session: &mut Session<'_>, mut arguments: Arguments) -> QmpResul
         return Ok(json!({}));
     }
     Err(QmpError::generic(format!(
-        "Device '{}' has no audio for that button to act on; insert an audio CD, and press play",
+        "Device '{}' has no audio for that button to act on; play needs an audio CD, and the others a play",
         bus.id(target)
     )))
 }

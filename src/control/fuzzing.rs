@@ -19,7 +19,7 @@ pub(crate) fn fuzz(bus: Arc<Bus>, input: &[u8]) {
     let keeper = Arc::new(Keeper::new(Arc::clone(&bus), OpenOptions::new()));
     let server =
         Server::new(&bus, keeper, Models::built_in("default", Overrides::default()), || {});
-    let outbox = Outbox::new(UnixStream::pair().unwrap().0);
+    let outbox = Arc::new(Outbox::new(UnixStream::pair().unwrap().0));
     let mut session =
         Session { server: &server, outbox: &outbox, has_negotiated: false, wants_to_quit: false };
     let mut requests = Requests::new(input);

@@ -56,8 +56,8 @@ pub(super) fn change_medium(
     }
     let mode = arguments.optional::<String>("read-only-mode")?;
     let options = match mode.as_deref() {
-        None | Some("retain" | "read-write") => session.server.keeper.open_options.clone(),
-        Some("read-only") => session.server.keeper.open_options.without_recording(),
+        None | Some("retain" | "read-write") => session.open_options(),
+        Some("read-only") => session.open_options().without_recording(),
         Some(mode) => {
             let message = format!("Parameter 'read-only-mode' does not accept value '{mode}'");
             return Err(QmpError::generic(message));

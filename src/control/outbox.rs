@@ -5,17 +5,26 @@ use std::io::{self, Write};
 use std::net::Shutdown;
 use std::os::unix::net::UnixStream;
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Instant, SystemTime, UNIX_EPOCH};
 
 use parking_lot::{Condvar, Mutex, MutexGuard};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
-use serde_json::Value;
+use serde_json::{Value, json};
 
 /// A client that falls this many messages behind is disconnected, so that it knows of the loss.
 const MAX_BACKLOG: usize = 8192;
 
 pub(super) fn line(message: &Value) -> Arc<str> {
     format!("{message}\r\n").into()
+}
+
+pub(super) fn event(name: &str, data: Value) -> Arc<str> {
+    let now = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default();
+    line(&json!({
+        "timestamp": { "seconds": now.as_secs(), "microseconds": now.subsec_micros() },
+        "event": name,
+        "data": data,
+    }))
 }
 
 #[derive(Default)]

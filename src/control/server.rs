@@ -4,7 +4,7 @@ use std::io::{self, Write};
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::sync::Arc;
 use std::thread;
-use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
+use std::time::{Duration, Instant};
 
 use parking_lot::{Condvar, Mutex};
 use serde_json::{Value, json};
@@ -107,7 +107,7 @@ impl Server {
     }
 
     pub(super) fn broadcast(&self, name: &str, data: Value) {
-        let line = outbox::line(&stamped(name, data));
+        let line = outbox::event(name, data);
         self.clients.lock().iter().for_each(|client| client.post_event(&line));
     }
 
@@ -140,13 +140,4 @@ impl Observer for Server {
             self.broadcast(name, data);
         }
     }
-}
-
-fn stamped(name: &str, data: Value) -> Value {
-    let now = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default();
-    json!({
-        "timestamp": { "seconds": now.as_secs(), "microseconds": now.subsec_micros() },
-        "event": name,
-        "data": data,
-    })
 }

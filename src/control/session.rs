@@ -1,25 +1,33 @@
 //! One client's conversation: the greeting, the negotiation and then commands.
 
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use parking_lot::Mutex;
 use serde_json::{Map, Value, json};
 
 use super::arguments::Arguments;
 use super::commands;
 use super::error::{QmpError, QmpResult};
 use super::framing::Requests;
-use super::outbox::Outbox;
+use super::outbox::{self, Outbox};
 use super::server::Server;
+use crate::bus::events::names;
+use crate::image::OpenOptions;
+use crate::image::link::Progress;
 
 pub(super) const NEGOTIATE: &str = "qmp_capabilities";
+const PROGRESS_INTERVAL: Duration = Duration::from_millis(200);
 
 pub(super) struct Session<'a> {
     pub(super) server: &'a Server,
-    pub(super) outbox: &'a Outbox,
+    pub(super) outbox: &'a Arc<Outbox>,
     pub(super) has_negotiated: bool,
     pub(super) wants_to_quit: bool,
 }
 
 /// Returns when the client has gone.
-pub(super) fn converse(server: &Server, outbox: &Outbox) {
+pub(super) fn converse(server: &Server, outbox: &Arc<Outbox>) {
     let mut session = Session { server, outbox, has_negotiated: false, wants_to_quit: false };
     let mut requests = Requests::new(outbox.stream());
     let mut message = json!({ "QMP": { "version": commands::version(), "capabilities": [] } });
@@ -36,6 +44,20 @@ pub(super) fn converse(server: &Server, outbox: &Outbox) {
 }
 
 impl Session<'_> {
+    /// The backend's, with downloads reported to this client.
+    pub(super) fn open_options(&self) -> OpenOptions {
+        let (outbox, due) = (Arc::clone(self.outbox), Mutex::new(Instant::now()));
+        let report = move |done: u64, total: Option<u64>| {
+            let mut due = due.lock();
+            if *due <= Instant::now() || total == Some(done) {
+                *due = Instant::now() + PROGRESS_INTERVAL;
+                let data = json!({ "done": done, "total": total });
+                outbox.post_event(&outbox::event(names::DOWNLOAD_PROGRESS, data));
+            }
+        };
+        self.server.keeper.open_options.clone().reporting_to(Progress(Arc::new(report)))
+    }
+
     pub(super) fn answer(&mut self, request: QmpResult<Value>) -> Value {
         let id = request.as_ref().ok().and_then(|request| request.get("id").cloned());
         let mut answer = match request.and_then(|request| self.execute(request)) {

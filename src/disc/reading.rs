@@ -43,6 +43,15 @@ impl Disc {
         Ok((0..count).zip(bytes.chunks_exact(stored.stride)).map(sector).collect())
     }
 
+    /// Makes a later read of these sectors quicker. `false` if there is nothing to gain.
+    pub(crate) fn prepare(&self, first: Lba, count: u32) -> bool {
+        let Ok((_, extent)) = self.locate(first) else { return false };
+        let count = count.min(extent.end().sectors_after(first)) as usize;
+        extent.run.stored.as_ref().is_none_or(|stored| {
+            stored.source.prepare(offset_of(first, extent, stored), count * stored.stride)
+        })
+    }
+
     /// The 2048 bytes of user data in one sector, if it is of a kind that has them.
     pub(crate) fn read_block(&self, lba: Lba) -> io::Result<Option<[u8; BLOCK_LEN]>> {
         if self.track_at(lba).is_none_or(Track::is_audio) {
@@ -59,6 +68,10 @@ impl Disc {
     }
 }
 
+fn offset_of(lba: Lba, extent: &Extent, stored: &Stored) -> u64 {
+    stored.offset.saturating_add(u64::from(lba.sectors_after(extent.start)) * stored.stride())
+}
+
 fn read_stored(
     extent: &Extent,
     stored: &Stored,
@@ -69,9 +82,7 @@ fn read_stored(
     wait: Wait,
 ) -> io::Result<u32> {
     let count = count.min(extent.end().sectors_after(first));
-    let offset = stored
-        .offset
-        .saturating_add(u64::from(first.sectors_after(extent.start)) * stored.stride());
+    let offset = offset_of(first, extent, stored);
     let wanted = count as usize * stored.stride;
     let held = stored.end.saturating_sub(offset).min(wanted as u64) as usize;
     match read_fully(&*stored.source, offset, held, buffer, at, wait) {

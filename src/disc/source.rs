@@ -79,6 +79,11 @@ pub(crate) trait ByteSource: Debug + Send + Sync {
         at: usize,
         wait: Wait,
     ) -> io::Result<usize>;
+
+    /// Decodes these bytes ahead of their read. `false` if that fails, or they need no decoding.
+    fn prepare(&self, _offset: u64, _len: usize) -> bool {
+        false
+    }
 }
 
 impl dyn ByteSource {
@@ -114,6 +119,19 @@ pub(super) fn read_fully(
         }
     }
     Ok(())
+}
+
+impl ByteSource for File {
+    fn read(
+        &self,
+        offset: u64,
+        len: usize,
+        buffer: &mut dyn Buffer,
+        at: usize,
+        wait: Wait,
+    ) -> io::Result<usize> {
+        buffer.read_file(at, len, self, offset, wait)
+    }
 }
 
 impl ByteSource for Vec<u8> {

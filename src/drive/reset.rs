@@ -1,5 +1,6 @@
 //! What each kind of reset clears (MMC-2 4.1.3).
 
+use super::events::UnitEvents;
 use super::firmware::Firmware;
 use super::log::Log;
 use super::mode::ModeValues;
@@ -40,6 +41,9 @@ impl Drive {
         self.abort_all_pending();
         self.keys.forget();
         self.held_sense = None;
+        if matches!(reset, Reset::LogicalUnit | Reset::PowerOn) {
+            self.events = UnitEvents::default();
+        }
         match reset {
             Reset::Device => {}
             Reset::Nexus => self.forget_host(Sense::NEXUS_LOST),

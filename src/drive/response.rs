@@ -1,10 +1,12 @@
 //! A command on its way out of the drive.
 
+use std::ops::Range;
+
 use super::Time;
 use super::fault::{Distortion, Firing, TransportFailure};
 use super::recorder::Change;
 use super::transfer::Transfer;
-use crate::disc::{Buffer, Wait};
+use crate::disc::{Buffer, Disc, Lba, Wait};
 use crate::scsi::{Reply, Sense, Status};
 
 /// How a command ended.
@@ -124,6 +126,11 @@ impl Response {
             None => self.body.step(buffer, wait),
             Some(distortion) => distortion.around(buffer, |buffer| self.body.step(buffer, wait)),
         }
+    }
+
+    pub(super) fn into_sectors_read(self) -> Option<(Disc, Range<Lba>)> {
+        let Body::Sectors(transfer) = self.body else { return None };
+        Some(transfer.into_sectors_read())
     }
 
     pub(crate) fn run_to_end(mut self, buffer: &mut dyn Buffer) -> Completion {

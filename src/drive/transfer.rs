@@ -19,6 +19,7 @@ const BUILT_STEP_SECTORS: u32 = 32;
 pub(super) struct Transfer {
     disc: Disc,
     shape: Shape,
+    first: Lba,
     next: Lba,
     end: Lba,
     moved: usize,
@@ -46,6 +47,7 @@ impl Transfer {
         Self {
             disc: disc.clone(),
             shape,
+            first: sectors.start,
             next: sectors.start,
             end: sectors.end,
             moved: 0,
@@ -58,6 +60,10 @@ impl Transfer {
     /// Those that are still to be moved.
     pub(super) fn sectors(&self) -> Range<Lba> {
         self.next..self.end
+    }
+
+    pub(super) fn into_sectors_read(self) -> (Disc, Range<Lba>) {
+        (self.disc, self.first..self.next)
     }
 
     pub(super) fn is_audio(&self) -> bool {

@@ -79,6 +79,10 @@ struct Transformed {
 }
 
 impl ByteSource for Transformed {
+    fn prepare(&self, offset: u64, len: usize) -> bool {
+        self.piece.source.prepare(self.piece.offset.saturating_add(offset), len)
+    }
+
     /// A sector at a time.
     fn read(
         &self,
@@ -102,7 +106,20 @@ impl ByteSource for Transformed {
 #[derive(Debug)]
 struct Joined(Vec<(u64, Piece)>);
 
+impl Joined {
+    /// As much of a range as lies in one piece.
+    fn part(&self, offset: u64, len: usize) -> Option<Piece> {
+        let index = self.0.partition_point(|(start, piece)| start + piece.len <= offset);
+        self.0.get(index).map(|(start, piece)| piece.part(offset - start, len as u64))
+    }
+}
+
 impl ByteSource for Joined {
+    fn prepare(&self, offset: u64, len: usize) -> bool {
+        self.part(offset, len)
+            .is_some_and(|part| part.source.prepare(part.offset, part.len as usize))
+    }
+
     fn read(
         &self,
         offset: u64,
@@ -111,9 +128,7 @@ impl ByteSource for Joined {
         at: usize,
         wait: Wait,
     ) -> io::Result<usize> {
-        let index = self.0.partition_point(|(start, piece)| start + piece.len <= offset);
-        let Some((start, piece)) = self.0.get(index) else { return Ok(0) };
-        let part = piece.part(offset - start, len as u64);
+        let Some(part) = self.part(offset, len) else { return Ok(0) };
         part.source.read(part.offset, part.len as usize, buffer, at, wait)
     }
 }

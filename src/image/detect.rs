@@ -7,8 +7,8 @@ use super::error::{Cause, refuse};
 use super::file::FileSource;
 use super::opener::Opener;
 use super::{
-    Image, OpenOptions, Text, audio, ccd, chd, cue, iso, layer_break, mds, nrg, playlist, raw,
-    recorded, toc,
+    Image, OpenOptions, Text, audio, ccd, chd, cue, iso, layer_break, link, mds, nrg, playlist,
+    raw, recorded, toc,
 };
 use crate::disc::Disc;
 
@@ -42,12 +42,13 @@ const SHEET_FORMATS: &[SheetFormat] = &[
 ];
 
 pub(super) fn open(path: &Path, options: &OpenOptions) -> Result<Vec<Image>, Cause> {
-    if path.is_dir() {
+    let url = link::as_url(path);
+    if url.is_none() && path.is_dir() {
         let mut opener = Opener::new(path, path, options);
         let disc = playlist::parse_folder(&mut opener)?;
         return Ok(vec![opener.finish(disc, "audio folder")]);
     }
-    let file = Arc::new(FileSource::open(path)?);
+    let file = Arc::new(url.map_or_else(|| FileSource::open(path), |url| options.links.open(url))?);
     match open_known(&file, options)? {
         Some(image) => Ok(vec![image]),
         None if playlist::recognise(&file, &head_text(&file)?) => {
@@ -100,7 +101,10 @@ fn open_binary(
 }
 
 fn opener_for<'a>(file: &'a FileSource, options: &'a OpenOptions) -> Opener<'a> {
-    Opener::new(file.path(), file.path().parent().unwrap_or(Path::new("")), options)
+    let mut opener =
+        Opener::new(file.path(), file.path().parent().unwrap_or(Path::new("")), options);
+    opener.lookup.server = file.remote().map(|image| (options.links.clone(), image.clone()));
+    opener
 }
 
 fn head_text(file: &FileSource) -> Result<Text, Cause> {

@@ -16,7 +16,7 @@ pub struct ImageError {
 
 impl ImageError {
     pub(super) fn new(path: &Path, cause: Cause) -> Self {
-        Self { path: path.to_owned(), cause }
+        Self { path: super::link::shown_path(path), cause }
     }
 }
 
@@ -107,6 +107,8 @@ impl From<io::Error> for Cause {
         match error.kind() {
             io::ErrorKind::NotFound => Self::Missing,
             io::ErrorKind::PermissionDenied => Self::Forbidden,
+            // Ours, and with its own way out.
+            io::ErrorKind::Other => Self::Invalid(error.to_string()),
             _ => Self::Io(error),
         }
     }

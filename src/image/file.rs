@@ -1,8 +1,8 @@
-//! A regular file or a block device as a source of bytes.
+//! A regular file, a block device or a file on a server as a source of bytes.
 
 use std::fs::{self, File};
 use std::io::{self, Read, Seek, SeekFrom};
-use std::os::unix::fs::{FileExt, FileTypeExt, MetadataExt};
+use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -10,6 +10,7 @@ use rustix::fs::{FsWord, fstatfs};
 
 use super::binary::CHECKSUM;
 use super::error::{Cause, refuse};
+use super::link::Fetched;
 use crate::disc::{Buffer, ByteSource, Wait};
 
 const TMPFS_MAGIC: FsWord = 0x0102_1994;
@@ -17,10 +18,18 @@ const TMPFS_MAGIC: FsWord = 0x0102_1994;
 #[derive(Debug)]
 pub(super) struct FileSource {
     path: PathBuf,
-    file: File,
     len: u64,
-    /// tmpfs refuses reads that must not wait, though it has no storage to wait for.
-    is_in_memory: bool,
+    place: Place,
+}
+
+#[derive(Debug)]
+enum Place {
+    Local {
+        file: File,
+        /// tmpfs refuses reads that must not wait, though it has no storage to wait for.
+        is_in_memory: bool,
+    },
+    Remote(Fetched),
 }
 
 impl FileSource {
@@ -41,11 +50,27 @@ impl FileSource {
         let len = file.seek(SeekFrom::End(0))?;
         let is_in_memory = file.metadata()?.is_file()
             && fstatfs(&file).is_ok_and(|stat| stat.f_type == TMPFS_MAGIC);
-        Ok(Self { path: path.to_owned(), file, len, is_in_memory })
+        Ok(Self { path: path.to_owned(), len, place: Place::Local { file, is_in_memory } })
     }
 
-    pub(super) fn file(&self) -> &File {
-        &self.file
+    /// Its path is the URL up to the file's name.
+    pub(super) fn fetched(fetched: Fetched) -> Self {
+        let path = fetched.name.split(['?', '#']).next().unwrap_or_default().into();
+        Self { path, len: fetched.len, place: Place::Remote(fetched) }
+    }
+
+    pub(super) fn remote(&self) -> Option<&Fetched> {
+        match &self.place {
+            Place::Local { .. } => None,
+            Place::Remote(fetched) => Some(fetched),
+        }
+    }
+
+    pub(super) fn file(&self) -> io::Result<&File> {
+        match &self.place {
+            Place::Local { file, .. } => Ok(file),
+            Place::Remote(_) => Err(io::ErrorKind::Unsupported.into()),
+        }
     }
 
     pub(super) fn path(&self) -> &Path {
@@ -65,9 +90,7 @@ impl FileSource {
     /// The `len` bytes at `offset`, or as many of them as the file has.
     pub(super) fn peek(&self, offset: u64, len: usize) -> io::Result<Vec<u8>> {
         let mut bytes = vec![0; self.len.saturating_sub(offset).min(len as u64) as usize];
-        if !bytes.is_empty() {
-            self.file.read_exact_at(&mut bytes, offset)?;
-        }
+        (self as &dyn ByteSource).read_exact(offset, &mut bytes, Wait::Yes)?;
         Ok(bytes)
     }
 
@@ -115,9 +138,14 @@ impl FileCursor {
 impl Read for FileCursor {
     fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
         let room = self.end.saturating_sub(self.position).min(bytes.len() as u64) as usize;
-        let len = self.source.file.read_at(&mut bytes[..room], self.position)?;
-        self.position += len as u64;
-        Ok(len)
+        // The CHD library takes a short read for an error.
+        (&*self.source as &dyn ByteSource).read_exact(
+            self.position,
+            &mut bytes[..room],
+            Wait::Yes,
+        )?;
+        self.position += room as u64;
+        Ok(room)
     }
 }
 
@@ -142,7 +170,15 @@ impl ByteSource for FileSource {
         at: usize,
         wait: Wait,
     ) -> io::Result<usize> {
-        let wait = if self.is_in_memory { Wait::Yes } else { wait };
-        buffer.read_file(at, len, &self.file, offset, wait)
+        match &self.place {
+            Place::Local { file, is_in_memory } => buffer.read_file(
+                at,
+                len,
+                file,
+                offset,
+                if *is_in_memory { Wait::Yes } else { wait },
+            ),
+            Place::Remote(fetched) => fetched.source.read(offset, len, buffer, at, wait),
+        }
     }
 }

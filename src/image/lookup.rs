@@ -9,11 +9,13 @@ use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
 
 use encoding_rs::Encoding;
+use percent_encoding::percent_decode_str;
 use rustix::fs::{Mode, OFlags};
 use unicode_normalization::UnicodeNormalization;
 
 use super::error::{Cause, Locate, refuse};
-use super::file::FileSource;
+use super::file::{FileSource, stamp_of};
+use super::link::{Fetched, Links};
 
 const MAX_FILES: usize = 256;
 const MAX_NAME_LEN: usize = 1024;
@@ -27,6 +29,8 @@ pub(super) struct Lookup {
     pub(super) encoding: Option<&'static Encoding>,
     /// The first relative path that was found only without its leading folders.
     pub(super) guess: Option<String>,
+    /// For an image that was fetched, whose files are all on its server.
+    pub(super) server: Option<(Links, Fetched)>,
     /// For each folder, its entries by their folded names.
     listings: HashMap<PathBuf, HashMap<String, Vec<OsString>>>,
     opened: HashMap<PathBuf, Arc<FileSource>>,
@@ -41,6 +45,7 @@ impl Lookup {
             roots: roots.filter_map(|root| root.canonicalize().ok()).collect(),
             encoding: None,
             guess: None,
+            server: None,
             listings: HashMap::new(),
             opened: HashMap::new(),
         }
@@ -50,6 +55,9 @@ impl Lookup {
     pub(super) fn open(&mut self, name: &str) -> Result<Arc<FileSource>, Cause> {
         if name.is_empty() || name.len() > MAX_NAME_LEN || name.contains('\0') {
             refuse!("a file's name is missing, or longer than {MAX_NAME_LEN} bytes; correct it");
+        }
+        if let Some((links, sheet)) = self.server.clone() {
+            return self.open_once(name.into(), || links.open_beside(&sheet.name, name));
         }
         let literal = self.folder.join(name);
         if fs::symlink_metadata(&literal).is_ok() {
@@ -81,10 +89,12 @@ impl Lookup {
         extension: &str,
     ) -> Result<Arc<FileSource>, Cause> {
         let exact = image.with_extension(extension);
-        if exact.exists() {
-            return self.open_path(&exact);
+        let name = exact.file_name().unwrap_or_default().to_string_lossy();
+        match self.server {
+            Some(_) => self.open(&percent_decode_str(&name).decode_utf8_lossy()),
+            None if exact.exists() => self.open_path(&exact),
+            None => self.open(&name),
         }
-        self.open(&exact.file_name().unwrap_or_default().to_string_lossy())
     }
 
     /// Opens only a regular file that lies in a permitted folder once its links are resolved.
@@ -93,31 +103,33 @@ impl Lookup {
         if !self.is_permitted(&real) {
             return Err(outside(path));
         }
-        if let Some(known) = self.opened.get(&real) {
+        self.open_once(real.clone(), || open_regular(path, &real))
+    }
+
+    fn open_once(
+        &mut self,
+        key: PathBuf,
+        open: impl FnOnce() -> Result<FileSource, Cause>,
+    ) -> Result<Arc<FileSource>, Cause> {
+        if let Some(known) = self.opened.get(&key) {
             return Ok(Arc::clone(known));
         }
         if self.opened.len() == MAX_FILES {
             refuse!("an image names at most {MAX_FILES} files; join some of them");
         }
-        let irregular =
-            || Cause::Invalid(format!("{path:?} is not a regular file; name one that is"));
-        if !real.metadata().in_file(path)?.is_file() {
-            return Err(irregular());
-        }
-        // The flags and the second look hold if the file was replaced just now.
-        let flags = OFlags::RDONLY | OFlags::NOFOLLOW | OFlags::NONBLOCK | OFlags::CLOEXEC;
-        let file = rustix::fs::open(&real, flags, Mode::empty()).map_err(io::Error::from);
-        let file = fs::File::from(file.in_file(path)?);
-        if !file.metadata()?.is_file() {
-            return Err(irregular());
-        }
-        let source = Arc::new(FileSource::new(path, file)?);
-        self.opened.insert(real, Arc::clone(&source));
+        let source = Arc::new(open()?);
+        self.opened.insert(key, Arc::clone(&source));
         Ok(source)
     }
 
-    pub(super) fn opened_paths(&self) -> impl Iterator<Item = &Path> {
-        self.opened.keys().map(PathBuf::as_path)
+    /// Of the image at `path`, and of the files that have been opened for it.
+    pub(super) fn stamp(&self, path: &Path) -> u32 {
+        let Some((_, image)) = &self.server else {
+            let own_file = Some(path).filter(|path| !path.is_dir());
+            return stamp_of(own_file.into_iter().chain(self.opened.keys().map(PathBuf::as_path)));
+        };
+        let others = self.opened.values().filter_map(|file| file.remote());
+        others.map(|other| other.stamp).fold(image.stamp, u32::wrapping_add)
     }
 
     fn is_permitted(&self, real: &Path) -> bool {
@@ -159,6 +171,21 @@ impl Lookup {
             entries
         })
     }
+}
+
+fn open_regular(path: &Path, real: &Path) -> Result<FileSource, Cause> {
+    let irregular = || Cause::Invalid(format!("{path:?} is not a regular file; name one that is"));
+    if !real.metadata().in_file(path)?.is_file() {
+        return Err(irregular());
+    }
+    // The flags and the second look hold if the file was replaced just now.
+    let flags = OFlags::RDONLY | OFlags::NOFOLLOW | OFlags::NONBLOCK | OFlags::CLOEXEC;
+    let file = rustix::fs::open(real, flags, Mode::empty()).map_err(io::Error::from);
+    let file = fs::File::from(file.in_file(path)?);
+    if !file.metadata()?.is_file() {
+        return Err(irregular());
+    }
+    FileSource::new(path, file)
 }
 
 fn decode_name(name: &OsStr, encoding: Option<&'static Encoding>) -> String {

@@ -16,6 +16,7 @@ mod foreign;
 mod guard;
 mod iso;
 mod layer_break;
+pub(crate) mod link;
 mod lookup;
 mod mds;
 mod nrg;
@@ -28,10 +29,12 @@ mod toc;
 mod volume;
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use crate::disc::Disc;
 use crate::disc::dvd::LeadIn;
 use error::Cause;
+use link::{Fetcher, Links, Progress};
 
 pub(crate) use boot::{BootEntry, boot_entries};
 pub use error::ImageError;
@@ -58,6 +61,11 @@ pub fn open(path: impl AsRef<Path>) -> Result<Image, ImageError> {
     OpenOptions::new().open(path)
 }
 
+/// The same for every name of an image. `None` if there is no such file.
+pub(crate) fn identity(name: &Path) -> Option<PathBuf> {
+    link::as_url(name).map_or_else(|| name.canonicalize().ok(), |url| Some(link::shown(url).into()))
+}
+
 /// Opens images with more permitted than [`open`] permits.
 ///
 /// ```
@@ -76,6 +84,7 @@ pub struct OpenOptions {
     allowed_folders: Vec<PathBuf>,
     writers: Option<recorded::Writers>,
     lead_ins: Vec<(PathBuf, LeadIn)>,
+    links: Links,
 }
 
 impl OpenOptions {
@@ -97,14 +106,24 @@ impl OpenOptions {
         self
     }
 
-    /// Gives the image at this canonical path a lead-in, whenever and by whatever path it is opened.
+    pub(crate) fn allow_urls(mut self, fetcher: Arc<dyn Fetcher>) -> Self {
+        self.links.fetcher = Some(fetcher);
+        self
+    }
+
+    pub(crate) fn reporting_to(mut self, progress: Progress) -> Self {
+        self.links.progress = progress;
+        self
+    }
+
+    /// Gives the image with this [`identity`] a lead-in, whenever and by whatever path it is opened.
     pub(crate) fn describe(mut self, path: PathBuf, lead_in: LeadIn) -> Self {
         self.lead_ins.push((path, lead_in));
         self
     }
 
     fn with_lead_in(&self, mut image: Image) -> Result<Image, Cause> {
-        let real = Path::new(image.disc.name()).canonicalize().unwrap_or_default();
+        let real = identity(Path::new(image.disc.name())).unwrap_or_default();
         if let Some((_, lead_in)) = self.lead_ins.iter().find(|(path, _)| *path == real) {
             image.disc = image.disc.with_lead_in(lead_in.clone())?;
         }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::adapters::Piece;
 use super::audio::{self, Decoders};
 use super::error::{Cause, Locate};
-use super::file::{FileSource, stamp_of};
+use super::file::FileSource;
 use super::lookup::Lookup;
 use super::{Image, OpenOptions};
 use crate::disc::cd_text::Block;
@@ -89,9 +89,11 @@ impl<'a> Opener<'a> {
         if let Some(guess) = self.lookup.guess.take() {
             self.warn(guess);
         }
-        let name = lasting_path(self.path);
-        let own_file = Some(self.path).filter(|path| !path.is_dir());
-        let stamp = stamp_of(own_file.into_iter().chain(self.lookup.opened_paths()));
+        let name = match &self.lookup.server {
+            Some((_, image)) => image.name.as_str().into(),
+            None => lasting_path(self.path),
+        };
+        let stamp = self.lookup.stamp(self.path);
         Image {
             disc: disc.named(&name.to_string_lossy()).stamped(stamp),
             warnings: self.warnings,

@@ -17,16 +17,6 @@ use crate::drive::Reset;
 
 /// Each request begins with its type.
 const BODY_OFFSET: usize = size_of::<U32>();
-const MAX_HELD_ANSWERS: usize = 64;
-/// Far more than any control request needs.
-const MAX_HELD_SEGMENTS: usize = 1024;
-
-/// FUNCTION COMPLETE, held back until the reads that the function cancelled have let go of the
-/// guest's memory.
-pub(super) struct HeldAnswer {
-    chain: Chain,
-    target: Target,
-}
 
 impl Device {
     pub(super) fn serve_control(&mut self, chain: Chain) {
@@ -47,29 +37,20 @@ impl Device {
         QueueIndex::requests().for_each(|queue| self.catch_up(queue));
 
         let request = chain.readable(BODY_OFFSET).read_object::<TaskManagement>();
-        let can_answer = chain.writable(0).len() > 0;
-        let can_hold = self.held_answers.len() < MAX_HELD_ANSWERS
-            && chain.lists.capacity() <= MAX_HELD_SEGMENTS;
-        let result = match request.filter(|_| can_answer) {
-            None => Err(Verdict::Failure),
-            Some(_) if !can_hold => Err(Verdict::Busy),
+        let verdict = match request.filter(|_| chain.writable(0).len() > 0) {
+            None => Verdict::Failure,
             Some(request) => {
-                let result = self.manage_tasks(&request);
-                self.trace_management(&request, result.err().unwrap_or(Verdict::Ok));
-                result
+                let verdict = self.manage_tasks(&request).unwrap_or_else(|refusal| refusal);
+                self.trace_management(&request, verdict);
+                verdict
             }
         };
-        match result {
-            Ok(target) => {
-                self.held_answers.push(HeldAnswer { chain, target });
-                self.release_held_answers();
-            }
-            Err(verdict) => answer(chain, &[verdict as u8], &mut self.rings),
-        }
+        // The guest must see the cancelled commands end first.
+        self.rings.notify_guest();
+        answer(chain, &[verdict as u8], &mut self.rings);
     }
 
-    /// Gives the target whose tasks were cancelled, or else the answer to send at once.
-    fn manage_tasks(&mut self, request: &TaskManagement) -> Result<Target, Verdict> {
+    fn manage_tasks(&mut self, request: &TaskManagement) -> Result<Verdict, Verdict> {
         let function = request.function.get();
         let target = match function {
             sys::VIRTIO_SCSI_T_TMF_I_T_NEXUS_RESET => {
@@ -88,35 +69,21 @@ impl Device {
             sys::VIRTIO_SCSI_T_TMF_LOGICAL_UNIT_RESET => self.reset(target, Reset::LogicalUnit),
             sys::VIRTIO_SCSI_T_TMF_I_T_NEXUS_RESET => self.reset(target, Reset::Nexus),
             sys::VIRTIO_SCSI_T_TMF_QUERY_TASK => {
-                return Err(query(self.tasks.iter().any(is_named)));
+                return Ok(query(self.tasks.iter().any(is_named)));
             }
             sys::VIRTIO_SCSI_T_TMF_QUERY_TASK_SET => {
-                return Err(query(self.tasks.iter().any(is_in_set)));
+                return Ok(query(self.tasks.iter().any(is_in_set)));
             }
             // CLEAR ACA is among these, as no command can set up that state.
             _ => return Err(Verdict::FunctionRejected),
         }
-        Ok(target)
+        Ok(Verdict::Ok)
     }
 
     fn reset(&mut self, target: Target, reset: Reset) {
         let verdict = if reset == Reset::Device { Verdict::Aborted } else { Verdict::Reset };
         self.cancel(|task| task.target == target, verdict);
         self.bus.with(target, |drive, now| drive.reset(reset, now));
-    }
-
-    pub(super) fn release_held_answers(&mut self) {
-        let mut index = 0;
-        while let Some(held) = self.held_answers.get(index) {
-            if self.tasks.iter().any(|task| task.target == held.target && task.doom.is_some()) {
-                index += 1;
-            } else {
-                // The guest must see the cancelled commands end first.
-                self.rings.notify_guest();
-                let held = self.held_answers.remove(index);
-                answer(held.chain, &[Verdict::Ok as u8], &mut self.rings);
-            }
-        }
     }
 
     fn serve_notification(&mut self, chain: Chain, is_subscription: bool) {

@@ -5,7 +5,6 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::config::ConfigSpace;
-use super::control::HeldAnswer;
 use super::events::Notifications;
 use super::inbox::{Hint, Inbox};
 use super::memory::SharedMemory;
@@ -29,7 +28,6 @@ pub(super) struct Device {
     pub(super) tasks: Tasks,
     /// Started when a drive first needs one.
     pub(super) readers: BTreeMap<Target, Reader>,
-    pub(super) held_answers: Vec<HeldAnswer>,
     pub(super) notifications: Notifications,
     polling: Polling,
     /// Reused for the data-out of each request.
@@ -45,7 +43,6 @@ impl Device {
             config: ConfigSpace::default(),
             tasks: Tasks::default(),
             readers: BTreeMap::new(),
-            held_answers: Vec::new(),
             notifications: Notifications::default(),
             polling: Polling::default(),
             data_out: Vec::new(),
@@ -99,9 +96,7 @@ impl Device {
                 None => break,
             }
         }
-        while let Some(read) = self.inbox.take_read() {
-            self.end_read(read);
-        }
+        self.collect_reads();
     }
 
     /// Answers everything taken from the queues that are stopping, as the VMM cannot account for
@@ -110,15 +105,11 @@ impl Device {
     pub(super) fn settle(&mut self, is_stopping: impl Fn(QueueIndex) -> bool) {
         let is_affected = |task: &Task| is_stopping(task.queue);
         self.cancel(|task| is_affected(task) && task.exchange.is_some(), Verdict::Busy);
-        let mut deadline = Some(Instant::now() + STOP_GRACE);
-        while self.tasks.iter().any(is_affected)
-            || (is_stopping(QueueIndex::CONTROL) && !self.held_answers.is_empty())
-        {
-            if deadline.take_if(|deadline| *deadline <= Instant::now()).is_some() {
-                log::warn!("the VM is stopping, and waits for a read from an image to return");
-                self.cancel(is_affected, Verdict::Busy);
-            } else if let Some(read) = self.inbox.wait_for_read(deadline) {
-                self.end_read(read);
+        let deadline = Instant::now() + STOP_GRACE;
+        while self.tasks.iter().any(is_affected) {
+            match self.inbox.wait_for_read(deadline) {
+                Some(read) => self.end_read(read),
+                None => self.cancel(is_affected, Verdict::Busy),
             }
         }
         self.rings.notify_guest();

@@ -8,10 +8,10 @@ use std::time::Instant;
 use parking_lot::{Condvar, Mutex};
 use vmm_sys_util::eventfd::{EFD_CLOEXEC, EFD_NONBLOCK, EventFd};
 
-use super::reader::Job;
+use super::exchange::Exchange;
 use super::rings::QueueIndex;
 use crate::bus::{Observer, Target};
-use crate::drive::{Completion, Notice};
+use crate::drive::{Completion, Notice, TaskId};
 
 /// Something to look at. Each is in the inbox at most once.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -24,8 +24,8 @@ pub(super) enum Hint {
     Backlog(QueueIndex),
 }
 
-/// A job that a reader thread has finished or, with no completion, given up.
-pub(super) type EndedRead = (Job, Option<Completion>);
+/// A job that a reader thread has finished.
+pub(super) type EndedRead = (TaskId, Exchange, Completion);
 
 pub(super) struct Inbox {
     hints: Mutex<VecDeque<Hint>>,
@@ -74,15 +74,9 @@ impl Inbox {
     }
 
     /// Waits for a read to end. `None` means that the deadline came first.
-    pub(super) fn wait_for_read(&self, deadline: Option<Instant>) -> Option<EndedRead> {
+    pub(super) fn wait_for_read(&self, deadline: Instant) -> Option<EndedRead> {
         let mut reads = self.reads.lock();
-        let is_empty = |reads: &mut VecDeque<EndedRead>| reads.is_empty();
-        match deadline {
-            Some(deadline) => {
-                self.read_ended.wait_while_until(&mut reads, is_empty, deadline);
-            }
-            None => self.read_ended.wait_while(&mut reads, is_empty),
-        }
+        self.read_ended.wait_while_until(&mut reads, |reads| reads.is_empty(), deadline);
         reads.pop_front()
     }
 

@@ -15,6 +15,7 @@ mod exchange;
 mod fuzzing;
 mod handover;
 mod inbox;
+mod loan;
 mod memory;
 mod polling;
 mod reader;

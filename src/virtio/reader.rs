@@ -1,4 +1,4 @@
-//! A drive's own thread, for the reads that have to wait for storage.
+//! A drive's own thread, for the reads that have to wait for storage or a decoder.
 
 use std::collections::VecDeque;
 use std::io;
@@ -9,9 +9,10 @@ use parking_lot::{Condvar, Mutex, MutexGuard};
 
 use super::exchange::Exchange;
 use super::inbox::Inbox;
+use super::loan::Loan;
 use crate::bus::Target;
 use crate::disc::Wait;
-use crate::drive::{Response, TaskId};
+use crate::drive::{ReadAhead, Response, TaskId};
 
 pub(super) struct Job {
     pub(super) task: TaskId,
@@ -22,8 +23,6 @@ pub(super) struct Job {
 #[derive(Default)]
 struct State {
     waiting: VecDeque<Job>,
-    /// The job in hand, until it is cancelled.
-    wanted: Option<TaskId>,
     is_closed: bool,
 }
 
@@ -31,6 +30,7 @@ struct State {
 struct Shared {
     state: Mutex<State>,
     changed: Condvar,
+    in_hand: Loan,
 }
 
 pub(super) struct Reader(Arc<Shared>);
@@ -49,12 +49,13 @@ impl Reader {
         self.0.changed.notify_one();
     }
 
-    /// Takes a job back. One that is writing to guest memory comes back through the inbox.
-    pub(super) fn cancel(&self, task: TaskId) -> Option<Job> {
+    /// Takes a job back at once, however slow its read. `None` if it is in the inbox already.
+    pub(super) fn cancel(&self, task: TaskId) -> Option<Exchange> {
         let mut state = self.0.state.lock();
-        state.wanted.take_if(|wanted| *wanted == task);
-        let position = state.waiting.iter().position(|job| job.task == task)?;
-        state.waiting.remove(position)
+        match state.waiting.iter().position(|job| job.task == task) {
+            Some(position) => state.waiting.remove(position).map(|job| job.exchange),
+            None => self.0.in_hand.recall(task),
+        }
     }
 }
 
@@ -68,20 +69,25 @@ impl Drop for Reader {
 impl Shared {
     /// Jobs take turns, a step each, so that a long one does not hold up the rest.
     fn work(&self, inbox: &Inbox) {
-        let mut state = self.state.lock();
+        let (mut state, mut ahead) = (self.state.lock(), ReadAhead::default());
         while !state.is_closed {
-            let Some(mut job) = state.waiting.pop_front() else {
-                self.changed.wait(&mut state);
+            let Some(Job { task, exchange, mut response }) = state.waiting.pop_front() else {
+                match ahead.has_work() {
+                    true => MutexGuard::unlocked(&mut state, || ahead.step()),
+                    false => self.changed.wait(&mut state),
+                }
                 continue;
             };
-            state.wanted = Some(job.task);
-            let completion = MutexGuard::unlocked(&mut state, || {
-                job.response.step(&mut job.exchange.data_in(), Wait::Yes)
-            });
-            if state.wanted.take().is_some() && completion.is_none() {
-                state.waiting.push_back(job);
-            } else {
-                MutexGuard::unlocked(&mut state, || inbox.post_read((job, completion)));
+            let mut buffer = self.in_hand.lend(task, exchange);
+            let completion =
+                MutexGuard::unlocked(&mut state, || response.step(&mut buffer, Wait::Yes));
+            match (self.in_hand.recall(task), completion) {
+                (Some(exchange), Some(completion)) => {
+                    inbox.post_read((task, exchange, completion));
+                    MutexGuard::unlocked(&mut state, || ahead.follow(response));
+                }
+                (Some(exchange), None) => state.waiting.push_back(Job { task, exchange, response }),
+                (None, _) => MutexGuard::unlocked(&mut state, || drop(response)),
             }
         }
     }

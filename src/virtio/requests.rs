@@ -116,27 +116,29 @@ impl Device {
         }
     }
 
-    pub(super) fn end_read(&mut self, (job, completion): EndedRead) {
-        let Some(task) = self.tasks.remove(job.task) else { return };
-        match (task.doom, completion) {
-            (None, Some(completion)) => self.complete(task.target, job.exchange, &completion),
-            (doom, _) => self.refuse(job.exchange, doom.unwrap_or(Verdict::Aborted)),
+    pub(super) fn end_read(&mut self, (task, exchange, completion): EndedRead) {
+        if let Some(task) = self.tasks.remove(task) {
+            self.complete(task.target, exchange, &completion);
         }
-        self.release_held_answers();
     }
 
-    /// Ends the chosen tasks with `verdict`. One in the middle of a read ends after that step.
+    pub(super) fn collect_reads(&mut self) {
+        while let Some(read) = self.inbox.take_read() {
+            self.end_read(read);
+        }
+    }
+
+    /// Ends the chosen tasks now: with `verdict`, unless they have just ended by themselves.
     pub(super) fn cancel(&mut self, is_chosen: impl Fn(&Task) -> bool, verdict: Verdict) {
         let chosen = self.tasks.iter().filter(|task| is_chosen(task));
-        let chosen: Vec<(Target, TaskId)> = chosen.map(|task| (task.target, task.id)).collect();
+        let chosen: Vec<_> = chosen.map(|task| (task.target, task.id)).collect();
         for (target, id) in chosen {
-            let Some(task) = self.tasks.get_mut(id) else { continue };
-            task.doom = Some(verdict);
-            if let Some(exchange) = task.exchange.take() {
-                self.tasks.remove(id);
-                self.withdraw(target, id, exchange, verdict);
-            } else if let Some(job) = self.readers.get(&target).and_then(|r| r.cancel(id)) {
-                self.end_read((job, None));
+            let reading = self.readers.get(&target).and_then(|reader| reader.cancel(id));
+            self.collect_reads();
+            match (self.tasks.remove(id).and_then(|task| task.exchange), reading) {
+                (Some(pending), _) => self.withdraw(target, id, pending, verdict),
+                (None, Some(reading)) => self.refuse(reading, verdict),
+                (None, None) => {}
             }
         }
     }

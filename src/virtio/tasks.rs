@@ -2,7 +2,6 @@
 
 use super::exchange::Exchange;
 use super::rings::QueueIndex;
-use super::wire::Verdict;
 use crate::bus::Target;
 use crate::drive::TaskId;
 
@@ -18,8 +17,6 @@ pub(super) struct Task {
     pub(super) tag: u64,
     /// Here while the command is pending in the drive. Otherwise the drive's reader has it.
     pub(super) exchange: Option<Exchange>,
-    /// The answer that it will get, if it was cancelled in the middle of a read.
-    pub(super) doom: Option<Verdict>,
     segments: usize,
 }
 
@@ -45,12 +42,8 @@ impl Tasks {
         let (queue, tag, segments) = (exchange.queue(), exchange.tag, exchange.segments());
         self.segments += segments;
         let index = self.tasks.len();
-        self.tasks.push(Task { id, target, queue, tag, exchange: None, doom: None, segments });
+        self.tasks.push(Task { id, target, queue, tag, exchange: None, segments });
         &mut self.tasks[index]
-    }
-
-    pub(super) fn get_mut(&mut self, id: TaskId) -> Option<&mut Task> {
-        self.tasks.iter_mut().find(|task| task.id == id)
     }
 
     pub(super) fn remove(&mut self, id: TaskId) -> Option<Task> {

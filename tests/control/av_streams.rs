@@ -84,11 +84,13 @@ fn paths_that_cannot_serve_a_stream_are_refused_and_left_alone() {
     let scratch = Scratch::new();
     scratch.file("in", stream(0..9));
     scratch.file("notes", "my notes");
+    scratch.file("film.mkv", b"\x1a\x45\xdf\xa3\x9f\x42\x86\x81");
     for (options, cause) in [
         ("--av-in in", "--model av"),
         ("--model av --av-in none", "no file or FIFO"),
         ("--model av --av-in in --av-out ./in", "is recorded from"),
         ("--model av --av-out notes", "is no AV stream"),
+        ("--model av --av-out film.mkv", "is no AV stream"),
     ] {
         let mut command = program();
         command.args(["--socket-path", "s"]).args(options.split(' ')).current_dir(scratch.root());

@@ -78,7 +78,7 @@ fn a_wrong_description_is_refused_with_its_cause() {
 #[test]
 fn ctl_presses_buttons_resets_and_predicts_a_failure() {
     let mut bench = Bench::new("--clock manual");
-    assert_mentions(&failure(&mut bench.ctl("press play"), 1), &["insert an audio CD"]);
+    assert_mentions(&failure(&mut bench.ctl("press play"), 1), &["needs an audio CD"]);
     assert_mentions(&failure(&mut bench.ctl("press record"), 1), &["fast-forward"]);
     stdout_of(bench.ctl("insert").arg(album(&bench.discs)));
     stdout_of(&mut bench.ctl("press play"));

@@ -126,6 +126,7 @@ fn mode_2_sectors_are_told_apart_by_their_sub_header() {
     assert!(host.raw(1..2) == [&hex("00 ff*10 00 00 02 01 02")[..], &forms[1]].concat());
     assert!(host.good(&read_10(0, 1)) == pattern(0..1));
     assert_eq!(host.error(&read_10(1, 1)), ILLEGAL_MODE);
+    host.expect("44 00 00 00 00 01 00 00 08 00", "02 00*6 01");
     // Table 93, with form 2's four last bytes counted as user data.
     for (fields, lens) in [
         (0x10, [2048, 2328]),

@@ -354,3 +354,23 @@ fn data_that_is_no_stream_passes_at_a_bounded_rate() {
     assert_eq!((bus.pass(host, 127), state(host)), (vec![], 1));
     assert_eq!((bus.pass(host, 1), state(host)), (vec![], 0));
 }
+
+#[test]
+fn a_recording_outlasts_a_flush_and_refuses_what_would_disturb_it() {
+    for (media, cdb, data) in [
+        ("dvd-ram", "04 11 00*4", "00 00 00 08 00*8"),
+        ("dvd+r", "5b 00 01 00 00 01 00*4", ""),
+        ("dvd+r", "2a 00*7 01 00", "00*2048"),
+        ("cd-rw", "a1 01 00*10", ""),
+    ] {
+        let (host, bus) = (&mut recorder(media), &mut Bus::carrying(stream(0..2048)));
+        let list = [segment(0, 2048 * CYCLE_LEN)];
+        begin(host, RECORD, &list);
+        bus.pass(host, 700);
+        host.sync();
+        assert_eq!(host.out(cdb, data), Some(SEQUENCE_ERROR), "{cdb}");
+        bus.pass(host, 9999);
+        begin(host, PLAY, &list);
+        assert!(bus.pass(host, 9999) == stream(0..2048), "{media}");
+    }
+}

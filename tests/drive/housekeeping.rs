@@ -264,6 +264,22 @@ fn with_the_write_cache_off_each_write_reaches_the_medium() {
 }
 
 #[test]
+fn force_unit_access_writes_through_and_reads_the_medium() {
+    let disc = &mut Burner::new("dvd+r");
+    assert_eq!(disc.send(&hex("2a 08 00*6 03 00"), &crate::fixtures::pattern(0..3)), None);
+    assert_eq!(disc.next(), 16);
+    assert!(disc.good(&hex("28 08 00*6 03 00")) == crate::fixtures::pattern(0..3));
+    disc.refuses("a8 00 00 00 00 10 00 00 00 01 00 00", (5, 0x63, 0));
+}
+
+#[test]
+fn a_recordable_disc_has_no_protection() {
+    let disc = &mut Burner::new("dvd+r");
+    disc.write(0..16);
+    disc.expect("ad 00*6 01 00 08 00 00", "00 06 00*6");
+}
+
+#[test]
 fn a_forged_error_is_logged_like_a_real_one() {
     let host = &mut Host::with(cd());
     host.fault(Effect::Sense(Sense::new(4, 9, 1)), |rule| rule.count = Some(20));

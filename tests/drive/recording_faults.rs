@@ -45,6 +45,21 @@ fn an_immediate_operation_reports_its_progress() {
 }
 
 #[test]
+fn a_dvd_plus_r_streams_past_errors_and_closes_in_the_background() {
+    let mut disc = at_single_speed("dvd+r");
+    disc.fault(Effect::WriteError, |rule| rule.sectors = Some(9..=9));
+    let _ = disc.submit(1, &hex("aa 00*8 10 80 00"), &pattern(0..16));
+    disc.pass(Duration::from_secs(1));
+    assert_eq!(disc.finished(), [(1, Status::Good, vec![])]);
+    disc.good(&hex("5b 01 01 00 00 01 00*4"));
+    disc.pass(Duration::from_secs(1));
+    disc.good(&hex("5b 01 02 00*7"));
+    assert_eq!((disc.error(TEST_UNIT_READY).1, disc.good(REQUEST_SENSE)[15]), (4, 0x80));
+    disc.pass(Duration::from_secs(600));
+    assert_eq!(disc.state(), [0b0001, 1, 2, 2, 2]);
+}
+
+#[test]
 fn without_immed_the_command_ends_with_the_operation() {
     let mut disc = at_single_speed("cd-rw");
     disc.start(1, &hex("a1 01 00*10"));

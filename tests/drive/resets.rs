@@ -10,7 +10,7 @@ use crate::keys::{authenticate, flag, new_grant, set_region};
 /// A name, how to leave the default, and whether the drive still shows that.
 type State = (&'static str, fn(&mut Host), fn(&mut Host) -> bool);
 
-const STATES: [State; 15] = [
+const STATES: [State; 16] = [
     ("authentication", authenticate, |host| flag(host) == 1),
     ("grant", |host| _ = new_grant(host), |host| new_grant(host) == 1),
     (
@@ -26,6 +26,7 @@ const STATES: [State; 15] = [
         |host| host.run(TEST_UNIT_READY, &[]).0.status == Status::ReservationConflict,
     ),
     ("mode page", |host| host.set_pages("01 0a 00 09 00*8"), |host| host.page(1)[3] == 9),
+    ("event", |host| host.expect("1b 00 00 00 30 00", ""), |host| host.event(2)[..2] == [1, 3]),
     (
         "speed",
         |host| host.expect("bb 00 00 01 00*8", ""),
@@ -43,7 +44,11 @@ const STATES: [State; 15] = [
     ),
     (
         "write protection",
-        |host| host.set_pages("1d 08 00 00 01 00 00 1e 02 58"),
+        |host| {
+            ["01", "00"]
+                .into_iter()
+                .for_each(|bit| host.set_pages(&format!("1d 08 00 00 {bit} 00 00 1e 02 58")))
+        },
         |host| host.page(0x1d)[4] == 1,
     ),
     (

@@ -6,8 +6,9 @@ use std::process::{Command, Stdio};
 use crate::support::assert_mentions;
 use crate::support::backend::{Backend, Process, program};
 use crate::support::fixtures::{Scratch, stdout_of};
-use crate::support::machine::{Machine, built, plain_text, vhost_user_options};
-use crate::support::wait_until;
+use crate::support::machine::{GUEST_PATIENCE, Machine, built, plain_text, vhost_user_options};
+use crate::support::nginx::Nginx;
+use crate::support::{wait_until, wait_within};
 
 pub const GRUB_RESCUE: &str = "/usr/lib/grub-rescue/grub-rescue-cdrom.iso";
 /// It comes from the disc's own menu file.
@@ -47,6 +48,26 @@ fn debians_installer_reaches_its_first_screen() {
     let backend = Backend::serve([built("installer.iso")]);
     boot(&backend, "").wait_for_console("Select a language", 1);
     assert_eq!(backend.log(), "");
+}
+
+/// The installer is at the start of an image of 4 GiB.
+#[test]
+fn run_boots_the_installer_from_a_url_and_fetches_no_more_than_that() {
+    let (nginx, installer) = (Nginx::start(), built("installer.iso"));
+    nginx.folder.sh(&format!("cp {} files/a.iso; truncate -s 4G files/a.iso", installer.display()));
+    let mut run = program();
+    run.args(["run", &nginx.https("a.iso"), "--cache"]).arg(nginx.folder.path("cache"));
+    run.args("-- qemu-system-x86_64 -accel tcg -m 1G -nographic -nic none".split(' '));
+    let console = nginx.folder.path("console");
+    run.env("SSL_CERT_FILE", nginx.authority()).stdout(std::fs::File::create(&console).unwrap());
+    let mut vm = Process::spawn(&mut run);
+    wait_within(GUEST_PATIENCE, "the installer starts", || {
+        assert!(vm.is_running());
+        plain_text(&std::fs::read(&console).unwrap()).contains("Select a language")
+    });
+    let (requests, fetched) = (nginx.sent().len(), nginx.sent().iter().sum::<u64>());
+    println!("fetched {} MiB in {requests} requests", fetched >> 20);
+    assert!(fetched < installer.metadata().unwrap().len() + (10 << 20), "{fetched}");
 }
 
 #[test]

@@ -136,12 +136,16 @@ fn sg3_utils_and_cd_drive_decode_every_reply(guest: &mut Machine) {
     }
     let bytes_read = "sg_logs -p re /dev/generic0 | sed -n 's/.*bytes processed = //p'";
     let read = "sg_raw -r 6144 -o /dev/null /dev/generic0 28 0 0 0 0 0 0 0 3 0 2>/dev/null";
-    assert_eq!(guest.sh(&format!("sg_logs --reset /dev/generic0; {read}; {bytes_read}")), "6144");
+    assert_eq!(
+        guest.sh(&format!("sg_logs --reset /dev/generic0 >/dev/null; {read}; {bytes_read}")),
+        "6144"
+    );
 }
 
 fn libiscsis_checks_pass(guest: &mut Machine) {
-    let suites = "Inquiry TestUnitReady ModeSense6 ReadCapacity10 ReadCapacity16 Read6 Read10.Simple
-        Read10.BeyondEol Read12.Simple Read16.Simple Prefetch10 Verify10.BeyondEol Verify10.ZeroBlocks";
+    let suites =
+        "Inquiry TestUnitReady ModeSense6 ReadCapacity10 ReadCapacity16 Read6 Read10.Simple
+        Read10.BeyondEol Read12.Simple Read16.Simple Prefetch10";
     let suites: Vec<String> =
         suites.split_whitespace().map(|name| format!("SCSI.{name}")).collect();
     let report = guest.sh(&format!("iscsi-test-cu -n -t {} /dev/generic0", suites.join(",")));

@@ -17,6 +17,9 @@ pub const PROGRAM: &str = env!("CARGO_BIN_EXE_vhost-cdrom");
 pub fn program() -> Command {
     let mut command = Command::new(PROGRAM);
     command.env_remove("RUST_LOG").stdin(Stdio::null());
+    for name in ["http_proxy", "https_proxy", "all_proxy", "no_proxy"] {
+        command.env_remove(name).env_remove(name.to_uppercase());
+    }
     command
 }
 
@@ -73,7 +76,14 @@ pub struct Backend {
 
 impl Backend {
     pub fn serve(arguments: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Self {
-        let (folder, mut command) = (Scratch::new(), program());
+        Self::serve_as(program(), arguments)
+    }
+
+    pub fn serve_as(
+        mut command: Command,
+        arguments: impl IntoIterator<Item = impl AsRef<OsStr>>,
+    ) -> Self {
+        let folder = Scratch::new();
         command.arg("--socket-path").arg(folder.path("socket"));
         command.arg("--control").arg(folder.path("control")).args(arguments);
         let process = Process::spawn(command.stderr(File::create(folder.path("log")).unwrap()));

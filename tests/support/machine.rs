@@ -15,7 +15,7 @@ use super::qmp::Qmp;
 use super::wait_until;
 
 /// Only a failing test waits this long.
-const GUEST_PATIENCE: Duration = Duration::from_secs(300);
+pub const GUEST_PATIENCE: Duration = Duration::from_secs(300);
 
 /// A file that scripts/test.sh has built.
 pub fn built(name: &str) -> PathBuf {

@@ -8,6 +8,7 @@ pub mod backend;
 pub mod cdb;
 pub mod fixtures;
 pub mod machine;
+pub mod nginx;
 pub mod qmp;
 pub mod ring;
 pub mod seeded;
@@ -18,10 +19,14 @@ use std::time::{Duration, Instant};
 /// Only a failing test waits this long.
 pub const PATIENCE: Duration = Duration::from_secs(60);
 
-pub fn wait_until(what: &str, mut holds: impl FnMut() -> bool) {
+pub fn wait_until(what: &str, holds: impl FnMut() -> bool) {
+    wait_within(PATIENCE, what, holds);
+}
+
+pub fn wait_within(patience: Duration, what: &str, mut holds: impl FnMut() -> bool) {
     let start = Instant::now();
     while !holds() {
-        assert!(start.elapsed() < PATIENCE, "gave up waiting until {what}");
+        assert!(start.elapsed() < patience, "gave up waiting until {what}");
         std::thread::sleep(Duration::from_millis(1));
     }
 }

@@ -90,8 +90,8 @@ impl Output {
         let is_same = |input: &PathBuf| input.canonicalize().ok() == path.canonicalize().ok();
         ensure!(!inputs.iter().any(is_same), "{path:?} is recorded from; play to another path");
         let is_stream = |old: &File| {
-            let mut start = [0; 4];
-            old.read_exact_at(&mut start, 0).is_ok() && is_stream_start(start)
+            let mut start = [0; 16 << 10];
+            old.read_at(&mut start, 0).is_ok_and(|len| is_stream_start(&start[..len]))
         };
         let file = output::create(&path, "AV stream", is_stream);
         let file = file.with_context(|| format!("cannot play to {path:?}"))?;

@@ -9,6 +9,7 @@ use toml::Spanned;
 
 use super::ConfigFile;
 use crate::disc::dvd::{Key, LeadIn, Protection, TrackPath};
+use crate::image::identity;
 use crate::names::{address_range, named};
 
 const TRACK_PATHS: [(&str, TrackPath); 2] =
@@ -53,7 +54,7 @@ impl Table {
             manufacturing: bytes(&self.manufacturing)?,
             protection: self.protection(file)?,
         };
-        let path = file.path_of(&self.image)?.filter(|path| path.exists());
+        let path = file.image_of(&self.image)?.and_then(|name| identity(&name));
         Ok((
             file.locate(&self.image, path.ok_or("there is no such image; check the path"))?,
             lead_in,

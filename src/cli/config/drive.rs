@@ -141,6 +141,6 @@ fn is_set(flag: &Option<Spanned<bool>>) -> bool {
 /// An empty name leaves the slot empty.
 fn source(file: &ConfigFile<'_>, name: &Spanned<String>) -> Result<Option<Source>> {
     Ok(file
-        .path_of(name)?
+        .image_of(name)?
         .map(|path| Source { path, origin: Some(file.origin(name.span().start)) }))
 }

@@ -7,7 +7,9 @@ const LIKELY_TYPO: f64 = 0.8;
 
 /// `line` is the line that the message is about.
 pub(super) fn explain(message: &str, line: &str) -> String {
-    let message = &message.trim_end().replace("expected usize", "expected a whole number");
+    let message =
+        &without_url(message.trim_end()).replace("expected usize", "expected a whole number");
+    let line = &without_url(line);
     let hint = if let Some(explained) = unknown_name(message) {
         return explained;
     } else if matches!(
@@ -25,6 +27,11 @@ pub(super) fn explain(message: &str, line: &str) -> String {
         return format!("{message}, in {:?}", line.trim().chars().take(80).collect::<String>());
     };
     format!("{message}; {hint}")
+}
+
+/// A URL may hold a password, and where it ends in a bad line is anyone's guess.
+fn without_url(text: &str) -> String {
+    text.split_once("://").map_or(text.into(), |(before, _)| format!("{before}://..."))
 }
 
 /// serde says: unknown field `x`, expected one of `a`, `b`.

@@ -18,6 +18,7 @@ use crate::bus::{MAX_DRIVES, Models};
 use crate::disc::dvd::LeadIn;
 use crate::drive::DriveConfig;
 use crate::image::Text;
+use crate::image::link::as_url;
 
 /// 255 full changers with long paths fit.
 const MAX_LEN: u64 = 4 << 20;
@@ -102,7 +103,6 @@ impl ConfigFile<'_> {
                     .locate(table, Err(format!("a file describes at most {MAX_DISCS} discs")));
             }
             let (path, lead_in) = table.get_ref().read(self)?;
-            let path = path.canonicalize()?;
             if all.iter().any(|(earlier, _)| *earlier == path) {
                 return self
                     .locate(table, Err("this image has a [[disc]] table already; keep one"));
@@ -165,6 +165,11 @@ impl ConfigFile<'_> {
         given.try_for_each(|(key, value)| {
             self.locate(value, config.set_identity(key, value.get_ref()))
         })
+    }
+
+    fn image_of(&self, name: &Spanned<String>) -> Result<Option<PathBuf>> {
+        let path = self.path_of(name)?;
+        Ok(as_url(Path::new(name.get_ref())).map(PathBuf::from).or(path))
     }
 
     /// A path is relative to the config file. An empty one is none.

@@ -6,7 +6,7 @@ use std::process::ExitCode;
 use anyhow::{Result, bail, ensure};
 use serde_json::json;
 
-use super::{Arguments, absolute, query_drive, report_warnings, without_nulls};
+use super::{Arguments, absolute, image_name, query_drive, report_warnings, without_nulls};
 use crate::cli::print;
 use crate::control::Client;
 
@@ -44,7 +44,7 @@ impl Verb {
         let id = &common.drive;
         let (command, arguments) = match self {
             Self::Add { image, target, model, slots } => {
-                let filename = image.as_deref().map(absolute).transpose()?;
+                let filename = image.as_deref().map(image_name).transpose()?;
                 let arguments = json!({
                     "driver": "scsi-cd", "id": id, "scsi-id": target, "model": model, "slots": slots,
                     "filename": filename,

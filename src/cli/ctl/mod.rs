@@ -14,8 +14,9 @@ use anyhow::{Context, Result, anyhow, bail};
 use clap::error::ErrorKind;
 use serde_json::{Value, json};
 
-use super::{logging, print};
+use super::{logging, print, seconds, urls};
 use crate::control::{Client, ClientError};
+use crate::image::link::as_url;
 
 #[derive(Debug, clap::Args)]
 pub(super) struct Arguments {
@@ -38,7 +39,7 @@ enum Verb {
     Status,
     /// Put a disc in, in place of any other
     Insert {
-        /// The image, relative to this command's folder
+        /// The image, relative to this command's folder, or its URL
         image: PathBuf,
         #[command(flatten)]
         slot: Slot,
@@ -101,11 +102,6 @@ struct Patience {
     timeout: Duration,
 }
 
-fn seconds(text: &str) -> Result<Duration> {
-    let duration = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
-    duration.context("expected a number of seconds, such as 30 or 0.5")
-}
-
 pub(super) fn main(arguments: &Arguments) -> Result<ExitCode> {
     let Some(socket) = &arguments.control else {
         let message = "ctl needs --control SOCK, the backend's control socket\n";
@@ -136,7 +132,7 @@ impl Arguments {
             Verb::Bench(verb) => return verb.run(&mut connect(socket)?, self),
             Verb::Lifecycle(verb) => return verb.run(&mut connect(socket)?, self),
             Verb::Insert { image, slot, patience } => {
-                let arguments = json!({ "filename": absolute(image)?, "slot": slot.slot });
+                let arguments = json!({ "filename": image_name(image)?, "slot": slot.slot });
                 ("blockdev-change-medium", arguments, Some(patience))
             }
             Verb::Eject { slot, patience } => {
@@ -211,6 +207,7 @@ fn connect(socket: &Path) -> Result<Client> {
 
 fn connect_until(socket: &Path, deadline: Option<Instant>) -> Result<Client> {
     Client::connect(socket, deadline)
+        .map(|client| client.reporting_to(urls::progress_bar()))
         .with_context(|| format!("cannot use {socket:?} as the control socket"))
 }
 
@@ -229,6 +226,10 @@ fn without_nulls(mut arguments: Value) -> Value {
         members.retain(|_, value| !value.is_null());
     }
     arguments
+}
+
+fn image_name(image: &Path) -> Result<String> {
+    as_url(image).map_or_else(|| absolute(image), |url| Ok(url.into()))
 }
 
 /// The backend has another working folder.

@@ -10,10 +10,11 @@ use anyhow::Result;
 use serde_json::{Value, json};
 
 use super::{images, print};
+use crate::image::link::shown_path;
 
 #[derive(Debug, clap::Args)]
 pub(super) struct Arguments {
-    /// A disc image of any format
+    /// A disc image of any format, or its URL
     image: PathBuf,
     /// Print JSON, for scripts
     #[arg(long)]
@@ -23,12 +24,12 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn main(arguments: &Arguments) -> Result<ExitCode> {
-    let images = arguments.access.open_options()?.open_all(&arguments.image)?;
+    let images = arguments.access.options_for(&arguments.image)?.open_all(&arguments.image)?;
     let mut reports = images.into_iter().map(report::describe).collect::<Result<Vec<Value>>>()?;
     if !arguments.json {
         return print(&reports.iter().map(text::render).collect::<Vec<String>>().join("\n\n"));
     }
-    let path = arguments.image.to_string_lossy();
+    let path = shown_path(&arguments.image).to_string_lossy().into_owned();
     let report = match &mut reports[..] {
         [only] => {
             only["image"] = path.into();

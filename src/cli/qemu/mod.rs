@@ -2,7 +2,6 @@
 
 mod host;
 mod options;
-mod size;
 
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
@@ -10,12 +9,15 @@ use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
 
+use super::size::parse_size;
 use options::Options;
 
 pub(super) use host::default_command;
 
 /// QEMU's own default, which applies when the command has no `-m`.
 const DEFAULT_MEMORY: u64 = 128 << 20;
+/// QEMU rounds the size of the guest's memory up to this.
+const MEMORY_ALIGNMENT: u64 = 8192;
 
 /// The arguments to append to `command`, so that it gets the drives at `socket`.
 pub(super) fn additions(command: &[OsString], socket: &Path) -> Result<Vec<OsString>> {
@@ -62,9 +64,11 @@ fn shared_memory(options: &Options) -> Result<Vec<String>> {
 
     let size = match options.memory_size() {
         None => DEFAULT_MEMORY,
-        Some(text) => size::parse_memory(text).with_context(|| {
-            format!("cannot read {text:?} as the size in -m; write it like 512M or 2G")
-        })?,
+        Some(text) => parse_size(text)
+            .and_then(|size| size.checked_next_multiple_of(MEMORY_ALIGNMENT))
+            .with_context(|| {
+                format!("cannot read {text:?} as the size in -m; write it like 512M or 2G")
+            })?,
     };
     Ok(vec![
         "-object".into(),

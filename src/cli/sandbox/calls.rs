@@ -50,10 +50,20 @@ const OLDER_FORMS: &[c_long] = &[];
 
 const STARTING: &[c_long] = &[SYS_bind, SYS_connect, SYS_listen, SYS_seccomp, SYS_socketpair];
 
+const NETWORK: &[c_long] = &[
+    SYS_connect,
+    SYS_getpeername,
+    SYS_getsockname,
+    SYS_getsockopt,
+    SYS_sendmmsg,
+    SYS_setsockopt,
+    SYS_uname,
+];
+
 /// A call, and a test of one of its arguments.
 type Conditional = (c_long, u8, SeccompCmpOp, u64);
 
-fn conditional(stage: Stage) -> Vec<Conditional> {
+fn conditional(stage: Stage, has_network: bool) -> Vec<Conditional> {
     let is = |call: c_long, argument: u8, value: u64| (call, argument, SeccompCmpOp::Eq, value);
     let not_executable = |call: c_long| (call, 2, SeccompCmpOp::MaskedEq(PROT_EXEC as u64), 0);
     let mut calls = vec![
@@ -64,6 +74,14 @@ fn conditional(stage: Stage) -> Vec<Conditional> {
         is(SYS_prctl, 0, PR_SET_NAME as u64),
         is(SYS_tgkill, 0, std::process::id().into()),
     ];
+    if has_network {
+        calls.extend([AF_INET, AF_INET6].map(|family| is(SYS_socket, 0, family as u64)));
+        // The resolver's, the progress bar's, and the cache's on a file that it has open.
+        calls.extend(
+            [FIONREAD, TCGETS, TCGETS2, TIOCGWINSZ].map(|request| is(SYS_ioctl, 1, request as _)),
+        );
+        calls.push(is(SYS_utimensat, 1, 0));
+    }
     calls.extend(match stage {
         Stage::Starting => {
             vec![is(SYS_socket, 0, AF_UNIX as u64), is(SYS_prctl, 0, PR_SET_NO_NEW_PRIVS as u64)]
@@ -75,11 +93,11 @@ fn conditional(stage: Stage) -> Vec<Conditional> {
 }
 
 /// Any other call fails as if the kernel lacked it, which makes a C library try an older one.
-fn program(stage: Stage) -> Result<BpfProgram> {
+fn program(stage: Stage, has_network: bool) -> Result<BpfProgram> {
     let starting = if matches!(stage, Stage::Starting) { STARTING } else { &[] };
-    let calls = [ALWAYS, OLDER_FORMS, starting].concat();
+    let calls = [ALWAYS, OLDER_FORMS, starting, if has_network { NETWORK } else { &[] }].concat();
     let mut rules: BTreeMap<_, _> = calls.into_iter().map(|call| (call, Vec::new())).collect();
-    for (call, argument, test, value) in conditional(stage) {
+    for (call, argument, test, value) in conditional(stage, has_network) {
         let condition = SeccompCondition::new(argument, SeccompCmpArgLen::Dword, test, value)?;
         rules.entry(call).or_default().push(SeccompRule::new(vec![condition])?);
     }
@@ -88,26 +106,33 @@ fn program(stage: Stage) -> Result<BpfProgram> {
         .try_into()?)
 }
 
-pub(super) fn allow_only(stage: Stage) -> Result<()> {
-    Ok(seccompiler::apply_filter_all_threads(&program(stage)?)?)
+pub(super) fn allow_only(stage: Stage, has_network: bool) -> Result<()> {
+    Ok(seccompiler::apply_filter_all_threads(&program(stage, has_network)?)?)
 }
 
 #[cfg(test)]
 mod tests {
     use std::io::ErrorKind::Unsupported;
-    use std::net::UdpSocket;
+    use std::net::{TcpListener, TcpStream, UdpSocket};
     use std::os::unix::net::UnixDatagram;
     use std::process::Command;
 
     use super::*;
 
     #[test]
-    fn a_confined_thread_can_start_no_program_and_make_no_socket() {
-        for (stage, has_unix_sockets) in [(Stage::Starting, true), (Stage::Serving, false)] {
+    fn a_confined_thread_can_start_no_program_and_make_only_the_sockets_that_it_needs() {
+        let server = TcpListener::bind("127.0.0.1:0").unwrap();
+        let address = server.local_addr().unwrap();
+        for (stage, has_network, has_unix_sockets) in [
+            (Stage::Starting, false, true),
+            (Stage::Serving, false, false),
+            (Stage::Serving, true, false),
+        ] {
             let confined = std::thread::spawn(move || {
-                seccompiler::apply_filter(&program(stage).unwrap()).unwrap();
+                seccompiler::apply_filter(&program(stage, has_network).unwrap()).unwrap();
                 assert_eq!(Command::new("true").status().unwrap_err().kind(), Unsupported);
                 assert_eq!(UdpSocket::bind("127.0.0.1:0").unwrap_err().kind(), Unsupported);
+                assert_eq!(TcpStream::connect(address).is_ok(), has_network);
                 std::thread::spawn(|| UnixDatagram::unbound().is_ok()).join().unwrap()
             });
             assert_eq!(confined.join().unwrap(), has_unix_sockets);

@@ -25,18 +25,24 @@ const SYSTEM: [&str; 12] =
     ["bin", "boot", "dev", "efi", "etc", "lib", "lib32", "lib64", "proc", "sbin", "sys", "usr"];
 const OUTPUT_DEVICES: [&str; 6] =
     ["/dev/shm", "/dev/null", "/dev/full", "/dev/tty", "/dev/stdout", "/dev/stderr"];
+/// What the C library reads to look up a host's name.
+const RESOLVER_FILES: [&str; 5] =
+    ["/etc/gai.conf", "/etc/host.conf", "/etc/hosts", "/etc/nsswitch.conf", "/etc/resolv.conf"];
 
-pub(in crate::cli) struct Grants(Vec<(PathBuf, BitFlags<AccessFs>)>);
+pub(in crate::cli) struct Grants {
+    paths: Vec<(PathBuf, BitFlags<AccessFs>)>,
+    pub(super) has_network: bool,
+}
 
 impl Default for Grants {
     fn default() -> Self {
-        Self(vec![("/proc/self".into(), READ)])
+        Self { paths: vec![("/proc/self".into(), READ)], has_network: false }
     }
 }
 
 impl Grants {
     fn add(&mut self, path: &Path, access: BitFlags<AccessFs>) {
-        self.0.push((path.to_owned(), access));
+        self.paths.push((path.to_owned(), access));
     }
 
     pub(in crate::cli) fn read_folder(&mut self, folder: &Path) {
@@ -73,6 +79,13 @@ impl Grants {
         self.add(folder_of(folder), AccessFs::RemoveDir.into());
     }
 
+    /// Connections go out, and none come in.
+    pub(in crate::cli) fn use_network(&mut self, cache: &Path) {
+        self.has_network = true;
+        self.use_folder(cache);
+        RESOLVER_FILES.iter().for_each(|file| self.add(Path::new(file), READ));
+    }
+
     pub(super) fn use_folder(&mut self, folder: &Path) {
         self.add(folder, CREATE);
     }
@@ -92,12 +105,16 @@ impl Grants {
 
     /// Says whether the kernel has Landlock.
     pub(super) fn enforce(&self) -> Result<bool> {
+        let denied = match self.has_network {
+            true => AccessNet::BindTcp.into(),
+            false => AccessNet::from_all(NEWEST_TRIED),
+        };
         let mut ruleset = Ruleset::default()
             .handle_access(AccessFs::from_all(NEWEST_TRIED))?
-            .handle_access(AccessNet::from_all(NEWEST_TRIED))?
+            .handle_access(denied)?
             .create()?;
         // A pipe has no place in the file system, and needs no rule.
-        for (path, access) in self.0.iter().filter(|(path, _)| path.canonicalize().is_ok()) {
+        for (path, access) in self.paths.iter().filter(|(path, _)| path.canonicalize().is_ok()) {
             ruleset = ruleset.add_rules(path_beneath_rules([path], *access))?;
         }
         Ok(ruleset.restrict_self()?.ruleset != RulesetStatus::NotEnforced)

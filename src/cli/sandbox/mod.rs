@@ -63,7 +63,8 @@ impl Sandbox {
     /// Binds every thread.
     pub(super) fn restrict_calls(&self, stage: Stage) -> Result<()> {
         match &self.grants {
-            Some(_) => calls::allow_only(stage).context("cannot set up seccomp; try --no-sandbox"),
+            Some(grants) => calls::allow_only(stage, grants.has_network)
+                .context("cannot set up seccomp; try --no-sandbox"),
             None => Ok(()),
         }
     }

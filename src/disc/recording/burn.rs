@@ -197,7 +197,7 @@ impl Burn {
         ledger
     }
 
-    pub(super) fn commit(&mut self) {
+    pub(crate) fn commit(&mut self) {
         self.uncommitted = 0;
         self.store(Step::Commit(self.as_interrupted().into()));
     }

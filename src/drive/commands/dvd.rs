@@ -69,7 +69,9 @@ pub(super) fn read_structure(drive: &mut Drive, disc: &Disc, call: &Call<'_>) ->
         return disc_key(drive, disc, call).map(with_header);
     }
     let physical = PhysicalFormat::of(disc);
-    if layer >= physical.layers.count() && !matches!(format, BCA | CONTROL_BLOCKS) {
+    if layer >= physical.layers.count()
+        && !matches!(format, BCA | CONTROL_BLOCKS | WRITE_PROTECTION | STRUCTURE_LIST)
+    {
         return Err(LAYER.invalid());
     }
     let structures = structures(drive, disc);

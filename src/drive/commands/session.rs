@@ -37,6 +37,7 @@ pub(super) fn long_change(
     };
     let before = state(disc);
     let taken = call.parameters.len();
+    drive.require_no_recording_stream()?;
     let mut change = drive.record(disc, |burn, settings| change(burn, settings).map(|()| taken))?;
     change.meanwhile = meanwhile;
     if state(disc) != before {

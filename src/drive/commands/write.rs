@@ -77,6 +77,9 @@ fn write(
     if sectors.is_empty() {
         return drive.record(disc, |_, _| Ok(0));
     }
+    if !disc.kind().is_random_writable() {
+        drive.require_no_recording_stream()?;
+    }
     let failure = strike(drive, disc, call, &sectors)?;
     let end = failure.map_or(sectors.end, |(lba, ..)| lba);
     let caches_writes = drive.mode.caches_writes;
@@ -150,10 +153,16 @@ pub(super) fn synchronize_cache(drive: &mut Drive, disc: &Disc, call: &Call<'_>)
     if drive.writable(disc).is_err() {
         return Ok(Action::Good);
     }
+    // A flush would end the stream's track.
+    let may_flush = drive.require_no_recording_stream().is_ok();
     let mut is_lost = false;
     let mut change = drive.record(disc, |burn, _| {
         is_lost = burn.lacks_table_of_contents();
-        burn.flush();
+        if may_flush {
+            burn.flush()
+        } else {
+            burn.commit()
+        }
         Ok(0)
     })?;
     if is_lost {

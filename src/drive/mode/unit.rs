@@ -130,6 +130,6 @@ pub(super) fn set_time_out(page: &[u8], values: &mut ModeValues) -> Decoded {
     values.time_out = GROUP_1_TIME_OUT.of(page) as u16;
     values.heeds_time_out = HEED_TIME_OUT.is_set(page);
     values.is_disabled |= DISABLE.is_set(page);
-    values.is_write_protected = WRITE_PROTECT.is_set(page);
+    values.is_write_protected |= WRITE_PROTECT.is_set(page);
     Ok(())
 }

@@ -117,6 +117,14 @@ impl Drive {
         self.streamer.is_active()
     }
 
+    /// For a command that would move or erase what a stream is writing.
+    pub(super) fn require_no_recording_stream(&self) -> Result<(), Sense> {
+        match self.streamer.mode() {
+            Some(Mode::Record) => Err(Sense::COMMAND_SEQUENCE_ERROR),
+            _ => Ok(()),
+        }
+    }
+
     pub(super) fn configure_stream(&mut self, configuration: Configuration) {
         self.streamer.configuration = configuration;
         self.streamer.apply_configuration();

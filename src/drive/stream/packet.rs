@@ -56,9 +56,19 @@ impl Packet {
     }
 }
 
-/// Whether a file that begins with these bytes could have been played.
-pub(crate) fn is_stream_start(bytes: [u8; QUADLET]) -> bool {
-    matches!(bytes[QUADLET - 1] >> 4, CYCLE_MARK | DATA)
+/// Whether a file that begins with these bytes was played: they are packets, with a true mark.
+pub(crate) fn is_stream_start(mut bytes: &[u8]) -> bool {
+    let is_true = |mark: &[u8]| mark[2] & 0x0f == 0 && mark[3] == CYCLE_MARK << 4;
+    let mut has_mark = false;
+    while let Some(Packet { kind, len }) = Packet::at_start_of(bytes) {
+        match kind {
+            Kind::Mark if is_true(&bytes[..len]) => has_mark = true,
+            Kind::Data { .. } => {}
+            Kind::Mark | Kind::Filler => return false,
+        }
+        bytes = &bytes[len..];
+    }
+    has_mark
 }
 
 /// With the cycle's time as the CYCLE_TIME register has it: seven bits of seconds, and 13 of cycles.

@@ -99,6 +99,11 @@ impl std::fmt::Debug for Encoded {
 }
 
 impl ByteSource for Encoded {
+    fn prepare(&self, offset: u64, len: usize) -> bool {
+        let len = self.len.saturating_sub(offset).min(len as u64) as usize;
+        (self as &dyn ByteSource).read_exact(offset, &mut vec![0; len], Wait::Yes).is_ok()
+    }
+
     fn read(
         &self,
         offset: u64,

@@ -85,6 +85,10 @@ impl fmt::Debug for ChdSource {
 }
 
 impl ByteSource for ChdSource {
+    fn prepare(&self, offset: u64, len: usize) -> bool {
+        (self as &dyn ByteSource).read_exact(offset, &mut vec![0; len], Wait::Yes).is_ok()
+    }
+
     fn read(
         &self,
         offset: u64,

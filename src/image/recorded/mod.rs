@@ -41,6 +41,9 @@ pub(crate) fn is_recorded_disc(path: &std::path::Path) -> bool {
 }
 
 pub(super) fn parse(opener: &mut Opener<'_>, file: &Arc<FileSource>) -> Result<Disc, Cause> {
+    if file.remote().is_some() {
+        refuse!("it is a recordable disc, which has to be a local file; download it first");
+    }
     let recording = match &opener.options.writers {
         Some(writers) => writers.open(file)?,
         None => None,
@@ -68,7 +71,7 @@ impl Writers {
         use io::ErrorKind::{PermissionDenied, ReadOnlyFilesystem};
 
         let identity = |file: &File| file.metadata().map(|data| (data.dev(), data.ino()));
-        let (key, mut writers) = (identity(source.file())?, self.0.lock());
+        let (key, mut writers) = (identity(source.file()?)?, self.0.lock());
         writers.retain(|_, recording| recording.strong_count() > 0);
         if let Some(known) = writers.get(&key).and_then(Weak::upgrade) {
             return Ok(Some(known));

@@ -26,18 +26,18 @@ pub(super) trait Platter: ByteSource {
 
 impl Platter for FileSource {
     fn size(&self) -> io::Result<u64> {
-        Ok(self.file().metadata()?.len())
+        Ok(self.file()?.metadata()?.len())
     }
 
     fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
-        self.file().write_all_at(bytes, offset)
+        self.file()?.write_all_at(bytes, offset)
     }
 
     fn zero(&self, offset: u64, len: u64) -> io::Result<()> {
         const STEP: u64 = 1 << 16;
 
         match fallocate(
-            self.file(),
+            self.file()?,
             FallocateFlags::PUNCH_HOLE | FallocateFlags::KEEP_SIZE,
             offset,
             len,
@@ -50,15 +50,15 @@ impl Platter for FileSource {
     }
 
     fn truncate(&self, len: u64) -> io::Result<()> {
-        self.file().set_len(len)
+        self.file()?.set_len(len)
     }
 
     fn sync(&self) -> io::Result<()> {
-        self.file().sync_data()
+        self.file()?.sync_data()
     }
 
     fn unlock(&self) {
         // If this fails, closing the file does the same.
-        let _ = self.file().unlock();
+        let _ = self.file().and_then(std::fs::File::unlock);
     }
 }

@@ -1,12 +1,10 @@
-//! Memory sizes as QEMU reads them.
+//! Sizes as QEMU reads them.
 
-/// QEMU rounds the size of the guest's memory up to this.
-const MEMORY_ALIGNMENT: u64 = 8192;
 /// More digits than this cannot change the result by a byte.
 const MAX_FRACTION_DIGITS: usize = 19;
 
-/// The bytes that `-m` asks for. A number with no suffix counts mebibytes.
-pub(super) fn parse_memory(text: &str) -> Option<u64> {
+/// In bytes. A number with no suffix counts mebibytes.
+pub(super) fn parse_size(text: &str) -> Option<u64> {
     let (number, shift) = match text.chars().last()?.to_ascii_uppercase() {
         '0'..='9' => (text, 20),
         suffix => (&text[..text.len() - suffix.len_utf8()], 10 * "BKMGTPE".find(suffix)?),
@@ -18,5 +16,5 @@ pub(super) fn parse_memory(text: &str) -> Option<u64> {
         let scale = 10_u128.pow(fraction.len() as u32);
         bytes += ((u128::from(fraction.parse::<u64>().ok()?) << shift) + scale / 2) / scale;
     }
-    u64::try_from(bytes).ok().filter(|&bytes| bytes > 0)?.checked_next_multiple_of(MEMORY_ALIGNMENT)
+    u64::try_from(bytes).ok().filter(|&bytes| bytes > 0)
 }

@@ -1,0 +1,137 @@
+//! Images that are named by a URL. Whoever opens them supplies the fetching.
+
+use std::fmt::{self, Debug};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::binary::CHECKSUM;
+use super::error::{Cause, refuse};
+use super::file::FileSource;
+use crate::disc::ByteSource;
+
+/// Stands for what a name must not show.
+pub(crate) const REDACTED: &str = "redacted";
+
+pub(crate) trait Fetcher: Debug + Send + Sync {
+    /// `url` may also be the name of an earlier result.
+    fn fetch(&self, url: &str, progress: &Progress) -> Result<Fetched, String>;
+
+    /// A file in the folder of the sheet that has this name. `None` if the server lacks it.
+    fn fetch_beside(
+        &self,
+        sheet: &str,
+        name: &str,
+        progress: &Progress,
+    ) -> Result<Option<Fetched>, String>;
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Fetched {
+    /// The URL, as [`shown`].
+    pub(crate) name: String,
+    pub(crate) source: Arc<dyn ByteSource>,
+    pub(crate) len: u64,
+    /// Differs between two versions of the file.
+    pub(crate) stamp: u32,
+}
+
+/// Hears how many bytes of a whole download have come, and of how many.
+#[derive(Clone)]
+pub(crate) struct Progress(pub(crate) Arc<dyn Fn(u64, Option<u64>) + Send + Sync>);
+
+impl Default for Progress {
+    fn default() -> Self {
+        Self(Arc::new(|_, _| {}))
+    }
+}
+
+impl Debug for Progress {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Progress")
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Links {
+    pub(super) fetcher: Option<Arc<dyn Fetcher>>,
+    pub(super) progress: Progress,
+}
+
+impl Links {
+    fn fetcher(&self) -> Result<&dyn Fetcher, Cause> {
+        match &self.fetcher {
+            Some(fetcher) => Ok(&**fetcher),
+            None => refuse!("URLs are not enabled; start the backend with --allow-urls"),
+        }
+    }
+
+    pub(super) fn open(&self, url: &str) -> Result<FileSource, Cause> {
+        self.fetcher()?.fetch(url, &self.progress).map(FileSource::fetched).map_err(Cause::Invalid)
+    }
+
+    /// Only the last part of `name` counts, so a sheet reaches nothing outside its folder.
+    pub(super) fn open_beside(&self, sheet: &str, name: &str) -> Result<FileSource, Cause> {
+        let last = name.rsplit(['/', '\\']).next().unwrap_or_default();
+        let found = match last {
+            "" | "." | ".." => None,
+            _ => {
+                self.fetcher()?.fetch_beside(sheet, last, &self.progress).map_err(Cause::Invalid)?
+            }
+        };
+        found.map(FileSource::fetched).ok_or(Cause::Unfound(last.to_owned()))
+    }
+}
+
+/// A name is a URL if it begins with a scheme, be that one that we know or not.
+pub(crate) fn as_url(name: &Path) -> Option<&str> {
+    let text = name.to_str()?.trim();
+    let (scheme, _) = text.split_once("://")?;
+    (scheme.len() > 1 && scheme.chars().all(|c| c.is_ascii_alphanumeric())).then_some(text)
+}
+
+/// A URL without its user, password and query. A checksum of the query keeps two URLs apart.
+pub(crate) fn shown(url: &str) -> String {
+    let (scheme, rest) = url.split_once("://").unwrap_or(("", url));
+    let authority = rest.split(['/', '?', '#']).next().unwrap_or_default();
+    // A password with a bare slash in it ends the authority early, and looks like a bad port.
+    let port = authority.rsplit_once(':').map_or("0", |(_, port)| port);
+    let is_sound = port.ends_with(']') || port.parse::<u16>().is_ok();
+    let end_of_user = authority.rfind('@').or(rest.rfind('@').filter(|_| !is_sound));
+    let (user, rest) = match end_of_user {
+        Some(at) => (REDACTED, &rest[at..]),
+        None => ("", rest),
+    };
+    let (rest, fragment) = rest.split_at(rest.find('#').unwrap_or(rest.len()));
+    let (place, query) = match rest.split_once('?') {
+        Some((place, query)) if !query.starts_with(REDACTED) => {
+            (place, format!("?{REDACTED}-{:08x}", CHECKSUM.checksum(query.as_bytes())))
+        }
+        _ => (rest, String::new()),
+    };
+    format!("{scheme}://{user}{place}{query}{fragment}")
+}
+
+/// The name of an image as messages may show it.
+pub(crate) fn shown_path(name: &Path) -> PathBuf {
+    as_url(name).map_or_else(|| name.to_owned(), |url| shown(url).into())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_shown_url_has_no_secret_and_stays_as_it_is() {
+        for (url, expected) in [
+            ("http://host:80/a@b.iso#sha256=0", "http://host:80/a@b.iso#sha256=0"),
+            ("http://[::1]/a@b.iso", "http://[::1]/a@b.iso"),
+            ("http://secret@host/a.iso", "http://redacted@host/a.iso"),
+            ("http://me:se@cret@host:80/a.iso", "http://redacted@host:80/a.iso"),
+            ("http://me:se/c?r#et@host/a.iso", "http://redacted@host/a.iso"),
+        ] {
+            assert_eq!((&*shown(url), &*shown(expected)), (expected, expected));
+        }
+        let [one, other] = ["http://host/a?secret=1", "http://host/a?secret=2"].map(shown);
+        assert!(one != other && !one.contains("secret") && shown(&one) == one);
+    }
+}

@@ -1,0 +1,133 @@
+//! The folder of fetched bytes. Any number of backends share it, with no lock of the whole: a
+//! file gets its name when it is complete, never changes, and stays readable once it is open.
+
+use std::fs::{self, DirBuilder, File};
+use std::io::{self, Read, Write};
+use std::os::unix::fs::DirBuilderExt;
+use std::path::{Path, PathBuf};
+use std::time::SystemTime;
+
+use anyhow::{Result, anyhow};
+use parking_lot::Mutex;
+use tempfile::NamedTempFile;
+
+/// The format's version is the name of its folder, so nothing else is ever removed.
+const FORMAT_FOLDER: &str = "url-cache-1";
+pub(crate) const MIN_LIMIT: u64 = 16 << 20;
+/// What a file system is taken to round a file's size up to.
+const BLOCK_LEN: u64 = 4096;
+/// What other backends have added is counted after we have added this part of the limit.
+const RECOUNT_PART: u64 = 16;
+/// Eviction frees this part of the limit.
+const SPARE_PART: u64 = 8;
+
+pub(super) struct Cache {
+    folder: PathBuf,
+    pub(super) limit: u64,
+    usage: Mutex<Option<Usage>>,
+}
+
+#[derive(Clone, Copy)]
+struct Usage {
+    counted: u64,
+    added: u64,
+}
+
+impl Cache {
+    pub(super) fn new(parent: &Path, limit: u64) -> Result<Self> {
+        let folder = parent.join(FORMAT_FOLDER);
+        DirBuilder::new().recursive(true).mode(0o700).create(&folder).map_err(|error| {
+            anyhow!("cannot make the cache {folder:?}: {error}; choose another with --cache")
+        })?;
+        Ok(Self { folder, limit, usage: Mutex::default() })
+    }
+
+    pub(super) fn folder(&self) -> &Path {
+        &self.folder
+    }
+
+    pub(super) fn has(&self, name: &str) -> bool {
+        self.folder.join(name).exists()
+    }
+
+    /// Marks the file as just used.
+    pub(super) fn open(&self, name: &str) -> Option<File> {
+        let file = File::open(self.folder.join(name)).ok()?;
+        // It is then evicted sooner, and no more.
+        let _ = file.set_modified(SystemTime::now());
+        Some(file)
+    }
+
+    /// A chunk ends with a CRC, which spares it a sync. A damaged one is removed.
+    pub(super) fn open_chunk(&self, name: &str, len: usize) -> Option<File> {
+        let (mut file, mut bytes) = (self.open(name)?, vec![0; len + size_of::<u32>()]);
+        let is_sound = file.read_exact(&mut bytes).is_ok()
+            && bytes[len..] == crc32fast::hash(&bytes[..len]).to_le_bytes();
+        if !is_sound {
+            // Otherwise the next copy replaces it.
+            let _ = fs::remove_file(self.folder.join(name));
+        }
+        is_sound.then_some(file)
+    }
+
+    pub(super) fn store_chunk(&self, name: &str, mut bytes: Vec<u8>) -> io::Result<()> {
+        bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
+        let mut file = self.begin()?;
+        self.append(&mut file, &bytes)?;
+        self.publish(file, name).map(drop)
+    }
+
+    /// A file is not evicted while it is locked, as this one is until it is closed.
+    pub(super) fn begin(&self) -> io::Result<NamedTempFile> {
+        let file = NamedTempFile::new_in(&self.folder)?;
+        file.as_file().lock_shared()?;
+        Ok(file)
+    }
+
+    pub(super) fn append(&self, file: &mut NamedTempFile, bytes: &[u8]) -> io::Result<()> {
+        let len = (bytes.len() as u64).next_multiple_of(BLOCK_LEN);
+        let mut usage = self.usage.lock();
+        let is_current = |Usage { counted, added }: &Usage| {
+            counted + added + len <= self.limit && *added < self.limit / RECOUNT_PART
+        };
+        let before = usage.take().filter(is_current).map_or_else(|| self.make_room(len), Ok)?;
+        *usage = Some(Usage { added: before.added + len, ..before });
+        file.as_file_mut().write_all(bytes)
+    }
+
+    pub(super) fn publish(&self, file: NamedTempFile, name: &str) -> io::Result<File> {
+        Ok(file.persist(self.folder.join(name))?)
+    }
+
+    /// Evicts what has gone unused the longest.
+    fn make_room(&self, len: u64) -> io::Result<Usage> {
+        let describe = |entry: fs::DirEntry| {
+            let file = entry.metadata().ok()?;
+            Some((file.modified().ok()?, file.len().next_multiple_of(BLOCK_LEN), entry.file_name()))
+        };
+        let mut files: Vec<_> =
+            fs::read_dir(&self.folder)?.flatten().filter_map(describe).collect();
+        let mut counted: u64 = files.iter().map(|(_, len, _)| len).sum();
+        if counted + len > self.limit {
+            files.sort_unstable();
+            for (_, size, name) in files {
+                if counted + len <= self.limit - self.limit / SPARE_PART {
+                    break;
+                }
+                if evict(&self.folder.join(name)) {
+                    counted -= size;
+                }
+            }
+        }
+        if counted + len > self.limit {
+            return Err(io::Error::other("whole images in use fill it; raise --cache-size"));
+        }
+        Ok(Usage { counted, added: 0 })
+    }
+}
+
+/// Says whether the file is gone.
+fn evict(path: &Path) -> bool {
+    let is_in_use = File::open(path).is_ok_and(|file| file.try_lock().is_err());
+    !is_in_use && (fs::remove_file(path).is_ok() || !path.exists())
+}

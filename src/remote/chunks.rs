@@ -1,0 +1,201 @@
+//! A file that is fetched in chunks as it is read, and ahead of a reader that goes in order.
+
+use std::collections::{BTreeSet, VecDeque};
+use std::fs::File;
+use std::ops::Range;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+use std::{fmt, io, thread};
+
+use parking_lot::{Condvar, Mutex};
+
+use super::cache::Cache;
+use super::http::Failure;
+use super::resource::Resource;
+use crate::disc::{Buffer, ByteSource, Wait};
+
+const CHUNK_LEN: u64 = 256 << 10;
+/// Read-ahead grows with what has been read in order, up to 8 MiB.
+const MAX_CHUNKS_AHEAD: u64 = 32;
+/// Nor does it exceed this part of the cache.
+const AHEAD_PART: u64 = 4;
+/// No read-ahead starts while this many requests run.
+const MAX_REQUESTS: usize = 3;
+const MAX_OPEN_CHUNKS: usize = 4;
+/// The reads that queued behind a failed one fail with it, and do not each wait their time.
+const FAILURE_HOLD: Duration = Duration::from_secs(1);
+/// Other backends may evict a chunk before it is read.
+const MAX_FETCHES: usize = 3;
+
+pub(super) struct Chunked(Arc<Shared>);
+
+struct Shared {
+    resource: Resource,
+    key: String,
+    len: u64,
+    cache: Arc<Cache>,
+    /// By index, the newest last. This lock is never held for I/O.
+    open: Mutex<VecDeque<(u64, Arc<File>)>>,
+    requests: Mutex<Requests>,
+    changed: Condvar,
+}
+
+#[derive(Default)]
+struct Requests {
+    running: usize,
+    /// The chunks that they have yet to store.
+    claimed: BTreeSet<u64>,
+    failure: Option<(Instant, Failure)>,
+    /// The chunks that were opened last, one after another.
+    streak: Range<u64>,
+}
+
+impl Chunked {
+    pub(super) fn new(resource: Resource, len: u64, cache: &Arc<Cache>) -> Self {
+        Self(Arc::new(Shared {
+            key: resource.key(),
+            resource,
+            len,
+            cache: Arc::clone(cache),
+            open: Mutex::default(),
+            requests: Mutex::default(),
+            changed: Condvar::new(),
+        }))
+    }
+}
+
+impl fmt::Debug for Chunked {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.resource.link.name().fmt(f)
+    }
+}
+
+impl ByteSource for Chunked {
+    fn read(
+        &self,
+        offset: u64,
+        len: usize,
+        buffer: &mut dyn Buffer,
+        at: usize,
+        wait: Wait,
+    ) -> io::Result<usize> {
+        let (shared, index) = (&self.0, offset / CHUNK_LEN);
+        let end = shared.len.min(offset.saturating_add(len as u64));
+        if offset >= end {
+            return Ok(0);
+        }
+        let known = shared.open.lock().iter().find(|(own, _)| *own == index).cloned();
+        let file = match (known, wait) {
+            (Some((_, file)), _) => file,
+            (None, Wait::No) => return Err(io::ErrorKind::WouldBlock.into()),
+            (None, Wait::Yes) => shared.open_first_of(index..end.div_ceil(CHUNK_LEN))?,
+        };
+        let len = end.min(shared.bytes_of(&(index..index + 1)).end) - offset;
+        buffer.read_file(at, len as usize, &file, offset % CHUNK_LEN, wait)
+    }
+}
+
+impl Shared {
+    fn name_of(&self, index: u64) -> String {
+        format!("{}.{index}", self.key)
+    }
+
+    fn bytes_of(&self, chunks: &Range<u64>) -> Range<u64> {
+        chunks.start * CHUNK_LEN..self.len.min(chunks.end.saturating_mul(CHUNK_LEN))
+    }
+
+    fn open_first_of(self: &Arc<Self>, wanted: Range<u64>) -> io::Result<Arc<File>> {
+        let (index, bytes) = (wanted.start, self.bytes_of(&(wanted.start..wanted.start + 1)));
+        let open =
+            || self.cache.open_chunk(&self.name_of(index), (bytes.end - bytes.start) as usize);
+        let mut file = open();
+        self.read_ahead(&wanted);
+        for _ in 0..MAX_FETCHES {
+            if file.is_none() {
+                self.wait_for_first_of(&wanted)?;
+                file = open();
+            }
+        }
+        let file = Arc::new(file.ok_or(io::Error::other("the cache does not keep its data"))?);
+        let mut open = self.open.lock();
+        if open.len() == MAX_OPEN_CHUNKS {
+            open.pop_front();
+        }
+        open.push_back((index, Arc::clone(&file)));
+        Ok(file)
+    }
+
+    /// Keeps a window beyond `wanted` on its way, in requests of at least half of it.
+    fn read_ahead(self: &Arc<Self>, wanted: &Range<u64>) {
+        let mut requests = self.requests.lock();
+        let is_in_order = requests.streak.end == wanted.start;
+        let start = if is_in_order { requests.streak.start } else { wanted.start };
+        requests.streak = start..wanted.start + 1;
+        let most = MAX_CHUNKS_AHEAD.min(self.cache.limit / AHEAD_PART / CHUNK_LEN);
+        let ahead = most.min(wanted.start - start);
+        let end = self.len.div_ceil(CHUNK_LEN).min(wanted.end.max(wanted.start + 1 + ahead));
+        let missing = self.first_missing(&requests, wanted.start..end);
+        if missing.start <= wanted.start + ahead.div_ceil(2) && requests.running < MAX_REQUESTS {
+            // If no thread starts, the read that needs these says so.
+            let _ = self.request(&mut requests, missing);
+        }
+    }
+
+    fn wait_for_first_of(self: &Arc<Self>, wanted: &Range<u64>) -> io::Result<()> {
+        let mut requests = self.requests.lock();
+        let missing = self.first_missing(&requests, wanted.clone());
+        if missing.start == wanted.start {
+            self.request(&mut requests, missing)?;
+        }
+        self.changed.wait_while(&mut requests, |own| own.claimed.contains(&wanted.start));
+        match requests.recent_failure().filter(|_| !self.cache.has(&self.name_of(wanted.start))) {
+            Some(failure) => Err(io::Error::other(failure.clone())),
+            None => Ok(()),
+        }
+    }
+
+    /// The first run among `chunks` that is neither in the cache nor on its way.
+    fn first_missing(&self, requests: &Requests, chunks: Range<u64>) -> Range<u64> {
+        let is_missing = |index: &u64| {
+            !requests.claimed.contains(index) && !self.cache.has(&self.name_of(*index))
+        };
+        let start = chunks.clone().find(is_missing).unwrap_or(chunks.end);
+        start..(start..chunks.end).find(|index| !is_missing(index)).unwrap_or(chunks.end)
+    }
+
+    fn request(self: &Arc<Self>, requests: &mut Requests, chunks: Range<u64>) -> io::Result<()> {
+        if !chunks.is_empty() && requests.recent_failure().is_none() {
+            let (shared, own) = (Arc::clone(self), chunks.clone());
+            thread::Builder::new().name("fetch".into()).spawn(move || shared.fetch(own))?;
+            requests.running += 1;
+            requests.claimed.extend(chunks);
+        }
+        Ok(())
+    }
+
+    fn fetch(&self, mut chunks: Range<u64>) {
+        let mut download = self.resource.download(self.bytes_of(&chunks));
+        let mut store = |index: u64| {
+            let bytes = download.next(CHUNK_LEN as usize)?;
+            Ok(self.cache.store_chunk(&self.name_of(index), bytes)?)
+        };
+        while let Some(index) = chunks.next() {
+            let result: Result<(), Failure> = store(index);
+            let mut requests = self.requests.lock();
+            requests.claimed.remove(&index);
+            if let Err(failure) = result {
+                requests.failure = Some((Instant::now(), failure));
+                chunks.by_ref().for_each(|index| _ = requests.claimed.remove(&index));
+            }
+            requests.running -= usize::from(chunks.is_empty());
+            self.changed.notify_all();
+        }
+    }
+}
+
+impl Requests {
+    fn recent_failure(&self) -> Option<&Failure> {
+        let (time, failure) = self.failure.as_ref()?;
+        (time.elapsed() < FAILURE_HOLD).then_some(failure)
+    }
+}

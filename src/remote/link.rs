@@ -1,0 +1,83 @@
+//! A URL as the user gave it. It has secrets, so it is neither `Debug` nor `Display`.
+
+use reqwest::Url;
+
+use super::http::Failure;
+use crate::image::link::{REDACTED, shown};
+
+const MAX_LEN: usize = 8192;
+const CHECKSUM_PREFIX: &str = "sha256=";
+
+pub(super) type Sha256 = [u8; 32];
+
+#[derive(Clone)]
+pub(super) struct Link {
+    pub(super) url: Url,
+    pub(super) sha256: Option<Sha256>,
+}
+
+impl Link {
+    pub(super) fn parse(text: &str) -> Result<Self, Failure> {
+        if text.len() > MAX_LEN {
+            return Err(Failure::lasting(format!("a URL has at most {MAX_LEN} bytes")));
+        }
+        let url = Url::parse(text).map_err(|error| {
+            Failure::lasting(format!("it is no valid URL ({error}); percent-encode a password"))
+        })?;
+        if !is_http(&url) {
+            return Err(Failure::lasting("a URL must begin with http:// or https://"));
+        }
+        // A misspelt checksum must not pass for none.
+        let checksum = |fragment: &str| {
+            let digits = fragment.to_lowercase().strip_prefix(CHECKSUM_PREFIX).map(hex::decode);
+            digits.and_then(|sum| sum.ok()?.try_into().ok()).ok_or(Failure::lasting(format!(
+                "after the # of a URL, write {CHECKSUM_PREFIX} and 64 hex digits, or nothing"
+            )))
+        };
+        let sha256 = url.fragment().filter(|text| !text.is_empty()).map(checksum).transpose()?;
+        Ok(Self { url, sha256 })
+    }
+
+    pub(super) fn name(&self) -> String {
+        shown(self.url.as_str())
+    }
+
+    pub(super) fn has_secret(&self) -> bool {
+        self.name() != self.url.as_str()
+    }
+
+    /// It is only the name of a URL.
+    pub(super) fn is_redacted(&self) -> bool {
+        !self.has_secret()
+            && (self.url.username() == REDACTED
+                || self.url.query().is_some_and(|query| query.starts_with(REDACTED)))
+    }
+
+    /// The URL of another file in the same folder, with the same credentials.
+    pub(super) fn beside(&self, name: &str) -> Result<String, Failure> {
+        if self.sha256.is_some() {
+            return Err(Failure::lasting(
+                "a checksum covers one file, and this sheet names others; download them first",
+            ));
+        }
+        let mut url = self.url.clone();
+        if let Ok(mut segments) = url.path_segments_mut() {
+            segments.pop().push(name);
+        }
+        Ok(url.into())
+    }
+
+    /// Credentials go only to the server that they were given for.
+    pub(super) fn authorise(&self, mut other: Url) -> Url {
+        if other.origin() == self.url.origin() && other.username().is_empty() {
+            // These fail only for a URL with no host.
+            let _ = other.set_username(self.url.username());
+            let _ = other.set_password(self.url.password());
+        }
+        other
+    }
+}
+
+pub(super) fn is_http(url: &Url) -> bool {
+    matches!(url.scheme(), "http" | "https")
+}

@@ -1,0 +1,115 @@
+//! Images on HTTP servers, read through a cache on disk. docs/urls.md describes them.
+
+mod cache;
+mod chunks;
+mod http;
+mod link;
+mod resource;
+mod whole;
+
+use std::collections::HashMap;
+use std::fmt;
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::Result;
+use parking_lot::Mutex;
+
+use crate::image::link::{Fetched, Fetcher, Progress};
+use cache::Cache;
+use chunks::Chunked;
+use http::{Failure, Http};
+use link::Link;
+use resource::Resource;
+
+pub(crate) use cache::MIN_LIMIT;
+
+/// Beyond this many URLs with secrets, the earlier ones are forgotten.
+const MAX_SECRETS: usize = 16 << 10;
+
+pub(crate) struct Remote {
+    http: Arc<Http>,
+    cache: Arc<Cache>,
+    /// The URLs whose names lack a part, by those names.
+    secrets: Mutex<HashMap<String, Link>>,
+}
+
+impl Remote {
+    /// Reads the certificates and the proxy variables, and starts no thread.
+    pub(crate) fn new(cache: &Path, limit: u64, patience: Duration) -> Result<Self> {
+        Ok(Self {
+            http: Arc::new(Http::new(patience)?),
+            cache: Arc::new(Cache::new(cache, limit)?),
+            secrets: Mutex::default(),
+        })
+    }
+
+    pub(crate) fn cache_folder(&self) -> &Path {
+        self.cache.folder()
+    }
+
+    /// Lets a saved state, which has only the name of this URL, open it.
+    pub(crate) fn introduce(&self, url: &str) {
+        // A bad URL is reported when it is opened.
+        let _ = self.resolve(url);
+    }
+
+    fn resolve(&self, text: &str) -> Result<Link, Failure> {
+        let (link, mut secrets) = (Link::parse(text)?, self.secrets.lock());
+        if link.is_redacted() {
+            return secrets.get(&link.name()).cloned().ok_or(Failure::lasting(
+                "its password or query is not stored; give the whole URL",
+            ));
+        }
+        if link.has_secret() {
+            if secrets.len() == MAX_SECRETS {
+                secrets.clear();
+            }
+            secrets.insert(link.name(), link.clone());
+        }
+        Ok(link)
+    }
+
+    fn open(&self, link: Link, progress: &Progress) -> Result<Fetched, Failure> {
+        let name = link.name();
+        if let Some(found) = link.sha256.and_then(|sum| whole::verified(&self.cache, &sum)) {
+            return Ok(found.named(name));
+        }
+        let resource = Resource::probe(&self.http, link)?;
+        match resource.len_in_ranges().filter(|_| resource.link.sha256.is_none()) {
+            Some(len) => {
+                let stamp = crc32fast::hash(resource.key().as_bytes());
+                let source = Arc::new(Chunked::new(resource, len, &self.cache));
+                Ok(Fetched { name, source, len, stamp })
+            }
+            None => Ok(whole::obtain(&self.cache, &resource, progress)?.named(name)),
+        }
+    }
+}
+
+impl Fetcher for Remote {
+    fn fetch(&self, url: &str, progress: &Progress) -> Result<Fetched, String> {
+        let fetched = self.resolve(url).and_then(|link| self.open(link, progress));
+        fetched.map_err(|failure| failure.to_string())
+    }
+
+    fn fetch_beside(
+        &self,
+        sheet: &str,
+        name: &str,
+        progress: &Progress,
+    ) -> Result<Option<Fetched>, String> {
+        let link = self.resolve(sheet).and_then(|sheet| self.resolve(&sheet.beside(name)?));
+        match link.and_then(|link| self.open(link, progress)) {
+            Err(Failure::Missing) => Ok(None),
+            result => result.map(Some).map_err(|failure| format!("{name:?}: {failure}")),
+        }
+    }
+}
+
+impl fmt::Debug for Remote {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Remote")
+    }
+}

@@ -1,0 +1,185 @@
+//! One version of a file on a server, and its bytes across broken connections.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+use reqwest::header::{CONTENT_RANGE, ETAG, HeaderName, LAST_MODIFIED};
+use reqwest::{Response, StatusCode, Url};
+use ring::digest::{SHA256, digest};
+
+use super::http::{Failure, Http, Retries};
+use super::link::Link;
+
+/// A server that sends less than this within the time limit counts as stalled.
+const LEAST_PROGRESS: u64 = 16 << 10;
+
+/// What tells one version of a file from the next.
+#[derive(Clone, PartialEq, Eq)]
+struct Version {
+    len: Option<u64>,
+    tag: Option<String>,
+    modified: Option<String>,
+}
+
+fn header(response: &Response, name: HeaderName) -> Option<String> {
+    Some(String::from_utf8_lossy(response.headers().get(name)?.as_bytes()).into_owned())
+}
+
+/// The version that a response is of, and where in the file it begins.
+fn describe(response: &Response) -> Result<(Version, u64), Failure> {
+    // As in "bytes 0-99/1000".
+    let part = || {
+        let range = header(response, CONTENT_RANGE)?.to_lowercase();
+        let (start, rest) = range.strip_prefix("bytes")?.split_once('-')?;
+        Some((start.trim().parse().ok()?, rest.split_once('/')?.1.trim().parse().ok()))
+    };
+    let (start, len) = match response.status() {
+        StatusCode::OK => (0, response.content_length()),
+        _ => part().ok_or(Failure::lasting("the server does not say which range it sends"))?,
+    };
+    // A weak tag may stay the same when the bytes change (RFC 9110, 8.8.1).
+    let tag = header(response, ETAG).filter(|tag| !tag.starts_with("W/"));
+    Ok((Version { len, tag, modified: header(response, LAST_MODIFIED) }, start))
+}
+
+pub(super) struct Resource {
+    http: Arc<Http>,
+    pub(super) link: Link,
+    /// Where the link led. Going there again keeps to one mirror.
+    destination: Mutex<Url>,
+    version: Version,
+    has_ranges: bool,
+}
+
+impl Resource {
+    pub(super) fn probe(http: &Arc<Http>, link: Link) -> Result<Self, Failure> {
+        let mut retries = http.retries();
+        let response = loop {
+            match http.get(&link, link.url.clone(), Some(&(0..1))) {
+                Ok(response) => break response,
+                Err(Failure::Changed) => return Err(Failure::lasting("it is empty")),
+                // More likely a wrong URL than a passing trouble.
+                Err(failure @ Failure::Unreachable(..)) => return Err(failure),
+                Err(failure) => retries.after(failure)?,
+            }
+        };
+        Ok(Self {
+            http: Arc::clone(http),
+            link,
+            destination: response.url().clone().into(),
+            version: describe(&response)?.0,
+            has_ranges: response.status() == StatusCode::PARTIAL_CONTENT,
+        })
+    }
+
+    pub(super) fn len(&self) -> Option<u64> {
+        self.version.len
+    }
+
+    /// A change of the file would be noticed.
+    pub(super) fn is_versioned(&self) -> bool {
+        self.version.tag.is_some() || self.version.modified.is_some()
+    }
+
+    /// Its length, if parts of it can be fetched and are sure to belong together.
+    pub(super) fn len_in_ranges(&self) -> Option<u64> {
+        self.version.len.filter(|_| self.has_ranges && self.is_versioned())
+    }
+
+    /// This version's name in the cache.
+    pub(super) fn key(&self) -> String {
+        let Version { len, tag, modified } = &self.version;
+        let facts =
+            serde_json::json!([self.link.name(), self.link.url.query(), len, tag, modified]);
+        hex::encode(digest(&SHA256, facts.to_string().as_bytes()))
+    }
+
+    /// Without [`Self::len_in_ranges`], the range has to be the whole file.
+    pub(super) fn download(&self, range: Range<u64>) -> Download<'_> {
+        Download {
+            resource: self,
+            renewed_at: range.start,
+            left: range,
+            response: None,
+            received: Vec::new(),
+            retries: self.http.retries(),
+        }
+    }
+
+    fn request(&self, range: &Range<u64>) -> Result<Response, Failure> {
+        let asked = self.len_in_ranges().map(|_| range);
+        let destination = self.destination.lock().clone();
+        let response = match self.http.get(&self.link, destination.clone(), asked) {
+            // A signed address expires, and a mirror may go.
+            Err(Failure::Lasting(_) | Failure::Missing | Failure::Unreachable(..))
+                if self.link.authorise(destination.clone()) != self.link.url =>
+            {
+                self.http.get(&self.link, self.link.url.clone(), asked)
+            }
+            result => result,
+        }?;
+        let (version, start) = describe(&response)?;
+        // A whole file's response may give a length that its ranges did not.
+        if version != (Version { len: self.version.len.or(version.len), ..self.version.clone() }) {
+            return Err(Failure::Changed);
+        }
+        if start != range.start {
+            return Err(Failure::Passing("the server sends another range than was asked".into()));
+        }
+        self.destination.lock().clone_from(response.url());
+        Ok(response)
+    }
+}
+
+pub(super) struct Download<'a> {
+    resource: &'a Resource,
+    /// What has not been received. It ends at `u64::MAX` if the length is unknown.
+    left: Range<u64>,
+    response: Option<Response>,
+    received: Vec<u8>,
+    retries: Retries,
+    /// Where `left` began when `retries` did.
+    renewed_at: u64,
+}
+
+impl Download<'_> {
+    /// The next `len` bytes, or fewer at the end. A passing failure means that the download cannot
+    /// be resumed, and may be started anew.
+    pub(super) fn next(&mut self, len: usize) -> Result<Vec<u8>, Failure> {
+        while self.received.len() < len && !self.left.is_empty() {
+            if let Err(failure) = self.receive() {
+                self.response = None;
+                if self.resource.len_in_ranges().is_none() && self.left.start > 0 {
+                    return Err(failure);
+                }
+                self.retries.after(failure)?;
+            }
+        }
+        let rest = self.received.split_off(len.min(self.received.len()));
+        Ok(std::mem::replace(&mut self.received, rest))
+    }
+
+    fn receive(&mut self) -> Result<(), Failure> {
+        let response = match &mut self.response {
+            Some(response) => response,
+            none => none.insert(self.resource.request(&self.left)?),
+        };
+        let before = self.received.len();
+        if !self.resource.http.receive(response, &mut self.received)? {
+            if self.left.end != u64::MAX {
+                return Err(Failure::Passing("the server's answer ends too soon".into()));
+            }
+            self.left.end = self.left.start;
+        }
+        let len = (self.left.end - self.left.start).min((self.received.len() - before) as u64);
+        self.received.truncate(before + len as usize);
+        self.left.start += len;
+        if self.left.start - self.renewed_at >= LEAST_PROGRESS {
+            (self.retries, self.renewed_at) = (self.resource.http.retries(), self.left.start);
+        } else if self.retries.are_over() && !self.left.is_empty() {
+            return Err(Failure::Passing("the server is too slow".into()));
+        }
+        Ok(())
+    }
+}
