@@ -6,7 +6,7 @@ use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use rustix::fs::{FsWord, fstatfs};
+use rustix::fs::{Advice, FsWord, fadvise, fstatfs};
 
 use super::binary::CHECKSUM;
 use super::error::{Cause, refuse};
@@ -50,6 +50,8 @@ impl FileSource {
         let len = file.seek(SeekFrom::End(0))?;
         let is_in_memory = file.metadata()?.is_file()
             && fstatfs(&file).is_ok_and(|stat| stat.f_type == TMPFS_MAGIC);
+        // This doubles the kernel's read-ahead, and is no more than a hint.
+        let _ = fadvise(&file, 0, None, Advice::Sequential);
         Ok(Self { path: path.to_owned(), len, place: Place::Local { file, is_in_memory } })
     }
 

@@ -1,7 +1,7 @@
 //! Text files as people really save them.
 
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 /// DOS editors end a file with this.
 const END_OF_FILE: char = '\x1a';
@@ -104,6 +104,10 @@ fn unicode_encoding(bytes: &[u8]) -> Option<&'static Encoding> {
 }
 
 fn legacy_encoding(bytes: &[u8]) -> &'static Encoding {
+    // Guessing takes milliseconds, which an image that is no text is spared.
+    if bytes.windows(2).any(|pair| pair[0] == 0 && pair[1] != 0) {
+        return WINDOWS_1252;
+    }
     let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
     detector.feed(bytes, true);
     detector.guess(None, Utf8Detection::Deny)

@@ -10,7 +10,7 @@ use super::inbox::{Hint, Inbox};
 use super::memory::SharedMemory;
 use super::polling::Polling;
 use super::reader::Reader;
-use super::rings::{QueueIndex, Rings};
+use super::rings::{Kicks, QueueIndex, Rings};
 use super::tasks::{Task, Tasks};
 use super::wire::Verdict;
 use crate::bus::{Bus, Target};
@@ -29,7 +29,7 @@ pub(super) struct Device {
     /// Started when a drive first needs one.
     pub(super) readers: BTreeMap<Target, Reader>,
     pub(super) notifications: Notifications,
-    polling: Polling,
+    pub(super) polling: Polling,
     /// Reused for the data-out of each request.
     pub(super) data_out: Vec<u8>,
 }
@@ -51,27 +51,22 @@ impl Device {
 
     /// Gives a queue one turn.
     pub(super) fn serve(&mut self, queue: QueueIndex) {
+        self.serve_with(queue, Kicks::Wanted);
+    }
+
+    pub(super) fn serve_with(&mut self, queue: QueueIndex, kicks: Kicks) {
         if queue == QueueIndex::EVENT {
             return self.notifications.report_missed(&mut self.rings);
         }
         for _ in 0..CHAINS_PER_TURN {
-            let Some(chain) = self.rings.pop(queue) else { return };
-            self.polling.work_arrived();
+            let Some(chain) = self.rings.pop(queue, kicks) else { return };
+            self.polling.work_arrived(queue);
             match queue {
                 QueueIndex::CONTROL => self.serve_control(chain),
                 _ => self.serve_request(chain),
             }
         }
         self.inbox.post_hint(Hint::Backlog(queue));
-    }
-
-    /// Ends the handling of an event. Polling goes through the event loop, so it starves nothing.
-    pub(super) fn finish_round(&mut self) {
-        self.rings.notify_guest();
-        if self.polling.should_stay_awake() {
-            self.inbox.ring();
-            std::thread::yield_now();
-        }
     }
 
     /// Serves what is in a request queue now, however many turns that takes.

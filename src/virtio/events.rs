@@ -10,7 +10,7 @@ use virtio_bindings::virtio_scsi::{
 };
 use zerocopy::IntoBytes;
 
-use super::rings::{QueueIndex, Rings};
+use super::rings::{Kicks, QueueIndex, Rings};
 use super::wire::{Address, EVENT_LEN, Event, MEDIA_CHANGE};
 use crate::bus::Target;
 use crate::disc::Buffer;
@@ -67,7 +67,7 @@ impl Notifications {
             event.kind |= VIRTIO_SCSI_T_EVENTS_MISSED;
         }
         self.has_missed = true;
-        let Some(chain) = rings.pop(QueueIndex::EVENT) else { return };
+        let Some(chain) = rings.pop(QueueIndex::EVENT, Kicks::Wanted) else { return };
         if chain.defect.is_some() || chain.writable(0).len() < EVENT_LEN {
             log::warn!("the guest gave an unusable buffer for events");
             rings.push_used(chain, 0);

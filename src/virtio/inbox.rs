@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 use std::io;
 use std::os::fd::{AsRawFd, RawFd};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
 use parking_lot::{Condvar, Mutex};
@@ -32,6 +33,8 @@ pub(super) struct Inbox {
     reads: Mutex<VecDeque<EndedRead>>,
     read_ended: Condvar,
     doorbell: EventFd,
+    /// The doorbell's state, to be read with no system call.
+    is_ringing: AtomicBool,
 }
 
 impl Inbox {
@@ -41,6 +44,7 @@ impl Inbox {
             reads: Mutex::default(),
             read_ended: Condvar::new(),
             doorbell: EventFd::new(EFD_NONBLOCK | EFD_CLOEXEC)?,
+            is_ringing: AtomicBool::new(false),
         })
     }
 
@@ -60,6 +64,7 @@ impl Inbox {
 
     /// Quiets the doorbell, and counts the hints that it rang for.
     pub(super) fn open(&self) -> usize {
+        self.is_ringing.store(false, Ordering::Relaxed);
         // This fails only if the doorbell is quiet already.
         let _ = self.doorbell.read();
         self.hints.lock().len()
@@ -80,8 +85,13 @@ impl Inbox {
         reads.pop_front()
     }
 
+    pub(super) fn is_ringing(&self) -> bool {
+        self.is_ringing.load(Ordering::Relaxed)
+    }
+
     /// Makes the worker come round again.
     pub(super) fn ring(&self) {
+        self.is_ringing.store(true, Ordering::Relaxed);
         // This fails only if the counter is full, and then the worker wakes anyway.
         let _ = self.doorbell.write(1);
     }

@@ -91,7 +91,10 @@ impl Device {
     }
 
     fn complete(&mut self, target: Target, exchange: Exchange, completion: &Completion) {
-        self.bus.with(target, |drive, _| drive.complete(completion));
+        // A success leaves nothing to note, and so takes no second turn at the drive's lock.
+        if completion.sense.is_some() {
+            self.bus.with(target, |drive, _| drive.complete(completion));
+        }
         self.answer(exchange, completion);
     }
 

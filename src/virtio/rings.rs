@@ -31,9 +31,24 @@ impl QueueIndex {
     pub(super) const CONTROL: Self = Self(0);
     pub(super) const EVENT: Self = Self(1);
 
+    pub(super) fn in_mask(mut mask: u64) -> impl Iterator<Item = Self> {
+        std::iter::from_fn(move || {
+            let lowest = (mask != 0).then(|| Self(mask.trailing_zeros() as u8))?;
+            mask &= mask - 1;
+            Some(lowest)
+        })
+    }
+
     pub(super) fn requests() -> impl Iterator<Item = Self> {
         (Self::EVENT.0 + 1..Self::COUNT as u8).map(Self)
     }
+}
+
+/// Whether a guest that adds to an empty queue has to say so.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Kicks {
+    Wanted,
+    Unwanted,
 }
 
 pub(super) struct Rings {
@@ -78,15 +93,15 @@ impl Rings {
         }
     }
 
-    /// The next chain of a running queue. Once that is `None`, the guest will kick for more.
-    pub(super) fn pop(&mut self, index: QueueIndex) -> Option<Chain> {
-        self.try_pop(index).unwrap_or_else(|error| {
+    /// The next chain of a running queue.
+    pub(super) fn pop(&mut self, index: QueueIndex, kicks: Kicks) -> Option<Chain> {
+        self.try_pop(index, kicks).unwrap_or_else(|error| {
             log::warn!("queue {} is corrupt: {error}", index.0);
             None
         })
     }
 
-    fn try_pop(&mut self, index: QueueIndex) -> Result<Option<Chain>, Error> {
+    fn try_pop(&mut self, index: QueueIndex, kicks: Kicks) -> Result<Option<Chain>, Error> {
         let Some(handle) = self.vrings.get(usize::from(index.0)) else { return Ok(None) };
         let (mut vring, books) = (handle.get_mut(), &mut self.books[usize::from(index.0)]);
         if !vring.is_enabled() || !vring.get_queue().ready() {
@@ -104,7 +119,7 @@ impl Rings {
         }
         let mut next = queue.iter(&*memory)?.next();
         // A chain may arrive just before the guest sees that it has to kick again.
-        if next.is_none() && queue.enable_notification(&*memory)? {
+        if next.is_none() && kicks == Kicks::Wanted && queue.enable_notification(&*memory)? {
             next = queue.iter(&*memory)?.next();
         }
         let Some(descriptors) = next else { return Ok(None) };
@@ -173,11 +188,10 @@ impl Rings {
 
     pub(super) fn notify_guest(&mut self) {
         let owed = std::mem::take(&mut self.owed_signals);
-        self.unnotified_queues |= owed;
-        while self.unnotified_queues != 0 {
-            let index = self.unnotified_queues.trailing_zeros();
-            let vring = &self.vrings[index as usize];
-            self.unnotified_queues &= self.unnotified_queues - 1;
+        for QueueIndex(index) in
+            QueueIndex::in_mask(std::mem::take(&mut self.unnotified_queues) | owed)
+        {
+            let vring = &self.vrings[usize::from(index)];
             if (vring.needs_notification().unwrap_or(true) || owed & (1 << index) != 0)
                 && let Err(error) = vring.signal_used_queue()
             {
