@@ -21,14 +21,14 @@ if [ $# -eq 0 ] || [ "$1" = -- ]; then
 fi
 
 say "building"
-cargo build --release --locked --manifest-path "$root/Cargo.toml"
+cargo build --locked --manifest-path "$root/Cargo.toml"
 say "booting $1"
 if [ -t 0 ]; then
-    exec "$target/release/vhost-cdrom" run "$@"
+    exec "$target/debug/vhost-cdrom" run "$@"
 fi
 
 console=$(mktemp)
-DISPLAY='' WAYLAND_DISPLAY='' "$target/release/vhost-cdrom" run "$@" </dev/null > >(tee "$console") &
+DISPLAY='' WAYLAND_DISPLAY='' "$target/debug/vhost-cdrom" run "$@" </dev/null > >(tee "$console") &
 vm=$!
 trap 'rm -f "$console"; kill "$vm" 2>/dev/null || true' EXIT
 

@@ -90,7 +90,9 @@ impl Client {
 
         let mut data = vec![0; len];
         self.vmm.memory.read_slice(&mut data, GuestAddress(slots[0].data)).unwrap();
-        assert!(data == pattern((offsets[0] / 2048) as u32..((offsets[0] + len) / 2048) as u32));
+        let sectors = (offsets[0] / 2048) as u32..((offsets[0] + len) / 2048) as u32;
+        // An image may have volume descriptors at its start.
+        assert!(sectors.start < 20 || data == pattern(sectors));
         rate
     }
 

@@ -1,6 +1,7 @@
 //! Private memory, and wake-ups when idle.
 
 use std::fs;
+use std::os::unix::fs::FileExt;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
@@ -8,13 +9,27 @@ use crate::client::Client;
 use crate::sampling::{ROUNDS, alternate};
 use crate::support::backend::{Backend, Process, program};
 use crate::support::fixtures::Scratch;
+use crate::support::machine::built;
 
 const IDLE: Duration = Duration::from_secs(3);
 
 pub fn run(image: &Path) {
-    let scratch = Scratch::new();
+    let (scratch, iso) = (Scratch::new(), built("data.iso"));
     let huge = scratch.path("huge.iso");
     fs::copy(image, &huge).unwrap();
+    let small = scratch.path("small.iso");
+    fs::copy(image, &small).unwrap();
+    // The volume descriptors of a real ISO.
+    let descriptors = &fs::read(iso).unwrap()[16 * 2048..20 * 2048];
+    for path in [&small, &huge] {
+        fs::File::options()
+            .write(true)
+            .open(path)
+            .unwrap()
+            .write_all_at(descriptors, 16 * 2048)
+            .unwrap();
+    }
+    let image = small.as_path();
     fs::File::options().write(true).open(&huge).unwrap().set_len(1 << 40).unwrap();
 
     println!(

@@ -25,6 +25,10 @@ pub(super) struct Bay {
     is_filled: AtomicBool,
 }
 
+pub(crate) fn default_id(target: u8) -> String {
+    format!("cd{target}")
+}
+
 /// As QEMU has it.
 pub(crate) fn check_id(id: &str) -> Result<(), String> {
     let is_legal = id.starts_with(|first: char| first.is_ascii_alphabetic())

@@ -25,7 +25,7 @@ use activity::Activity;
 use alarm::Alarm;
 pub(crate) use audio_out::AudioOut;
 use bays::Bay;
-pub(crate) use bays::{Resident, check_id};
+pub(crate) use bays::{Resident, check_id, default_id};
 pub(crate) use clock::Clock;
 pub(crate) use models::{Models, Overrides};
 pub(crate) use streams::{StreamPaths, Streams};
@@ -212,7 +212,7 @@ mod tests {
         };
         let travel_times = [Duration::from_secs(3600), Duration::from_millis(1)];
         let resident =
-            |(time, target)| Resident { id: format!("cd{target}"), target, drive: drive(time) };
+            |(time, target)| Resident { id: default_id(target), target, drive: drive(time) };
         let bus = Bus::new(Clock::real());
         bus.replace_all(
             travel_times.into_iter().zip(0..).map(resident).collect(),

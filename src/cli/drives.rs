@@ -102,8 +102,25 @@ pub(super) struct Outputs {
     pub(super) state: Option<PathBuf>,
 }
 
+impl Outputs {
+    fn grants(&self) -> Grants {
+        let mut grants = Grants::default();
+        self.audio
+            .keys()
+            .chain(&self.trace)
+            .chain(&self.state)
+            .for_each(|path| grants.write_file(path));
+        for StreamPaths { input, output } in self.streams.values() {
+            input.iter().for_each(|path| grants.open_image(path));
+            output.iter().for_each(|path| grants.write_file(path));
+        }
+        self.control.iter().for_each(|path| grants.listen_at(path));
+        grants
+    }
+}
+
 impl Arguments {
-    /// Reads the config file, and opens nothing else.
+    /// Readies the process and reads the config file, but opens no image.
     pub(super) fn setup(self) -> Result<(Setup, Sandbox)> {
         allow_many_open_files();
         signals::survive_file_size_limit()?;
@@ -117,19 +134,15 @@ impl Arguments {
             .fold(open_options, |options, (path, lead_in)| options.describe(path, lead_in));
         let mut plans = self.plans(config.drives, &models)?;
         let streams = self.streams(&mut plans)?;
-        let mut audio = BTreeMap::<PathBuf, Vec<u8>>::new();
-        // Drives that are added later take the other targets.
-        for target in 0..MAX_DRIVES as u8 {
-            let own = plans.get(usize::from(target)).and_then(|plan| plan.audio_out.clone());
-            if let Some(path) = own.or(self.audio_out.clone()) {
-                audio.entry(path).or_default().push(target);
-            }
-        }
+        let audio = self.audio_outputs(&plans);
+        let (control, trace, state) =
+            (self.control.clone(), self.trace.clone(), self.state.clone());
+        let outputs = Outputs { control, audio, streams, trace, state };
 
-        let mut grants = Grants::default();
-        let sources = plans.iter().flat_map(|plan| plan.slots.iter().flatten());
+        let mut grants = outputs.grants();
+        self.access.allow_path.iter().for_each(|folder| grants.read_folder(folder));
         let mut urls = Vec::new();
-        for Source { path, .. } in sources {
+        for Source { path, .. } in plans.iter().flat_map(|plan| plan.slots.iter().flatten()) {
             as_url(path).map_or_else(|| grants.open_image(path), |url| urls.push(url));
         }
         if self.allow_urls || !urls.is_empty() {
@@ -138,22 +151,25 @@ impl Arguments {
             grants.use_network(remote.cache_folder());
             open_options = open_options.allow_urls(remote);
         }
-        self.access.allow_path.iter().for_each(|folder| grants.read_folder(folder));
-        audio.keys().chain(&self.trace).chain(&self.state).for_each(|path| grants.write_file(path));
-        for StreamPaths { input, output } in streams.values() {
-            input.iter().for_each(|path| grants.open_image(path));
-            output.iter().for_each(|path| grants.write_file(path));
-        }
-        self.control.iter().for_each(|path| grants.listen_at(path));
         let sandbox = self.sandbox.plan(grants, self.control.is_some() || self.state.is_some())?;
 
         let clock = match self.clock {
             ClockKind::Real => Clock::real(),
             ClockKind::Manual => Clock::manual(),
         };
-        let outputs =
-            Outputs { control: self.control, audio, streams, trace: self.trace, state: self.state };
         Ok((Setup { plans, models, clock, open_options, outputs }, sandbox))
+    }
+
+    fn audio_outputs(&self, plans: &[DrivePlan]) -> BTreeMap<PathBuf, Vec<u8>> {
+        let mut audio = BTreeMap::<PathBuf, Vec<u8>>::new();
+        // Drives that are added later take the other targets.
+        for target in 0..MAX_DRIVES as u8 {
+            let own = plans.get(usize::from(target)).and_then(|plan| plan.audio_out.clone());
+            if let Some(path) = own.or(self.audio_out.clone()) {
+                audio.entry(path).or_default().push(target);
+            }
+        }
+        audio
     }
 
     fn streams(&self, plans: &mut [DrivePlan]) -> Result<BTreeMap<u8, StreamPaths>> {

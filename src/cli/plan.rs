@@ -2,10 +2,10 @@
 
 use std::path::PathBuf;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, ensure};
 
 use super::images;
-use crate::bus::StreamPaths;
+use crate::bus::{StreamPaths, default_id};
 use crate::disc::Disc;
 use crate::drive::fault::Rule;
 use crate::drive::{ChangerConfig, Drive, DriveConfig, Time};
@@ -47,7 +47,7 @@ impl DrivePlan {
     /// An empty drive with the default names for its target.
     pub(super) fn at(target: u8, config: DriveConfig) -> Self {
         Self {
-            id: format!("cd{target}"),
+            id: default_id(target),
             config,
             changer: None,
             slots: vec![None],
@@ -80,17 +80,13 @@ impl DrivePlan {
             discs.pop();
         }
         let (id, count) = (&self.id, discs.len());
-        match self.changer {
-            None if count == 1 => Ok(Drive::new(self.config, discs.remove(0))),
-            Some(_) if count > self.slots.len() => {
-                bail!(
-                    "with its playlist, {id} needs {count} slots and has {}; give it more",
-                    self.slots.len()
-                )
-            }
-            changer => Drive::changer(self.config, changer.unwrap_or_default(), discs)
-                .with_context(|| format!("the playlist of {id} has {count} discs")),
-        }
+        let slots = self.slots.len();
+        ensure!(
+            self.changer.is_none() || count <= slots,
+            "with its playlist, {id} needs {count} slots and has {slots}; give it more"
+        );
+        Drive::holding(self.config, self.changer, discs)
+            .with_context(|| format!("the playlist of {id} has {count} discs"))
     }
 
     /// What it has in common with an earlier drive, and must not.

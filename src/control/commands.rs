@@ -1,14 +1,12 @@
-//! The table of QMP commands, and those that concern no disc.
+//! The table of QMP commands, and those that concern no drive.
 
 use serde_json::{Value, json};
 
 use super::arguments::Arguments;
 use super::error::{QmpError, QmpResult};
 use super::session::{NEGOTIATE, Session};
-use super::{bench, lifecycle, media, status};
+use super::{lifecycle, media, panel, status, testing};
 use crate::bus::events::names;
-use crate::drive::{Button, Reset};
-use crate::names::named;
 
 type Handler = fn(&mut Session<'_>, Arguments) -> QmpResult<Value>;
 
@@ -31,15 +29,15 @@ const COMMANDS: &[(&str, Handler)] = &[
     ("state-restore", lifecycle::restore),
     ("query-drives", status::query_drives),
     ("select-slot", media::select_slot),
-    ("reset-drive", reset_drive),
-    ("press-button", press_button),
-    ("clock-advance", bench::clock_advance),
-    ("fault-add", bench::fault_add),
-    ("query-faults", bench::query_faults),
-    ("fault-clear", bench::fault_clear),
-    ("fault-release", bench::fault_release),
-    ("trace-start", bench::trace_start),
-    ("trace-stop", bench::trace_stop),
+    ("reset-drive", panel::reset_drive),
+    ("press-button", panel::press_button),
+    ("clock-advance", testing::clock_advance),
+    ("fault-add", testing::fault_add),
+    ("query-faults", testing::query_faults),
+    ("fault-clear", testing::fault_clear),
+    ("fault-release", testing::fault_release),
+    ("trace-start", testing::trace_start),
+    ("trace-stop", testing::trace_stop),
 ];
 
 pub(super) fn find(name: &str) -> QmpResult<Handler> {
@@ -85,30 +83,4 @@ fn quit(session: &mut Session<'_>, arguments: Arguments) -> QmpResult<Value> {
     session.server.broadcast(names::SHUTDOWN, json!({ "guest": false, "reason": "host-qmp-quit" }));
     session.wants_to_quit = true;
     Ok(json!({}))
-}
-
-fn reset_drive(session: &mut Session<'_>, mut arguments: Arguments) -> QmpResult<Value> {
-    let bus = &session.server.bus;
-    let target = arguments.drive(bus)?;
-    let kind = match arguments.optional::<String>("kind")? {
-        Some(name) => named(&Reset::ALL, "kind of reset", &name).map_err(QmpError::generic)?,
-        None => Reset::PowerOn,
-    };
-    arguments.finish()?;
-    bus.with(target, |drive, now| drive.reset(kind, now));
-    Ok(json!({}))
-}
-
-fn press_button(session: &mut Session<'_>, mut arguments: Arguments) -> QmpResult<Value> {
-    let bus = &session.server.bus;
-    let (target, name) = (arguments.drive(bus)?, arguments.required::<String>("button")?);
-    let button = named(&Button::ALL, "button", &name).map_err(QmpError::generic)?;
-    arguments.finish()?;
-    if bus.with(target, |drive, now| drive.press(button, now)) {
-        return Ok(json!({}));
-    }
-    Err(QmpError::generic(format!(
-        "Device '{}' has no audio for that button to act on; play needs an audio CD, and the others a play",
-        bus.id(target)
-    )))
 }

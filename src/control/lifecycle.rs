@@ -8,7 +8,7 @@ use super::arguments::Arguments;
 use super::error::{QmpError, QmpResult};
 use super::media::warnings_of;
 use super::session::Session;
-use crate::bus::{MAX_DRIVES, Resident};
+use crate::bus::{MAX_DRIVES, Resident, default_id};
 use crate::drive::{ChangerConfig, Drive, DriveConfig};
 
 const DRIVER: &str = "scsi-cd";
@@ -21,7 +21,6 @@ pub(super) fn device_add(session: &mut Session<'_>, mut arguments: Arguments) ->
         )));
     }
     let id: Option<String> = arguments.optional("id")?;
-    let default_id = |target: u8| format!("cd{target}");
     let free = (0..MAX_DRIVES as u8).find(|&number| {
         server.bus.target(number).is_none()
             && (id.is_some() || server.bus.find(&default_id(number)).is_none())
@@ -53,11 +52,8 @@ pub(super) fn device_add(session: &mut Session<'_>, mut arguments: Arguments) ->
             discs.len()
         )));
     }
-    discs.resize(slots.unwrap_or(discs.len().max(1)), None);
-    let drive = match discs.len() {
-        1 => Drive::new(config, discs.remove(0)),
-        _ => Drive::changer(config, changer, discs).map_err(QmpError::generic)?,
-    };
+    discs.resize(slots.unwrap_or(discs.len()), None);
+    let drive = Drive::holding(config, None, discs).map_err(QmpError::generic)?;
     let mut result = warnings_of(&images);
     result["id"] = json!(id);
     server.bus.plug(Resident { id, target, drive }).map_err(QmpError::generic)?;

@@ -1,7 +1,6 @@
 //! The control socket: a server that speaks QEMU's QMP, and a client for it.
 
 mod arguments;
-mod bench;
 mod client;
 mod commands;
 mod error;
@@ -12,9 +11,12 @@ mod fuzzing;
 mod lifecycle;
 mod media;
 mod outbox;
+mod panel;
+mod patience;
 mod server;
 mod session;
 mod status;
+mod testing;
 
 pub(crate) use client::{Client, ClientError};
 pub(crate) use fault_spec::FaultSpec;

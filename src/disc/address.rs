@@ -64,7 +64,7 @@ impl Msf {
     }
 
     /// Stops at 255:59:74, which a large DVD passes.
-    pub(crate) fn from_frames(frames: i64) -> Self {
+    fn from_frames(frames: i64) -> Self {
         let frames = frames.clamp(0, 256 * SECONDS_PER_MINUTE * FRAMES_PER_SECOND - 1);
         let seconds = frames / FRAMES_PER_SECOND;
         Self {

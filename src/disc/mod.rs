@@ -184,6 +184,11 @@ impl Disc {
         contents.as_ref().unwrap_or(&self.contents).lead_out().sectors_after(Lba::ZERO)
     }
 
+    /// The sectors that it has room for, recorded or not.
+    pub(crate) fn capacity(&self) -> u32 {
+        self.with_ledger(Ledger::capacity).unwrap_or_else(|| self.sectors())
+    }
+
     /// In bytes, as if every sector held 2048.
     pub(crate) fn size(&self) -> u64 {
         u64::from(self.sectors()) * BLOCK_LEN as u64

@@ -33,7 +33,7 @@ impl DriveConfig {
     pub(crate) const VENDOR_LEN: usize = 8;
     pub(crate) const PRODUCT_LEN: usize = 16;
     pub(crate) const REVISION_LEN: usize = 4;
-    pub(crate) const MAX_SERIAL_LEN: usize = 32;
+    const MAX_SERIAL_LEN: usize = 32;
 
     pub(crate) const IDENTITY: [&str; 4] = ["vendor", "product", "revision", "serial"];
 
@@ -124,7 +124,7 @@ pub enum SlotCountError {
 }
 
 impl ChangerConfig {
-    pub(crate) const SLOT_COUNTS: RangeInclusive<usize> = 2..=32;
+    const SLOT_COUNTS: RangeInclusive<usize> = 2..=32;
 
     pub(crate) fn check_slot_count(&self, count: usize) -> Result<(), SlotCountError> {
         if !Self::SLOT_COUNTS.contains(&count) {

@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::commands::MAX_CUE_SHEET_LEN;
 use super::mode::BLOCK_TYPES;
+use super::recorder::MAX_CUE_SHEET_LEN;
 use super::{ChangerKind, Drive, Profile};
 use crate::disc::BLOCK_LEN;
 use crate::disc::recording::Ledger;

@@ -206,7 +206,7 @@ impl Drive {
     /// The host has locked the slot in one way or the other.
     pub(super) fn is_locked(&self, slot: SlotNumber) -> bool {
         let mechanism = &self.mechanism;
-        let is_current = mechanism.carrier(slot).contains(&mechanism.current.0);
+        let is_current = mechanism.moves_with_current(slot);
         mechanism.is_prevented(slot) || (mechanism.persistent_prevent && is_current)
     }
 }

@@ -109,6 +109,10 @@ impl Mechanism {
         self.sides(number).any(|side| self.slot(SlotNumber(side)).disc.is_some())
     }
 
+    pub(super) fn moves_with_current(&self, slot: SlotNumber) -> bool {
+        self.carrier(slot).contains(&self.current.0)
+    }
+
     pub(super) fn is_prevented(&self, number: SlotNumber) -> bool {
         self.slot(number).prevent
     }

@@ -20,6 +20,7 @@ mod mechanism;
 mod mixer;
 mod mode;
 mod model;
+mod mounting;
 mod notice;
 mod operation;
 mod panel;
@@ -39,6 +40,8 @@ mod response;
 mod saved;
 mod shape;
 mod slot;
+mod snapshot;
+mod speed;
 mod stream;
 mod time;
 mod timing;
@@ -75,7 +78,7 @@ pub(crate) use features::Feature;
 pub(crate) use mixer::Mixer;
 pub(crate) use model::Model;
 pub use model::ModelName;
-pub(crate) use notice::{Notice, RemovalReason, SlotSnapshot, Snapshot};
+pub(crate) use notice::{Notice, RemovalReason};
 pub use operation::{Operation, Refusal};
 pub use panel::Button;
 pub(crate) use playback::Stretch;
@@ -87,6 +90,7 @@ pub use request::{Outcome, Request, TaskId};
 pub use reset::Reset;
 pub use response::{Completion, Response};
 pub use slot::SlotNumber;
+pub(crate) use snapshot::{SlotSnapshot, Snapshot};
 pub(crate) use stream::{StreamState, is_stream_start};
 pub use time::Time;
 pub use timing::Timing;
@@ -144,6 +148,18 @@ impl Drive {
         changer.check_slot_count(discs.len())?;
         config.model.features.insert(Feature::Changer);
         Ok(Self::powered_on(config, Mechanism::new(Some(changer), discs)))
+    }
+
+    /// A changer if one is asked for, or there are several slots to fill.
+    pub(crate) fn holding(
+        config: DriveConfig,
+        changer: Option<ChangerConfig>,
+        mut discs: Vec<Option<Disc>>,
+    ) -> Result<Self, SlotCountError> {
+        match changer {
+            None if discs.len() <= 1 => Ok(Self::new(config, discs.pop().flatten())),
+            changer => Self::changer(config, changer.unwrap_or_default(), discs),
+        }
     }
 
     fn powered_on(config: DriveConfig, mut mechanism: Mechanism) -> Self {
@@ -265,62 +281,5 @@ impl Drive {
             && !self.streamer.is_active()
             && self.recorder.operation.is_none()
             && !(self.mode.idle.is_on || self.mode.standby.is_on)
-    }
-
-    /// The disc that can be read, or why there is none.
-    fn mounted(&self) -> Result<&Disc, Sense> {
-        let disc = self.mechanism.mounted()?;
-        if self.can_read(disc) { Ok(disc) } else { Err(Sense::INCOMPATIBLE_MEDIUM) }
-    }
-
-    /// The disc as this drive finds it now, or why the drive is not ready.
-    fn ready_disc(&self) -> Result<Disc, Sense> {
-        let disc = self.mounted()?;
-        if self.mode.is_disabled {
-            return Err(Sense::DISABLED);
-        }
-        if self.now < self.pickup.ready_at {
-            return Err(Sense::BECOMING_READY);
-        }
-        self.long_operation().map_or_else(|| Ok(self.view_of(disc)), Err)
-    }
-
-    fn can_read(&self, disc: &Disc) -> bool {
-        self.profile_for(disc).is_some()
-    }
-
-    /// A drive that cannot record a disc takes its closed sessions for a pressed one.
-    fn profile_for(&self, disc: &Disc) -> Option<Profile> {
-        let has = |profile: Profile| self.config.model.offers(profile.feature()).then_some(profile);
-        has(Profile::of(disc.kind())).or_else(|| {
-            let closed = disc.as_pressed();
-            has(Profile::of(closed.kind())).filter(|_| !closed.sessions().is_empty())
-        })
-    }
-
-    /// What this drive finds on a disc now.
-    fn view_of(&self, disc: &Disc) -> Disc {
-        let is_known = self.config.model.offers(Profile::of(disc.kind()).feature());
-        if is_known { disc.latest() } else { disc.as_pressed() }
-    }
-
-    fn profile(&self) -> Option<Profile> {
-        self.profile_for(self.mechanism.mounted().ok()?)
-    }
-
-    /// The top read speed for the mounted disc, in kB/s.
-    fn max_speed(&self) -> u16 {
-        self.config.model.max_speed(self.profile())
-    }
-
-    /// The selected read speed in kB/s.
-    fn speed(&self) -> u16 {
-        self.speed_within(self.speed_limit)
-    }
-
-    /// It is never below single speed.
-    fn speed_within(&self, limit: Option<u16>) -> u16 {
-        let single_speed = self.profile().unwrap_or(Profile::CdRom).speed(1);
-        limit.unwrap_or(u16::MAX).max(single_speed).min(self.max_speed())
     }
 }

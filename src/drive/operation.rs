@@ -149,7 +149,7 @@ impl Drive {
 
     /// Whether reaching this slot takes the current disc out too.
     fn is_on_tray(&self, slot: SlotNumber) -> bool {
-        self.mechanism.carrier(slot).contains(&self.mechanism.current.0)
+        self.mechanism.moves_with_current(slot)
     }
 
     fn request_eject(&mut self, slot: SlotNumber, operation: &Operation) {

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::fault::Aftermath;
 use super::{Drive, Time, tenths};
 use crate::scsi::Sense;
 
@@ -77,8 +78,11 @@ impl Drive {
         (is_time && (most == 0 || *reports < most)).then_some(sense)
     }
 
-    pub(super) fn count_prediction(&mut self) {
-        self.prediction.reports = self.prediction.reports.saturating_add(1);
-        self.prediction.since = self.now;
+    /// A fault rule's own sense comes first, and the report then stays due.
+    pub(super) fn report_prediction(&mut self, sense: Sense, after: &mut Aftermath) {
+        if *after.distortion.sense.get_or_insert(sense) == sense {
+            self.prediction.reports = self.prediction.reports.saturating_add(1);
+            self.prediction.since = self.now;
+        }
     }
 }

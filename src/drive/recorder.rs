@@ -6,12 +6,13 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use super::events::UnitEvent;
-use super::mode::ModeValues;
 use super::transfer::Transfer;
 use super::{Completion, Drive, Profile, Time};
 use crate::disc::recording::{Burn, Receipt, Recording, Rejection, Settings};
 use crate::disc::{Buffer, Disc, Wait};
 use crate::scsi::{Sense, Status};
+
+pub(super) const MAX_CUE_SHEET_LEN: usize = 1 << 16;
 
 /// A speed in kB/s, and six bytes that are the drive's own (MMC-2 table 109).
 pub(super) type OpcEntry = [u8; 8];
@@ -160,18 +161,6 @@ impl Drive {
         self.raise_unit_event(UnitEvent::Busy);
     }
 
-    /// In kB/s. The drive can write as fast as it reads.
-    pub(super) fn write_speed(&self) -> u16 {
-        self.speed_within(self.recorder.speed_limit)
-    }
-
-    /// The speeds that the drive lists for writing, the fastest first.
-    pub(super) fn write_speeds(&self) -> Vec<u16> {
-        let (profile, most) = (self.profile().unwrap_or(Profile::CdR), self.max_speed());
-        let slower = [32, 16, 8, 4, 2, 1].map(|multiple| profile.speed(multiple));
-        [most].into_iter().chain(slower.into_iter().filter(|&speed| speed < most)).collect()
-    }
-
     pub(super) fn take_up_recordable(&mut self) {
         self.recorder.disc = self.mounted().ok().and_then(Disc::recording).cloned();
     }
@@ -186,31 +175,13 @@ impl Drive {
         self.settle_recordable(Burn::interrupt);
     }
 
-    /// Does what new mode values ask for at once (MMC-2 7.1.3 to 7.1.7).
-    pub(super) fn set_mode(&mut self, new: ModeValues) {
-        let old = std::mem::replace(&mut self.mode, new);
-        if (old.idle, old.standby) != (new.idle, new.standby) {
-            self.restart_power_timers();
-        }
-        if old.reporting != new.reporting {
-            self.prediction.start_reports(self.now);
-        }
-        if old.write.is_test() && !new.write.is_test() {
-            self.settle_recordable(Burn::end_test);
-        }
-        if new.is_write_protected && !old.is_write_protected {
-            self.end_recording_stream();
-            self.settle_recordable(Burn::flush);
-        }
-    }
-
     /// Finishes and stores what has been written to the disc, as when it is taken out.
     pub(crate) fn park(&mut self) {
         self.end_stream();
         self.settle_recordable(Burn::release);
     }
 
-    fn settle_recordable(&self, change: fn(&mut Burn)) {
+    pub(super) fn settle_recordable(&self, change: fn(&mut Burn)) {
         self.recorder.disc.iter().for_each(|recording| recording.settle(change));
     }
 }

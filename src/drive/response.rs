@@ -52,6 +52,13 @@ impl Completion {
     }
 }
 
+/// CHECK CONDITION, with this sense.
+impl From<Sense> for Completion {
+    fn from(sense: Sense) -> Self {
+        Self::failed(sense)
+    }
+}
+
 /// A command that the drive is done with, but whose data has yet to be moved.
 ///
 /// It does not borrow the drive, and keeps its disc even if that is taken out meanwhile.

@@ -1,9 +1,5 @@
 //! Numbers in binary headers. Callers have checked the length of `bytes`.
 
-use crc::{CRC_32_ISO_HDLC, Crc};
-
-pub(super) static CHECKSUM: Crc<u32> = Crc::<u32>::new(&CRC_32_ISO_HDLC);
-
 fn array<const N: usize>(bytes: &[u8], at: usize) -> [u8; N] {
     std::array::from_fn(|index| bytes[at + index])
 }

@@ -108,7 +108,7 @@ fn opener_for<'a>(file: &'a FileSource, options: &'a OpenOptions) -> Opener<'a> 
 }
 
 fn head_text(file: &FileSource) -> Result<Text, Cause> {
-    Ok(Text::decode(&file.peek(0, SHEET_HEAD_LEN)?))
+    Ok(Text::decode_head(&file.peek(0, SHEET_HEAD_LEN)?))
 }
 
 /// A sheet in a code page is read as the one under which its files exist.

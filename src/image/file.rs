@@ -1,14 +1,12 @@
 //! A regular file, a block device or a file on a server as a source of bytes.
 
 use std::fs::{self, File};
-use std::io::{self, Read, Seek, SeekFrom};
+use std::io::{self, Seek, SeekFrom};
 use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use rustix::fs::{Advice, FsWord, fadvise, fstatfs};
 
-use super::binary::CHECKSUM;
 use super::error::{Cause, refuse};
 use super::link::Fetched;
 use crate::disc::{Buffer, ByteSource, Wait};
@@ -110,57 +108,9 @@ impl FileSource {
 pub(crate) fn stamp_of<'a>(paths: impl IntoIterator<Item = &'a Path>) -> u32 {
     let stamp = |file: fs::Metadata| {
         let facts = [file.len() as i64, file.mtime(), file.mtime_nsec()];
-        CHECKSUM.checksum(facts.map(i64::to_le_bytes).as_flattened())
+        crc32fast::hash(facts.map(i64::to_le_bytes).as_flattened())
     };
     paths.into_iter().flat_map(fs::metadata).map(stamp).fold(0, u32::wrapping_add)
-}
-
-/// A file as a stream with a position of its own, for libraries that want one.
-pub(super) struct FileCursor {
-    source: Arc<FileSource>,
-    position: u64,
-    end: u64,
-}
-
-impl FileCursor {
-    pub(super) fn new(source: &Arc<FileSource>) -> Self {
-        Self { source: Arc::clone(source), position: 0, end: source.len }
-    }
-
-    /// Hides what follows.
-    pub(super) fn ending_at(self, end: u64) -> Self {
-        Self { end, ..self }
-    }
-
-    pub(super) fn file_len(&self) -> u64 {
-        self.end
-    }
-}
-
-impl Read for FileCursor {
-    fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
-        let room = self.end.saturating_sub(self.position).min(bytes.len() as u64) as usize;
-        // The CHD library takes a short read for an error.
-        (&*self.source as &dyn ByteSource).read_exact(
-            self.position,
-            &mut bytes[..room],
-            Wait::Yes,
-        )?;
-        self.position += room as u64;
-        Ok(room)
-    }
-}
-
-impl Seek for FileCursor {
-    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
-        let position = match to {
-            SeekFrom::Start(position) => Some(position),
-            SeekFrom::End(delta) => self.end.checked_add_signed(delta),
-            SeekFrom::Current(delta) => self.position.checked_add_signed(delta),
-        };
-        self.position = position.ok_or(io::ErrorKind::InvalidInput)?;
-        Ok(self.position)
-    }
 }
 
 impl ByteSource for FileSource {

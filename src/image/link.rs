@@ -4,7 +4,6 @@ use std::fmt::{self, Debug};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::binary::CHECKSUM;
 use super::error::{Cause, refuse};
 use super::file::FileSource;
 use crate::disc::ByteSource;
@@ -104,7 +103,7 @@ pub(crate) fn shown(url: &str) -> String {
     let (rest, fragment) = rest.split_at(rest.find('#').unwrap_or(rest.len()));
     let (place, query) = match rest.split_once('?') {
         Some((place, query)) if !query.starts_with(REDACTED) => {
-            (place, format!("?{REDACTED}-{:08x}", CHECKSUM.checksum(query.as_bytes())))
+            (place, format!("?{REDACTED}-{:08x}", crc32fast::hash(query.as_bytes())))
         }
         _ => (rest, String::new()),
     };

@@ -7,6 +7,7 @@ mod boot;
 mod ccd;
 mod chd;
 mod cue;
+mod cursor;
 mod detect;
 mod error;
 #[cfg(feature = "backend")]

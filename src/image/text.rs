@@ -1,7 +1,7 @@
 //! Text files as people really save them.
 
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
 /// DOS editors end a file with this.
 const END_OF_FILE: char = '\x1a';
@@ -44,6 +44,17 @@ impl Text {
             }
             (None, None) => Self::decode_as(bytes, legacy_encoding(bytes)),
         }
+    }
+
+    /// The start of a file that may be no text. Decoding much of such a one takes milliseconds.
+    pub(super) fn decode_head(bytes: &[u8]) -> Self {
+        const ENOUGH: usize = 512;
+
+        let start = &bytes[..bytes.len().min(ENOUGH)];
+        let is_wide =
+            utf_32(start).is_some() || unicode_encoding(start).is_some_and(|own| own != UTF_8);
+        let is_control = |&byte: &u8| byte < b'\t';
+        Self::decode(if !is_wide && start.iter().any(is_control) { start } else { bytes })
     }
 
     /// The file as each common code page would have it.
@@ -104,10 +115,6 @@ fn unicode_encoding(bytes: &[u8]) -> Option<&'static Encoding> {
 }
 
 fn legacy_encoding(bytes: &[u8]) -> &'static Encoding {
-    // Guessing takes milliseconds, which an image that is no text is spared.
-    if bytes.windows(2).any(|pair| pair[0] == 0 && pair[1] != 0) {
-        return WINDOWS_1252;
-    }
     let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
     detector.feed(bytes, true);
     detector.guess(None, Utf8Detection::Deny)

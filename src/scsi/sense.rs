@@ -115,7 +115,7 @@ impl Sense {
     /// The length of [`Sense::to_fixed_format`].
     pub const FIXED_FORMAT_LEN: usize = 18;
 
-    pub(crate) const MAX_KEY: u8 = 0x0f;
+    const MAX_KEY: u8 = 0x0f;
 
     /// From the sense key, which has four bits, the additional sense code and its qualifier.
     pub const fn new(key: u8, asc: u8, ascq: u8) -> Self {

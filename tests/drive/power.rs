@@ -49,7 +49,7 @@ fn only_a_reset_ends_sleep() {
         assert_eq!(host.error(cdb), (5, 0x5e, 0));
     }
     host.drive.reset(Reset::LogicalUnit, host.now);
-    assert_eq!((host.error(TEST_UNIT_READY), power_events(host)), ((6, 0x29, 3), vec![4, 1]));
+    assert_eq!((host.error(TEST_UNIT_READY), power_events(host)), ((6, 0x29, 3), vec![1]));
     host.good(&read_10(0, 1));
 }
 

@@ -82,11 +82,15 @@ fn a_sheet_finds_its_files_on_the_server_and_nowhere_else() {
     nginx.folder.sh(&format!("chdman createcd -i {} -o files/a.chd", sheet.display()));
     let mut export = user.program();
     stdout_of(export.arg("export").arg(&sheet).arg(nginx.folder.path("files/my #1.cue")));
-    for name in ["my %231.cue?key=1", "a.chd"] {
-        let mut export = user.program();
-        stdout_of(export.args(["export", "--force", &nginx.http(name)]).arg(user.0.path("b.cue")));
-        let [ours, theirs] = [user.0.path("b.bin"), nginx.folder.path("files/my #1.bin")];
-        assert!(std::fs::read(ours).unwrap() == std::fs::read(theirs).unwrap(), "{name}");
+    for (name, in_url) in [("my #1.cue", "my %231.cue?key=1"), ("a.chd", "a.chd")] {
+        let [fetched, local] = [nginx.http(in_url).into(), nginx.folder.path("files").join(name)]
+            .map(|image: std::path::PathBuf| {
+                stdout_of(
+                    user.program().args(["export", "--force"]).args([image, user.0.path("b.cue")]),
+                );
+                std::fs::read(user.0.path("b.bin")).unwrap()
+            });
+        assert!(fetched == local && local.len() > 1 << 19, "{name}");
     }
     let local = format!("FILE {:?} BINARY\nTRACK 1 AUDIO\nINDEX 1 0:0:0", user.0.path("b.bin"));
     nginx.folder.file("files/local.cue", local);

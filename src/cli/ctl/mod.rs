@@ -1,8 +1,8 @@
 //! `vhost-cdrom ctl --control SOCK VERB`: a QMP client for people and scripts.
 
-mod bench;
 mod lifecycle;
 mod render;
+mod testing;
 mod wait;
 
 use std::io::{self, Write};
@@ -76,7 +76,7 @@ enum Verb {
         button: String,
     },
     #[command(flatten)]
-    Bench(bench::Verb),
+    Testing(testing::Verb),
     #[command(flatten)]
     Lifecycle(lifecycle::Verb),
     /// Wait until the drive is in a state, which it may be in already
@@ -129,7 +129,7 @@ impl Arguments {
             Verb::Wait(wait) => {
                 return self.show_if_json(&wait.run(socket, self.drive.as_deref())?);
             }
-            Verb::Bench(verb) => return verb.run(&mut connect(socket)?, self),
+            Verb::Testing(verb) => return verb.run(&mut connect(socket)?, self),
             Verb::Lifecycle(verb) => return verb.run(&mut connect(socket)?, self),
             Verb::Insert { image, slot, patience } => {
                 let arguments = json!({ "filename": image_name(image)?, "slot": slot.slot });

@@ -1,7 +1,6 @@
 //! How a DVD's sectors are spread over its layers (DVD model 4.2 and table 5).
 
 use super::{DATA_START, ECC_BLOCK_SECTORS, LeadIn, MAX_SINGLE_LAYER_SECTORS, TrackPath};
-use crate::disc::recording::Ledger;
 use crate::disc::{Disc, Lba};
 
 const SECTOR_NUMBER_MASK: u32 = 0xff_ffff;
@@ -67,7 +66,7 @@ impl Layers {
 impl Disc {
     /// A CD has one.
     pub(crate) fn layers(&self) -> Layers {
-        let capacity = self.with_ledger(Ledger::capacity).unwrap_or_else(|| self.sectors());
+        let capacity = self.capacity();
         Layers::described(capacity, self.lead_in())
     }
 }

@@ -29,7 +29,7 @@ impl PhysicalFormat {
             closed.sessions().first().map(|session| session.first_track().start..session.lead_out())
         };
         let medium = disc.kind();
-        let capacity = disc.with_ledger(Ledger::capacity).unwrap_or(disc.sectors());
+        let capacity = disc.capacity();
         let readable = disc.with_ledger(Ledger::readable_sectors).filter(|&sectors| sectors > 0);
         let layers = readable.map_or_else(|| disc.layers(), Layers::holding);
         Self {

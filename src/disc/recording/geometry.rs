@@ -14,7 +14,7 @@ pub(crate) const CD_LEAD_IN_START: Lba = Lba(-13_650);
 const CD_LAST_LEAD_OUT: u32 = 359_849;
 /// Four seconds.
 const MIN_CD_TRACK: u32 = 300;
-pub(super) const RUN_OUT: u32 = 2;
+const RUN_OUT: u32 = 2;
 /// Two run-out blocks, the link block and four run-in blocks.
 pub(super) const LINK_BLOCKS: u32 = 7;
 

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::layout::Layout;
 use super::read::{readable, sectors_on};
 use super::{Action, Call, Handled};
 use crate::disc::{BLOCK_LEN, Disc, Lba};
@@ -12,6 +13,13 @@ use crate::scsi::{Field, Sense};
 
 const LIST_LENGTH: Field = Field::bytes(1, 4);
 const EVENT: Field = Field::bytes(1, EVENT_LEN as u8);
+
+pub(super) const AV_EVENT_CDB: Layout = &[
+    ("seconds", Field::bytes(1, 4)),
+    ("event", Field::bits(5, 7, 4)),
+    ("sy", Field::bits(5, 3, 0)),
+    ("cycle", Field::bytes(7, 8)),
+];
 
 /// 1024 elements.
 const MAX_LIST_LEN: usize = 16 << 10;

@@ -1,5 +1,6 @@
 //! READ BUFFER and WRITE BUFFER (SPC-3 6.15 and 6.35), with MMC-2 5.2.2's microcode download.
 
+use super::layout::Layout;
 use super::{Action, Call, Handled};
 use crate::drive::events::UnitEvent;
 use crate::drive::{Drive, DriveConfig, Feature};
@@ -9,6 +10,8 @@ const MODE: Field = Field::bits(1, 4, 0);
 const BUFFER_ID: Field = Field::byte(2);
 const OFFSET: Field = Field::bytes(3, 5);
 const LENGTH: Field = Field::bytes(6, 8);
+
+pub(super) const BUFFER_CDB: Layout = &[("mode", MODE), ("buffer", BUFFER_ID), ("offset", OFFSET)];
 
 const HEADER_AND_DATA: u8 = 0;
 const DATA: u8 = 2;

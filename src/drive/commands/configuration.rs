@@ -1,5 +1,6 @@
 //! GET CONFIGURATION, in the layout of the final MMC.
 
+use super::layout::Layout;
 use super::{Action, Call, Handled};
 use crate::drive::Drive;
 use crate::drive::features::Feature;
@@ -7,6 +8,9 @@ use crate::scsi::{Field, Reply};
 
 const REQUEST_TYPE: Field = Field::bits(1, 1, 0);
 const STARTING_FEATURE: Field = Field::bytes(2, 3);
+
+pub(super) const GET_CONFIGURATION_CDB: Layout =
+    &[("rt", REQUEST_TYPE), ("feature", STARTING_FEATURE)];
 
 const ALL_FEATURES: u8 = 0;
 const CURRENT_FEATURES: u8 = 1;

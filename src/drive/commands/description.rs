@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use super::layouts::{BLOCKS, BYTE_CHECK, CORRECT, DO_OPC, END_MSF, LBA, MSF, START_MSF};
+use super::layout::{BLOCKS, BYTCHK, CALIBRATE, CORRCT, FROM_MSF, LBA, TO_MSF};
+use super::play::USES_MSF;
 use super::read::BLOCKS_FOR_LENGTH_0;
 use super::read_cd::msf_field;
 use super::table::{self, Command, Data};
@@ -44,10 +45,10 @@ impl Description {
         };
         // PLAY CD has both kinds of address, and its MSF bit chooses.
         let has = |wanted: &str| self.command.layout.iter().any(|&(name, _)| name == wanted);
-        let unused = match self.cdb.flag(MSF.1) {
-            _ if !(has(LBA) && has(START_MSF)) => ["", ""],
+        let unused = match self.cdb.flag(USES_MSF) {
+            _ if !(has(LBA) && has(FROM_MSF)) => ["", ""],
             true => [LBA, BLOCKS],
-            false => [START_MSF, END_MSF],
+            false => [FROM_MSF, TO_MSF],
         };
         self.command
             .layout
@@ -97,13 +98,13 @@ impl Description {
     }
 
     pub(crate) fn has_address(&self) -> bool {
-        self.field(LBA).or(self.field(START_MSF)).is_some()
+        self.field(LBA).or(self.field(FROM_MSF)).is_some()
     }
 
     pub(crate) fn reads_sectors(&self) -> bool {
         self.command.stops_play
             && !self.takes_data()
-            && self.field(BLOCKS).or(self.field(END_MSF)).or(self.field(CORRECT.0)).is_some()
+            && self.field(BLOCKS).or(self.field(TO_MSF)).or(self.field(CORRCT)).is_some()
     }
 
     pub(crate) fn writes_sectors(&self) -> bool {
@@ -112,17 +113,17 @@ impl Description {
 
     /// It reads sectors, perhaps after writing them.
     pub(crate) fn meets_scratches(&self) -> bool {
-        self.reads_sectors() || self.field(BYTE_CHECK.0).is_some()
+        self.reads_sectors() || self.field(BYTCHK).is_some()
     }
 
     pub(crate) fn calibrates(&self) -> bool {
-        self.writes_sectors() || self.field(DO_OPC.0).is_some()
+        self.writes_sectors() || self.field(CALIBRATE).is_some()
     }
 
     /// The sectors that it names, when the pickup is at `position`.
     pub(crate) fn sectors(&self, position: Lba) -> Option<Range<Lba>> {
         let cdb = &self.cdb;
-        if let (Some(start), Some(end)) = (self.field(START_MSF), self.field(END_MSF)) {
+        if let (Some(start), Some(end)) = (self.field(FROM_MSF), self.field(TO_MSF)) {
             let time = |field: Field, otherwise: Lba| msf_field(cdb, field).unwrap_or(otherwise);
             return Some(time(start, position)..time(end, Lba(i32::MAX)));
         }

@@ -1,5 +1,6 @@
 //! SEND DIAGNOSTIC and RECEIVE DIAGNOSTIC RESULTS (SPC-3 6.28 and 6.18, and MMC-2 7.2.1).
 
+use super::layout::Layout;
 use super::{Action, Call, Handled};
 use crate::drive::Drive;
 use crate::drive::fault::Effect;
@@ -11,6 +12,14 @@ const SELF_TEST: Field = Field::bit(1, 2);
 const LIST_LENGTH: Field = Field::bytes(3, 4);
 const HAS_PAGE_CODE: Field = Field::bit(1, 0);
 const PAGE_CODE: Field = Field::byte(2);
+
+pub(super) const SEND_DIAGNOSTIC_CDB: Layout = &[
+    ("code", SELF_TEST_CODE),
+    ("pf", PAGE_FORMAT),
+    ("self_test", SELF_TEST),
+    ("offline", Field::bits(1, 1, 0)),
+];
+pub(super) const RECEIVE_DIAGNOSTIC_CDB: Layout = &[("pcv", HAS_PAGE_CODE), ("page", PAGE_CODE)];
 
 const SUPPORTED_PAGES: u8 = 0x00;
 /// Ours: a byte for each part that failed the last self-test.

@@ -1,6 +1,6 @@
 //! READ CAPACITY and READ DISC INFORMATION (MMC-2 6.1.15 and 6.1.16, and DVD+R 4.13 and 4.14).
 
-use super::read::RELATIVE_ADDRESS;
+use super::layout::{Layout, RELATIVE_ADDRESS};
 use super::toc::address;
 use super::track_info::tracks;
 use super::{Action, Call, Handled, draft};
@@ -11,6 +11,14 @@ use crate::scsi::{Field, Reply, flags};
 
 const PARTIAL_MEDIUM: Field = Field::bit(8, 0);
 const DATA_TYPE: Field = Field::bits(1, 2, 0);
+const SERVICE_ACTION: Field = Field::bits(1, 4, 0);
+const PARTIAL_MEDIUM_16: Field = Field::bit(14, 0);
+
+pub(super) const READ_CAPACITY_CDB: Layout =
+    &[("reladr", RELATIVE_ADDRESS), ("from", Field::bytes(2, 5)), ("pmi", PARTIAL_MEDIUM)];
+pub(super) const DISC_INFORMATION_CDB: Layout = &[("data_type", DATA_TYPE)];
+pub(super) const READ_CAPACITY_16_CDB: Layout =
+    &[("action", SERVICE_ACTION), ("from", Field::bytes(2, 9)), ("pmi", PARTIAL_MEDIUM_16)];
 
 const EMPTY: u8 = 0b00;
 const INCOMPLETE: u8 = 0b01;
@@ -27,15 +35,13 @@ pub(super) fn read_capacity(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> 
 
 /// SBC-2 5.11.
 pub(super) fn read_capacity_16(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
-    const SERVICE_ACTION: Field = Field::bits(1, 4, 0);
     const READ_CAPACITY: u8 = 0x10;
-    const PARTIAL_MEDIUM: Field = Field::bit(14, 0);
     const REPLY_LEN: usize = 32;
 
     if call.cdb.u8(SERVICE_ACTION) != READ_CAPACITY {
         return Err(SERVICE_ACTION.invalid());
     }
-    call.cdb.require_zero(PARTIAL_MEDIUM)?;
+    call.cdb.require_zero(PARTIAL_MEDIUM_16)?;
     let reply = Reply::new().u64(last_address(drive, disc).into()).u32(BLOCK_LEN as u32);
     Ok(Action::Reply(reply.zeros_up_to(REPLY_LEN)))
 }

@@ -1,6 +1,7 @@
 //! READ and SEND DVD STRUCTURE (MMC-2 6.1.17, and DVD+R 4.15 and 4.21), in the final MMC's layouts.
 
 use super::keys::GRANT;
+use super::layout::Layout;
 use super::{Action, Call, Handled, control_blocks, draft};
 use crate::disc::dvd::{DATA_START, MAKER, PhysicalFormat};
 use crate::disc::recording::Ledger;
@@ -13,6 +14,14 @@ pub(super) const ADDRESS: Field = Field::bytes(2, 5);
 pub(super) const LAYER: Field = Field::byte(6);
 const FORMAT: Field = Field::byte(7);
 const LIST_LENGTH: Field = Field::bytes(8, 9);
+
+pub(super) const DVD_STRUCTURE_CDB: Layout = &[
+    ("media_type", MEDIA_TYPE),
+    ("address", ADDRESS),
+    ("layer", LAYER),
+    ("format", FORMAT),
+    ("agid", Field::bits(10, 7, 6)),
+];
 
 const PHYSICAL: u8 = 0x00;
 const COPYRIGHT: u8 = 0x01;
@@ -110,7 +119,7 @@ fn disc_key(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Result<Reply, Se
 
 fn copyright_management(disc: &Disc, call: &Call<'_>) -> Result<Reply, Sense> {
     let address = call.cdb.get(ADDRESS);
-    if address >= disc.with_ledger(Ledger::capacity).unwrap_or(disc.sectors()).into() {
+    if address >= disc.capacity().into() {
         return Err(Sense::LBA_OUT_OF_RANGE.at(address));
     }
     let lba = Lba(address as i32);

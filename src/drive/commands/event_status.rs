@@ -1,5 +1,6 @@
 //! GET EVENT STATUS NOTIFICATION and SEND EVENT (MMC-2 5.2.8, in the layouts of the final MMC).
 
+use super::layout::Layout;
 use super::{Action, Call, Handled};
 use crate::drive::events::{Class, UnitEvent};
 use crate::drive::pending::Awaited;
@@ -8,6 +9,9 @@ use crate::scsi::{Field, Reply, Sense, flags};
 
 const POLLED: Field = Field::bit(1, 0);
 const REQUESTED_CLASSES: Field = Field::byte(4);
+
+pub(super) const GET_EVENT_CDB: Layout = &[("polled", POLLED), ("classes", REQUESTED_CLASSES)];
+pub(super) const SEND_EVENT_CDB: Layout = &[("immed", Field::bit(1, 0))];
 
 const NO_EVENT_AVAILABLE: u8 = 0x80;
 const NO_CHANGE: u8 = 0;

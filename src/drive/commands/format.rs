@@ -1,5 +1,6 @@
 //! BLANK, FORMAT UNIT and READ FORMAT CAPACITIES (MMC-2 6.1.1 and 6.1.3, and MMC-4's format types).
 
+use super::layout::Layout;
 use super::session::long_change;
 use super::{Action, Call, Handled};
 use crate::disc::recording::{
@@ -33,6 +34,15 @@ const TYPED_LIST_LEN: usize = 12;
 const NEW_SESSION: Field = Field::bit(8, 7);
 const GROW: Field = Field::bit(8, 6);
 const FORMAT_SIZE: Field = Field::bytes(12, 15);
+
+pub(super) const BLANK_CDB: Layout =
+    &[("immed", BLANK_IMMEDIATE), ("type", BLANKING_TYPE), ("start", ADDRESS_OR_TRACK)];
+pub(super) const FORMAT_UNIT_CDB: Layout = &[
+    ("fmtdata", HAS_LIST),
+    ("cmplist", Field::bit(1, 3)),
+    ("code", FORMAT_CODE),
+    ("interleave", INTERLEAVE),
+];
 const CD_RW_LIST_LEN: usize = 16;
 
 const FULL: u8 = 0x00;

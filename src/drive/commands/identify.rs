@@ -1,5 +1,6 @@
 //! INQUIRY, REPORT LUNS and CHANGE DEFINITION (SPC-3 6.4, 6.21 and 7.6, and SCSI-2 8.2.1).
 
+use super::layout::Layout;
 use super::{Action, Call, Handled};
 use crate::drive::firmware::Firmware;
 use crate::drive::{Drive, DriveConfig};
@@ -9,6 +10,13 @@ const COMMAND_DATA: Field = Field::bit(1, 1);
 const VITAL_PRODUCT_DATA: Field = Field::bit(1, 0);
 const PAGE_CODE: Field = Field::byte(2);
 const SELECT_REPORT: Field = Field::byte(2);
+const SAVE: Field = Field::bit(2, 0);
+const DEFINITION: Field = Field::bits(3, 6, 0);
+
+pub(super) const INQUIRY_CDB: Layout =
+    &[("cmddt", COMMAND_DATA), ("evpd", VITAL_PRODUCT_DATA), ("page", PAGE_CODE)];
+pub(super) const REPORT_LUNS_CDB: Layout = &[("select", SELECT_REPORT)];
+pub(super) const CHANGE_DEFINITION_CDB: Layout = &[("save", SAVE), ("definition", DEFINITION)];
 
 const CD_DVD_DEVICE: u8 = 0x05;
 /// Qualifier 3 and type 1Fh: there can be no device at this LUN.
@@ -67,8 +75,6 @@ fn standard_data(device_type: u8, config: &DriveConfig, firmware: &Firmware) -> 
 
 /// SCSI-2 has the same commands, so the two definitions differ only in what INQUIRY claims.
 pub(super) fn change_definition(drive: &mut Drive, call: &Call<'_>) -> Handled {
-    const SAVE: Field = Field::bit(2, 0);
-    const DEFINITION: Field = Field::bits(3, 6, 0);
     const LIST_LENGTH: Field = Field::byte(8);
     const CURRENT: u8 = 0;
     const SCSI_2: u8 = 3;

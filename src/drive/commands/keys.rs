@@ -1,6 +1,7 @@
 //! REPORT KEY and SEND KEY (MMC-2 6.1.32), in the layouts of the final MMC.
 
 use super::dvd::{ADDRESS, COPY_PROHIBITED, with_header};
+use super::layout::Layout;
 use super::read::sectors_on;
 use super::{Action, Call, Handled};
 use crate::disc::Disc;
@@ -11,6 +12,13 @@ use crate::scsi::{Field, Reply, Sense};
 const KEY_CLASS: Field = Field::byte(7);
 pub(super) const GRANT: Field = Field::bits(10, 7, 6);
 const KEY_FORMAT: Field = Field::bits(10, 5, 0);
+
+pub(super) const REPORT_KEY_CDB: Layout = &[
+    ("address", Field::bytes(2, 5)),
+    ("key_class", KEY_CLASS),
+    ("agid", GRANT),
+    ("format", KEY_FORMAT),
+];
 
 const NEW_GRANT: u8 = 0x00;
 const CHALLENGE: u8 = 0x01;

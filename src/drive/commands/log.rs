@@ -1,5 +1,6 @@
 //! LOG SENSE and LOG SELECT (SPC-3 6.5 and 6.6, and MMC-2 table 225).
 
+use super::layout::Layout;
 use super::{Action, Call, Handled};
 use crate::drive::log::Log;
 use crate::drive::stream::{CYCLES_PER_SECOND, cycle_at};
@@ -14,6 +15,22 @@ const IS_CUMULATIVE: Field = Field::bit(2, 6);
 const PAGE_CODE: Field = Field::bits(2, 5, 0);
 const SUBPAGE_CODE: Field = Field::byte(3);
 const FIRST_PARAMETER: Field = Field::bytes(5, 6);
+
+pub(super) const LOG_SELECT_CDB: Layout = &[
+    ("pcr", RESET),
+    ("sp", SAVE),
+    ("page_control", Field::bits(2, 7, 6)),
+    ("page", PAGE_CODE),
+    ("subpage", SUBPAGE_CODE),
+];
+pub(super) const LOG_SENSE_CDB: Layout = &[
+    ("ppc", CHANGED_ONLY),
+    ("sp", SAVE),
+    ("page_control", Field::bits(2, 7, 6)),
+    ("page", PAGE_CODE),
+    ("subpage", SUBPAGE_CODE),
+    ("parameter", FIRST_PARAMETER),
+];
 
 const SUPPORTED_PAGES: u8 = 0x00;
 const UNDERRUNS: u8 = 0x01;

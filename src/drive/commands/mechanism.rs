@@ -1,5 +1,6 @@
 //! START STOP UNIT, PREVENT ALLOW MEDIUM REMOVAL, LOAD/UNLOAD MEDIUM and MECHANISM STATUS.
 
+use super::layout::Layout;
 use super::{Action, Call, Handled};
 use crate::drive::mechanism::{Mechanism, Motion, PlayPosition};
 use crate::drive::pending::Awaited;
@@ -16,6 +17,17 @@ const SLOT: Field = Field::byte(8);
 
 const PERSISTENT: Field = Field::bit(4, 1);
 const PREVENT: Field = Field::bit(4, 0);
+
+pub(super) const START_STOP_CDB: Layout = &[
+    ("immed", IMMEDIATE),
+    ("power", POWER_CONDITION),
+    ("fl", FORMAT_LAYER),
+    ("loej", LOAD_EJECT),
+    ("start", START),
+];
+pub(super) const PREVENT_ALLOW_CDB: Layout = &[("persistent", PERSISTENT), ("prevent", PREVENT)];
+pub(super) const LOAD_UNLOAD_CDB: Layout =
+    &[("immed", IMMEDIATE), ("loej", LOAD_EJECT), ("start", START), ("slot", SLOT)];
 
 pub(super) fn start_stop_unit(drive: &mut Drive, call: &Call<'_>) -> Handled {
     call.cdb.require_zero(FORMAT_LAYER)?;
@@ -202,8 +214,7 @@ fn slot_status(mechanism: &Mechanism, number: SlotNumber) -> Reply {
     const DISC_PRESENT: u8 = 1 << 7;
     const CHANGED: u8 = 1 << 0;
 
-    let is_outside =
-        mechanism.is_ejected && mechanism.carrier(number).contains(&mechanism.current.0);
+    let is_outside = mechanism.is_ejected && mechanism.moves_with_current(number);
     let status = flags([
         (DISC_PRESENT, mechanism.is_occupied(number) && !is_outside),
         (CHANGED, mechanism.slot(number).history.is_changed),

@@ -1,5 +1,6 @@
 //! MODE SENSE and MODE SELECT (SPC-3 6.7 to 6.10 and 7.4).
 
+use super::layout::Layout;
 use super::{Action, Call, Handled, draft};
 use crate::drive::Drive;
 use crate::drive::mode::{ModeValues, PAGE_HEADER_LEN, Page, View};
@@ -22,6 +23,21 @@ const BLOCK_DESCRIPTOR_LEN: usize = 8;
 const BLOCK_LENGTH: Field = Field::bytes(5, 7);
 
 const DISABLE_BLOCK_DESCRIPTORS: Field = Field::bit(1, 3);
+
+pub(super) const MODE_SELECT_CDB: Layout = &[("pf", PAGE_FORMAT), ("sp", SAVE_PAGES)];
+pub(super) const MODE_SENSE_6_CDB: Layout = &[
+    ("dbd", DISABLE_BLOCK_DESCRIPTORS),
+    ("page_control", PAGE_CONTROL),
+    ("page", PAGE_CODE),
+    ("subpage", SUBPAGE_CODE),
+];
+pub(super) const MODE_SENSE_10_CDB: Layout = &[
+    ("llbaa", Field::bit(1, 4)),
+    ("dbd", DISABLE_BLOCK_DESCRIPTORS),
+    ("page_control", PAGE_CONTROL),
+    ("page", PAGE_CODE),
+    ("subpage", SUBPAGE_CODE),
+];
 
 pub(super) fn sense_6(drive: &mut Drive, call: &Call<'_>) -> Handled {
     let header =

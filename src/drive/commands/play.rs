@@ -1,6 +1,6 @@
 //! The commands that play, scan, pause and stop audio (MMC-2 6.1.7 to 6.1.11, 6.1.30 and 6.1.36).
 
-use super::read::RELATIVE_ADDRESS;
+use super::layout::{BLOCKS, FROM_MSF, LBA, Layout, RELATIVE_ADDRESS, TO_MSF};
 use super::read_cd::{expected_kind, msf_field};
 use super::{Action, Call, Handled};
 use crate::disc::sector::SectorKind;
@@ -23,7 +23,7 @@ const START_INDEX: Field = Field::byte(5);
 const END_TRACK: Field = Field::byte(7);
 const END_INDEX: Field = Field::byte(8);
 
-const USES_MSF: Field = Field::bit(1, 1);
+pub(super) const USES_MSF: Field = Field::bit(1, 1);
 const DIGITAL_AND_VIDEO_PORTS: Field = Field::bits(10, 3, 1);
 const ANALOG_AUDIO: Field = Field::bit(10, 0);
 
@@ -31,6 +31,40 @@ const RESUME: Field = Field::bit(8, 0);
 const REVERSE: Field = Field::bit(1, 4);
 const ADDRESS_TYPE: Field = Field::bits(9, 7, 6);
 const SCAN_TRACK: Field = Field::byte(5);
+
+pub(super) const PLAY_10_CDB: Layout =
+    &[("reladr", RELATIVE_ADDRESS), (LBA, ADDRESS), (BLOCKS, LENGTH_10)];
+pub(super) const PLAY_12_CDB: Layout =
+    &[("reladr", RELATIVE_ADDRESS), (LBA, ADDRESS), (BLOCKS, LENGTH_12)];
+pub(super) const PLAY_MSF_CDB: Layout = &[(FROM_MSF, START_MSF), (TO_MSF, END_MSF)];
+pub(super) const PLAY_TRACK_INDEX_CDB: Layout = &[
+    ("start_track", START_TRACK),
+    ("start_index", START_INDEX),
+    ("end_track", END_TRACK),
+    ("end_index", END_INDEX),
+];
+pub(super) const PLAY_CD_CDB: Layout = &[
+    ("sector_type", Field::bits(1, 4, 2)),
+    ("msf", USES_MSF),
+    ("reladr", RELATIVE_ADDRESS),
+    (LBA, ADDRESS),
+    (BLOCKS, LENGTH_12),
+    (FROM_MSF, START_MSF),
+    (TO_MSF, END_MSF),
+    ("speed", Field::bit(10, 7)),
+    ("ports", Field::bits(10, 3, 0)),
+];
+pub(super) const PAUSE_RESUME_CDB: Layout = &[("resume", RESUME)];
+pub(super) const SCAN_CDB: Layout = &[
+    ("reverse", REVERSE),
+    ("reladr", RELATIVE_ADDRESS),
+    ("start", ADDRESS),
+    ("type", ADDRESS_TYPE),
+];
+pub(super) const PLAY_RELATIVE_10_CDB: Layout =
+    &[("offset", ADDRESS), ("track", TRACK_10), ("count", LENGTH_10)];
+pub(super) const PLAY_RELATIVE_12_CDB: Layout =
+    &[("offset", ADDRESS), ("count", LENGTH_12), ("track", TRACK_12)];
 
 /// Where a play begins and ends. `None` is the pickup's position, and the end of the audio.
 struct Bounds {

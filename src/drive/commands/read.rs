@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::layout::{BLOCKS, BYTCHK, CORRCT, LBA, Layout, RELATIVE_ADDRESS};
 use super::{Action, Call, Handled, draft};
 use crate::disc::recording::Ledger;
 use crate::disc::sector::{RAW_LEN, SectorKind};
@@ -11,7 +12,8 @@ use crate::drive::transfer::Transfer;
 use crate::drive::{Drive, Feature};
 use crate::scsi::{Field, Sense};
 
-pub(super) const RELATIVE_ADDRESS: Field = Field::bit(1, 0);
+const DISABLE_PAGE_OUT: Field = Field::bit(1, 4);
+pub(super) const FORCE_UNIT_ACCESS: Field = Field::bit(1, 3);
 pub(super) const STREAMING: Field = Field::bit(10, 7);
 pub(super) const BYTE_CHECK: Field = Field::bit(1, 1);
 
@@ -20,16 +22,72 @@ const LENGTH_6: Field = Field::byte(4);
 pub(super) const BLOCKS_FOR_LENGTH_0: u64 = 256;
 
 /// Where a size of CDB keeps its range of blocks.
-pub(super) struct Layout {
+pub(super) struct BlockRange {
     pub(super) address: Field,
     pub(super) length: Field,
 }
 
-pub(super) const CDB_10: Layout =
-    Layout { address: Field::bytes(2, 5), length: Field::bytes(7, 8) };
-pub(super) const CDB_12: Layout =
-    Layout { address: Field::bytes(2, 5), length: Field::bytes(6, 9) };
-const CDB_16: Layout = Layout { address: Field::bytes(2, 9), length: Field::bytes(10, 13) };
+pub(super) const BLOCKS_10: BlockRange =
+    BlockRange { address: Field::bytes(2, 5), length: Field::bytes(7, 8) };
+pub(super) const BLOCKS_12: BlockRange =
+    BlockRange { address: Field::bytes(2, 5), length: Field::bytes(6, 9) };
+const BLOCKS_16: BlockRange =
+    BlockRange { address: Field::bytes(2, 9), length: Field::bytes(10, 13) };
+
+pub(super) const READ_6_CDB: Layout = &[(LBA, ADDRESS_6), (BLOCKS, LENGTH_6)];
+pub(super) const READ_10_CDB: Layout = &[
+    ("dpo", DISABLE_PAGE_OUT),
+    ("fua", FORCE_UNIT_ACCESS),
+    ("reladr", RELATIVE_ADDRESS),
+    (LBA, BLOCKS_10.address),
+    (BLOCKS, BLOCKS_10.length),
+];
+pub(super) const READ_12_CDB: Layout = &[
+    ("dpo", DISABLE_PAGE_OUT),
+    ("fua", FORCE_UNIT_ACCESS),
+    ("reladr", RELATIVE_ADDRESS),
+    (LBA, BLOCKS_12.address),
+    (BLOCKS, BLOCKS_12.length),
+    ("streaming", STREAMING),
+];
+pub(super) const READ_16_CDB: Layout = &[
+    ("dpo", DISABLE_PAGE_OUT),
+    ("fua", FORCE_UNIT_ACCESS),
+    ("reladr", RELATIVE_ADDRESS),
+    (LBA, BLOCKS_16.address),
+    (BLOCKS, BLOCKS_16.length),
+];
+pub(super) const VERIFY_10_CDB: Layout = &[
+    ("dpo", DISABLE_PAGE_OUT),
+    (BYTCHK, BYTE_CHECK),
+    ("reladr", RELATIVE_ADDRESS),
+    (LBA, BLOCKS_10.address),
+    (BLOCKS, BLOCKS_10.length),
+];
+pub(super) const VERIFY_12_CDB: Layout = &[
+    ("dpo", DISABLE_PAGE_OUT),
+    (BYTCHK, BYTE_CHECK),
+    ("reladr", RELATIVE_ADDRESS),
+    (LBA, BLOCKS_12.address),
+    (BLOCKS, BLOCKS_12.length),
+];
+pub(super) const VERIFY_16_CDB: Layout = &[
+    ("dpo", DISABLE_PAGE_OUT),
+    (BYTCHK, BYTE_CHECK),
+    ("reladr", RELATIVE_ADDRESS),
+    (LBA, BLOCKS_16.address),
+    (BLOCKS, BLOCKS_16.length),
+];
+pub(super) const SEEK_6_CDB: Layout = &[(LBA, ADDRESS_6)];
+pub(super) const SEEK_10_CDB: Layout = &[(LBA, BLOCKS_10.address)];
+pub(super) const PREFETCH_CDB: Layout = &[
+    ("immed", Field::bit(1, 1)),
+    ("reladr", RELATIVE_ADDRESS),
+    (LBA, BLOCKS_10.address),
+    (BLOCKS, BLOCKS_10.length),
+];
+pub(super) const READ_LONG_CDB: Layout =
+    &[(CORRCT, Field::bit(1, 1)), ("reladr", RELATIVE_ADDRESS), (LBA, BLOCKS_10.address)];
 
 pub(super) fn read_6(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
     let count = match call.cdb.get(LENGTH_6) {
@@ -40,11 +98,11 @@ pub(super) fn read_6(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled
 }
 
 pub(super) fn read_10(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
-    CDB_10.transfer(drive, disc, call, blocks(drive, disc))
+    BLOCKS_10.transfer(drive, disc, call, blocks(drive, disc))
 }
 
 pub(super) fn read_12(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
-    let mut action = CDB_12.transfer(drive, disc, call, blocks(drive, disc))?;
+    let mut action = BLOCKS_12.transfer(drive, disc, call, blocks(drive, disc))?;
     if let Action::Transfer(transfer) = &mut action {
         transfer.is_streaming =
             call.cdb.flag(STREAMING) && drive.config.model.offers(Feature::Streaming);
@@ -53,19 +111,19 @@ pub(super) fn read_12(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handle
 }
 
 pub(super) fn read_16(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
-    CDB_16.transfer(drive, disc, call, blocks(drive, disc))
+    BLOCKS_16.transfer(drive, disc, call, blocks(drive, disc))
 }
 
 pub(super) fn verify_10(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
-    CDB_10.verify(drive, disc, call)
+    BLOCKS_10.verify(drive, disc, call)
 }
 
 pub(super) fn verify_12(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
-    CDB_12.verify(drive, disc, call)
+    BLOCKS_12.verify(drive, disc, call)
 }
 
 pub(super) fn verify_16(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
-    CDB_16.verify(drive, disc, call)
+    BLOCKS_16.verify(drive, disc, call)
 }
 
 /// Reading the sectors brings them into the host's page cache. A length of 0 means all the rest.
@@ -74,7 +132,7 @@ pub(super) fn prefetch(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handl
     const MOST_SECTORS: u64 = 4096;
 
     call.cdb.require_zero(RELATIVE_ADDRESS)?;
-    let (first, count) = (call.cdb.get(CDB_10.address).into(), call.cdb.get(CDB_10.length));
+    let (first, count) = (call.cdb.get(BLOCKS_10.address).into(), call.cdb.get(BLOCKS_10.length));
     let rest = disc.lead_out().sectors_after(sectors_on(disc, first, count)?.start).into();
     transfer(
         drive,
@@ -88,11 +146,11 @@ pub(super) fn prefetch(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handl
 /// A CD's sector with its header and parity (SCSI-2 9.2.9). A DVD's parity spans 16 sectors.
 pub(super) fn read_long(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
     call.cdb.require_zero(RELATIVE_ADDRESS)?;
-    let (first, shape) = (call.cdb.get(CDB_10.address).into(), Shape::Blocks(BlockLen::RAW));
+    let (first, shape) = (call.cdb.get(BLOCKS_10.address).into(), Shape::Blocks(BlockLen::RAW));
     match call.length {
         0 => transfer(drive, disc, first, 0, shape),
         RAW_LEN => transfer(drive, disc, first, 1, shape),
-        len => Err(CDB_10.length.invalid().with_excess_length(len as i32 - RAW_LEN as i32)),
+        len => Err(BLOCKS_10.length.invalid().with_excess_length(len as i32 - RAW_LEN as i32)),
     }
 }
 
@@ -106,10 +164,10 @@ pub(super) fn seek_6(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled
 }
 
 pub(super) fn seek_10(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
-    seek(drive, disc, call.cdb.get(CDB_10.address))
+    seek(drive, disc, call.cdb.get(BLOCKS_10.address))
 }
 
-impl Layout {
+impl BlockRange {
     fn transfer(&self, drive: &mut Drive, disc: &Disc, call: &Call<'_>, shape: Shape) -> Handled {
         call.cdb.require_zero(RELATIVE_ADDRESS)?;
         transfer(drive, disc, call.cdb.get(self.address).into(), call.cdb.get(self.length), shape)

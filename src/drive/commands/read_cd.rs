@@ -1,6 +1,7 @@
 //! READ CD, READ CD MSF and READ HEADER (MMC-2 6.1.13, 6.1.14 and 6.1.18).
 
-use super::read::{RELATIVE_ADDRESS, sectors_on, transfer};
+use super::layout::{BLOCKS, FROM_MSF, LBA, Layout, RELATIVE_ADDRESS, TO_MSF};
+use super::read::{sectors_on, transfer};
 use super::toc::address;
 use super::{Action, Call, Handled};
 use crate::disc::sector::{RAW_LEN, SectorKind};
@@ -23,6 +24,25 @@ const USER_DATA: Field = Field::bit(9, 4);
 const EDC_AND_ECC: Field = Field::bit(9, 3);
 const ERROR_FLAGS: Field = Field::bits(9, 2, 1);
 const SUB_CHANNEL: Field = Field::bits(10, 2, 0);
+
+pub(super) const READ_CD_CDB: Layout = &[
+    ("sector_type", EXPECTED_TYPE),
+    ("dap", Field::bit(1, 1)),
+    ("reladr", RELATIVE_ADDRESS),
+    (LBA, ADDRESS),
+    (BLOCKS, LENGTH),
+    ("selection", Field::bits(9, 7, 1)),
+    ("subchannel", SUB_CHANNEL),
+];
+pub(super) const READ_CD_MSF_CDB: Layout = &[
+    ("sector_type", EXPECTED_TYPE),
+    ("dap", Field::bit(1, 1)),
+    (FROM_MSF, START_MSF),
+    (TO_MSF, END_MSF),
+    ("selection", Field::bits(9, 7, 1)),
+    ("subchannel", SUB_CHANNEL),
+];
+pub(super) const READ_HEADER_CDB: Layout = &[("msf", MSF), (LBA, ADDRESS)];
 
 pub(super) fn read_cd(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
     call.cdb.require_zero(RELATIVE_ADDRESS)?;

@@ -1,5 +1,6 @@
 //! RESERVE and RELEASE (SPC-2 7.16, 7.17, 7.21 and 7.22).
 
+use super::layout::Layout;
 use super::{Action, Call, Handled};
 use crate::drive::Drive;
 use crate::drive::reservation::Holder;
@@ -10,6 +11,11 @@ const EXTENT: Field = Field::bit(1, 0);
 const ID_6: Field = Field::bits(1, 3, 1);
 const ID_10: Field = Field::byte(3);
 const HAS_LONG_ID: Field = Field::bit(1, 1);
+
+pub(super) const RESERVE_6_CDB: Layout =
+    &[("third_party", THIRD_PARTY), ("id", ID_6), ("extent", EXTENT)];
+pub(super) const RESERVE_10_CDB: Layout =
+    &[("third_party", THIRD_PARTY), ("long_id", HAS_LONG_ID), ("extent", EXTENT), ("id", ID_10)];
 
 /// The host that made a reservation may replace it.
 pub(super) fn reserve(drive: &mut Drive, call: &Call<'_>) -> Handled {

@@ -1,10 +1,12 @@
 //! RESERVE TRACK, CLOSE TRACK/SESSION, REPAIR TRACK, SEND CUE SHEET and READ MASTER CUE.
 
+use super::layout::Layout;
 use super::{Action, Call, Handled};
 use crate::disc::recording::{Burn, Rejection, Settings};
 use crate::disc::{Disc, MediumKind};
 use crate::drive::Drive;
 use crate::drive::events::UnitEvent;
+use crate::drive::recorder::MAX_CUE_SHEET_LEN;
 use crate::scsi::{Field, Reply, Sense};
 
 pub(super) const IMMEDIATE: Field = Field::bit(1, 0);
@@ -15,7 +17,12 @@ const TRACK: Field = Field::bytes(4, 5);
 const SHEET_NUMBER: Field = Field::byte(4);
 const CUE_SHEET_SIZE: Field = Field::bytes(6, 8);
 
-pub(in crate::drive) const MAX_CUE_SHEET_LEN: usize = 1 << 16;
+pub(super) const RESERVE_TRACK_CDB: Layout = &[("arsv", BY_ADDRESS), ("size", RESERVATION_SIZE)];
+pub(super) const CLOSE_CDB: Layout =
+    &[("immed", IMMEDIATE), ("function", CLOSE_FUNCTION), ("track", TRACK)];
+pub(super) const REPAIR_TRACK_CDB: Layout = &[("immed", IMMEDIATE), ("track", TRACK)];
+pub(super) const MASTER_CUE_CDB: Layout = &[("sheet", SHEET_NUMBER)];
+
 const INCOMPLETE_TRACK: u32 = 0xff;
 
 const STOP_FORMATTING: u8 = 0b000;

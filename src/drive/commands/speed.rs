@@ -1,5 +1,6 @@
 //! SET CD SPEED (MMC-2 6.1.34), and MMC-3's GET PERFORMANCE, SET STREAMING and SET READ AHEAD.
 
+use super::layout::Layout;
 use super::read::sectors_on;
 use super::{Action, Call, Handled};
 use crate::disc::recording::Ledger;
@@ -19,6 +20,19 @@ const TYPE: Field = Field::byte(10);
 const STREAMING_TYPE: Field = Field::byte(8);
 const TRIGGER: Field = Field::bytes(2, 5);
 const READ_AHEAD: Field = Field::bytes(6, 9);
+
+pub(super) const GET_PERFORMANCE_CDB: Layout = &[
+    ("tolerance", Field::bits(1, 4, 3)),
+    ("write", WRITE),
+    ("except", EXCEPTIONS),
+    ("from", STARTING_ADDRESS),
+    ("descriptors", MAX_DESCRIPTORS),
+    ("type", TYPE),
+];
+pub(super) const SET_CD_SPEED_CDB: Layout =
+    &[("rotation", Field::bits(1, 1, 0)), ("read_speed", READ_SPEED), ("write_speed", WRITE_SPEED)];
+pub(super) const SET_STREAMING_CDB: Layout = &[("type", STREAMING_TYPE)];
+pub(super) const SET_READ_AHEAD_CDB: Layout = &[("trigger", TRIGGER), ("read_ahead", READ_AHEAD)];
 
 /// Hosts that only read leave the write speed zero.
 pub(super) fn set_cd_speed(drive: &mut Drive, call: &Call<'_>) -> Handled {

@@ -1,5 +1,6 @@
 //! TEST UNIT READY and REQUEST SENSE.
 
+use super::layout::Layout;
 use super::subchannel::audio_status;
 use super::{Action, Call, Handled};
 use crate::disc::Disc;
@@ -7,6 +8,8 @@ use crate::drive::Drive;
 use crate::scsi::{Field, Reply, Sense};
 
 const DESCRIPTOR_FORMAT: Field = Field::bit(1, 0);
+
+pub(super) const REQUEST_SENSE_CDB: Layout = &[("desc", DESCRIPTOR_FORMAT)];
 
 /// The checks that dispatch makes are all of this command's work.
 pub(super) fn test_unit_ready(_: &mut Drive, _: &Disc, _: &Call<'_>) -> Handled {

@@ -1,5 +1,6 @@
 //! READ SUB-CHANNEL (MMC-2 6.1.21).
 
+use super::layout::Layout;
 use super::toc::address;
 use super::{Action, Call, Handled};
 use crate::disc::subchannel::{ADR_ISRC, ADR_POSITION};
@@ -11,6 +12,9 @@ const MSF: Field = Field::bit(1, 1);
 const WANTS_Q: Field = Field::bit(2, 6);
 const FORMAT: Field = Field::byte(3);
 const TRACK: Field = Field::byte(6);
+
+pub(super) const READ_SUBCHANNEL_CDB: Layout =
+    &[("msf", MSF), ("subq", WANTS_Q), ("format", FORMAT), ("track", TRACK)];
 
 const POSITION: u8 = 1;
 const CATALOG: u8 = 2;

@@ -1,6 +1,6 @@
 //! The command table. Dispatch, its checks and docs/conformance.md all come from these rows.
 
-use super::layouts::{self, Layout};
+use super::layout::Layout;
 use super::{
     Call, Handled, av, buffer, configuration, diagnostics, disc_info, dvd, event_status, format,
     identify, keys, log, mechanism, mode, play, read, read_cd, reserve, session, speed, status,
@@ -49,7 +49,7 @@ pub(super) struct Command {
     /// Table B.1 has it.
     pub(super) is_in_atapi: bool,
     pub(super) data: Data,
-    /// Any one of these offers the command.
+    /// Any one of these offers the command. The first says whether it is one for recording.
     pub(super) features: &'static [Feature],
     /// It runs while a unit attention waits, and leaves it waiting.
     pub(super) passes_attention: bool,
@@ -142,14 +142,14 @@ pub(super) static COMMANDS: &[Command] = &[
     row(0x01, "REZERO UNIT", &[RandomReadable], Medium(read::rezero))
         .stops_play().not_in_atapi(),
     row(0x03, "REQUEST SENSE", &[Core], Unit(status::request_sense))
-        .has(layouts::REQUEST_SENSE).replies(4, 4).passes_attention()
+        .has(status::REQUEST_SENSE_CDB).replies(4, 4).passes_attention()
         .without_unit(status::request_sense_without_unit),
     row(0x04, "FORMAT UNIT", &[Formattable], Medium(format::format_unit))
-        .has(layouts::FORMAT_UNIT).takes_counted().stops_play(),
+        .has(format::FORMAT_UNIT_CDB).takes_counted().stops_play(),
     row(0x08, "READ (6)", &[RandomReadable], Medium(read::read_6))
-        .has(layouts::READ_6).replies_counted().stops_play().not_in_atapi(),
+        .has(read::READ_6_CDB).replies_counted().stops_play().not_in_atapi(),
     row(0x0b, "SEEK (6)", &[RandomReadable], Medium(read::seek_6))
-        .has(layouts::SEEK_6).stops_play().not_in_atapi(),
+        .has(read::SEEK_6_CDB).stops_play().not_in_atapi(),
     row(0x0c, "CONFIGURE STREAM", &[AvStreams], Unit(av::configure))
         .takes(3, 4).not_in_atapi(),
     row(0x0d, "AV PLAY", &[AvStreams], Medium(av::play))
@@ -157,156 +157,156 @@ pub(super) static COMMANDS: &[Command] = &[
     row(0x0e, "AV RECORD", &[AvStreams], Medium(av::record))
         .takes(1, 4).stops_play().not_in_atapi(),
     row(0x12, "INQUIRY", &[Core], Unit(identify::inquiry))
-        .has(layouts::INQUIRY).replies(3, 4).passes_attention()
+        .has(identify::INQUIRY_CDB).replies(3, 4).passes_attention()
         .without_unit(identify::inquiry_without_unit),
     row(0x15, "MODE SELECT (6)", &[Core], Unit(mode::select_6))
-        .has(layouts::MODE_SELECT).takes(4, 4).not_in_atapi(),
+        .has(mode::MODE_SELECT_CDB).takes(4, 4).not_in_atapi(),
     row(0x16, "RESERVE (6)", &[Core], Unit(reserve::reserve))
-        .has(layouts::RESERVE_6).passes_reservation().not_in_atapi(),
+        .has(reserve::RESERVE_6_CDB).passes_reservation().not_in_atapi(),
     row(0x17, "RELEASE (6)", &[Core], Unit(reserve::release))
-        .has(layouts::RESERVE_6).passes_reservation().not_in_atapi(),
+        .has(reserve::RESERVE_6_CDB).passes_reservation().not_in_atapi(),
     row(0x1a, "MODE SENSE (6)", &[Core], Unit(mode::sense_6))
-        .has(layouts::MODE_SENSE_6).replies(4, 4).not_in_atapi(),
+        .has(mode::MODE_SENSE_6_CDB).replies(4, 4).not_in_atapi(),
     row(0x1b, "START STOP UNIT", &[RemovableMedium], Unit(mechanism::start_stop_unit))
-        .has(layouts::START_STOP).stops_play(),
+        .has(mechanism::START_STOP_CDB).stops_play(),
     row(0x1c, "RECEIVE DIAGNOSTIC RESULTS", &[Core], Unit(diagnostics::receive))
-        .has(layouts::RECEIVE_DIAGNOSTIC).replies(3, 4).not_in_atapi(),
+        .has(diagnostics::RECEIVE_DIAGNOSTIC_CDB).replies(3, 4).not_in_atapi(),
     row(0x1d, "SEND DIAGNOSTIC", &[Core], Unit(diagnostics::send))
-        .has(layouts::SEND_DIAGNOSTIC).takes(3, 4).not_in_atapi(),
+        .has(diagnostics::SEND_DIAGNOSTIC_CDB).takes(3, 4).not_in_atapi(),
     row(0x1e, "PREVENT ALLOW MEDIUM REMOVAL", &[RemovableMedium], Unit(mechanism::prevent_allow))
-        .has(layouts::PREVENT_ALLOW),
+        .has(mechanism::PREVENT_ALLOW_CDB),
     row(0x20, "AV STOP", &[AvStreams], Unit(av::stop))
-        .has(layouts::AV_EVENT).not_in_atapi(),
+        .has(av::AV_EVENT_CDB).not_in_atapi(),
     row(0x21, "AV PAUSE", &[AvStreams], Unit(av::pause))
-        .has(layouts::AV_EVENT).not_in_atapi(),
+        .has(av::AV_EVENT_CDB).not_in_atapi(),
     row(0x22, "AV RESUME", &[AvStreams], Unit(av::resume))
-        .has(layouts::AV_EVENT).not_in_atapi(),
+        .has(av::AV_EVENT_CDB).not_in_atapi(),
     row(0x23, "READ FORMAT CAPACITIES", &[Formattable], Unit(format::read_format_capacities))
         .replies(7, 8).not_in_atapi(),
     row(0x25, "READ CAPACITY", &[RandomReadable], Medium(disc_info::read_capacity))
-        .has(layouts::READ_CAPACITY).replies_counted(),
+        .has(disc_info::READ_CAPACITY_CDB).replies_counted(),
     row(0x28, "READ (10)", &[RandomReadable], Medium(read::read_10))
-        .has(layouts::READ_10).replies_counted().stops_play(),
+        .has(read::READ_10_CDB).replies_counted().stops_play(),
     row(0x2a, "WRITE (10)", WRITING, Medium(write::write_10))
-        .has(layouts::READ_10).takes_counted().stops_play(),
+        .has(read::READ_10_CDB).takes_counted().stops_play(),
     row(0x2b, "SEEK (10)", &[RandomReadable], Medium(read::seek_10))
-        .has(layouts::SEEK_10).stops_play(),
+        .has(read::SEEK_10_CDB).stops_play(),
     row(0x2e, "WRITE AND VERIFY (10)", &[RandomWritable], Medium(write::write_and_verify_10))
-        .has(layouts::VERIFY_10).takes_counted().stops_play().not_in_atapi(),
+        .has(read::VERIFY_10_CDB).takes_counted().stops_play().not_in_atapi(),
     row(0x2f, "VERIFY (10)", &[RandomReadable], Medium(read::verify_10))
-        .has(layouts::VERIFY_10).stops_play().not_in_atapi(),
+        .has(read::VERIFY_10_CDB).stops_play().not_in_atapi(),
     row(0x34, "PRE-FETCH", &[RandomReadable], Medium(read::prefetch))
-        .has(layouts::PREFETCH).stops_play().not_in_atapi(),
+        .has(read::PREFETCH_CDB).stops_play().not_in_atapi(),
     row(0x35, "SYNCHRONIZE CACHE", &[RandomReadable], Medium(write::synchronize_cache))
-        .has(layouts::SYNCHRONIZE_CACHE),
+        .has(write::SYNCHRONIZE_CACHE_CDB),
     row(0x3b, "WRITE BUFFER", &[Core], Unit(buffer::write))
-        .has(layouts::BUFFER).takes(6, 8).not_in_atapi(),
+        .has(buffer::BUFFER_CDB).takes(6, 8).not_in_atapi(),
     row(0x3c, "READ BUFFER", &[Core], Unit(buffer::read))
-        .has(layouts::BUFFER).replies(6, 8).not_in_atapi(),
+        .has(buffer::BUFFER_CDB).replies(6, 8).not_in_atapi(),
     row(0x3e, "READ LONG", &[CdRead], Medium(read::read_long))
-        .has(layouts::READ_LONG).replies(7, 8).stops_play().not_in_atapi(),
+        .has(read::READ_LONG_CDB).replies(7, 8).stops_play().not_in_atapi(),
     row(0x40, "CHANGE DEFINITION", &[Core], Unit(identify::change_definition))
-        .has(layouts::CHANGE_DEFINITION).takes(8, 8).not_in_atapi(),
+        .has(identify::CHANGE_DEFINITION_CDB).takes(8, 8).not_in_atapi(),
     row(0x42, "READ SUB-CHANNEL", &[AudioPlay, CdRead], Medium(subchannel::read_subchannel))
-        .has(layouts::READ_SUBCHANNEL).replies(7, 8),
+        .has(subchannel::READ_SUBCHANNEL_CDB).replies(7, 8),
     row(0x43, "READ TOC/PMA/ATIP", &[CdRead, DvdRead], Medium(toc::read_toc))
-        .has(layouts::READ_TOC).replies(7, 8),
+        .has(toc::READ_TOC_CDB).replies(7, 8),
     row(0x44, "READ HEADER", &[CdRead], Medium(read_cd::read_header))
-        .has(layouts::READ_HEADER).replies(7, 8).stops_play(),
-    row(0x45, "PLAY AUDIO (10)", &[AudioPlay], Medium(play::play_10)).has(layouts::PLAY_10),
+        .has(read_cd::READ_HEADER_CDB).replies(7, 8).stops_play(),
+    row(0x45, "PLAY AUDIO (10)", &[AudioPlay], Medium(play::play_10)).has(play::PLAY_10_CDB),
     row(0x46, "GET CONFIGURATION", &[Core], Unit(configuration::get_configuration))
-        .has(layouts::GET_CONFIGURATION).replies(7, 8).passes_attention().not_in_draft(),
-    row(0x47, "PLAY AUDIO MSF", &[AudioPlay], Medium(play::play_msf)).has(layouts::PLAY_MSF),
+        .has(configuration::GET_CONFIGURATION_CDB).replies(7, 8).passes_attention().not_in_draft(),
+    row(0x47, "PLAY AUDIO MSF", &[AudioPlay], Medium(play::play_msf)).has(play::PLAY_MSF_CDB),
     row(0x48, "PLAY AUDIO TRACK/INDEX", &[AudioPlay], Medium(play::play_track_index))
-        .has(layouts::PLAY_TRACK_INDEX).not_in_draft(),
+        .has(play::PLAY_TRACK_INDEX_CDB).not_in_draft(),
     row(0x49, "PLAY TRACK RELATIVE (10)", &[AudioPlay], Medium(play::play_track_relative_10))
-        .has(layouts::PLAY_RELATIVE_10).not_in_draft(),
+        .has(play::PLAY_RELATIVE_10_CDB).not_in_draft(),
     row(0x4a, "GET EVENT STATUS NOTIFICATION", &[Core], Unit(event_status::get_event_status))
-        .has(layouts::GET_EVENT).replies(7, 8).passes_attention().not_in_atapi(),
-    row(0x4b, "PAUSE/RESUME", &[AudioPlay], Medium(play::pause_resume)).has(layouts::PAUSE_RESUME),
+        .has(event_status::GET_EVENT_CDB).replies(7, 8).passes_attention().not_in_atapi(),
+    row(0x4b, "PAUSE/RESUME", &[AudioPlay], Medium(play::pause_resume)).has(play::PAUSE_RESUME_CDB),
     row(0x4c, "LOG SELECT", &[Core], Unit(log::log_select))
-        .has(layouts::LOG_SELECT).takes(7, 8).not_in_atapi(),
+        .has(log::LOG_SELECT_CDB).takes(7, 8).not_in_atapi(),
     row(0x4d, "LOG SENSE", &[Core], Unit(log::log_sense))
-        .has(layouts::LOG_SENSE).replies(7, 8).passes_reservation().not_in_atapi(),
+        .has(log::LOG_SENSE_CDB).replies(7, 8).passes_reservation().not_in_atapi(),
     row(0x4e, "STOP PLAY/SCAN", &[AudioPlay], Medium(play::stop)).stops_play(),
     row(0x51, "READ DISC INFORMATION", &[MultiRead, DvdRead], Medium(disc_info::read_disc_information))
-        .has(layouts::DISC_INFORMATION).replies(7, 8),
+        .has(disc_info::DISC_INFORMATION_CDB).replies(7, 8),
     row(0x52, "READ TRACK INFORMATION", &[MultiRead, DvdRead], Medium(track_info::read_track_information))
-        .has(layouts::TRACK_INFORMATION).replies(7, 8),
+        .has(track_info::TRACK_INFORMATION_CDB).replies(7, 8),
     row(0x53, "RESERVE TRACK", SEQUENTIAL, Medium(session::reserve_track))
-        .has(layouts::RESERVE_TRACK).stops_play(),
+        .has(session::RESERVE_TRACK_CDB).stops_play(),
     row(0x54, "SEND OPC INFORMATION", WRITING, Medium(write::send_opc_information))
-        .has(layouts::SEND_OPC).takes(7, 8).stops_play(),
+        .has(write::SEND_OPC_CDB).takes(7, 8).stops_play(),
     row(0x55, "MODE SELECT (10)", &[Core], Unit(mode::select_10))
-        .has(layouts::MODE_SELECT).takes(7, 8),
+        .has(mode::MODE_SELECT_CDB).takes(7, 8),
     row(0x56, "RESERVE (10)", &[Core], Unit(reserve::reserve))
-        .has(layouts::RESERVE_10).takes(7, 8).passes_reservation().not_in_atapi(),
+        .has(reserve::RESERVE_10_CDB).takes(7, 8).passes_reservation().not_in_atapi(),
     row(0x57, "RELEASE (10)", &[Core], Unit(reserve::release))
-        .has(layouts::RESERVE_10).takes(7, 8).passes_reservation().not_in_atapi(),
+        .has(reserve::RESERVE_10_CDB).takes(7, 8).passes_reservation().not_in_atapi(),
     row(0x58, "REPAIR TRACK", &[Incremental], Medium(session::repair_track))
-        .has(layouts::REPAIR_TRACK).stops_play(),
+        .has(session::REPAIR_TRACK_CDB).stops_play(),
     row(0x59, "READ MASTER CUE", &[CdMastering], Medium(session::read_master_cue))
-        .has(layouts::MASTER_CUE).replies(6, 8),
+        .has(session::MASTER_CUE_CDB).replies(6, 8),
     row(0x5a, "MODE SENSE (10)", &[Core], Unit(mode::sense_10))
-        .has(layouts::MODE_SENSE_10).replies(7, 8),
+        .has(mode::MODE_SENSE_10_CDB).replies(7, 8),
     row(0x5b, "CLOSE TRACK/SESSION", WRITING, Medium(session::close))
-        .has(layouts::CLOSE).stops_play(),
+        .has(session::CLOSE_CDB).stops_play(),
     row(0x5c, "READ BUFFER CAPACITY", WRITING, Unit(write::read_buffer_capacity))
-        .has(layouts::BUFFER_CAPACITY).replies(7, 8),
+        .has(write::BUFFER_CAPACITY_CDB).replies(7, 8),
     row(0x5d, "SEND CUE SHEET", &[CdMastering], Medium(session::send_cue_sheet))
         .takes(6, 8).stops_play(),
     row(0x88, "READ (16)", &[RandomReadable], Medium(read::read_16))
-        .has(layouts::READ_16).replies_counted().stops_play().not_in_draft(),
+        .has(read::READ_16_CDB).replies_counted().stops_play().not_in_draft(),
     row(0x8f, "VERIFY (16)", &[RandomReadable], Medium(read::verify_16))
-        .has(layouts::VERIFY_16).stops_play().not_in_draft(),
+        .has(read::VERIFY_16_CDB).stops_play().not_in_draft(),
     row(0x9e, "READ CAPACITY (16)", &[RandomReadable], Medium(disc_info::read_capacity_16))
-        .has(layouts::READ_CAPACITY_16).replies(10, 13).not_in_draft(),
+        .has(disc_info::READ_CAPACITY_16_CDB).replies(10, 13).not_in_draft(),
     row(0xa0, "REPORT LUNS", &[Core], Unit(identify::report_luns))
-        .has(layouts::REPORT_LUNS).replies(6, 9).passes_attention()
+        .has(identify::REPORT_LUNS_CDB).replies(6, 9).passes_attention()
         .without_unit(identify::lun_list).not_in_atapi(),
     row(0xa1, "BLANK", &[RestrictedOverwrite], Medium(format::blank))
-        .has(layouts::BLANK).stops_play(),
+        .has(format::BLANK_CDB).stops_play(),
     row(0xa2, "SEND EVENT", &[AudioPlay], Unit(event_status::send_event))
-        .has(layouts::SEND_EVENT).takes(8, 9).not_in_draft(),
+        .has(event_status::SEND_EVENT_CDB).takes(8, 9).not_in_draft(),
     row(0xa3, "SEND KEY", &[DvdRead], Unit(keys::send_key))
-        .has(layouts::REPORT_KEY).takes(8, 9).not_in_draft(),
+        .has(keys::REPORT_KEY_CDB).takes(8, 9).not_in_draft(),
     row(0xa4, "REPORT KEY", &[DvdRead], Unit(keys::report_key))
-        .has(layouts::REPORT_KEY).replies(8, 9).not_in_draft(),
-    row(0xa5, "PLAY AUDIO (12)", &[AudioPlay], Medium(play::play_12)).has(layouts::PLAY_12),
+        .has(keys::REPORT_KEY_CDB).replies(8, 9).not_in_draft(),
+    row(0xa5, "PLAY AUDIO (12)", &[AudioPlay], Medium(play::play_12)).has(play::PLAY_12_CDB),
     row(0xa6, "LOAD/UNLOAD MEDIUM", &[Changer], Unit(mechanism::load_unload))
-        .has(layouts::LOAD_UNLOAD).stops_play(),
+        .has(mechanism::LOAD_UNLOAD_CDB).stops_play(),
     row(0xa7, "SET READ AHEAD", &[Streaming], Medium(speed::set_read_ahead))
-        .has(layouts::SET_READ_AHEAD).not_in_draft(),
+        .has(speed::SET_READ_AHEAD_CDB).not_in_draft(),
     row(0xa8, "READ (12)", &[RandomReadable], Medium(read::read_12))
-        .has(layouts::READ_12).replies_counted().stops_play(),
+        .has(read::READ_12_CDB).replies_counted().stops_play(),
     row(0xa9, "PLAY TRACK RELATIVE (12)", &[AudioPlay], Medium(play::play_track_relative_12))
-        .has(layouts::PLAY_RELATIVE_12).not_in_draft(),
+        .has(play::PLAY_RELATIVE_12_CDB).not_in_draft(),
     row(0xaa, "WRITE (12)", WRITING, Medium(write::write_12))
-        .has(layouts::READ_12).takes_counted().stops_play(),
+        .has(read::READ_12_CDB).takes_counted().stops_play(),
     row(0xac, "GET PERFORMANCE", &[RandomReadable], Medium(speed::get_performance))
-        .has(layouts::GET_PERFORMANCE).replies_counted().not_in_draft(),
+        .has(speed::GET_PERFORMANCE_CDB).replies_counted().not_in_draft(),
     row(0xad, "READ DVD STRUCTURE", &[DvdRead], Medium(dvd::read_structure))
-        .has(layouts::DVD_STRUCTURE).replies(8, 9).not_in_atapi(),
+        .has(dvd::DVD_STRUCTURE_CDB).replies(8, 9).not_in_atapi(),
     row(0xae, "WRITE AND VERIFY (12)", &[RandomWritable], Medium(write::write_and_verify_12))
-        .has(layouts::VERIFY_12).takes_counted().stops_play().not_in_atapi(),
+        .has(read::VERIFY_12_CDB).takes_counted().stops_play().not_in_atapi(),
     row(0xaf, "VERIFY (12)", &[RandomReadable], Medium(read::verify_12))
-        .has(layouts::VERIFY_12).stops_play().not_in_atapi(),
+        .has(read::VERIFY_12_CDB).stops_play().not_in_atapi(),
     row(0xb6, "SET STREAMING", &[Streaming], Medium(speed::set_streaming))
-        .has(layouts::SET_STREAMING).takes(9, 10).not_in_draft(),
+        .has(speed::SET_STREAMING_CDB).takes(9, 10).not_in_draft(),
     row(0xb8, "SET C/DVD SPEED", &[RandomReadable], Unit(speed::set_cd_speed))
-        .has(layouts::SET_CD_SPEED).not_in_atapi(),
+        .has(speed::SET_CD_SPEED_CDB).not_in_atapi(),
     row(0xb9, "READ CD MSF", &[CdRead], Medium(read_cd::read_cd_msf))
-        .has(layouts::READ_CD_MSF).replies_counted().stops_play(),
-    row(0xba, "SCAN", &[AudioPlay], Medium(play::scan)).has(layouts::SCAN),
+        .has(read_cd::READ_CD_MSF_CDB).replies_counted().stops_play(),
+    row(0xba, "SCAN", &[AudioPlay], Medium(play::scan)).has(play::SCAN_CDB),
     row(0xbb, "SET CD SPEED", &[RandomReadable], Unit(speed::set_cd_speed))
-        .has(layouts::SET_CD_SPEED),
-    row(0xbc, "PLAY CD", &[AudioPlay], Medium(play::play_cd)).has(layouts::PLAY_CD),
+        .has(speed::SET_CD_SPEED_CDB),
+    row(0xbc, "PLAY CD", &[AudioPlay], Medium(play::play_cd)).has(play::PLAY_CD_CDB),
     row(0xbd, "MECHANISM STATUS", &[RemovableMedium], Unit(mechanism::mechanism_status))
         .replies(8, 9),
     row(0xbe, "READ CD", &[CdRead], Medium(read_cd::read_cd))
-        .has(layouts::READ_CD).replies_counted().stops_play(),
+        .has(read_cd::READ_CD_CDB).replies_counted().stops_play(),
     row(0xbf, "SEND DVD STRUCTURE", &[DvdPlusR, DvdRWrite], Medium(dvd::send_structure))
-        .has(layouts::DVD_STRUCTURE).takes(8, 9).not_in_atapi(),
+        .has(dvd::DVD_STRUCTURE_CDB).takes(8, 9).not_in_atapi(),
 ];
 
 pub(super) fn find(cdb: &[u8]) -> Option<&'static Command> {

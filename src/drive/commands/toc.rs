@@ -1,5 +1,6 @@
 //! READ TOC/PMA/ATIP (MMC-2 6.1.22). A DVD has no table of contents, so one is made up for it.
 
+use super::layout::Layout;
 use super::{Action, Call, Handled, draft, pregroove};
 use crate::disc::recording::CD_LEAD_IN_START;
 use crate::disc::subchannel::{ADR_POINTER, ADR_POSITION, points};
@@ -12,6 +13,9 @@ const FORMAT: Field = Field::bits(2, 3, 0);
 const TRACK_OR_SESSION: Field = Field::byte(6);
 /// Where SFF-8020 had the format, and where Linux still puts it.
 const OLD_FORMAT: Field = Field::bits(9, 7, 6);
+
+pub(super) const READ_TOC_CDB: Layout =
+    &[("msf", MSF), ("format", FORMAT), ("track", TRACK_OR_SESSION), ("old_format", OLD_FORMAT)];
 
 const TRACKS: u8 = 0;
 const SESSION_INFO: u8 = 1;

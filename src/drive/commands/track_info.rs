@@ -1,5 +1,6 @@
 //! READ TRACK INFORMATION (MMC-2 6.1.23 and DVD+R 4.17).
 
+use super::layout::Layout;
 use super::{Action, Call, Handled};
 use crate::disc::dvd::{DATA_START, ECC_BLOCK_SECTORS};
 use crate::disc::recording::{Ledger, Style, TrackStatus};
@@ -10,6 +11,9 @@ use crate::scsi::{Cdb, Field, Reply, Sense, flags};
 const OPEN: Field = Field::bit(1, 2);
 const ADDRESS_TYPE: Field = Field::bits(1, 1, 0);
 const ADDRESS_OR_NUMBER: Field = Field::bytes(2, 5);
+
+pub(super) const TRACK_INFORMATION_CDB: Layout =
+    &[("open", OPEN), ("type", ADDRESS_TYPE), ("number", ADDRESS_OR_NUMBER)];
 
 const BY_ADDRESS: u8 = 0;
 const BY_TRACK: u8 = 1;

@@ -2,63 +2,78 @@
 
 use std::ops::Range;
 
-use super::read::{BYTE_CHECK, CDB_10, CDB_12, Layout, RELATIVE_ADDRESS, STREAMING};
+use super::layout::{CALIBRATE, Layout, RELATIVE_ADDRESS};
+use super::read::{BLOCKS_10, BLOCKS_12, BYTE_CHECK, BlockRange, FORCE_UNIT_ACCESS, STREAMING};
 use super::{Action, Call, Handled};
-use crate::disc::recording::{BUFFER_LEN, Burn, Rejection};
-use crate::disc::{BLOCK_LEN, Disc, Lba, MediumKind};
-use crate::drive::fault::Effect;
+use crate::disc::recording::{BUFFER_LEN, Burn};
+use crate::disc::{BLOCK_LEN, Disc, Lba};
+use crate::drive::fault::WriteFailure;
 use crate::drive::recorder::{Change, OpcEntry};
 use crate::drive::shape::Shape;
 use crate::drive::transfer::Transfer;
 use crate::drive::{Completion, Drive, Request};
 use crate::scsi::{Field, Reply, Sense};
 
-const FORCE_UNIT_ACCESS: Field = Field::bit(1, 3);
 const IMMEDIATE: Field = Field::bit(1, 1);
 const IN_BLOCKS: Field = Field::bit(1, 0);
 const DO_OPC: Field = Field::bit(1, 0);
 const OPC_LIST_LENGTH: Field = Field::bytes(7, 8);
 
+pub(super) const SYNCHRONIZE_CACHE_CDB: Layout = &[
+    ("immed", IMMEDIATE),
+    ("reladr", RELATIVE_ADDRESS),
+    ("from", Field::bytes(2, 5)),
+    ("count", Field::bytes(7, 8)),
+];
+pub(super) const SEND_OPC_CDB: Layout = &[(CALIBRATE, DO_OPC), ("exclude", Field::bits(2, 1, 0))];
+pub(super) const BUFFER_CAPACITY_CDB: Layout = &[("block", IN_BLOCKS)];
+
 /// DVD+R 4.14.
 const MAX_OPC_ENTRIES: usize = 27;
+const OPC_SPEED: Range<usize> = 0..2;
 /// The lowest address that a CD has (MMC-2 table 207). Below it, addresses count as positive.
 const LOWEST_ADDRESS: i32 = -45_150;
 
 pub(super) fn write_10(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
     let is_forced = call.cdb.flag(FORCE_UNIT_ACCESS);
-    write(drive, disc, call, &CDB_10, is_forced).map(Action::Record)
+    write(drive, disc, call, &BLOCKS_10, is_forced).map(Action::Record)
 }
 
 pub(super) fn write_12(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
     let is_forced = call.cdb.flag(FORCE_UNIT_ACCESS);
-    write(drive, disc, call, &CDB_12, is_forced).map(Action::Record)
+    write(drive, disc, call, &BLOCKS_12, is_forced).map(Action::Record)
 }
 
 pub(super) fn write_and_verify_10(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
-    write_and_verify(drive, disc, call, &CDB_10)
+    write_and_verify(drive, disc, call, &BLOCKS_10)
 }
 
 pub(super) fn write_and_verify_12(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
-    write_and_verify(drive, disc, call, &CDB_12)
+    write_and_verify(drive, disc, call, &BLOCKS_12)
 }
 
-fn write_and_verify(drive: &mut Drive, disc: &Disc, call: &Call<'_>, layout: &Layout) -> Handled {
+fn write_and_verify(
+    drive: &mut Drive,
+    disc: &Disc,
+    call: &Call<'_>,
+    range: &BlockRange,
+) -> Handled {
     call.cdb.require_zero(BYTE_CHECK)?;
-    let mut change = write(drive, disc, call, layout, true)?;
+    let mut change = write(drive, disc, call, range, true)?;
     if change.completion.data_out_len > 0 && change.completion.sense.is_none() {
-        let sectors = sectors(call, layout)?;
+        let sectors = sectors(call, range)?;
         change.verification = Some(Transfer::new(&disc.latest(), sectors, Shape::Verified, None));
     }
     Ok(Action::Record(change))
 }
 
-fn sectors(call: &Call<'_>, layout: &Layout) -> Result<Range<Lba>, Sense> {
+fn sectors(call: &Call<'_>, range: &BlockRange) -> Result<Range<Lba>, Sense> {
     call.cdb.require_zero(RELATIVE_ADDRESS)?;
-    let (first, count) = (call.cdb.get(layout.address) as i32, call.cdb.get(layout.length) as u32);
+    let (first, count) = (call.cdb.get(range.address) as i32, call.cdb.get(range.length) as u32);
     if count as usize > Request::MAX_DATA_OUT / BLOCK_LEN
         && call.parameters.len() >= Request::MAX_DATA_OUT
     {
-        return Err(layout.length.invalid());
+        return Err(range.length.invalid());
     }
     if first < LOWEST_ADDRESS || first.checked_add_unsigned(count).is_none() {
         return Err(Sense::LBA_OUT_OF_RANGE.at_sector(first));
@@ -70,31 +85,37 @@ fn write(
     drive: &mut Drive,
     disc: &Disc,
     call: &Call<'_>,
-    layout: &Layout,
+    range: &BlockRange,
     is_forced: bool,
 ) -> Result<Box<Change>, Sense> {
-    let sectors = sectors(call, layout)?;
+    let sectors = sectors(call, range)?;
     if sectors.is_empty() {
         return drive.record(disc, |_, _| Ok(0));
     }
     if !disc.kind().is_random_writable() {
         drive.require_no_recording_stream()?;
     }
-    let failure = strike(drive, disc, call, &sectors)?;
-    let end = failure.map_or(sectors.end, |(lba, ..)| lba);
+    let failure = drive.strike_write(
+        disc,
+        &sectors,
+        call.cdb.opcode(),
+        call.parameters,
+        call.cdb.flag(STREAMING),
+    )?;
+    let end = failure.map_or(sectors.end, |failure| failure.lba);
     let caches_writes = drive.mode.caches_writes;
     let change = drive.record(disc, |burn, settings| {
         let part = sectors.start..end;
         let taken = if part.is_empty() { 0 } else { burn.write(settings, part, call.parameters)? };
         match failure {
-            Some((_, _, stop)) => stop(burn),
+            Some(failure) => (failure.stop)(burn),
             None if is_forced || !caches_writes => burn.force(),
             None => {}
         }
         Ok(taken)
     });
     let mut change = change.map_err(|sense| sense.at_sector(sectors.start.0))?;
-    if let Some((lba, sense, _)) = failure {
+    if let Some(WriteFailure { lba, sense, .. }) = failure {
         let Completion { data_out_len, .. } = change.completion;
         change.completion =
             Completion { data_out_len, ..Completion::failed(sense.at_sector(lba.0)) };
@@ -102,49 +123,6 @@ fn write(
     drive.position = (end - 1).max(Lba::ZERO);
     drive.log.writing.count_bytes(change.completion.data_out_len as u64);
     Ok(change)
-}
-
-/// Where a fault rule ends a write, with what sense, and how the laser stops.
-type Failure = (Lba, Sense, fn(&mut Burn));
-
-fn strike(
-    drive: &mut Drive,
-    disc: &Disc,
-    call: &Call<'_>,
-    sectors: &Range<Lba>,
-) -> Result<Option<Failure>, Sense> {
-    if drive.faults().is_empty() {
-        drive.recorder.is_calibrated = true;
-        return Ok(None);
-    }
-    // No rule is used up by a write that is refused anyway.
-    let (recording, settings) = (drive.writable(disc)?, drive.write_settings());
-    let trial = |burn: &Burn| {
-        let written: Result<usize, Rejection> =
-            burn.clone().write(&settings, sectors.clone(), call.parameters);
-        written.map(|_| burn.is_streaming())
-    };
-    let Ok(is_streaming) = recording.look(trial) else { return Ok(None) };
-    let opcode = call.cdb.opcode();
-    if !drive.recorder.is_calibrated {
-        calibrate(drive, opcode)?;
-    }
-    let links_without_loss = drive.mode.write.is_burn_free() || disc.kind() == MediumKind::DvdPlusR;
-    if is_streaming
-        && !links_without_loss
-        && let Some(lba) = drive.write_fault(Effect::Underrun, Some(opcode), sectors)
-    {
-        return Ok(Some((lba, Sense::LOSS_OF_STREAMING, Burn::flush)));
-    }
-    // A stream of video goes on, whatever becomes of a sector (DVD+R 6.3).
-    let failure = drive.write_fault(Effect::WriteError, Some(opcode), sectors);
-    let failure = failure.filter(|_| !call.cdb.flag(STREAMING));
-    Ok(failure.map(|lba| (lba, Sense::WRITE_ERROR, Burn::interrupt as fn(&mut Burn))))
-}
-
-fn calibrate(drive: &mut Drive, opcode: u8) -> Result<(), Sense> {
-    drive.recorder.is_calibrated = !drive.calibration_fails(opcode);
-    if drive.recorder.is_calibrated { Ok(()) } else { Err(Sense::CALIBRATION_ERROR) }
 }
 
 /// With a disc that cannot be written the cache is empty, which is no error (MMC-2 6.1.37).
@@ -193,14 +171,14 @@ pub(super) fn send_opc_information(drive: &mut Drive, disc: &Disc, call: &Call<'
     }
     let mut entries = entries.to_vec();
     if call.cdb.flag(DO_OPC) {
-        calibrate(drive, call.cdb.opcode())?;
+        drive.calibrate(call.cdb.opcode())?;
         // The power that a speed needs is this drive's own business, and here it is that speed.
         let [high, low] = drive.write_speed().to_be_bytes();
         entries.push([high, low, 0, 0, 0, 0, high, low]);
     }
     let recorder = &mut drive.recorder;
     for entry in entries {
-        recorder.opc_table.retain(|known| known[..2] != entry[..2]);
+        recorder.opc_table.retain(|known| known[OPC_SPEED] != entry[OPC_SPEED]);
         recorder.opc_table.push(entry);
         recorder.is_calibrated = true;
     }

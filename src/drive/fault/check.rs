@@ -1,7 +1,6 @@
 //! Refuses a rule that could never fire.
 
 use super::{Depth, Effect, Rule};
-use crate::disc::recording::Ledger;
 use crate::disc::{Disc, Lba, STANDARD_PREGAP};
 use crate::drive::commands::{Description, describe};
 use crate::drive::{Drive, Feature, SlotNumber};
@@ -63,7 +62,7 @@ impl Drive {
         };
         require(depth != Depth::Retries(0), "a sector that needs no retry has no scratch")?;
         require(self.can_read(disc), "this model cannot read that disc at all")?;
-        let last = Lba::ZERO + disc.with_ledger(Ledger::capacity).unwrap_or(disc.sectors()) - 1;
+        let last = Lba::ZERO + disc.capacity() - 1;
         require(*sectors.start() <= last.0, format!("the disc's last address is {last}"))?;
         Ok(disc.clone())
     }

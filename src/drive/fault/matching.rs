@@ -153,10 +153,7 @@ impl Drive {
         fault.matched += 1;
         if fires {
             fault.fired += 1;
-            let forges = matches!(
-                fault.rule.effect,
-                Effect::Sense(_) | Effect::Transport(_) | Effect::ShortTransfer(_)
-            );
+            let forges = fault.rule.effect.forges();
             if self.faults.latest.iter().all(|firing| firing.id != id) {
                 self.faults.latest.push(Firing { id, forges });
             }

@@ -8,7 +8,7 @@ use super::{Distortion, Effect, Fault, FaultId, scratches};
 use crate::disc::{Disc, Lba};
 use crate::drive::commands::{Description, describe};
 use crate::drive::transfer::Transfer;
-use crate::drive::{Completion, Drive, RemovalReason, SlotNumber};
+use crate::drive::{Completion, Drive, Outcome, RemovalReason, SlotNumber};
 use crate::scsi::Sense;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,7 +31,7 @@ pub(in crate::drive) struct Stall {
 pub(in crate::drive) struct Aftermath {
     pub(in crate::drive) distortion: Distortion,
     /// The disc leaves when the read ends.
-    pub(in crate::drive) removes_disc: bool,
+    removes_disc: bool,
 }
 
 /// A command as the rules see it.
@@ -125,8 +125,8 @@ impl Drive {
                 .map(|fault| (fault.id, fault.rule.effect))
             {
                 Some((_, Effect::Delay(delay))) => stall.delay = stall.delay.saturating_add(delay),
-                Some((id, _)) => stall.hangs.push(id),
-                None => {}
+                Some((id, Effect::Hang)) => stall.hangs.push(id),
+                _ => {}
             }
         }
         (!stall.hangs.is_empty() || !stall.delay.is_zero()).then_some(stall)
@@ -142,7 +142,8 @@ impl Drive {
             Effect::Status(status) => return Some(Completion::with_status(status)),
             Effect::Transport(failure) => return Some(Completion::lost(failure)),
             Effect::Attention(sense) => self.attentions.raise(sense),
-            _ => self.lose_disc(),
+            Effect::Removal => self.lose_disc(),
+            _ => {}
         }
         None
     }
@@ -198,6 +199,36 @@ impl Drive {
             scratches::apply(read, &scratched, &self.mode, &mut self.log.reading);
         }
         after
+    }
+
+    /// Hands what the rules have decided to the command's response, be that ready or not.
+    pub(in crate::drive) fn apply_aftermath(
+        &mut self,
+        outcome: Outcome,
+        after: Option<Aftermath>,
+    ) -> Outcome {
+        if self.faults.latest.is_empty()
+            && after.as_ref().is_none_or(|after| after.distortion.sense.is_none())
+        {
+            return outcome;
+        }
+        let mut after = after.unwrap_or_default();
+        after.distortion.firings.clone_from(&self.faults.latest);
+        let distortion = Some(Box::new(after.distortion));
+        let outcome = match outcome {
+            Outcome::Ready(response) => Outcome::Ready(response.distorted(distortion)),
+            Outcome::Pending => {
+                if let Some(pending) = self.pending.last_mut() {
+                    pending.distortion = distortion;
+                }
+                Outcome::Pending
+            }
+        };
+        if after.removes_disc {
+            self.pickup.loses_disc_at.get_or_insert(self.pickup.free_at);
+            self.lose_disc_if_due();
+        }
+        outcome
     }
 
     pub(in crate::drive) fn lose_disc(&mut self) {

@@ -9,10 +9,12 @@ mod write_parameters;
 
 use serde::{Deserialize, Serialize};
 
+use super::Drive;
 use super::mixer::{Mixer, Port};
 use super::power::Timer;
 use super::prediction::Reporting;
 use super::shape::BlockLen;
+use crate::disc::recording::Burn;
 pub(super) use pages::{PAGE_HEADER_LEN, Page};
 pub(super) use recovery::Recovery;
 pub(super) use write_parameters::BLOCK_TYPES;
@@ -129,5 +131,25 @@ impl View {
     /// For a field that the host cannot change.
     fn fixed<T: Default>(self, value: T) -> T {
         if self == Self::Changeable { T::default() } else { value }
+    }
+}
+
+impl Drive {
+    /// Does what new mode values ask for at once (MMC-2 7.1.3 to 7.1.7).
+    pub(super) fn set_mode(&mut self, new: ModeValues) {
+        let old = std::mem::replace(&mut self.mode, new);
+        if (old.idle, old.standby) != (new.idle, new.standby) {
+            self.restart_power_timers();
+        }
+        if old.reporting != new.reporting {
+            self.prediction.start_reports(self.now);
+        }
+        if old.write.is_test() && !new.write.is_test() {
+            self.settle_recordable(Burn::end_test);
+        }
+        if new.is_write_protected && !old.is_write_protected {
+            self.end_recording_stream();
+            self.settle_recordable(Burn::flush);
+        }
     }
 }

@@ -10,8 +10,9 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 
 use super::adapters::Piece;
+use super::cursor::FileCursor;
 use super::error::{Cause, refuse};
-use super::file::{FileCursor, FileSource};
+use super::file::FileSource;
 use super::{foreign, guard};
 use crate::disc::{Buffer, ByteSource, Wait};
 pub(super) use container::has_signature;

@@ -15,7 +15,8 @@ use symphonia::core::packet::Packet;
 use symphonia::core::units::{Duration, Timestamp};
 
 use super::container::end_of_audio;
-use crate::image::file::{FileCursor, FileSource};
+use crate::image::cursor::FileCursor;
+use crate::image::file::FileSource;
 
 impl MediaSource for FileCursor {
     fn is_seekable(&self) -> bool {

@@ -9,7 +9,8 @@ use chd::map::{CompressionTypeLegacy, CompressionTypeV5, MapEntry};
 use parking_lot::Mutex;
 
 use crate::disc::{Buffer, ByteSource, Wait};
-use crate::image::file::{FileCursor, FileSource};
+use crate::image::cursor::FileCursor;
+use crate::image::file::FileSource;
 use crate::image::guard;
 
 /// Hunks are kept up to this size, and always two.

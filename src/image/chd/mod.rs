@@ -9,8 +9,9 @@ use chd::header::{Header, Version};
 
 use super::adapters::{Piece, swap_samples};
 use super::binary::be;
+use super::cursor::FileCursor;
 use super::error::{Cause, refuse};
-use super::file::{FileCursor, FileSource};
+use super::file::FileSource;
 use super::opener::Opener;
 use super::{guard, toc};
 use crate::disc::sector::RAW_LEN;

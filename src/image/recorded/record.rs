@@ -3,7 +3,7 @@
 use std::io;
 
 use crate::disc::recording::Ledger;
-use crate::image::binary::{CHECKSUM, le_u32, le_u64};
+use crate::image::binary::{le_u32, le_u64};
 use crate::image::error::{Cause, refuse};
 
 const MAGIC: &[u8; 16] = b"vhost-cdrom disc";
@@ -47,7 +47,7 @@ pub(super) fn encode(ledger: &Ledger, file_len: u64) -> io::Result<Vec<u8>> {
         return Err(io::Error::other("the disc's ledger has outgrown its place"));
     }
     let covered = [&(json.len() as u32).to_le_bytes()[..], &file_len.to_le_bytes(), &json].concat();
-    Ok([&CHECKSUM.checksum(&covered).to_le_bytes()[..], &covered].concat())
+    Ok([&crc32fast::hash(&covered).to_le_bytes()[..], &covered].concat())
 }
 
 /// The length of the record that begins with `prefix`.
@@ -56,7 +56,7 @@ pub(super) fn len(prefix: &[u8]) -> usize {
 }
 
 pub(super) fn is_whole(record: &[u8]) -> bool {
-    CHECKSUM.checksum(&record[JSON_LEN_AT..]) == le_u32(record, 0)
+    crc32fast::hash(&record[JSON_LEN_AT..]) == le_u32(record, 0)
 }
 
 /// The ledger in a whole record, and the bytes that its file has at least.
