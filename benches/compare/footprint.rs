@@ -10,6 +10,7 @@ use crate::sampling::{ROUNDS, alternate};
 use crate::support::backend::{Backend, Process, program};
 use crate::support::fixtures::Scratch;
 use crate::support::machine::built;
+use crate::support::nginx::Nginx;
 
 const IDLE: Duration = Duration::from_secs(3);
 
@@ -48,12 +49,33 @@ pub fn run(image: &Path) {
         let mut client = Client::new(&backend.socket, 2048);
         client.rate(2 << 10, 32);
         client.rate(1 << 20, 32);
-        std::thread::sleep(Duration::from_millis(100));
-        let before = context_switches(&backend);
-        std::thread::sleep(IDLE);
-        let wake_ups = context_switches(&backend) - before;
+        let wake_ups = idle_wake_ups(&backend);
         println!("| {name} | {drives} | {start} | {} KiB | {wake_ups} |", private_kib(&backend));
     }
+}
+
+/// The same for an image that has been fetched from nginx.
+pub fn run_url(image: &Path) {
+    let nginx = Nginx::start();
+    fs::copy(image, nginx.folder.path("files/a.iso")).unwrap();
+    let (mut program, cache) = (program(), nginx.folder.path("cache"));
+    program.env("SSL_CERT_FILE", nginx.authority());
+    let backend =
+        Backend::serve_as(program, [&nginx.https("a.iso"), "--cache", cache.to_str().unwrap()]);
+    let mut client = Client::new(&backend.socket, 2048);
+    let [first, again] = [(); 2].map(|()| client.rate_of_one_pass(64 << 10, 1));
+    println!(
+        "| First read, MiB/s | Second | Private memory | Wake-ups in {IDLE:?} of idling |\n|-|-|-|-|"
+    );
+    let wake_ups = idle_wake_ups(&backend);
+    println!("| {first:.0} | {again:.0} | {} KiB | {wake_ups} |", private_kib(&backend));
+}
+
+fn idle_wake_ups(backend: &Backend) -> u64 {
+    std::thread::sleep(Duration::from_millis(100));
+    let before = context_switches(backend);
+    std::thread::sleep(IDLE);
+    context_switches(backend) - before
 }
 
 fn milliseconds_to_start(images: &[&Path]) -> f64 {

@@ -34,6 +34,7 @@ const PARTS: &[(&str, Part)] = &[
     ("cold", host::run_cold),
     ("decoding", decoding::run),
     ("footprint", footprint::run),
+    ("url", footprint::run_url),
     ("swapping", swapping::run),
     ("audio", audio::run),
     ("recording", recording::run),

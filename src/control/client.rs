@@ -84,7 +84,7 @@ impl Client {
             }
             let count = |name: &str| message["data"][name].as_u64();
             match count("done").filter(|_| message["event"] == names::DOWNLOAD_PROGRESS) {
-                Some(done) => (self.progress.0)(done, count("total")),
+                Some(done) => _ = (self.progress.0)(done, count("total")),
                 None => self.events.push_back(message),
             }
         }

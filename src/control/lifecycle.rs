@@ -43,7 +43,7 @@ pub(super) fn device_add(session: &mut Session<'_>, mut arguments: Arguments) ->
 
     let changer = ChangerConfig::default();
     slots.map_or(Ok(()), |count| changer.check_slot_count(count)).map_err(QmpError::generic)?;
-    let open = |path: PathBuf| session.open_options().open_all(path).map_err(QmpError::generic);
+    let open = |path: PathBuf| session.open(&path, server.keeper.open_options.clone());
     let images = filename.map_or(Ok(Vec::new()), open)?;
     let mut discs: Vec<_> = images.iter().map(|image| Some(image.disc.clone())).collect();
     if slots.is_some_and(|count| count < discs.len()) {

@@ -32,8 +32,8 @@ pub(super) fn change_medium(
     }
     let mode = arguments.optional::<String>("read-only-mode")?;
     let options = match mode.as_deref() {
-        None | Some("retain" | "read-write") => session.open_options(),
-        Some("read-only") => session.open_options().without_recording(),
+        None | Some("retain" | "read-write") => session.server.keeper.open_options.clone(),
+        Some("read-only") => session.server.keeper.open_options.without_recording(),
         Some(mode) => {
             let message = format!("Parameter 'read-only-mode' does not accept value '{mode}'");
             return Err(QmpError::generic(message));
@@ -41,8 +41,7 @@ pub(super) fn change_medium(
     };
     arguments.finish()?;
 
-    // On this client's thread and with no lock, so that slow storage delays nobody else.
-    let images = options.open_all(&filename).map_err(QmpError::generic)?;
+    let images = session.open(&filename, options)?;
     let is_read_only =
         |image: &Image| image.disc.recording().is_none_or(|disc| disc.is_write_protected());
     if mode.as_deref() == Some("read-write") && images.iter().any(is_read_only) {

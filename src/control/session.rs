@@ -1,5 +1,6 @@
 //! One client's conversation: the greeting, the negotiation and then commands.
 
+use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -13,8 +14,8 @@ use super::framing::Requests;
 use super::outbox::{self, Outbox};
 use super::server::Server;
 use crate::bus::events::names;
-use crate::image::OpenOptions;
-use crate::image::link::Progress;
+use crate::image::link::{Progress, as_url};
+use crate::image::{Image, OpenOptions};
 
 pub(super) const NEGOTIATE: &str = "qmp_capabilities";
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(200);
@@ -44,8 +45,9 @@ pub(super) fn converse(server: &Server, outbox: &Arc<Outbox>) {
 }
 
 impl Session<'_> {
-    /// The backend's, with downloads reported to this client.
-    pub(super) fn open_options(&self) -> OpenOptions {
+    /// On this client's thread and with no lock, so that slow storage delays nobody else. A URL may
+    /// take long, and is given up if the client leaves meanwhile.
+    pub(super) fn open(&self, name: &Path, options: OpenOptions) -> QmpResult<Vec<Image>> {
         let (outbox, due) = (Arc::clone(self.outbox), Mutex::new(Instant::now()));
         let report = move |done: u64, total: Option<u64>| {
             let mut due = due.lock();
@@ -54,8 +56,13 @@ impl Session<'_> {
                 let data = json!({ "done": done, "total": total });
                 outbox.post_event(&outbox::event(names::DOWNLOAD_PROGRESS, data));
             }
+            !outbox.is_abandoned()
         };
-        self.server.keeper.open_options.clone().reporting_to(Progress(Arc::new(report)))
+        let images = options.reporting_to(Progress(Arc::new(report))).open_all(name);
+        if as_url(name).is_some() && self.outbox.is_abandoned() {
+            return Err(QmpError::generic("The client has gone"));
+        }
+        images.map_err(QmpError::generic)
     }
 
     pub(super) fn answer(&mut self, request: QmpResult<Value>) -> Value {

@@ -34,13 +34,13 @@ pub(crate) struct Fetched {
     pub(crate) stamp: u32,
 }
 
-/// Hears how many bytes of a whole download have come, and of how many.
+/// Hears how many bytes of a whole download have come, and of how many. It says whether to go on.
 #[derive(Clone)]
-pub(crate) struct Progress(pub(crate) Arc<dyn Fn(u64, Option<u64>) + Send + Sync>);
+pub(crate) struct Progress(pub(crate) Arc<dyn Fn(u64, Option<u64>) -> bool + Send + Sync>);
 
 impl Default for Progress {
     fn default() -> Self {
-        Self(Arc::new(|_, _| {}))
+        Self(Arc::new(|_, _| true))
     }
 }
 
@@ -88,7 +88,8 @@ pub(crate) fn as_url(name: &Path) -> Option<&str> {
     (scheme.len() > 1 && scheme.chars().all(|c| c.is_ascii_alphanumeric())).then_some(text)
 }
 
-/// A URL without its user, password and query. A checksum of the query keeps two URLs apart.
+/// A URL without its user, password, query and any fragment but a checksum. A checksum of the query
+/// keeps two URLs apart.
 pub(crate) fn shown(url: &str) -> String {
     let (scheme, rest) = url.split_once("://").unwrap_or(("", url));
     let authority = rest.split(['/', '?', '#']).next().unwrap_or_default();
@@ -101,6 +102,7 @@ pub(crate) fn shown(url: &str) -> String {
         None => ("", rest),
     };
     let (rest, fragment) = rest.split_at(rest.find('#').unwrap_or(rest.len()));
+    let fragment = if fragment.to_lowercase().starts_with("#sha256=") { fragment } else { "" };
     let (place, query) = match rest.split_once('?') {
         Some((place, query)) if !query.starts_with(REDACTED) => {
             (place, format!("?{REDACTED}-{:08x}", crc32fast::hash(query.as_bytes())))
@@ -123,6 +125,7 @@ mod tests {
     fn a_shown_url_has_no_secret_and_stays_as_it_is() {
         for (url, expected) in [
             ("http://host:80/a@b.iso#sha256=0", "http://host:80/a@b.iso#sha256=0"),
+            ("http://host/a.iso#token=secret", "http://host/a.iso"),
             ("http://[::1]/a@b.iso", "http://[::1]/a@b.iso"),
             ("http://secret@host/a.iso", "http://redacted@host/a.iso"),
             ("http://me:se@cret@host:80/a.iso", "http://redacted@host:80/a.iso"),

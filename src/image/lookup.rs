@@ -56,6 +56,9 @@ impl Lookup {
         if name.is_empty() || name.len() > MAX_NAME_LEN || name.contains('\0') {
             refuse!("a file's name is missing, or longer than {MAX_NAME_LEN} bytes; correct it");
         }
+        if name.contains("://") {
+            refuse!("a sheet or playlist cannot name a URL; give the drive that URL itself");
+        }
         if let Some((links, sheet)) = self.server.clone() {
             return self.open_once(name.into(), || links.open_beside(&sheet.name, name));
         }

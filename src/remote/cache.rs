@@ -1,11 +1,12 @@
 //! The folder of fetched bytes. Any number of backends share it, with no lock of the whole: a
 //! file gets its name when it is complete, never changes, and stays readable once it is open.
 
+use std::ffi::OsString;
 use std::fs::{self, DirBuilder, File};
 use std::io::{self, Read, Write};
 use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime};
 
 use anyhow::{Result, anyhow};
 use parking_lot::Mutex;
@@ -20,6 +21,8 @@ const BLOCK_LEN: u64 = 4096;
 const RECOUNT_PART: u64 = 16;
 /// Eviction frees this part of the limit.
 const SPARE_PART: u64 = 8;
+/// An unfinished file is locked long before it is this old.
+const LEFT_OVER_AGE: Duration = Duration::from_secs(60);
 
 pub(super) struct Cache {
     folder: PathBuf,
@@ -107,6 +110,12 @@ impl Cache {
         };
         let mut files: Vec<_> =
             fs::read_dir(&self.folder)?.flatten().filter_map(describe).collect();
+        // A backend that was killed has left these.
+        let is_left_over = |(time, _, name): &(SystemTime, u64, OsString)| {
+            name.as_encoded_bytes().starts_with(b".")
+                && time.elapsed().is_ok_and(|age| age > LEFT_OVER_AGE)
+        };
+        files.retain(|file| !(is_left_over(file) && evict(&self.folder.join(&file.2))));
         let mut counted: u64 = files.iter().map(|(_, len, _)| len).sum();
         if counted + len > self.limit {
             files.sort_unstable();

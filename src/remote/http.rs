@@ -46,6 +46,9 @@ impl Failure {
             StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN => {
                 Self::Lasting(format!("{answer}; check the URL's user, password or token"))
             }
+            StatusCode::PROXY_AUTHENTICATION_REQUIRED => {
+                Self::Lasting(format!("{answer}; check the proxy variables"))
+            }
             StatusCode::REQUEST_TIMEOUT | StatusCode::TOO_MANY_REQUESTS => Self::Passing(answer),
             _ if status.is_server_error() => Self::Passing(answer),
             _ => Self::Lasting(format!("{answer}; check the URL")),
@@ -61,7 +64,10 @@ impl From<reqwest::Error> for Failure {
         if error.is_timeout() {
             Self::Passing("the server does not answer in time".into())
         } else if error.is_connect() && cause.contains("certificate") {
-            Self::Unreachable(cause, "check the URL, or name its authority's file in SSL_CERT_FILE")
+            Self::Unreachable(
+                cause,
+                "check the URL, or give SSL_CERT_FILE a separate authority that signed it",
+            )
         } else if error.is_connect() {
             Self::Unreachable(cause, "check the URL and the proxy variables")
         } else {
@@ -138,6 +144,12 @@ impl Http {
     ) -> Result<bool, Failure> {
         let piece = self.runtime.block_on(response.chunk())?;
         Ok(piece.map(|piece| bytes.extend_from_slice(&piece)).is_some())
+    }
+
+    /// Its connection is closed, or kept for the next request, only while the runtime is driven.
+    pub(super) fn abandon(&self, response: Response) {
+        drop(response);
+        self.runtime.block_on(tokio::task::yield_now());
     }
 
     pub(super) fn retries(&self) -> Retries {

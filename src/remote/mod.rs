@@ -52,26 +52,33 @@ impl Remote {
     /// Lets a saved state, which has only the name of this URL, open it.
     pub(crate) fn introduce(&self, url: &str) {
         // A bad URL is reported when it is opened.
-        let _ = self.resolve(url);
+        Link::parse(url).into_iter().for_each(|link| self.remember(link));
+    }
+
+    fn remember(&self, link: Link) {
+        let mut secrets = self.secrets.lock();
+        if secrets.len() == MAX_SECRETS {
+            secrets.clear();
+        }
+        if link.has_secret() {
+            secrets.insert(link.name(), link);
+        }
     }
 
     fn resolve(&self, text: &str) -> Result<Link, Failure> {
-        let (link, mut secrets) = (Link::parse(text)?, self.secrets.lock());
-        if link.is_redacted() {
-            return secrets.get(&link.name()).cloned().ok_or(Failure::lasting(
-                "its password or query is not stored; give the whole URL",
-            ));
+        let link = Link::parse(text)?;
+        if !link.is_redacted() {
+            return Ok(link);
         }
-        if link.has_secret() {
-            if secrets.len() == MAX_SECRETS {
-                secrets.clear();
-            }
-            secrets.insert(link.name(), link.clone());
-        }
-        Ok(link)
+        let known = self.secrets.lock().get(&link.name()).cloned();
+        known.ok_or(Failure::lasting("its password or query is not stored; give the whole URL"))
     }
 
     fn open(&self, link: Link, progress: &Progress) -> Result<Fetched, Failure> {
+        self.obtain(link.clone(), progress).inspect(|_| self.remember(link))
+    }
+
+    fn obtain(&self, link: Link, progress: &Progress) -> Result<Fetched, Failure> {
         let name = link.name();
         if let Some(found) = link.sha256.and_then(|sum| whole::verified(&self.cache, &sum)) {
             return Ok(found.named(name));

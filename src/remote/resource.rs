@@ -14,6 +14,9 @@ use super::link::Link;
 /// A server that sends less than this within the time limit counts as stalled.
 const LEAST_PROGRESS: u64 = 16 << 10;
 
+/// Such a tag may stay the same when the bytes change (RFC 9110, 8.8.1).
+const WEAK: &str = "W/";
+
 /// What tells one version of a file from the next.
 #[derive(Clone, PartialEq, Eq)]
 struct Version {
@@ -38,8 +41,7 @@ fn describe(response: &Response) -> Result<(Version, u64), Failure> {
         StatusCode::OK => (0, response.content_length()),
         _ => part().ok_or(Failure::lasting("the server does not say which range it sends"))?,
     };
-    // A weak tag may stay the same when the bytes change (RFC 9110, 8.8.1).
-    let tag = header(response, ETAG).filter(|tag| !tag.starts_with("W/"));
+    let tag = header(response, ETAG).map(|tag| tag.trim_start_matches(WEAK).to_owned());
     Ok((Version { len, tag, modified: header(response, LAST_MODIFIED) }, start))
 }
 
@@ -50,6 +52,8 @@ pub(super) struct Resource {
     destination: Mutex<Url>,
     version: Version,
     has_ranges: bool,
+    /// A change of the file would be noticed.
+    pub(super) is_versioned: bool,
 }
 
 impl Resource {
@@ -64,27 +68,37 @@ impl Resource {
                 Err(failure) => retries.after(failure)?,
             }
         };
-        Ok(Self {
+        let has_strong_tag = header(&response, ETAG).is_some_and(|tag| !tag.starts_with(WEAK));
+        let resource = Self {
+            is_versioned: has_strong_tag || response.headers().contains_key(LAST_MODIFIED),
             http: Arc::clone(http),
             link,
             destination: response.url().clone().into(),
             version: describe(&response)?.0,
             has_ranges: response.status() == StatusCode::PARTIAL_CONTENT,
-        })
+        };
+        http.abandon(response);
+        Ok(resource)
+    }
+
+    /// A file that is overwritten in place changes in the middle of a response.
+    pub(super) fn require_unchanged(&self) -> Result<(), Failure> {
+        let link =
+            Link { url: self.link.authorise(self.destination.lock().clone()), ..self.link.clone() };
+        match Self::probe(&self.http, link) {
+            Ok(now) if now.version != self.version => Err(Failure::Changed),
+            // A link may serve only so often.
+            _ => Ok(()),
+        }
     }
 
     pub(super) fn len(&self) -> Option<u64> {
         self.version.len
     }
 
-    /// A change of the file would be noticed.
-    pub(super) fn is_versioned(&self) -> bool {
-        self.version.tag.is_some() || self.version.modified.is_some()
-    }
-
     /// Its length, if parts of it can be fetched and are sure to belong together.
     pub(super) fn len_in_ranges(&self) -> Option<u64> {
-        self.version.len.filter(|_| self.has_ranges && self.is_versioned())
+        self.version.len.filter(|_| self.has_ranges && self.is_versioned)
     }
 
     /// This version's name in the cache.
@@ -102,27 +116,30 @@ impl Resource {
             renewed_at: range.start,
             left: range,
             response: None,
+            starts_at_link: false,
             received: Vec::new(),
             retries: self.http.retries(),
         }
     }
 
-    fn request(&self, range: &Range<u64>) -> Result<Response, Failure> {
-        let asked = self.len_in_ranges().map(|_| range);
-        let destination = self.destination.lock().clone();
-        let response = match self.http.get(&self.link, destination.clone(), asked) {
-            // A signed address expires, and a mirror may go.
-            Err(Failure::Lasting(_) | Failure::Missing | Failure::Unreachable(..))
-                if self.link.authorise(destination.clone()) != self.link.url =>
-            {
-                self.http.get(&self.link, self.link.url.clone(), asked)
+    fn request(&self, range: &Range<u64>, starts_at_link: bool) -> Result<Response, Failure> {
+        let (asked, known) = (self.len_in_ranges().map(|_| range), self.destination.lock().clone());
+        let get = |url: &Url| self.http.get(&self.link, url.clone(), asked);
+        let is_redirected = self.link.authorise(known.clone()) != self.link.url;
+        let response = match get(if starts_at_link { &self.link.url } else { &known }) {
+            // A signed address expires, and a mirror may drop the file.
+            Err(Failure::Lasting(_) | Failure::Missing) if is_redirected && !starts_at_link => {
+                get(&self.link.url)
             }
             result => result,
         }?;
         let (version, start) = describe(&response)?;
         // A whole file's response may give a length that its ranges did not.
         if version != (Version { len: self.version.len.or(version.len), ..self.version.clone() }) {
-            return Err(Failure::Changed);
+            return Err(match starts_at_link && *response.url() != known {
+                true => Failure::Passing("another mirror has another version of the file".into()),
+                false => Failure::Changed,
+            });
         }
         if start != range.start {
             return Err(Failure::Passing("the server sends another range than was asked".into()));
@@ -137,6 +154,8 @@ pub(super) struct Download<'a> {
     /// What has not been received. It ends at `u64::MAX` if the length is unknown.
     left: Range<u64>,
     response: Option<Response>,
+    /// Every other retry does, as the link may lead to a better mirror by now.
+    starts_at_link: bool,
     received: Vec<u8>,
     retries: Retries,
     /// Where `left` began when `retries` did.
@@ -149,7 +168,8 @@ impl Download<'_> {
     pub(super) fn next(&mut self, len: usize) -> Result<Vec<u8>, Failure> {
         while self.received.len() < len && !self.left.is_empty() {
             if let Err(failure) = self.receive() {
-                self.response = None;
+                self.hang_up();
+                self.starts_at_link = !self.starts_at_link;
                 if self.resource.len_in_ranges().is_none() && self.left.start > 0 {
                     return Err(failure);
                 }
@@ -160,10 +180,14 @@ impl Download<'_> {
         Ok(std::mem::replace(&mut self.received, rest))
     }
 
+    fn hang_up(&mut self) {
+        self.response.take().into_iter().for_each(|response| self.resource.http.abandon(response));
+    }
+
     fn receive(&mut self) -> Result<(), Failure> {
         let response = match &mut self.response {
             Some(response) => response,
-            none => none.insert(self.resource.request(&self.left)?),
+            none => none.insert(self.resource.request(&self.left, self.starts_at_link)?),
         };
         let before = self.received.len();
         if !self.resource.http.receive(response, &mut self.received)? {
@@ -181,5 +205,11 @@ impl Download<'_> {
             return Err(Failure::Passing("the server is too slow".into()));
         }
         Ok(())
+    }
+}
+
+impl Drop for Download<'_> {
+    fn drop(&mut self) {
+        self.hang_up();
     }
 }

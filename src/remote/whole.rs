@@ -50,7 +50,7 @@ pub(super) fn obtain(
     resource: &Resource,
     progress: &Progress,
 ) -> Result<Whole, Failure> {
-    let key = (resource.is_versioned() && resource.link.sha256.is_none()).then(|| resource.key());
+    let key = (resource.is_versioned && resource.link.sha256.is_none()).then(|| resource.key());
     let is_complete = |whole: &Whole| resource.len().is_none_or(|len| len == whole.len);
     if let Some(whole) = key.clone().and_then(|key| Whole::open(cache, key)).filter(is_complete) {
         return Ok(whole);
@@ -69,8 +69,11 @@ fn download(
     cache: &Cache,
     resource: &Resource,
     key: Option<String>,
-    Progress(report): &Progress,
+    Progress(listener): &Progress,
 ) -> Result<Whole, Failure> {
+    let report = |done: u64, total: Option<u64>| {
+        listener(done, total).then_some(()).ok_or(Failure::lasting("nobody waits for it"))
+    };
     let check_size = |len: u64| match len <= cache.limit {
         true => Ok(()),
         false => Err(Failure::lasting(format!(
@@ -87,13 +90,16 @@ fn download(
         if bytes.is_empty() {
             break;
         }
-        report(len, resource.len());
+        report(len, resource.len())?;
         len += bytes.len() as u64;
         check_size(len)?;
         hash.update(&bytes);
         cache.append(&mut file, &bytes)?;
     }
-    report(len, Some(len));
+    report(len, Some(len))?;
+    if key.is_some() {
+        resource.require_unchanged()?;
+    }
     let sum = hex::encode(hash.finish());
     if resource.link.sha256.is_some_and(|expected| hex::encode(expected) != sum) {
         return Err(Failure::lasting(format!(

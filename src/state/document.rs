@@ -85,10 +85,11 @@ impl SavedImage {
         let options = if self.is_writable { options.clone() } else { options.without_recording() };
         let disc = options.open(path).map_err(|error| error.to_string())?.disc;
         if self.stamp.is_some_and(|stamp| stamp != disc.stamp()) {
-            return Err(format!(
-                "{path:?} has changed since the state was saved; put the old image back, with its \
-                 time of modification"
-            ));
+            let way_out = match image::link::as_url(Path::new(path)) {
+                Some(_) => "or this is another mirror; a URL with #sha256= would outlast that",
+                None => "so put the old image back, with its time of modification",
+            };
+            return Err(format!("{path:?} has changed since the state was saved, {way_out}"));
         }
         Ok(disc)
     }

@@ -1,4 +1,4 @@
-//! Scattered guest memory as one run of bytes. The only module with `unsafe`.
+//! Scattered guest memory as one run of bytes.
 
 #![allow(unsafe_code)]
 

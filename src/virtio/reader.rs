@@ -20,28 +20,42 @@ pub(super) struct Job {
     pub(super) response: Response,
 }
 
+/// How many threads of a drive may be left behind in reads that were cancelled.
+const MAX_STRAGGLERS: usize = 4;
+
 #[derive(Default)]
 struct State {
     waiting: VecDeque<Job>,
+    /// That of the thread that takes the jobs.
+    in_hand: Arc<Loan>,
+    threads: usize,
     is_closed: bool,
 }
 
-#[derive(Default)]
 struct Shared {
+    target: Target,
+    inbox: Arc<Inbox>,
     state: Mutex<State>,
     changed: Condvar,
-    in_hand: Loan,
 }
 
 pub(super) struct Reader(Arc<Shared>);
 
 impl Reader {
     pub(super) fn spawn(target: Target, inbox: Arc<Inbox>) -> io::Result<Self> {
-        let shared = Arc::new(Shared::default());
-        let reader = Self(Arc::clone(&shared));
-        let name = format!("reader {}", target.number());
-        thread::Builder::new().name(name).spawn(move || shared.work(&inbox))?;
+        let shared = Shared { target, inbox, state: Mutex::default(), changed: Condvar::new() };
+        let reader = Self(Arc::new(shared));
+        reader.take_over(&mut reader.0.state.lock())?;
         Ok(reader)
+    }
+
+    /// Starts a thread, which takes the jobs from now on.
+    fn take_over(&self, state: &mut State) -> io::Result<()> {
+        let (shared, loan) = (Arc::clone(&self.0), Arc::<Loan>::default());
+        let (name, own) = (format!("reader {}", shared.target.number()), Arc::clone(&loan));
+        thread::Builder::new().name(name).spawn(move || shared.work(&own))?;
+        (state.in_hand, state.threads) = (loan, state.threads + 1);
+        Ok(())
     }
 
     pub(super) fn push(&self, job: Job) {
@@ -52,10 +66,15 @@ impl Reader {
     /// Takes a job back at once, however slow its read. `None` if it is in the inbox already.
     pub(super) fn cancel(&self, task: TaskId) -> Option<Exchange> {
         let mut state = self.0.state.lock();
-        match state.waiting.iter().position(|job| job.task == task) {
-            Some(position) => state.waiting.remove(position).map(|job| job.exchange),
-            None => self.0.in_hand.recall(task),
+        if let Some(position) = state.waiting.iter().position(|job| job.task == task) {
+            return state.waiting.remove(position).map(|job| job.exchange);
         }
+        let exchange = state.in_hand.recall(task)?;
+        if state.threads <= MAX_STRAGGLERS {
+            // Without another thread, the next job waits for this read.
+            let _ = self.take_over(&mut state);
+        }
+        Some(exchange)
     }
 }
 
@@ -68,9 +87,9 @@ impl Drop for Reader {
 
 impl Shared {
     /// Jobs take turns, a step each, so that a long one does not hold up the rest.
-    fn work(&self, inbox: &Inbox) {
+    fn work(&self, loan: &Arc<Loan>) {
         let (mut state, mut ahead) = (self.state.lock(), ReadAhead::default());
-        while !state.is_closed {
+        while !state.is_closed && Arc::ptr_eq(&state.in_hand, loan) {
             let Some(Job { task, exchange, mut response }) = state.waiting.pop_front() else {
                 match ahead.has_work() {
                     true => MutexGuard::unlocked(&mut state, || ahead.step()),
@@ -78,17 +97,18 @@ impl Shared {
                 }
                 continue;
             };
-            let mut buffer = self.in_hand.lend(task, exchange);
+            let mut buffer = loan.lend(task, exchange);
             let completion =
                 MutexGuard::unlocked(&mut state, || response.step(&mut buffer, Wait::Yes));
-            match (self.in_hand.recall(task), completion) {
+            match (loan.recall(task), completion) {
                 (Some(exchange), Some(completion)) => {
-                    inbox.post_read((task, exchange, completion));
+                    self.inbox.post_read((task, exchange, completion));
                     MutexGuard::unlocked(&mut state, || ahead.follow(response));
                 }
                 (Some(exchange), None) => state.waiting.push_back(Job { task, exchange, response }),
                 (None, _) => MutexGuard::unlocked(&mut state, || drop(response)),
             }
         }
+        state.threads -= 1;
     }
 }

@@ -85,7 +85,7 @@ fn a_locked_drive_refuses_and_then_yields(
     // udev keeps an idle drive locked, and ejects when it is asked to.
     guest.sh("umount /mnt; cdrom_id --lock-media /dev/cd0");
     let mut insert = Process::spawn(backend.ctl("insert --timeout 100").arg(&discs[21]));
-    guest.sh("until sg_raw -r 8 /dev/generic0 4a 1 0 0 10 0 0 0 8 0 2>&1 | grep -q '04 10 01'; do :; done
+    guest.sh("until sg_raw -r 8 /dev/generic0 4a 1 0 0 10 0 0 0 8 0 2>&1 | grep -q '04 7e 01'; do :; done
               cdrom_id --eject-media /dev/cd0");
     assert!(insert.wait().success());
     assert_eq!(

@@ -172,7 +172,7 @@ const EXCHANGE: &str = r#"
         die "KEY2" if unpack("C", auth(pack("CCa5", 4, $grant, $key2))) != 5;
         ($grant, $key1 ^ reverse($key2))
     }
-    printf "layers %x, %x %x %x\n", unpack("x6CxVVV", structure(0, 0));
+    printf "layers %x, %x %x %x\n", unpack("x6Cx5VVV", structure(0, 0));
     printf "copyright %x %x\n", unpack("x2CC", structure(1, 0));
     printf "bca %s\n", unpack("x8H24", structure(3, 0));
     printf "maker %s\n", unpack("x8a4", structure(4, 0));

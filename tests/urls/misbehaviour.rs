@@ -50,7 +50,7 @@ fn a_stalled_connection_is_replaced() {
 #[test]
 fn a_lasting_trouble_gives_medium_error_and_the_drive_recovers() {
     type Case = (fn(&mut Answer), &'static str);
-    let cases: [Case; 9] = [
+    let cases: [Case; 10] = [
         (stall, "gave up after 2s"),
         (|answer| answer.body.clear(), "gave up after 2s"),
         (|answer| answer.drips = true, "too slow"),
@@ -59,6 +59,7 @@ fn a_lasting_trouble_gives_medium_error_and_the_drive_recovers() {
         (Answer::ignore_range, "another range"),
         (|answer| answer.set("content-range", "bytes 7-9/8388608"), "another range"),
         (|answer| answer.set("etag", "\"2\""), "has changed"),
+        (|answer| answer.set("etag", "W/\"2\""), "has changed"),
         (|answer| answer.redirect("/a.iso"), "redirects over 10 times"),
     ];
     let check = |(habit, cause): Case| {
@@ -99,9 +100,15 @@ fn a_stalled_image_holds_up_nothing_else_and_its_reads_can_be_aborted() {
         assert_eq!(vmm.manage(ABORT_TASK, lun(0, 0), tag), OK);
         assert_eq!(vmm.answer(sent).response, ABORTED);
     }
-    vmm.stop_queue(REQUEST);
+    let base = vmm.stop_queue(REQUEST);
     assert!(vmm.is_used(&third));
-    stdout_of(backend.ctl("insert").arg(local));
+
+    let healthy = Mock::start();
+    stdout_of(backend.ctl("insert").arg(&healthy.url));
+    vmm.start_queue(REQUEST, base);
+    vmm.send_call(REQUEST);
+    vmm.scsi(TEST_UNIT_READY, 0).sense_code();
+    assert_reads(&mut vmm, 2048..2049);
 }
 
 #[test]
@@ -115,6 +122,10 @@ fn reads_keep_to_one_mirror_until_it_fails() {
     assert!(portal.requests().is_empty());
     first.behave(|_, answer| answer.status = 403);
     assert_reads(&mut vmm, 2048..2049);
+    second.behave(|_, answer| answer.status = 503);
+    first.behave(|_, _| {});
+    lead_to(first.url.clone());
+    assert_reads(&mut vmm, 3072..3073);
 
     lead_to("file:///dev/zero".into());
     assert_mentions(&failure(&mut user.inspect(&portal.url), 1), &["no HTTP URL"]);

@@ -28,6 +28,10 @@ fn no_output_holds_a_secret() {
     let mut qmp = Qmp::connect(&backend.control());
     qmp.call("blockdev-change-medium", json!({ "id": "cd0", "filename": url }));
     qmp.call("trace-stop", json!({}));
+    let mistyped = failure(&mut backend.ctl(&format!("insert {}", url.replace("me:", "you:"))), 1);
+    stdout_of(backend.ctl("restore").arg(user.0.path("state")));
+    let playlist = user.0.file("a.m3u", &url);
+    assert_mentions(&failure(backend.ctl("insert").arg(playlist), 1), &["cannot name a URL"]);
     nginx.folder.sh("rm files/a.iso");
     vmm.scsi(&read_10(3000, 1), 2048).sense_code();
     assert_eq!(vmm.scsi(&read_10(3000, 1), 2048).sense_code(), MEDIUM_ERROR);
@@ -36,6 +40,7 @@ fn no_output_holds_a_secret() {
     let bad_port = "http://me:hunter2/@localhost/";
     let outputs = [
         backend.log(),
+        mistyped,
         user.0.sh("cat trace"),
         user.0.sh("cat state"),
         stdout_of(&mut backend.ctl("status")),

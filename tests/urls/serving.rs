@@ -68,7 +68,7 @@ fn a_bad_url_is_refused_with_its_cause() {
         let mut inspect = user.inspect(&url);
         assert_mentions(
             &failure(inspect.env("SSL_CERT_FILE", nginx.authority()), 1),
-            &[&url, cause],
+            &[url.trim_end_matches("#md5=00"), cause],
         );
     }
     let unknown_authority = failure(&mut user.inspect(&nginx.https("a.iso")), 1);

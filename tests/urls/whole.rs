@@ -3,10 +3,10 @@
 use serde_json::json;
 
 use crate::mock::{Answer, Mock, SECTORS};
-use crate::support::assert_mentions;
 use crate::support::backend::PROGRAM;
 use crate::support::fixtures::{failure, stdout_of};
 use crate::support::qmp::Qmp;
+use crate::support::{assert_mentions, wait_until};
 use crate::{MIB, User, assert_reads, nginx_with};
 
 #[test]
@@ -105,4 +105,35 @@ fn whole_images_keep_to_the_limit_and_one_in_use_is_not_evicted() {
     drop(holder);
     stdout_of(&mut inspect("whole/a.iso?2"));
     assert!(user.cache_size() < 11 * MIB);
+}
+
+#[test]
+fn a_file_that_changes_during_its_download_is_refused() {
+    let (mock, user, mut count) = (Mock::start(), User::new(), 0);
+    mock.behave(move |_, answer| {
+        answer.ignore_range();
+        answer.set("etag", format!("\"{}\"", count / 2));
+        count += 1;
+    });
+    assert_mentions(&failure(&mut user.inspect(&mock.url), 1), &["has changed"]);
+    assert!(user.cache_size() < MIB);
+}
+
+#[test]
+fn an_insert_whose_client_has_gone_changes_nothing() {
+    let (mock, user) = (Mock::start(), User::new());
+    let (backend, _) = user.serve(&["--allow-urls"]);
+    let (asked, is_asked) = std::sync::mpsc::sync_channel(0);
+    mock.behave(move |_, answer| {
+        answer.ignore_range();
+        _ = (asked.send(()), asked.send(()));
+    });
+    let clients =
+        || user.0.sh(&format!("cat /proc/{}/task/*/comm || true", backend.process.0.id()));
+    let mut qmp = Qmp::connect(&backend.control());
+    qmp.begin("blockdev-change-medium", json!({ "id": "cd0", "filename": mock.url }));
+    is_asked.recv().unwrap();
+    drop((qmp, is_asked));
+    wait_until("the command ends", || !clients().contains("control client"));
+    assert!(backend.status()["medium"].is_null() && user.cache_size() < MIB);
 }
