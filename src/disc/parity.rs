@@ -16,10 +16,11 @@ pub(super) fn add_parity(matrix: &mut [u8]) {
     columns.finish(&mut matrix[DATA_ROWS * ROW_LEN..]);
 
     let mut diagonals = Parity::<{ 2 * ROWS }>::new();
-    let rows = &matrix.as_chunks::<2>().0.as_chunks::<ROW_WORDS>().0[..ROWS];
+    let rows = matrix.as_chunks::<2>().0.as_chunks::<ROW_WORDS>().0;
+    let rows: [_; ROWS] = std::array::from_fn(|row| &rows[row]);
     for column in 0..ROW_WORDS {
         // The diagonals meet a column in turn from some row on. With two copies, that is a slice.
-        let words: [[u8; 2]; ROWS] = std::array::from_fn(|row| rows[row][column]);
+        let words = rows.map(|row| row[column]);
         diagonals.feed([words; 2].as_flattened()[column % ROWS..].as_flattened());
     }
     diagonals.finish(&mut matrix[ROWS * ROW_LEN..]);
