@@ -87,6 +87,11 @@ pub(crate) trait ByteSource: Debug + Send + Sync {
 }
 
 impl dyn ByteSource {
+    /// [`ByteSource::prepare`] for a source that keeps what it has last decoded.
+    pub(crate) fn prepare_by_reading(&self, offset: u64, len: usize) -> bool {
+        self.read_exact(offset, &mut vec![0; len], Wait::Yes).is_ok()
+    }
+
     pub(crate) fn read_exact(
         &self,
         offset: u64,

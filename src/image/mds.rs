@@ -7,7 +7,7 @@ use super::error::{Cause, refuse};
 use super::file::FileSource;
 use super::opener::Opener;
 use super::raw;
-use crate::disc::dvd::{DATA_START, LeadIn, TrackPath};
+use crate::disc::dvd::{DATA_START, LeadIn, OPPOSITE_PATH, TWO_LAYERS, TrackPath};
 use crate::disc::subchannel::{SUBCHANNEL_LEN, SubchannelFormat};
 use crate::disc::{
     BLOCK_LEN, Builder, Disc, Flags, Lba, Run, SectorFormat, Stored, TrackMode, TrackNumber,
@@ -117,9 +117,6 @@ pub(super) fn parse(opener: &mut Opener<'_>, file: &Arc<FileSource>) -> Result<D
 
 /// The copyright information is left out, as the image holds no keys.
 fn lead_in(descriptor: &Descriptor, header: &[u8]) -> Result<LeadIn, Cause> {
-    const TWO_LAYERS: u8 = 1 << 5;
-    const OPPOSITE_PATH: u8 = 1 << 4;
-
     let mut lead_in = LeadIn::default();
     if let len @ 1.. = le_u16(header, BCA_LEN) {
         lead_in.bca = descriptor.records(header, BCA, 1, len.into())?.concat();

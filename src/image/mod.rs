@@ -124,6 +124,9 @@ impl OpenOptions {
     }
 
     fn with_lead_in(&self, mut image: Image) -> Result<Image, Cause> {
+        if self.lead_ins.is_empty() {
+            return Ok(image);
+        }
         let real = identity(Path::new(image.disc.name())).unwrap_or_default();
         if let Some((_, lead_in)) = self.lead_ins.iter().find(|(path, _)| *path == real) {
             image.disc = image.disc.with_lead_in(lead_in.clone())?;

@@ -6,7 +6,7 @@ mod physical;
 
 pub(crate) use layers::Layers;
 pub use lead_in::{Key, LeadIn, LeadInError, Protection, TrackPath};
-pub(crate) use physical::{MAKER, PhysicalFormat};
+pub(crate) use physical::{MAKER, OPPOSITE_PATH, PhysicalFormat, TWO_LAYERS};
 
 /// The physical sector number of block 0.
 pub(crate) const DATA_START: u32 = 0x03_0000;

@@ -9,6 +9,10 @@ use crate::disc::{BLOCK_LEN, Disc, Lba, MediumKind};
 /// Stands where a recordable disc names its maker.
 pub(crate) const MAKER: &[u8; 8] = b"VHOSTDVD";
 
+// In byte 2 of the sector.
+pub(crate) const TWO_LAYERS: u8 = 1 << 5;
+pub(crate) const OPPOSITE_PATH: u8 = 1 << 4;
+
 #[derive(Clone, Debug)]
 pub(crate) struct PhysicalFormat {
     medium: MediumKind,
@@ -59,8 +63,6 @@ impl PhysicalFormat {
         const EMBOSSED: u8 = 0x01;
         const RECORDABLE: u8 = 0x02;
         const REWRITABLE: u8 = 0x04;
-        const TWO_LAYERS: u8 = 1 << 5;
-        const OPPOSITE_PATH: u8 = 1 << 4;
         const HAS_BCA: u8 = 1 << 7;
         const LINEAR_DENSITY_0_293_UM: u8 = 0x10;
         const MAKER_OFFSET: usize = 19;

@@ -20,7 +20,7 @@ pub(super) const DVD_STRUCTURE_CDB: Layout = &[
     ("address", ADDRESS),
     ("layer", LAYER),
     ("format", FORMAT),
-    ("agid", Field::bits(10, 7, 6)),
+    ("agid", GRANT),
 ];
 
 const PHYSICAL: u8 = 0x00;

@@ -132,7 +132,7 @@ pub(super) fn synchronize_cache(drive: &mut Drive, disc: &Disc, call: &Call<'_>)
         return Ok(Action::Good);
     }
     // A flush would end the stream's track.
-    let may_flush = drive.require_no_recording_stream().is_ok();
+    let may_flush = !drive.streamer.is_recording();
     let mut is_lost = false;
     let mut change = drive.record(disc, |burn, _| {
         is_lost = burn.lacks_table_of_contents();

@@ -182,7 +182,7 @@ impl Drive {
     }
 
     pub(in crate::drive) fn end_recording_stream(&mut self) {
-        if self.streamer.mode() == Some(Mode::Record) {
+        if self.streamer.is_recording() {
             self.end_stream();
         }
     }

@@ -74,6 +74,11 @@ impl Streamer {
         self.stream.as_ref().map(|stream| stream.flow.mode)
     }
 
+    /// Also while it is paused.
+    pub(super) fn is_recording(&self) -> bool {
+        self.mode() == Some(Mode::Record)
+    }
+
     pub(super) fn state(&self) -> StreamState {
         match self.stream.as_ref().map(|stream| (stream.flow.is_paused, stream.flow.mode)) {
             None => StreamState::Idle,
@@ -119,10 +124,7 @@ impl Drive {
 
     /// For a command that would move or erase what a stream is writing.
     pub(super) fn require_no_recording_stream(&self) -> Result<(), Sense> {
-        match self.streamer.mode() {
-            Some(Mode::Record) => Err(Sense::COMMAND_SEQUENCE_ERROR),
-            _ => Ok(()),
-        }
+        if self.streamer.is_recording() { Err(Sense::COMMAND_SEQUENCE_ERROR) } else { Ok(()) }
     }
 
     pub(super) fn configure_stream(&mut self, configuration: Configuration) {

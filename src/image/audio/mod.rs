@@ -102,7 +102,7 @@ impl std::fmt::Debug for Encoded {
 impl ByteSource for Encoded {
     fn prepare(&self, offset: u64, len: usize) -> bool {
         let len = self.len.saturating_sub(offset).min(len as u64) as usize;
-        (self as &dyn ByteSource).read_exact(offset, &mut vec![0; len], Wait::Yes).is_ok()
+        (self as &dyn ByteSource).prepare_by_reading(offset, len)
     }
 
     fn read(

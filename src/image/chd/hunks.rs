@@ -87,7 +87,7 @@ impl fmt::Debug for ChdSource {
 
 impl ByteSource for ChdSource {
     fn prepare(&self, offset: u64, len: usize) -> bool {
-        (self as &dyn ByteSource).read_exact(offset, &mut vec![0; len], Wait::Yes).is_ok()
+        (self as &dyn ByteSource).prepare_by_reading(offset, len)
     }
 
     fn read(
