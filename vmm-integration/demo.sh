@@ -4,12 +4,12 @@
 #   vmm-integration/demo.sh [IMAGE]... [-- QEMU COMMAND...]
 #
 # With no image it boots GRUB's rescue disc. With no terminal it stops the VM by itself, after
-# DEMO_SECONDS (30) or as soon as that disc's menu is up.
+# DEMO_SECONDS (30) or as soon as that disc's menu is up. VHOST_CDROM names a program to use
+# in place of a new build.
 set -euo pipefail
 # shellcheck source=scripts/setup.sh
 . "$(dirname "$0")/../scripts/setup.sh"
 
-install_rust
 command -v qemu-system-x86_64 >/dev/null || install_packages qemu-system-x86 seabios ovmf
 
 expected=
@@ -20,15 +20,19 @@ if [ $# -eq 0 ] || [ "$1" = -- ]; then
     expected='executed automatically'
 fi
 
-say "building"
-cargo build --locked --manifest-path "$root/Cargo.toml"
+if [ -z "${VHOST_CDROM:-}" ]; then
+    install_rust
+    say "building"
+    cargo build --locked --manifest-path "$root/Cargo.toml"
+    VHOST_CDROM=$target/debug/vhost-cdrom
+fi
 say "booting $1"
 if [ -t 0 ]; then
-    exec "$target/debug/vhost-cdrom" run "$@"
+    exec "$VHOST_CDROM" run "$@"
 fi
 
 console=$(mktemp)
-DISPLAY='' WAYLAND_DISPLAY='' "$target/debug/vhost-cdrom" run "$@" </dev/null > >(tee "$console") &
+DISPLAY='' WAYLAND_DISPLAY='' "$VHOST_CDROM" run "$@" </dev/null > >(tee "$console") &
 vm=$!
 trap 'rm -f "$console"; kill "$vm" 2>/dev/null || true' EXIT
 

@@ -4,7 +4,7 @@ use std::path::Path;
 use std::process::{Command, Stdio};
 
 use crate::support::assert_mentions;
-use crate::support::backend::{Backend, Process, program};
+use crate::support::backend::{Backend, PROGRAM, Process, program};
 use crate::support::fixtures::{Scratch, stdout_of};
 use crate::support::machine::{GUEST_PATIENCE, Machine, built, plain_text, vhost_user_options};
 use crate::support::nginx::Nginx;
@@ -74,12 +74,7 @@ fn run_boots_the_installer_from_a_url_and_fetches_no_more_than_that() {
 fn the_demo_boots_with_no_terminal_and_ends_by_itself() {
     let demo = Path::new(env!("CARGO_MANIFEST_DIR")).join("vmm-integration/demo.sh");
     let mut demo = Command::new(demo);
-    // ring's build script watches these, so they would make the demo build it again.
-    for (name, _) in std::env::vars() {
-        if name.starts_with("CARGO_PKG_") || name.starts_with("CARGO_MANIFEST_") {
-            demo.env_remove(name);
-        }
-    }
+    demo.env("VHOST_CDROM", PROGRAM);
     let console = stdout_of(demo.stdin(Stdio::null()).env("DEMO_SECONDS", "200"));
     assert_mentions(&plain_text(console.as_bytes()), &["SeaBIOS", GRUB_MENU]);
 }
