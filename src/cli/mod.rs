@@ -80,7 +80,7 @@ fn dispatch() -> Result<ExitCode> {
     if env::args_os().take_while(|word| word != "--").any(|word| word == "--print-capabilities") {
         return print(serve::CAPABILITIES);
     }
-    let arguments = Arguments::parse();
+    let arguments = Arguments::try_parse().unwrap_or_else(|error| without_secrets(error).exit());
     match arguments.command {
         None => serve::main(arguments.serve),
         Some(Command::Run(arguments)) => run::main(*arguments),
@@ -94,6 +94,15 @@ fn dispatch() -> Result<ExitCode> {
         }
         Some(Command::Inspect(arguments)) => inspect::main(&arguments),
     }
+}
+
+/// A usage error quotes its argument, and a service's errors go to a log.
+fn without_secrets(error: clap::Error) -> clap::Error {
+    let redacted = env::args_os().map(|word| match word.to_str() {
+        Some(text) if text.contains("://") => crate::image::link::shown(text).into(),
+        _ => word,
+    });
+    Arguments::try_parse_from(redacted).err().unwrap_or(error)
 }
 
 fn seconds(text: &str) -> Result<Duration> {

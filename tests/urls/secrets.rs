@@ -48,6 +48,8 @@ fn no_output_holds_a_secret() {
         json!(qmp.events).to_string(),
         failure(&mut backend.ctl(&format!("insert {url}")), 1),
         failure(&mut user.inspect(bad_port), 1),
+        failure(user.inspect("a.iso").arg(&url), 2),
+        failure(user.program().args(["run", &format!("--clock={url}")]), 2),
         failure(user.program().args(["--socket-path=s", "--config"]).arg(bad_config), 1),
     ];
     for output in outputs {
