@@ -191,6 +191,9 @@ fn a_session_at_once_follows_its_cue_sheet_with_no_link_blocks() {
     assert_eq!([300, 450, 600].map(|lba| disc.index_at(lba)), [(2, 0), (2, 1), (2, 2)]);
     assert_eq!(disc.good(&hex("42 00 40 03 00 00 02 00 18 00"))[9..21], *b"GBAAA2600002");
     assert_eq!(disc.good(&hex("59 00 00 00 01 00 00 01 00 00"))[8..], hex(SHEET));
+    // 34 bytes of disc information: complete, with tracks 1 to 2 in one session.
+    let sheet_0 = disc.good(&hex("59 00 00 00 00 00 00 01 00 00"));
+    assert_eq!(sheet_0[4..15], hex("00 00 00 22 00 20 0e 01 01 01 02"));
 }
 
 #[test]

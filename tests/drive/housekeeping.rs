@@ -29,10 +29,12 @@ fn a_reservation_keeps_the_host_out_only_if_it_is_for_a_third_party() {
     ] {
         assert_eq!(host.out(reserve, id), None);
         host.expect(other, "");
-        for cdb in ["00*6", "28 00*7 01 00", "1a 00 3f 00 ff 00", "1b 00 00 00 02 00"] {
+        for cdb in
+            ["00*6", "28 00*7 01 00", "1a 00 3f 00 ff 00", "1b 00 00 00 02 00", "1e 00 00 00 01 00"]
+        {
             assert_eq!(status(host, cdb), Status::ReservationConflict);
         }
-        [INQUIRY, REQUEST_SENSE, POLL_MEDIA].iter().for_each(|cdb| _ = host.good(cdb));
+        [INQUIRY, REQUEST_SENSE, POLL_MEDIA, ALLOW].iter().for_each(|cdb| _ = host.good(cdb));
         assert_eq!(host.out(release, id), None);
         host.good(TEST_UNIT_READY);
     }

@@ -110,7 +110,7 @@ fn admit<'a, 'b>(
         check_packet(command, request.cdb)?;
     }
     let call = parse(command, request)?.ok_or(Completion::OVERRUN)?;
-    if drive.is_reserved_for_other() && !command.passes_reservation {
+    if drive.is_reserved_for_other() && !(command.passes_reservation)(call.cdb) {
         return Err(Completion::with_status(Status::ReservationConflict));
     }
     if drive.power.condition == Condition::Sleep && !command.passes_attention {

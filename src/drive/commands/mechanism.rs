@@ -6,7 +6,7 @@ use crate::drive::mechanism::{Mechanism, Motion, PlayPosition};
 use crate::drive::pending::Awaited;
 use crate::drive::power::Condition;
 use crate::drive::{Completion, Drive, Feature, PlayState, Response, SlotNumber};
-use crate::scsi::{Field, Reply, Sense, flags};
+use crate::scsi::{Cdb, Field, Reply, Sense, flags};
 
 const IMMEDIATE: Field = Field::bit(1, 0);
 const POWER_CONDITION: Field = Field::bits(4, 7, 4);
@@ -129,6 +129,11 @@ pub(super) fn prevent_allow(drive: &mut Drive, call: &Call<'_>) -> Handled {
     }
     drive.announce();
     Ok(Action::Good)
+}
+
+/// A host may give up its lock whoever has the reservation (SCSI-2 9.2.12.1).
+pub(super) fn allows_removal(cdb: Cdb) -> bool {
+    !cdb.flag(PREVENT)
 }
 
 /// MMC-2 6.1.5 and 4.4.6.

@@ -53,8 +53,8 @@ pub(super) struct Command {
     pub(super) features: &'static [Feature],
     /// It runs while a unit attention waits, and leaves it waiting.
     pub(super) passes_attention: bool,
-    /// It runs while the drive is reserved for another host.
-    pub(super) passes_reservation: bool,
+    /// Whether it runs while the drive is reserved for another host.
+    pub(super) passes_reservation: fn(Cdb) -> bool,
     /// It moves the pickup or the disc. That ends audio play (MMC-2 6.1.8.1), and needs a disc
     /// whose load was delayed (4.4.4).
     pub(super) stops_play: bool,
@@ -79,7 +79,7 @@ const fn row(
         data: Data::None,
         features,
         passes_attention: false,
-        passes_reservation: false,
+        passes_reservation: |_| false,
         stops_play: false,
         handler,
         without_unit: None,
@@ -100,7 +100,11 @@ impl Command {
     }
 
     const fn passes_reservation(self) -> Self {
-        Self { passes_reservation: true, ..self }
+        self.passes_reservation_if(|_| true)
+    }
+
+    const fn passes_reservation_if(self, passes_reservation: fn(Cdb) -> bool) -> Self {
+        Self { passes_reservation, ..self }
     }
 
     const fn replies(self, first_byte: u8, last_byte: u8) -> Self {
@@ -174,7 +178,7 @@ pub(super) static COMMANDS: &[Command] = &[
     row(0x1d, "SEND DIAGNOSTIC", &[Core], Unit(diagnostics::send))
         .has(diagnostics::SEND_DIAGNOSTIC_CDB).takes(3, 4).not_in_atapi(),
     row(0x1e, "PREVENT ALLOW MEDIUM REMOVAL", &[RemovableMedium], Unit(mechanism::prevent_allow))
-        .has(mechanism::PREVENT_ALLOW_CDB),
+        .has(mechanism::PREVENT_ALLOW_CDB).passes_reservation_if(mechanism::allows_removal),
     row(0x20, "AV STOP", &[AvStreams], Unit(av::stop))
         .has(av::AV_EVENT_CDB).not_in_atapi(),
     row(0x21, "AV PAUSE", &[AvStreams], Unit(av::pause))
