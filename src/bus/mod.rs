@@ -67,6 +67,7 @@ pub(crate) struct Bus {
     /// Held while drives are added or removed.
     plugging: Mutex<()>,
     has_vmm: AtomicBool,
+    pub(crate) has_real_clock: bool,
     clock: Clock,
     alarm: Alarm,
     pub(crate) activity: Activity,
@@ -81,6 +82,7 @@ impl Bus {
             bays: std::iter::repeat_with(OnceLock::new).take(MAX_DRIVES).collect(),
             plugging: Mutex::default(),
             has_vmm: AtomicBool::new(false),
+            has_real_clock: clock.is_real(),
             clock,
             alarm: Alarm::default(),
             activity: Activity::default(),
@@ -91,7 +93,7 @@ impl Bus {
 
     /// Starts the thread that wakes the drives on time.
     pub(crate) fn start(self: &Arc<Self>) -> io::Result<()> {
-        if self.clock.is_real() {
+        if self.has_real_clock {
             let timekeeper = Arc::clone(self);
             thread::Builder::new()
                 .name("timekeeper".into())
@@ -157,7 +159,7 @@ impl Bus {
     /// When a command that the drive was done with at `ready` has ended. Moving its data takes no
     /// time on a manual clock, which may have been moved on meanwhile.
     pub(crate) fn end_time(&self, ready: Time) -> Time {
-        if self.clock.is_real() { self.now() } else { ready }
+        if self.has_real_clock { self.now() } else { ready }
     }
 
     pub(crate) fn start_trace(&self, path: &Path) -> Result<(), String> {

@@ -11,7 +11,7 @@ const SECONDS_PER_MINUTE: i64 = 60;
 const FRAMES_BEFORE_BLOCK_0: i64 = 2 * FRAMES_PER_SECOND;
 
 /// A logical block address. The first track's pre-gap is negative.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) struct Lba(pub(crate) i32);
 
 impl Lba {

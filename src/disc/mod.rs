@@ -48,7 +48,10 @@ pub enum DiscError {
 
 /// A disc. Clones are cheap and refer to the same disc, whatever is recorded on it later.
 #[derive(Clone, Debug)]
-pub struct Disc {
+pub struct Disc(Arc<Parts>);
+
+#[derive(Clone, Debug)]
+struct Parts {
     name: Arc<str>,
     stamp: u32,
     /// Of a recordable disc, as they were when this was made.
@@ -107,15 +110,32 @@ impl Disc {
     }
 
     pub(crate) fn recordable(recording: Arc<Recording>) -> Self {
-        Self { recording: Some(Arc::clone(&recording)), ..Self::holding(recording.whole()) }
+        Self::holding(recording.whole()).changed(|parts| parts.recording = Some(recording))
     }
 
     fn holding(contents: Arc<Contents>) -> Self {
-        Self { name: "".into(), stamp: 0, contents, recording: None, lead_in: None }
+        Self(Arc::new(Parts {
+            name: "".into(),
+            stamp: 0,
+            contents,
+            recording: None,
+            lead_in: None,
+        }))
+    }
+
+    /// Its clones stay as they are.
+    fn changed(mut self, change: impl FnOnce(&mut Parts)) -> Self {
+        change(Arc::make_mut(&mut self.0));
+        self
     }
 
     pub(crate) fn recording(&self) -> Option<&Arc<Recording>> {
-        self.recording.as_ref()
+        self.0.recording.as_ref()
+    }
+
+    /// It is recordable, and not write-protected.
+    pub(crate) fn is_writable(&self) -> bool {
+        self.recording().is_some_and(|recording| !recording.is_write_protected())
     }
 
     /// `None` for a pressed disc.
@@ -125,63 +145,66 @@ impl Disc {
 
     /// With all that has been recorded by now.
     pub(crate) fn latest(&self) -> Self {
-        match &self.recording {
-            Some(recording) => Self { contents: recording.whole(), ..self.clone() },
+        match &self.0.recording {
+            Some(recording) => self.clone().changed(|parts| parts.contents = recording.whole()),
             None => self.clone(),
         }
     }
 
     /// Only the closed sessions, as a disc that cannot be written.
     pub(crate) fn as_pressed(&self) -> Self {
-        match &self.recording {
-            Some(recording) => {
-                Self { contents: recording.as_pressed(), recording: None, ..self.clone() }
-            }
+        match &self.0.recording {
+            Some(recording) => self.clone().changed(|parts| {
+                (parts.contents, parts.recording) = (recording.as_pressed(), None)
+            }),
             None => self.clone(),
         }
     }
 
     /// The first hole among `sectors`.
     pub(crate) fn hole_in(&self, sectors: &Range<Lba>) -> Option<(Lba, Hole)> {
-        let holes = &self.contents.holes;
+        let holes = &self.0.contents.holes;
         let (hole, why) =
             holes.get(holes.partition_point(|(hole, _)| hole.end <= sectors.start))?;
         (hole.start < sectors.end).then_some((hole.start.max(sectors.start), *why))
     }
 
     pub(crate) fn named(self, name: &str) -> Self {
-        Self { name: name.into(), ..self }
+        self.changed(|parts| parts.name = name.into())
     }
 
     pub(crate) fn stamped(self, stamp: u32) -> Self {
-        Self { stamp, ..self }
+        self.changed(|parts| parts.stamp = stamp)
     }
 
     /// Differs between two discs of one name if their image changed in between.
     pub(crate) fn stamp(&self) -> u32 {
-        self.stamp
+        self.0.stamp
     }
 
     /// What people know it by: the path of its image.
     pub(crate) fn name(&self) -> &str {
-        &self.name
+        &self.0.name
+    }
+
+    pub(crate) fn has_sectors_of(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0.contents, &other.0.contents)
     }
 
     /// An image that is opened again is still the same disc.
     pub(crate) fn is_same(&self, other: &Self) -> bool {
-        Arc::ptr_eq(&self.contents, &other.contents)
-            || (self.name == other.name && !self.name.is_empty())
+        self.has_sectors_of(other) || (self.0.name == other.0.name && !self.0.name.is_empty())
     }
 
     /// What kind of CD or DVD this is.
     pub fn kind(&self) -> MediumKind {
-        if self.lead_in.is_some() { MediumKind::DvdRom } else { self.contents.kind }
+        if self.0.lead_in.is_some() { MediumKind::DvdRom } else { self.0.contents.kind }
     }
 
     /// The number of sectors from address 0 to the last lead-out.
     pub fn sectors(&self) -> u32 {
-        let contents = self.recording.as_ref().map(|recording| recording.whole());
-        contents.as_ref().unwrap_or(&self.contents).lead_out().sectors_after(Lba::ZERO)
+        let contents = self.0.recording.as_ref().map(|recording| recording.whole());
+        contents.as_ref().unwrap_or(&self.0.contents).lead_out().sectors_after(Lba::ZERO)
     }
 
     /// The sectors that it has room for, recorded or not.
@@ -199,19 +222,19 @@ impl Disc {
     }
 
     pub(crate) fn catalog(&self) -> Option<Catalog> {
-        self.contents.catalog
+        self.0.contents.catalog
     }
 
     pub(crate) fn text(&self) -> &CdText {
-        &self.contents.text
+        &self.0.contents.text
     }
 
     pub(crate) fn lead_out(&self) -> Lba {
-        self.contents.lead_out()
+        self.0.contents.lead_out()
     }
 
     pub(crate) fn sessions(&self) -> &[Session] {
-        &self.contents.sessions
+        &self.0.contents.sessions
     }
 
     /// The disc is not blank.

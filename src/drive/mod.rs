@@ -146,7 +146,7 @@ impl Drive {
         discs: Vec<Option<Disc>>,
     ) -> Result<Self, SlotCountError> {
         changer.check_slot_count(discs.len())?;
-        config.model.features.insert(Feature::Changer);
+        config.model.add_feature(Feature::Changer);
         Ok(Self::powered_on(config, Mechanism::new(Some(changer), discs)))
     }
 

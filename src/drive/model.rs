@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 
 use super::Profile;
 use super::features::Feature;
@@ -52,7 +52,9 @@ impl ModelName {
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Model {
-    pub(super) features: BTreeSet<Feature>,
+    /// In order, which puts those that every read asks for near the start.
+    #[serde(deserialize_with = "read_features")]
+    pub(super) features: Vec<Feature>,
     /// In multiples of single speed.
     pub(crate) cd_speed: u16,
     pub(crate) dvd_speed: u16,
@@ -131,7 +133,7 @@ impl Model {
             ModelName::Av => (48, 16, [&recorder, AV_STREAMS].concat()),
         };
         Self {
-            features: optional.into_iter().chain(Self::BASIC_FEATURES).collect(),
+            features: in_order(optional.into_iter().chain(Self::BASIC_FEATURES)),
             cd_speed,
             dvd_speed,
             follows_draft: name == ModelName::Draft1997,
@@ -158,12 +160,16 @@ impl Model {
         if self.is_atapi && !chosen.iter().all(|feature| ATAPI.concat().contains(feature)) {
             return Err("an ATAPI drive has only cd-read, multi-read, audio-play and cd-record");
         }
-        self.features = chosen.iter().copied().chain(Self::BASIC_FEATURES).collect();
+        self.features = in_order(chosen.iter().copied().chain(Self::BASIC_FEATURES));
         Ok(())
     }
 
     pub(super) fn offers(&self, feature: Feature) -> bool {
         self.features.contains(&feature)
+    }
+
+    pub(super) fn add_feature(&mut self, feature: Feature) {
+        self.features = in_order(self.features.iter().copied().chain([feature]));
     }
 
     /// The most capable first.
@@ -180,4 +186,12 @@ impl Model {
         let profile = profile.or(self.profiles().last()).unwrap_or(Profile::CdRom);
         profile.speed(if profile.is_cd() { self.cd_speed } else { self.dvd_speed })
     }
+}
+
+fn in_order(features: impl IntoIterator<Item = Feature>) -> Vec<Feature> {
+    BTreeSet::from_iter(features).into_iter().collect()
+}
+
+fn read_features<'de, D: Deserializer<'de>>(source: D) -> Result<Vec<Feature>, D::Error> {
+    Vec::deserialize(source).map(in_order)
 }

@@ -135,6 +135,24 @@ impl Response {
         }
     }
 
+    /// Those that a read has yet to move.
+    pub(crate) fn sectors_left(&self) -> Option<(&Disc, Range<Lba>)> {
+        let Body::Sectors(transfer) = &self.body else { return None };
+        Some((transfer.disc(), transfer.sectors()))
+    }
+
+    /// Whether its owner may move them itself, with [`Disc::read_plain`].
+    pub(crate) fn is_plain_read(&self) -> bool {
+        self.distortion.is_none() && matches!(&self.body, Body::Sectors(read) if read.is_plain())
+    }
+
+    /// Its owner has moved those before `end`.
+    pub(crate) fn skip_to(&mut self, end: Lba) {
+        if let Body::Sectors(transfer) = &mut self.body {
+            transfer.skip_to(end);
+        }
+    }
+
     pub(super) fn into_sectors_read(self) -> Option<(Disc, Range<Lba>)> {
         let Body::Sectors(transfer) = self.body else { return None };
         Some(transfer.into_sectors_read())

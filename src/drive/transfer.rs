@@ -62,6 +62,28 @@ impl Transfer {
         self.next..self.end
     }
 
+    pub(super) fn disc(&self) -> &Disc {
+        &self.disc
+    }
+
+    /// The next track may be of another mode, and a later command could change a recordable disc.
+    pub(super) fn is_plain(&self) -> bool {
+        self.plain_track().is_some_and(|track| self.end <= track.end())
+            && self.disc.recording().is_none()
+    }
+
+    pub(super) fn skip_to(&mut self, end: Lba) {
+        let next = end.clamp(self.next, self.end);
+        self.moved += next.sectors_after(self.next) as usize * BLOCK_LEN;
+        self.next = next;
+    }
+
+    /// The track that it is in, if the host wants just the user data of that.
+    fn plain_track(&self) -> Option<&Track> {
+        let track = self.disc.track_at(self.next)?;
+        (self.damage.is_empty() && self.shape.is_user_data_of(track.mode)).then_some(track)
+    }
+
     pub(super) fn into_sectors_read(self) -> (Disc, Range<Lba>) {
         (self.disc, self.first..self.next)
     }
@@ -118,17 +140,12 @@ impl Transfer {
         if matches!(self.shape, Shape::Blocks(len) if left as usize * len.get() > room) {
             return Err(Halt::Overrun);
         }
-        let is_plain =
-            self.disc.track_at(self.next).is_some_and(|t| self.shape.is_user_data_of(t.mode));
         let count = left.min(PLAIN_STEP_SECTORS).min((room / BLOCK_LEN) as u32);
-        if is_plain
-            && count > 0
-            && self.damage.is_empty()
+        if count > 0
+            && self.plain_track().is_some()
             && let Some(read) = self.disc.read_plain(self.next, count, buffer, self.moved, wait)
         {
-            let sectors = read.map_err(Halt::Unreadable)?;
-            self.next = self.next + sectors;
-            self.moved += sectors as usize * BLOCK_LEN;
+            self.skip_to(self.next + read.map_err(Halt::Unreadable)?);
             return Ok(());
         }
         let sectors = self.disc.read_sectors(self.next, left.min(BUILT_STEP_SECTORS), wait);

@@ -13,6 +13,7 @@ use vhost_user_backend::VhostUserBackend;
 use virtio_bindings::virtio_config::{VIRTIO_F_ANY_LAYOUT, VIRTIO_F_VERSION_1};
 use virtio_bindings::virtio_ring::{VIRTIO_RING_F_EVENT_IDX, VIRTIO_RING_F_INDIRECT_DESC};
 use virtio_bindings::virtio_scsi::{VIRTIO_SCSI_F_CHANGE, VIRTIO_SCSI_F_HOTPLUG};
+use vm_memory::GuestAddressSpace;
 use vmm_sys_util::epoll::EventSet;
 use vmm_sys_util::event::{
     EventConsumer, EventFlag, EventNotifier, new_event_consumer_and_notifier,
@@ -22,7 +23,7 @@ use super::device::Device;
 use super::dirty_log::DirtyLog;
 use super::handover::Handover;
 use super::inbox::Inbox;
-use super::memory::SharedMemory;
+use super::regions::SharedMap;
 use super::rings::QueueIndex;
 use super::vring::Vring;
 use crate::bus::Bus;
@@ -48,12 +49,11 @@ impl Backend {
         bus: &Arc<Bus>,
         keeper: &Arc<Keeper>,
         inbox: &Arc<Inbox>,
-        memory: &SharedMemory,
         offers_config_space: bool,
     ) -> io::Result<Self> {
         let exit_event = new_event_consumer_and_notifier(EventFlag::NONBLOCK | EventFlag::CLOEXEC)?;
         Ok(Self {
-            device: Mutex::new(Device::new(Arc::clone(bus), Arc::clone(inbox), memory.clone())),
+            device: Mutex::new(Device::new(Arc::clone(bus), Arc::clone(inbox))),
             keeper: Arc::clone(keeper),
             handover: Mutex::default(),
             offers_config_space,
@@ -110,8 +110,8 @@ impl VhostUserBackend for Backend {
     /// The library tells each queue itself.
     fn set_event_idx(&self, _enabled: bool) {}
 
-    /// The device shares the handle whose contents the library has just replaced.
-    fn update_memory(&self, _memory: SharedMemory) -> io::Result<()> {
+    fn update_memory(&self, map: SharedMap) -> io::Result<()> {
+        self.device.lock().rings.set_memory(&map.memory());
         Ok(())
     }
 

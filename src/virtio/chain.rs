@@ -4,8 +4,11 @@ use std::sync::Arc;
 
 use virtio_queue::DescriptorChain;
 
-use super::memory::{GuestBuffer, Memory, Segments};
+use super::memory::{GuestBuffer, Segments};
+use super::regions::Memory;
 use super::rings::QueueIndex;
+
+pub(super) type Descriptors = DescriptorChain<Arc<Memory>>;
 
 /// The two lists of a chain. They are reused, so that a request allocates nothing.
 #[derive(Debug, Default)]
@@ -22,27 +25,25 @@ impl Lists {
 
 pub(super) struct Chain {
     pub(super) queue: QueueIndex,
-    pub(super) head: u16,
     /// Why the chain is not to be acted on. Its lists then hold what was usable of it.
     pub(super) defect: Option<&'static str>,
-    pub(super) lists: Lists,
-    memory: Arc<Memory>,
+    pub(super) lists: Box<Lists>,
+    /// Spent, but it keeps the memory that the lists were checked against.
+    descriptors: Descriptors,
 }
 
 impl Chain {
     pub(super) fn walk(
         queue: QueueIndex,
-        descriptors: DescriptorChain<&Memory>,
-        memory: &Arc<Memory>,
-        mut lists: Lists,
+        mut descriptors: Descriptors,
+        mut lists: Box<Lists>,
     ) -> Self {
         lists.readable.clear();
         lists.writable.clear();
-        let head = descriptors.head_index();
         let mut defect = None;
         let mut has_reached_writable = false;
         let mut is_complete = false;
-        for descriptor in descriptors {
+        while let Some(descriptor) = descriptors.next() {
             is_complete = !descriptor.has_next();
             if has_reached_writable && !descriptor.is_write_only() {
                 defect = Some("a readable descriptor follows a writable one");
@@ -50,7 +51,7 @@ impl Chain {
             }
             has_reached_writable = descriptor.is_write_only();
             let list = if has_reached_writable { &mut lists.writable } else { &mut lists.readable };
-            if !list.push(memory, descriptor.addr(), descriptor.len() as usize) {
+            if !list.push(descriptors.memory(), descriptor.addr(), descriptor.len() as usize) {
                 defect = Some("a descriptor lies outside guest memory");
                 // After a hole, the writable bytes would no longer be where the guest looks.
                 if has_reached_writable {
@@ -60,16 +61,24 @@ impl Chain {
         }
         // The iterator ends quietly on a loop, a bad index or a bad indirect table.
         let defect = defect.or((!is_complete).then_some("the chain loops or breaks off"));
-        Self { queue, head, defect, lists, memory: Arc::clone(memory) }
+        Self { queue, defect, lists, descriptors }
+    }
+
+    pub(super) fn head(&self) -> u16 {
+        self.descriptors.head_index()
+    }
+
+    pub(super) fn memory(&self) -> &Memory {
+        self.descriptors.memory()
     }
 
     /// What the guest sent, from `offset` on.
     pub(super) fn readable(&self, offset: usize) -> GuestBuffer<'_> {
-        self.lists.readable.buffer(&self.memory, offset)
+        self.lists.readable.buffer(self.memory(), offset)
     }
 
     /// The room for the answer, from `offset` on.
     pub(super) fn writable(&self, offset: usize) -> GuestBuffer<'_> {
-        self.lists.writable.buffer(&self.memory, offset)
+        self.lists.writable.buffer(self.memory(), offset)
     }
 }

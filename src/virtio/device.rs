@@ -1,16 +1,18 @@
 //! The state of one connection, and the turns that its queues take.
 
+use std::cell::OnceCell;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::config::ConfigSpace;
+use super::copier::Copier;
 use super::events::Notifications;
 use super::inbox::{Hint, Inbox};
-use super::memory::SharedMemory;
 use super::polling::Polling;
 use super::reader::Reader;
-use super::rings::{Kicks, QueueIndex, Rings};
+use super::rings::{BATCH_CHAINS, Kicks, QueueIndex, Rings};
+use super::run::Run;
 use super::tasks::{Task, Tasks};
 use super::wire::Verdict;
 use crate::bus::{Bus, Target};
@@ -30,21 +32,27 @@ pub(super) struct Device {
     pub(super) readers: BTreeMap<Target, Reader>,
     pub(super) notifications: Notifications,
     pub(super) polling: Polling,
+    /// Empty between batches.
+    pub(super) run: Run,
+    /// Started when first wanted, if it can be.
+    pub(super) copier: OnceCell<Option<Copier>>,
     /// Reused for the data-out of each request.
     pub(super) data_out: Vec<u8>,
 }
 
 impl Device {
-    pub(super) fn new(bus: Arc<Bus>, inbox: Arc<Inbox>, memory: SharedMemory) -> Self {
+    pub(super) fn new(bus: Arc<Bus>, inbox: Arc<Inbox>) -> Self {
         Self {
             bus,
             inbox,
-            rings: Rings::new(memory),
+            rings: Rings::new(),
             config: ConfigSpace::default(),
             tasks: Tasks::default(),
             readers: BTreeMap::new(),
             notifications: Notifications::default(),
             polling: Polling::default(),
+            run: Run::default(),
+            copier: OnceCell::new(),
             data_out: Vec::new(),
         }
     }
@@ -58,13 +66,20 @@ impl Device {
         if queue == QueueIndex::EVENT {
             return self.notifications.report_missed(&mut self.rings);
         }
-        for _ in 0..CHAINS_PER_TURN {
-            let Some(chain) = self.rings.pop(queue, kicks) else { return };
-            self.polling.work_arrived(queue);
-            match queue {
-                QueueIndex::CONTROL => self.serve_control(chain),
-                _ => self.serve_request(chain),
+        let mut served = 0;
+        while served < CHAINS_PER_TURN {
+            if !self.rings.take_batch(queue, BATCH_CHAINS, kicks) {
+                return;
             }
+            self.polling.work_arrived(queue);
+            while let Some(chain) = self.rings.next_in_batch(queue) {
+                match queue {
+                    QueueIndex::CONTROL => self.serve_control(chain),
+                    _ => self.serve_request(chain),
+                }
+                served += 1;
+            }
+            self.deliver_run();
         }
         self.inbox.post_hint(Hint::Backlog(queue));
     }

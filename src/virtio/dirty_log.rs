@@ -12,9 +12,15 @@ pub(super) struct DirtyLog {
     log: BitmapMmapRegion,
 }
 
+impl DirtyLog {
+    pub(super) fn has_log(&self) -> bool {
+        self.has_log.load(Ordering::SeqCst)
+    }
+}
+
 impl Clone for DirtyLog {
     fn clone(&self) -> Self {
-        Self { has_log: self.has_log.load(Ordering::SeqCst).into(), log: self.log.clone() }
+        Self { has_log: self.has_log().into(), log: self.log.clone() }
     }
 }
 
@@ -24,7 +30,7 @@ impl<'a> WithBitmapSlice<'a> for DirtyLog {
 
 impl Bitmap for DirtyLog {
     fn mark_dirty(&self, offset: usize, len: usize) {
-        if self.has_log.load(Ordering::SeqCst) {
+        if self.has_log() {
             self.log.mark_dirty(offset, len);
         }
     }

@@ -67,7 +67,8 @@ impl Notifications {
             event.kind |= VIRTIO_SCSI_T_EVENTS_MISSED;
         }
         self.has_missed = true;
-        let Some(chain) = rings.pop(QueueIndex::EVENT, Kicks::Wanted) else { return };
+        rings.take_batch(QueueIndex::EVENT, 1, Kicks::Wanted);
+        let Some(chain) = rings.next_in_batch(QueueIndex::EVENT) else { return };
         if chain.defect.is_some() || chain.writable(0).len() < EVENT_LEN {
             log::warn!("the guest gave an unusable buffer for events");
             rings.push_used(chain, 0);

@@ -1,10 +1,13 @@
 //! One command's chain: its parts in guest memory, and its answer.
 
-use zerocopy::IntoBytes;
+use std::mem::offset_of;
+
+use zerocopy::{FromZeros, IntoBytes};
 
 use super::chain::Chain;
 use super::config::ConfigSpace;
 use super::memory::GuestBuffer;
+use super::regions::Memory;
 use super::rings::{QueueIndex, Rings};
 use super::wire::{RequestHeader, ResponseHeader, Verdict};
 use crate::bus::trace::Arrival;
@@ -12,7 +15,7 @@ use crate::disc::Buffer;
 use crate::drive::{Completion, Response, Time};
 use crate::scsi::Cdb;
 
-const CDB_OFFSET: usize = size_of::<RequestHeader>();
+const CDB_OFFSET: usize = offset_of!(RequestHeader, cdb);
 const SENSE_OFFSET: usize = size_of::<ResponseHeader>();
 
 /// A chain that holds a command, with the sizes that applied when it arrived.
@@ -39,11 +42,12 @@ impl Exchange {
         }
     }
 
-    /// Padded with zeros, and its length.
-    pub(super) fn cdb(&self) -> ([u8; Cdb::MAX_LEN], usize) {
-        let (mut cdb, len) = ([0; Cdb::MAX_LEN], Cdb::MAX_LEN.min(self.sizes.cdb_size as usize));
-        self.chain.readable(CDB_OFFSET).read(&mut cdb[..len]);
-        (cdb, len)
+    pub(super) fn cdb_len(&self) -> usize {
+        Cdb::MAX_LEN.min(self.sizes.cdb_size as usize)
+    }
+
+    pub(super) fn memory(&self) -> &Memory {
+        self.chain.memory()
     }
 
     pub(super) fn queue(&self) -> QueueIndex {
@@ -70,6 +74,7 @@ impl Exchange {
         self.chain.readable(self.data_out_offset())
     }
 
+    /// Its CDB is padded with zeros.
     pub(super) fn header(&self) -> Result<RequestHeader, &'static str> {
         self.chain.defect.map_or(Ok(()), Err)?;
         if self.chain.readable(0).len() < self.data_out_offset() {
@@ -81,7 +86,9 @@ impl Exchange {
         if self.data_in().len() > 0 && self.data_out().len() > 0 {
             return Err("it has data in both directions");
         }
-        self.chain.readable(0).read_object().ok_or("it is too short for a command")
+        let mut header = RequestHeader::new_zeroed();
+        self.chain.readable(0).read(&mut header.as_mut_bytes()[..CDB_OFFSET + self.cdb_len()]);
+        Ok(header)
     }
 
     /// Answers a request that no drive completed.

@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use vhost_user_backend::VringT;
-use vm_memory::{Bytes, GuestAddress, GuestMemoryAtomic};
+use vm_memory::{Bytes, GuestAddress, GuestAddressSpace, GuestMemoryAtomic};
 
 use super::device::Device;
 use super::inbox::Inbox;
-use super::memory::Memory;
+use super::regions::MemoryMap;
 use super::rings::QueueIndex;
 use super::vring::Vring;
 use crate::bus::Bus;
@@ -19,7 +19,7 @@ const AVAILABLE_LEN: u64 = 24;
 
 pub(crate) fn fuzz(bus: Arc<Bus>, input: &[u8]) {
     let memory =
-        Memory::from_ranges(&[(GuestAddress(0), 1 << 12), (GuestAddress(1 << 12), 1 << 14)])
+        MemoryMap::from_ranges(&[(GuestAddress(0), 1 << 12), (GuestAddress(1 << 12), 1 << 14)])
             .unwrap();
     _ = memory.write(input, GuestAddress(0));
     let (memory, inbox) = (GuestMemoryAtomic::new(memory), Arc::new(Inbox::new().unwrap()));
@@ -34,7 +34,8 @@ pub(crate) fn fuzz(bus: Arc<Bus>, input: &[u8]) {
         vring
     };
     bus.add_observer(inbox.clone());
-    let mut device = Device::new(bus, inbox, memory.clone());
+    let mut device = Device::new(bus, inbox);
+    device.rings.set_memory(&memory.memory());
     device.rings.attach(&(0..QueueIndex::COUNT as u64).map(vring).collect::<Vec<_>>());
     for queue in [2, 0, 1, 2] {
         device.serve(QueueIndex(queue));

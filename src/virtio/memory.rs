@@ -7,17 +7,12 @@ use std::io;
 use std::mem::MaybeUninit;
 use std::os::fd::AsRawFd;
 
-use vm_memory::bitmap::{BS, Bitmap};
-use vm_memory::{
-    GuestAddress, GuestMemoryAtomic, GuestMemoryBackend, GuestMemoryMmap, VolatileSlice,
-};
+use vm_memory::GuestAddress;
+use vm_memory::bitmap::Bitmap;
 use zerocopy::{FromBytes, IntoBytes};
 
-use super::dirty_log::DirtyLog;
+use super::regions::{Memory, Slice};
 use crate::disc::{Buffer, Wait};
-
-pub(super) type Memory = GuestMemoryMmap<DirtyLog>;
-pub(super) type SharedMemory = GuestMemoryAtomic<Memory>;
 
 /// The most that one `preadv2` takes.
 const MAX_IOVECS: usize = libc::UIO_MAXIOV as usize;
@@ -40,9 +35,19 @@ impl Segments {
         if len == 0 {
             return true;
         }
-        if memory.get_slice(address, len).is_err() && !memory.check_range(address, len) {
+        if !memory.has(address, len) {
             return false;
         }
+        self.append(address, len);
+        true
+    }
+
+    /// Appends the first `len` bytes of a buffer in the same memory.
+    pub(super) fn extend(&mut self, buffer: &GuestBuffer<'_>, len: usize) {
+        buffer.ranges(0, len).for_each(|(address, len)| self.append(address, len));
+    }
+
+    fn append(&mut self, address: GuestAddress, len: usize) {
         let start = self.len();
         match self.0.last_mut() {
             Some(last)
@@ -52,7 +57,6 @@ impl Segments {
             }
             _ => self.0.push(Segment { address: address.0, start, end: start + len }),
         }
-        true
     }
 
     /// In bytes.
@@ -95,23 +99,21 @@ impl GuestBuffer<'_> {
         (self.len() >= size_of::<T>()).then_some(object)
     }
 
-    /// Visits the host memory behind `len` bytes at `at`, cut at the end of the buffer.
-    fn for_each_slice(
-        &self,
-        at: usize,
-        len: usize,
-        mut visit: impl FnMut(VolatileSlice<'_, BS<'_, DirtyLog>>),
-    ) {
+    /// Where `len` bytes at `at` are, cut at the end of the buffer.
+    fn ranges(&self, at: usize, len: usize) -> impl Iterator<Item = (GuestAddress, usize)> {
         let (start, end) = (self.offset + at, self.offset + at + len);
         let first = self.segments.0.partition_point(|segment| segment.end <= start);
-        for segment in self.segments.0[first..].iter().take_while(|segment| segment.start < end) {
+        let touched = self.segments.0[first..].iter().take_while(move |next| next.start < end);
+        touched.map(move |segment| {
             let (from, to) = (start.max(segment.start), end.min(segment.end));
-            let address = GuestAddress(segment.address + (from - segment.start) as u64);
-            // Nearly every segment lies in one region, and that is quicker to look up.
-            match self.memory.get_slice(address, to - from) {
-                Ok(slice) => visit(slice),
-                Err(_) => self.memory.get_slices(address, to - from).flatten().for_each(&mut visit),
-            }
+            (GuestAddress(segment.address + (from - segment.start) as u64), to - from)
+        })
+    }
+
+    /// Visits the host memory behind those ranges.
+    fn for_each_slice(&self, at: usize, len: usize, mut visit: impl FnMut(Slice<'_>)) {
+        for (address, len) in self.ranges(at, len) {
+            self.memory.slices(address, len).for_each(&mut visit);
         }
     }
 }
@@ -152,7 +154,9 @@ impl Buffer for GuestBuffer<'_> {
             libc::preadv2(file.as_raw_fd(), iovecs.as_ptr().cast(), count, offset, flags)
         };
         let read = usize::try_from(read).map_err(|_| io::Error::last_os_error())?;
-        self.for_each_slice(at, read, |slice| slice.bitmap().mark_dirty(0, slice.len()));
+        if self.memory.is_logged() {
+            self.for_each_slice(at, read, |slice| slice.bitmap().mark_dirty(0, slice.len()));
+        }
         Ok(read)
     }
 }

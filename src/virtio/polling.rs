@@ -17,7 +17,7 @@ const TURN: Duration = Duration::from_micros(500);
 pub(super) struct Polling {
     idle_since: Option<Instant>,
     /// The last pause between requests was shorter than the window.
-    is_worthwhile: bool,
+    pub(super) is_worthwhile: bool,
     /// A bit for each queue that has had a request since the worker last slept.
     queues: u64,
 }

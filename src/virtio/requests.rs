@@ -4,12 +4,14 @@ use std::collections::btree_map::Entry;
 use std::sync::Arc;
 
 use super::chain::Chain;
+use super::copier::{Copier, LEAST_SHARED_SECTORS};
 use super::device::Device;
 use super::exchange::Exchange;
 use super::inbox::EndedRead;
 use super::reader::{Job, Reader};
+use super::run::Run;
 use super::tasks::Task;
-use super::wire::Verdict;
+use super::wire::{RequestHeader, Verdict};
 use crate::bus::Target;
 use crate::disc::{Buffer, Wait};
 use crate::drive::{Completion, Outcome, Request, Response, TaskId, answer_for_missing_lun};
@@ -22,28 +24,27 @@ impl Device {
             }
         }
         let mut exchange = Exchange::new(chain, self.config);
-        let header = match exchange.header() {
+        let RequestHeader { address, tag, cdb, .. } = match exchange.header() {
             Ok(header) => header,
             Err(defect) => {
                 log::warn!("refused a request on queue {}: {defect}", exchange.queue().0);
                 return self.refuse(exchange, Verdict::Failure);
             }
         };
-        exchange.tag = header.tag.get();
-        let Some(target) = header.address.target_on(&self.bus) else {
+        exchange.tag = tag.get();
+        let Some(target) = address.target_on(&self.bus) else {
             return self.refuse(exchange, Verdict::BadTarget);
         };
 
-        let (cdb, cdb_len) = exchange.cdb();
         self.data_out.resize(exchange.data_out().len().min(Request::MAX_DATA_OUT), 0);
         if !self.data_out.is_empty() {
             exchange.data_out().read(&mut self.data_out);
         }
         let task = self.tasks.next_id();
-        self.trace_arrival(&mut exchange, task, target, &header.address, cdb);
-        let request = Request::new(task, &cdb[..cdb_len]).with_data_out(&self.data_out);
+        self.trace_arrival(&mut exchange, task, target, &address, cdb);
+        let request = Request::new(task, &cdb[..exchange.cdb_len()]).with_data_out(&self.data_out);
 
-        if !header.address.is_lun_0() {
+        if !address.is_lun_0() {
             let completion = answer_for_missing_lun(request).run_to_end(&mut exchange.data_in());
             exchange.trace.iter_mut().for_each(|arrival| arrival.time = self.bus.now());
             return self.answer(exchange, &completion);
@@ -56,7 +57,7 @@ impl Device {
             outcome
         });
         match outcome {
-            Outcome::Ready(response) => self.deliver(target, Job { task, exchange, response }),
+            Outcome::Ready(response) => self.add_to_run(target, Job { task, exchange, response }),
             Outcome::Pending if self.tasks.has_room_for(&exchange) => {
                 self.trace_wait(&mut exchange);
                 let task = self.tasks.add(task, target, &exchange);
@@ -64,6 +65,40 @@ impl Device {
             }
             Outcome::Pending => self.withdraw(target, task, exchange, Verdict::Busy),
         }
+    }
+
+    /// Holds a read back while the next one in its batch may continue it.
+    fn add_to_run(&mut self, target: Target, job: Job) {
+        // On a manual clock, the order of a trace must not depend on where batches happen to end.
+        if !Run::admits(&job) || !self.bus.has_real_clock {
+            self.deliver_run();
+            return self.deliver(target, job);
+        }
+        if !self.run.is_continued_by(&job) {
+            self.deliver_run();
+        }
+        self.run.push(target, job);
+        if self.run.is_full() {
+            self.deliver_run();
+        }
+    }
+
+    pub(super) fn deliver_run(&mut self) {
+        if self.run.reads() == 0 {
+            return;
+        }
+        let mut run = std::mem::take(&mut self.run);
+        // A second CPU is worth its cost only while the guest keeps this one busy.
+        let is_busy = self.polling.is_worthwhile || run.reads() > 1;
+        let wants_help = is_busy && run.sectors() >= LEAST_SHARED_SECTORS;
+        let copier = wants_help.then(|| self.copier.get_or_init(|| Copier::spawn().ok()));
+        let filled = match copier {
+            Some(Some(copier)) => copier.fill(&mut run),
+            _ if run.reads() > 1 => run.fill(0, run.sectors()),
+            _ => 0,
+        };
+        run.drain(filled).for_each(|(target, job)| self.deliver(target, job));
+        self.run = run;
     }
 
     /// Moves the data here if that needs no waiting, and otherwise on the drive's reader.

@@ -6,17 +6,18 @@ use std::sync::atomic::Ordering;
 
 use vhost_user_backend::VringT;
 use virtio_queue::{Error, Queue, QueueOwnedT, QueueT};
-use vm_memory::{Bytes, GuestAddress, GuestAddressSpace, GuestRegionMmap};
+use vm_memory::{Bytes, GuestAddress};
 
-use super::chain::{Chain, Lists};
-use super::memory::{Memory, SharedMemory};
+use super::chain::{Chain, Descriptors, Lists};
+use super::regions::{Memory, MemoryMap};
 use super::unanswered::Unanswered;
 use super::vring::Vring;
 use crate::drive::HostStage;
 
-/// During a long batch the guest is told after this much, so that it can refill the queue.
-const NOTIFY_AFTER_CHAINS: usize = 16;
-const NOTIFY_AFTER_BYTES: usize = 256 << 10;
+/// Chains are taken and given back this many at a time, as the guest's CPU shares the rings.
+pub(super) const BATCH_CHAINS: usize = 16;
+/// The guest gets answers of this size without the rest of their batch, to refill the queue.
+const NOTIFY_AFTER_BYTES: usize = 1 << 20;
 
 /// Bounds the memory that reusable lists hold to 1.5 MiB.
 const MAX_SPARE_LISTS: usize = 128;
@@ -52,12 +53,13 @@ pub(super) enum Kicks {
 }
 
 pub(super) struct Rings {
-    memory: SharedMemory,
+    memory: Arc<Memory>,
     /// Empty until the first event, which is when the library first shows them.
     vrings: Vec<Vring>,
     books: Vec<Books>,
-    spare_lists: Vec<Lists>,
-    /// A bit for each queue with used chains that the guest has not been told of.
+    #[expect(clippy::vec_box, reason = "a chain is moved often, and so holds them in a box")]
+    spare_lists: Vec<Box<Lists>>,
+    /// A bit for each queue with answers that the guest has not been shown.
     unnotified_queues: u64,
     /// Likewise, for those that are told whether they have asked or not.
     owed_signals: u64,
@@ -71,12 +73,16 @@ struct Books {
     unanswered: Unanswered,
     /// The heads of those that a backend before this one left.
     inherited: VecDeque<u16>,
+    /// Taken, and not yet walked.
+    batch: VecDeque<Descriptors>,
+    /// The heads that have yet to go to the used ring, and how much was written to each.
+    answers: Vec<(u16, u32)>,
 }
 
 impl Rings {
-    pub(super) fn new(memory: SharedMemory) -> Self {
+    pub(super) fn new() -> Self {
         Self {
-            memory,
+            memory: Arc::default(),
             vrings: Vec::new(),
             books: std::iter::repeat_with(Books::default).take(QueueIndex::COUNT).collect(),
             spare_lists: Vec::new(),
@@ -87,46 +93,59 @@ impl Rings {
         }
     }
 
+    /// The chains that have been taken keep the memory that they had.
+    pub(super) fn set_memory(&mut self, map: &MemoryMap) {
+        self.memory = Arc::new(Memory::of(map));
+    }
+
     pub(super) fn attach(&mut self, vrings: &[Vring]) {
         if self.vrings.is_empty() {
             self.vrings = vrings.to_vec();
         }
     }
 
-    /// The next chain of a running queue.
-    pub(super) fn pop(&mut self, index: QueueIndex, kicks: Kicks) -> Option<Chain> {
-        self.try_pop(index, kicks).unwrap_or_else(|error| {
+    /// Takes up to `most` chains from a running queue, and says whether there were any. The caller
+    /// then has to fetch them all from [`Self::next_in_batch`].
+    pub(super) fn take_batch(&mut self, index: QueueIndex, most: usize, kicks: Kicks) -> bool {
+        if let Err(error) = self.try_take_batch(index, most, kicks) {
             log::warn!("queue {} is corrupt: {error}", index.0);
-            None
-        })
+        }
+        !self.books[usize::from(index.0)].batch.is_empty()
     }
 
-    fn try_pop(&mut self, index: QueueIndex, kicks: Kicks) -> Result<Option<Chain>, Error> {
-        let Some(handle) = self.vrings.get(usize::from(index.0)) else { return Ok(None) };
+    fn try_take_batch(
+        &mut self,
+        index: QueueIndex,
+        most: usize,
+        kicks: Kicks,
+    ) -> Result<(), Error> {
+        let Some(handle) = self.vrings.get(usize::from(index.0)) else { return Ok(()) };
         let (mut vring, books) = (handle.get_mut(), &mut self.books[usize::from(index.0)]);
         if !vring.is_enabled() || !vring.get_queue().ready() {
-            return Ok(None);
+            return Ok(());
         }
-        let memory = self.memory.memory().into_inner();
-        let queue = vring.get_queue_mut();
+        let (queue, memory) = (vring.get_queue_mut(), &*self.memory);
         if handle.take_has_started() {
-            books.inherited = books.unanswered.recover(queue, &memory)?;
+            books.inherited = books.unanswered.recover(queue, memory)?;
             // That backend may also have ended between an answer and its signal.
             self.owed_signals |= u64::from(queue.next_used() != 0) << index.0;
         }
         if let Some(head) = books.inherited.pop_front() {
-            return walk_from(head, index, queue, &memory);
+            books.batch.extend(descriptors_from(head, queue, memory)?);
+            return Ok(());
         }
-        let mut next = queue.iter(&*memory)?.next();
+        books.batch.extend(queue.iter(Arc::clone(&self.memory))?.take(most));
         // A chain may arrive just before the guest sees that it has to kick again.
-        if next.is_none() && kicks == Kicks::Wanted && queue.enable_notification(&*memory)? {
-            next = queue.iter(&*memory)?.next();
+        if books.batch.is_empty() && kicks == Kicks::Wanted && queue.enable_notification(memory)? {
+            books.batch.extend(queue.iter(Arc::clone(&self.memory))?.take(most));
         }
-        let Some(descriptors) = next else { return Ok(None) };
-        queue.disable_notification(&*memory)?;
-        books.unanswered.take(descriptors.head_index());
-        let lists = self.spare_lists.pop().unwrap_or_default();
-        Ok(Some(Chain::walk(index, descriptors, &memory, lists)))
+        books.batch.iter().for_each(|chain| books.unanswered.take(chain.head_index()));
+        if books.batch.is_empty() { Ok(()) } else { queue.disable_notification(memory) }
+    }
+
+    pub(super) fn next_in_batch(&mut self, index: QueueIndex) -> Option<Chain> {
+        let descriptors = self.books[usize::from(index.0)].batch.pop_front()?;
+        Some(Chain::walk(index, descriptors, self.spare_lists.pop().unwrap_or_default()))
     }
 
     /// Who has just begun to use this queue, if anyone. Firmware sets up no control queue.
@@ -152,7 +171,7 @@ impl Rings {
     pub(super) fn waiting(&self, index: QueueIndex) -> u16 {
         let vring = self.vrings[usize::from(index.0)].get_ref();
         let queue = vring.get_queue();
-        let newest = queue.avail_idx(&*self.memory.memory(), Ordering::Acquire);
+        let newest = queue.avail_idx(&*self.memory, Ordering::Acquire);
         let waiting = newest.map_or(0, |newest| newest.0.wrapping_sub(queue.next_avail()));
         let inherited = self.books[usize::from(index.0)].inherited.len() as u16;
         if queue.ready() { waiting.saturating_add(inherited).min(queue.size()) } else { 0 }
@@ -161,39 +180,25 @@ impl Rings {
     /// Returns a chain to the guest, with the number of bytes that were written to it.
     pub(super) fn push_used(&mut self, chain: Chain, written: usize) {
         // virtio-queue refuses a chain of 4 GiB or more, so `written` fits.
-        match self.add_used(&chain, written as u32) {
-            Ok(()) => self.unnotified_queues |= 1 << chain.queue.0,
-            Err(error) => log::warn!("queue {} is corrupt: {error}", chain.queue.0),
-        }
+        self.books[usize::from(chain.queue.0)].answers.push((chain.head(), written as u32));
+        self.unnotified_queues |= 1 << chain.queue.0;
         if self.spare_lists.len() < MAX_SPARE_LISTS && chain.lists.capacity() <= MAX_SPARE_CAPACITY
         {
             self.spare_lists.push(chain.lists);
         }
         self.unnotified_chains += 1;
         self.unnotified_bytes += written;
-        if self.unnotified_chains >= NOTIFY_AFTER_CHAINS
-            || self.unnotified_bytes >= NOTIFY_AFTER_BYTES
-        {
+        if self.unnotified_chains >= BATCH_CHAINS || self.unnotified_bytes >= NOTIFY_AFTER_BYTES {
             self.notify_guest();
         }
     }
 
-    fn add_used(&mut self, chain: &Chain, written: u32) -> Result<(), Error> {
-        let index = usize::from(chain.queue.0);
-        let (mut vring, memory) = (self.vrings[index].get_mut(), self.memory.memory());
-        let queue = vring.get_queue_mut();
-        self.books[index].unanswered.answer(chain.head, queue, &memory)?;
-        queue.add_used(&*memory, chain.head, written)
-    }
-
+    /// Shows the guest every answer. No event ends without this.
     pub(super) fn notify_guest(&mut self) {
         let owed = std::mem::take(&mut self.owed_signals);
-        for QueueIndex(index) in
-            QueueIndex::in_mask(std::mem::take(&mut self.unnotified_queues) | owed)
-        {
-            let vring = &self.vrings[usize::from(index)];
-            if (vring.needs_notification().unwrap_or(true) || owed & (1 << index) != 0)
-                && let Err(error) = vring.signal_used_queue()
+        for index in QueueIndex::in_mask(std::mem::take(&mut self.unnotified_queues) | owed) {
+            if (self.publish(index) || owed & (1 << index.0) != 0)
+                && let Err(error) = self.vrings[usize::from(index.0)].signal_used_queue()
             {
                 log::warn!("cannot signal the guest: {error}");
             }
@@ -201,27 +206,36 @@ impl Rings {
         self.unnotified_chains = 0;
         self.unnotified_bytes = 0;
     }
+
+    /// Adds a queue's answers to its used ring, and says whether the guest wants a signal.
+    fn publish(&mut self, QueueIndex(index): QueueIndex) -> bool {
+        let (mut vring, memory) = (self.vrings[usize::from(index)].get_mut(), &*self.memory);
+        let (queue, books) = (vring.get_queue_mut(), &mut self.books[usize::from(index)]);
+        for (head, written) in books.answers.drain(..) {
+            let noted = books.unanswered.answer(head, queue, memory);
+            if let Err(error) = noted.and_then(|()| queue.add_used(memory, head, written)) {
+                log::warn!("queue {index} is corrupt: {error}");
+            }
+        }
+        queue.needs_notification(memory).unwrap_or(true)
+    }
 }
 
 /// virtio-queue walks only a chain that an available ring names, so this makes up such a ring.
-fn walk_from(
+fn descriptors_from(
     head: u16,
-    index: QueueIndex,
     real: &Queue,
-    memory: &Arc<Memory>,
-) -> Result<Option<Chain>, Error> {
+    memory: &Memory,
+) -> Result<Option<Descriptors>, Error> {
     /// No machine has memory here.
     const PLACE: GuestAddress = GuestAddress(1 << 63);
 
     let ring: [u16; 3] = [0, 1, head].map(u16::to_le);
-    let region = GuestRegionMmap::from_range(PLACE, size_of_val(&ring), None);
-    let extended = region.ok().and_then(|region| memory.insert_region(region.into()).ok());
-    let extended = extended.ok_or(Error::FindMemoryRegion)?;
+    let extended = memory.extended(PLACE, size_of_val(&ring)).ok_or(Error::FindMemoryRegion)?;
     extended.write_obj(ring, PLACE).map_err(Error::GuestMemory)?;
     let mut queue = Queue::new(real.size())?;
     queue.try_set_desc_table_address(GuestAddress(real.desc_table()))?;
     queue.try_set_avail_ring_address(PLACE)?;
     queue.set_ready(true);
-    let descriptors = queue.iter(&extended)?.next();
-    Ok(descriptors.map(|descriptors| Chain::walk(index, descriptors, memory, Lists::default())))
+    Ok(queue.iter(Arc::new(extended))?.next())
 }

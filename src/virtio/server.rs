@@ -13,7 +13,7 @@ use vmm_sys_util::epoll::EventSet;
 
 use super::backend::{Backend, INBOX_EVENT};
 use super::inbox::Inbox;
-use super::memory::Memory;
+use super::regions::MemoryMap;
 use super::relay::Relay;
 use crate::bus::Bus;
 use crate::state::Keeper;
@@ -49,10 +49,9 @@ impl Server {
     }
 
     fn serve_next(&self, listener: &mut Listener) -> Result<()> {
-        let memory = GuestMemoryAtomic::new(Memory::new());
+        let memory = GuestMemoryAtomic::new(MemoryMap::new());
         let inbox = Arc::new(Inbox::new()?);
-        let backend =
-            Backend::new(&self.bus, &self.keeper, &inbox, &memory, self.offers_config_space)?;
+        let backend = Backend::new(&self.bus, &self.keeper, &inbox, self.offers_config_space)?;
         let backend = Arc::new(backend);
         let mut daemon = VhostUserDaemon::new("vhost-user".into(), Arc::clone(&backend), memory)
             .map_err(|error| anyhow!("{error}"))?;

@@ -13,7 +13,7 @@ use std::sync::atomic::Ordering::{Acquire, Release};
 use virtio_queue::{Error, Queue, QueueT};
 use vm_memory::{Bytes, GuestAddress};
 
-use super::memory::Memory;
+use super::regions::Memory;
 
 /// Flags and an index come before the entries of either ring.
 const RING_HEADER_LEN: u64 = 4;

@@ -8,11 +8,11 @@ use std::sync::{Arc, MutexGuard};
 use vhost_user_backend::{VringMutex, VringState, VringStateGuard, VringStateMutGuard, VringT};
 use virtio_queue::Error;
 
-use super::memory::SharedMemory;
+use super::regions::SharedMap;
 
 #[derive(Clone)]
 pub(super) struct Vring {
-    inner: VringMutex<SharedMemory>,
+    inner: VringMutex<SharedMap>,
     /// The guest has been signalled since the ring last stopped.
     has_signalled: Arc<AtomicBool>,
     /// A driver has set the ring up anew, and nothing has been taken from it yet.
@@ -36,12 +36,12 @@ fn take(flag: &AtomicBool) -> bool {
     flag.load(Ordering::Relaxed) && flag.swap(false, Ordering::Relaxed)
 }
 
-impl<'a> VringStateGuard<'a, SharedMemory> for Vring {
-    type G = MutexGuard<'a, VringState<SharedMemory>>;
+impl<'a> VringStateGuard<'a, SharedMap> for Vring {
+    type G = MutexGuard<'a, VringState<SharedMap>>;
 }
 
-impl<'a> VringStateMutGuard<'a, SharedMemory> for Vring {
-    type G = MutexGuard<'a, VringState<SharedMemory>>;
+impl<'a> VringStateMutGuard<'a, SharedMap> for Vring {
+    type G = MutexGuard<'a, VringState<SharedMap>>;
 }
 
 macro_rules! forward {
@@ -52,8 +52,8 @@ macro_rules! forward {
     };
 }
 
-impl VringT<SharedMemory> for Vring {
-    fn new(memory: SharedMemory, max_size: u16) -> Result<Self, Error> {
+impl VringT<SharedMap> for Vring {
+    fn new(memory: SharedMap, max_size: u16) -> Result<Self, Error> {
         let inner = VringMutex::new(memory, max_size)?;
         Ok(Self {
             inner,
@@ -105,8 +105,8 @@ impl VringT<SharedMemory> for Vring {
     }
 
     forward! {
-        fn get_ref(&self) -> MutexGuard<'_, VringState<SharedMemory>>;
-        fn get_mut(&self) -> MutexGuard<'_, VringState<SharedMemory>>;
+        fn get_ref(&self) -> MutexGuard<'_, VringState<SharedMap>>;
+        fn get_mut(&self) -> MutexGuard<'_, VringState<SharedMap>>;
         fn add_used(&self, head: u16, len: u32) -> Result<(), Error>;
         fn enable_notification(&self) -> Result<bool, Error>;
         fn disable_notification(&self) -> Result<(), Error>;

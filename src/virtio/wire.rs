@@ -7,6 +7,7 @@ use zerocopy::{FromBytes, Immutable, IntoBytes};
 use crate::bus::{Bus, Target};
 use crate::drive::Completion;
 use crate::drive::fault::TransportFailure;
+use crate::scsi::Cdb;
 
 pub(super) const EVENT_LEN: usize = size_of::<Event>();
 
@@ -99,13 +100,14 @@ impl Address {
     }
 }
 
-/// The CDB and any data-out follow.
+/// The driver chooses the size of the CDB's field. Any data-out follows it.
 #[derive(FromBytes, IntoBytes)]
 #[repr(C)]
 pub(super) struct RequestHeader {
     pub(super) address: Address,
     pub(super) tag: U64,
     attribute_priority_and_reference: [u8; 3],
+    pub(super) cdb: [u8; Cdb::MAX_LEN],
 }
 
 /// The sense and any data-in follow.

@@ -9,6 +9,7 @@ mod events;
 mod lifecycle;
 mod migration;
 mod requests;
+mod runs;
 mod task_management;
 
 use support::backend::Backend;

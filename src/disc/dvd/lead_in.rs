@@ -161,11 +161,11 @@ impl Disc {
         )?;
         let lead_in = lead_in.or(self.lead_in());
         lead_in.check(self.sectors())?;
-        Ok(Self { lead_in: Some(Arc::new(lead_in)), ..self })
+        Ok(self.changed(|parts| parts.lead_in = Some(Arc::new(lead_in))))
     }
 
     pub(crate) fn lead_in(&self) -> &LeadIn {
-        self.lead_in.as_deref().unwrap_or(&PLAIN)
+        self.0.lead_in.as_deref().unwrap_or(&PLAIN)
     }
 
     pub(crate) fn protection(&self) -> Option<&Protection> {

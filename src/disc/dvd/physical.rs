@@ -41,7 +41,7 @@ impl PhysicalFormat {
             layers,
             capacity,
             has_bca: !disc.lead_in().bca.is_empty(),
-            session: first_session().filter(|_| disc.contents.made_as == MediumKind::DvdPlusR),
+            session: first_session().filter(|_| disc.0.contents.made_as == MediumKind::DvdPlusR),
         }
     }
 
