@@ -18,6 +18,8 @@ pub struct Client {
     round: Duration,
     /// It spins for its answers, as a vCPU does under KVM's halt polling.
     pub is_polling: bool,
+    /// A read starts this many of its lengths after the last.
+    pub stride: usize,
 }
 
 /// The guest memory of one request.
@@ -31,7 +33,7 @@ impl Client {
     pub fn new(socket: &Path, block_len: usize) -> Self {
         let mut vmm = Vmm::connect(socket);
         vmm.scsi(crate::support::cdb::TEST_UNIT_READY, 0);
-        Self { vmm, block_len, round: ROUND, is_polling: false }
+        Self { vmm, block_len, round: ROUND, is_polling: false, stride: 1 }
     }
 
     /// For [`crate::sampling::MANY_ROUNDS`].
@@ -39,7 +41,7 @@ impl Client {
         Self { round: SHORT_ROUND, ..Self::new(socket, 2048) }
     }
 
-    /// Reads the image in order for one round, with `depth` requests in flight. In MiB/s.
+    /// Reads the image for one round, with `depth` requests in flight. In MiB/s.
     pub fn rate(&mut self, len: usize, depth: usize) -> f64 {
         let round = self.round;
         self.rate_while(len, depth, |start, _| start.elapsed() < round)
@@ -62,7 +64,7 @@ impl Client {
         loop {
             if goes_on(start, sent * len) {
                 for index in free.drain(..) {
-                    offsets[index] = sent * len % IMAGE_LEN;
+                    offsets[index] = sent * len * self.stride % IMAGE_LEN;
                     self.offer(index, &slots[index], offsets[index]);
                     sent += 1;
                 }

@@ -4,7 +4,7 @@ use std::path::Path;
 use std::time::Instant;
 
 use crate::footprint::cpu_seconds;
-use crate::sampling::{ROUNDS, Samples, alternate};
+use crate::sampling::{MORE_ROUNDS, Samples, alternate};
 use crate::support::backend::Backend;
 use crate::support::machine::{Machine, vhost_user_options};
 
@@ -27,18 +27,18 @@ pub fn run(image: &Path) {
     guest.sh("echo 0 | tee /sys/block/sr*/queue/read_ahead_kb");
 
     println!(
-        "| Read | MiB/s | Times scsi-cd | Times ide-cd | Host CPU, s per GiB | Of scsi-cd's | Of ide-cd's |"
+        "| Read | MiB/s | Times scsi-cd | Times ide-cd | Host CPU, s per GiB | Of scsi-cd's | Of ide-cd's | Rounds won against scsi-cd: rate, CPU |"
     );
-    println!("|-|-|-|-|-|-|-|");
+    println!("|-|-|-|-|-|-|-|-|");
     for (name, kib, count, passes) in [
-        ("4 KiB at random", 4, 4000, 0),
-        ("2 KiB", 2, 8000, 1),
-        ("64 KiB", 64, 4096, 2),
-        ("1 MiB", 1024, 256, 6),
+        ("4 KiB at random", 4, 1300, 0),
+        ("2 KiB", 2, 2600, 1),
+        ("64 KiB", 64, 2600, 1),
+        ("1 MiB", 1024, 256, 2),
     ] {
         let mebibytes = f64::from(kib * count * passes.max(1)) / 1024.0;
         let mut costs = [(); 3].map(|()| Samples(Vec::new()));
-        let [ours, scsi, ide] = alternate(ROUNDS, |index| {
+        let [ours, scsi, ide] = alternate(MORE_ROUNDS, |index| {
             let device = format!("/dev/{}", devices[index]);
             let script = match passes {
                 0 => format!(
@@ -54,9 +54,11 @@ pub fn run(image: &Path) {
             mebibytes / start.elapsed().as_secs_f64()
         });
         let rates = format!("{:.0} | {} | {}", ours.median(), ours.over(&scsi), ours.over(&ide));
+        let faster = ours.over(&scsi).count(|ratio| ratio > 1.0);
         let [ours, scsi, ide] = costs;
+        let cheaper = ours.over(&scsi).count(|ratio| ratio < 1.0);
         println!(
-            "| {name} | {rates} | {:.1} | {} | {} |",
+            "| {name} | {rates} | {:.1} | {} | {} | {faster}, {cheaper} |",
             ours.median(),
             ours.over(&scsi),
             ours.over(&ide)

@@ -4,7 +4,9 @@ use std::fmt;
 use std::time::Duration;
 
 pub const ROUNDS: usize = 7;
-pub const ROUND: Duration = Duration::from_millis(300);
+pub const ROUND: Duration = Duration::from_millis(100);
+/// For rates that are compared with an aim.
+pub const MORE_ROUNDS: usize = 3 * ROUNDS;
 /// A small difference shows only in rounds that are shorter than the host's bursts of noise.
 pub const MANY_ROUNDS: usize = 801;
 pub const SHORT_ROUND: Duration = Duration::from_millis(5);
@@ -46,6 +48,10 @@ impl Samples {
         let values = self.sorted();
         let [low, median, high] = [1, 2, 3].map(|quarter| values[values.len() * quarter / 4]);
         format!("{median:.2} ({low:.2}-{high:.2})")
+    }
+
+    pub fn count(&self, counts: impl Fn(f64) -> bool) -> usize {
+        self.0.iter().filter(|&&value| counts(value)).count()
     }
 
     /// The ratio in each round.
