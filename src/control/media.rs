@@ -42,9 +42,8 @@ pub(super) fn change_medium(
     arguments.finish()?;
 
     let images = session.open(&filename, options)?;
-    let is_read_only =
-        |image: &Image| image.disc.recording().is_none_or(|disc| disc.is_write_protected());
-    if mode.as_deref() == Some("read-write") && images.iter().any(is_read_only) {
+    if mode.as_deref() == Some("read-write") && !images.iter().all(|image| image.disc.is_writable())
+    {
         return Err(QmpError::generic("The disc is read-only, and cannot be 'read-write'"));
     }
     let slots = match images.len() {

@@ -66,7 +66,7 @@ fn block_info(bus: &Bus, target: Target, drive: &Snapshot) -> Value {
 fn block_device_info(disc: &Disc) -> Value {
     json!({
         "file": disc.name(),
-        "ro": disc.recording().is_none_or(|recording| recording.is_write_protected()),
+        "ro": !disc.is_writable(),
         "drv": "raw",
         "image": { "filename": disc.name(), "format": "raw", "virtual-size": disc.size() },
         "cache": { "writeback": true, "direct": false, "no-flush": false },

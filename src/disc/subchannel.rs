@@ -7,10 +7,13 @@ use crc::{CRC_16_GSM, Crc};
 use serde::{Deserialize, Serialize};
 
 use super::address::bcd;
+use super::sector::RAW_LEN;
 use super::{ByteSource, Catalog, Disc, Isrc, Lba, Msf, Track, Wait};
 
 /// One byte for each of a sector's 96 frames: P in bit 7, Q in bit 6, and R to W below.
 pub(crate) const SUBCHANNEL_LEN: usize = 96;
+/// A whole sector, and then its sub-channel.
+pub(crate) const WITH_SUBCHANNEL_LEN: usize = RAW_LEN + SUBCHANNEL_LEN;
 /// The bytes of one channel.
 const CHANNEL_LEN: usize = SUBCHANNEL_LEN / 8;
 /// Q, three zeros, and a byte with P in its top bit.

@@ -5,7 +5,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use crate::disc::sector::{HEADER, RAW_LEN, SYNC, SectorKind};
-use crate::disc::subchannel::{ADR_POSITION, FORMATTED_Q_LEN, SUBCHANNEL_LEN, Subchannel};
+use crate::disc::subchannel::{ADR_POSITION, FORMATTED_Q_LEN, Subchannel, WITH_SUBCHANNEL_LEN};
 use crate::disc::{BLOCK_LEN, TrackMode, from_bcd};
 use crate::scsi::Sense;
 
@@ -36,7 +36,6 @@ impl BlockLen {
     pub(super) const STANDARD: Self = Self(BLOCK_LEN);
     pub(super) const RAW: Self = Self(RAW_LEN);
     const WITH_Q: usize = RAW_LEN + FORMATTED_Q_LEN;
-    const WITH_SUBCHANNEL: usize = RAW_LEN + SUBCHANNEL_LEN;
 
     pub(super) fn new(len: usize) -> Option<Self> {
         let fits_a_kind =
@@ -52,7 +51,7 @@ impl BlockLen {
         use SectorKind::{Audio, Form1, Form2, Formless, Mode1};
 
         let start = match (self.0, kind) {
-            (RAW_LEN | Self::WITH_Q | Self::WITH_SUBCHANNEL, _) => return Some(0..RAW_LEN),
+            (RAW_LEN | Self::WITH_Q | WITH_SUBCHANNEL_LEN, _) => return Some(0..RAW_LEN),
             (_, Audio) => return None,
             (BLOCK_LEN, Mode1 | Form1) | (2324, Form2) => kind.user_data().start,
             (2056, Form1) | (2332, Form1 | Form2) | (2336, Mode1 | Formless | Form1 | Form2) => {
@@ -162,7 +161,7 @@ impl Shape {
     pub(super) fn subchannel(&self) -> Option<SubchannelChoice> {
         match *self {
             Self::Blocks(BlockLen(BlockLen::WITH_Q)) => Some(SubchannelChoice::FormattedQ),
-            Self::Blocks(BlockLen(BlockLen::WITH_SUBCHANNEL)) => Some(SubchannelChoice::Raw),
+            Self::Blocks(BlockLen(WITH_SUBCHANNEL_LEN)) => Some(SubchannelChoice::Raw),
             Self::Fields(fields) => fields.subchannel,
             _ => None,
         }

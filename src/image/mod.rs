@@ -36,6 +36,7 @@ use crate::disc::Disc;
 use crate::disc::dvd::LeadIn;
 use error::Cause;
 use link::{Fetcher, Links, Progress};
+pub(crate) use playlist::has_playlist_name;
 
 pub(crate) use boot::{BootEntry, boot_entries};
 pub use error::ImageError;

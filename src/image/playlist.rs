@@ -1,6 +1,7 @@
 //! Audio files as a CD, alone, in a folder or in an M3U list; and M3U lists of discs.
 
 use std::fs;
+use std::path::Path;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -14,9 +15,14 @@ use crate::disc::{Builder, Disc, SectorFormat, Stored, TrackMode, TrackNumber, T
 
 const MAX_ENTRIES: usize = TrackNumber::LAST.0 as usize;
 
+pub(crate) fn has_playlist_name(path: &Path) -> bool {
+    let own = path.extension().unwrap_or_default();
+    ["m3u", "m3u8"].iter().any(|extension| own.eq_ignore_ascii_case(extension))
+}
+
 pub(super) fn recognise(file: &FileSource, head: &Text) -> bool {
     let names_a_file = |name: &str| file.path().with_file_name(name.replace('\\', "/")).is_file();
-    file.has_extension(&["m3u", "m3u8"])
+    has_playlist_name(file.path())
         || head.lines().next().is_some_and(|(_, line)| line.starts_with("#EXTM3U"))
         || entries(head).next().is_some_and(|(_, name)| names_a_file(&name))
 }
@@ -61,7 +67,7 @@ pub(super) fn open(mut opener: Opener<'_>, text: &Text) -> Result<Vec<Image>, Ca
 }
 
 fn open_entry(opener: &Opener<'_>, file: &Arc<FileSource>) -> Result<Image, Cause> {
-    if file.has_extension(&["m3u", "m3u8"]) {
+    if has_playlist_name(file.path()) {
         refuse!("a playlist cannot list another; copy its lines instead");
     }
     detect::open_disc(file, opener.options)

@@ -6,7 +6,7 @@ use super::error::Cause;
 use super::file::FileSource;
 use super::opener::Opener;
 use crate::disc::sector::{HEADER, RAW_LEN, read_header};
-use crate::disc::subchannel::{SUBCHANNEL_LEN, SubchannelFormat};
+use crate::disc::subchannel::{SubchannelFormat, WITH_SUBCHANNEL_LEN};
 use crate::disc::{
     BLOCK_LEN, Builder, Disc, Lba, SectorFormat, Stored, TrackMode, TrackNumber, TrackPlan,
 };
@@ -27,7 +27,7 @@ pub(super) fn header_at(file: &FileSource, offset: u64) -> Result<Option<(Lba, T
 }
 
 pub(super) fn parse(opener: &mut Opener<'_>, file: &Arc<FileSource>) -> Result<Disc, Cause> {
-    let has_subchannel = header_at(file, (RAW_LEN + SUBCHANNEL_LEN) as u64)?.is_some();
+    let has_subchannel = header_at(file, WITH_SUBCHANNEL_LEN as u64)?.is_some();
     let stored = Stored::new(file.clone(), 0, SectorFormat::Raw)
         .followed_by(has_subchannel.then_some(SubchannelFormat::Raw));
     let last_sector = (file.len() - 1) / stored.stride() * stored.stride();

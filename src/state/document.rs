@@ -63,13 +63,9 @@ struct Heading {
     version: u64,
 }
 
-fn is_writable(disc: &Disc) -> bool {
-    disc.recording().is_some_and(|recording| !recording.is_write_protected())
-}
-
 impl SavedImage {
     fn of(disc: &Disc, purpose: Purpose) -> Self {
-        let recording = disc.recording().filter(|recording| !recording.is_write_protected());
+        let recording = disc.recording().filter(|_| disc.is_writable());
         let stamp = match (recording, purpose) {
             (None, _) => Some(disc.stamp()),
             (Some(_), Purpose::Restart) => None,
@@ -101,7 +97,7 @@ impl Document {
         for target in bus.targets() {
             let (state, protected) = bus.peek(target, |drive| {
                 discs.extend(drive.discs().cloned());
-                (drive.save(), drive.discs().map(|disc| !is_writable(disc)).collect())
+                (drive.save(), drive.discs().map(|disc| !disc.is_writable()).collect())
             });
             drives.push(SavedDrive {
                 id: bus.id(target),
@@ -111,7 +107,7 @@ impl Document {
             });
         }
         // The same file may be writable in one slot and protected in another.
-        discs.sort_by_key(is_writable);
+        discs.sort_by_key(Disc::is_writable);
         let images = discs.iter().map(|disc| (disc.name().into(), SavedImage::of(disc, purpose)));
         let (format, images) = (FORMAT.into(), images.collect());
         Self { format, version: VERSION, now: bus.now(), images, drives, device: Value::Null }

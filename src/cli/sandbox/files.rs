@@ -54,9 +54,7 @@ impl Grants {
         if path.is_dir() {
             return self.add(path, READ);
         }
-        let is_playlist = path
-            .extension()
-            .is_some_and(|own| own.to_ascii_lowercase().as_encoded_bytes().starts_with(b"m3u"));
+        let is_playlist = crate::image::has_playlist_name(path);
         self.add(folder_of(path), if is_playlist { READ | CHANGE } else { READ });
         let is_ours = crate::image::is_recorded_disc(path);
         self.add(path, if is_ours { CHANGE } else { READ });

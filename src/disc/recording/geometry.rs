@@ -2,8 +2,7 @@
 
 use super::ledger::{Ledger, Style, Zone};
 use crate::disc::dvd::{ECC_BLOCK_SECTORS, MAX_SINGLE_LAYER_SECTORS};
-use crate::disc::sector::RAW_LEN;
-use crate::disc::subchannel::SUBCHANNEL_LEN;
+use crate::disc::subchannel::WITH_SUBCHANNEL_LEN;
 use crate::disc::{
     BLOCK_LEN, LEAD_IN, Lba, MediumKind, STANDARD_PREGAP, SessionNumber, TrackNumber, lead_out_len,
 };
@@ -32,7 +31,7 @@ const LATER_BORDER: u32 = 6144;
 
 /// What a [`Store`](super::Store) keeps of each sector.
 pub(crate) fn stored_sector_len(medium: MediumKind) -> usize {
-    if medium.is_cd() { RAW_LEN + SUBCHANNEL_LEN } else { BLOCK_LEN }
+    if medium.is_cd() { WITH_SUBCHANNEL_LEN } else { BLOCK_LEN }
 }
 
 impl Ledger {

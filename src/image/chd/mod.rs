@@ -14,14 +14,13 @@ use super::error::{Cause, refuse};
 use super::file::FileSource;
 use super::opener::Opener;
 use super::{guard, toc};
-use crate::disc::sector::RAW_LEN;
-use crate::disc::subchannel::SUBCHANNEL_LEN;
+use crate::disc::subchannel::WITH_SUBCHANNEL_LEN;
 use crate::disc::{Builder, Disc, Run, SectorFormat, Stored, TrackMode, TrackNumber, TrackPlan};
 use hunks::ChdSource;
 
 const SIGNATURE: &[u8] = b"MComprHD";
 /// Every sector takes this much, whatever its mode.
-const FRAME_LEN: usize = RAW_LEN + SUBCHANNEL_LEN;
+const FRAME_LEN: usize = WITH_SUBCHANNEL_LEN;
 /// Each track is padded to a multiple of this many sectors.
 const TRACK_ALIGNMENT: u64 = 4;
 

@@ -2,7 +2,7 @@
 
 use crate::disc::cd_text::{Block, ENGLISH, Item};
 use crate::disc::sector::RAW_LEN;
-use crate::disc::subchannel::SUBCHANNEL_LEN;
+use crate::disc::subchannel::WITH_SUBCHANNEL_LEN;
 use crate::disc::{Catalog, Flags, Isrc, SectorFormat, TrackMode, TrackNumber};
 use crate::image::Text;
 use crate::image::error::{Cause, Locate, refuse};
@@ -220,20 +220,18 @@ fn flags(words: &str) -> Flags {
 
 /// The mode, what is stored of each sector, and whether its sub-channel follows.
 fn track_mode(word: &str) -> Option<(TrackMode, SectorFormat, bool)> {
-    const WITH_SUBCHANNEL: usize = RAW_LEN + SUBCHANNEL_LEN;
-
     let (mode, len) = match word.split_once('/') {
         Some((mode, len)) => (mode, len.parse().ok()?),
         None if word == "AUDIO" => (word, RAW_LEN),
-        None if word == "CDG" => ("AUDIO", WITH_SUBCHANNEL),
+        None if word == "CDG" => ("AUDIO", WITH_SUBCHANNEL_LEN),
         None => return None,
     };
-    let format = SectorFormat::with_len(if len == WITH_SUBCHANNEL { RAW_LEN } else { len })?;
+    let format = SectorFormat::with_len(if len == WITH_SUBCHANNEL_LEN { RAW_LEN } else { len })?;
     let mode = match (mode, format) {
         ("AUDIO", SectorFormat::Raw) => TrackMode::Audio,
         ("MODE1", SectorFormat::Raw | SectorFormat::UserData) => TrackMode::Mode1,
         ("MODE2" | "CDI", _) => TrackMode::Mode2,
         _ => return None,
     };
-    Some((mode, format, len == WITH_SUBCHANNEL))
+    Some((mode, format, len == WITH_SUBCHANNEL_LEN))
 }
