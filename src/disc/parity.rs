@@ -7,6 +7,8 @@ const DATA_ROWS: usize = 24;
 /// With the two rows of P parity.
 const ROWS: usize = DATA_ROWS + 2;
 
+const WORDS: usize = ROWS * ROW_WORDS;
+
 /// Rows and columns are padded to whole SIMD vectors, so that the compiler uses those.
 const VECTOR_LEN: usize = 16;
 const ROW_LANES: usize = ROW_LEN.next_multiple_of(VECTOR_LEN);
@@ -14,32 +16,25 @@ const COLUMN_LANES: usize = (2 * ROWS).next_multiple_of(VECTOR_LEN);
 
 /// P parity protects the columns of the matrix, and Q parity its diagonals.
 pub(super) fn add_parity(matrix: &mut [u8]) {
-    let rows = (0..DATA_ROWS).filter_map(|row| matrix[row * ROW_LEN..].first_chunk::<ROW_LANES>());
-    Parity::of(rows).write(&mut matrix[DATA_ROWS * ROW_LEN..ROWS * ROW_LEN]);
-
-    // With this skew, each diagonal has the same lanes in every column.
-    let mut columns = [[0; COLUMN_LANES]; ROW_WORDS];
-    let (rows, q_parity) = matrix.split_at_mut(ROWS * ROW_LEN);
-    for (row, places) in rows.as_chunks::<ROW_LEN>().0.iter().zip(&DIAGONALS) {
-        for ((word, column), &place) in row.as_chunks::<2>().0.iter().zip(&mut columns).zip(places)
-        {
-            column.as_chunks_mut().0[usize::from(place) % (COLUMN_LANES / 2)] = *word;
-        }
+    let mut columns = Parity::<ROW_LANES>::new();
+    for row in 0..DATA_ROWS {
+        columns.feed(&matrix[row * ROW_LEN..]);
     }
-    Parity::of(columns.iter()).write(&mut q_parity[..4 * ROWS]);
+    columns.finish(&mut matrix[DATA_ROWS * ROW_LEN..ROWS * ROW_LEN]);
+
+    // A diagonal that leaves the last row goes on in the first, which a second copy provides.
+    let (words, parity) = matrix.split_at_mut(ROWS * ROW_LEN);
+    let mut twice = [[0; 2]; 2 * WORDS];
+    twice.chunks_exact_mut(WORDS).for_each(|copy| copy.as_flattened_mut().copy_from_slice(words));
+    let mut diagonals = Parity::<COLUMN_LANES>::new();
+    for column in 0..ROW_WORDS {
+        let from_first = &twice[column * (ROW_WORDS + 1) % WORDS..][..WORDS];
+        let word =
+            |diagonal: usize| from_first.get(diagonal * ROW_WORDS).copied().unwrap_or_default();
+        diagonals.feed(std::array::from_fn::<_, { COLUMN_LANES / 2 }, _>(word).as_flattened());
+    }
+    diagonals.finish(&mut parity[..4 * ROWS]);
 }
-
-/// Which diagonal each word of the matrix lies on.
-const DIAGONALS: [[u8; ROW_WORDS]; ROWS] = {
-    let mut diagonals = [[0; ROW_WORDS]; ROWS];
-    let mut word = 0;
-    while word < ROWS * ROW_WORDS {
-        let (row, column) = (word / ROW_WORDS, word % ROW_WORDS);
-        diagonals[row][column] = ((row + ROWS - column % ROWS) % ROWS) as u8;
-        word += 1;
-    }
-    diagonals
-};
 
 /// Up to `N` Reed-Solomon code words side by side, each with two parity symbols in GF(2^8).
 struct Parity<const N: usize> {
@@ -49,27 +44,27 @@ struct Parity<const N: usize> {
 }
 
 impl<const N: usize> Parity<N> {
-    /// Each row has the next symbol of every code word.
-    fn of<'a>(rows: impl Iterator<Item = &'a [u8; N]>) -> Self {
-        let (mut sums, mut weighted_sums) = ([0; N], [0; N]);
-        for row in rows {
-            for word in 0..N {
-                sums[word] ^= row[word];
-                weighted_sums[word] = times_alpha(weighted_sums[word] ^ row[word]);
-            }
-        }
-        Self { sums, weighted_sums }
+    fn new() -> Self {
+        Self { sums: [0; N], weighted_sums: [0; N] }
     }
 
-    /// Writes the two rows of symbols that bring both sums of every code word to zero.
-    fn write(&self, parity: &mut [u8]) {
+    /// Takes the next symbol of every code word.
+    #[inline(always)]
+    fn feed(&mut self, symbols: &[u8]) {
+        for (word, &symbol) in symbols[..N].iter().enumerate() {
+            self.sums[word] ^= symbol;
+            self.weighted_sums[word] = times_alpha(self.weighted_sums[word] ^ symbol);
+        }
+    }
+
+    /// Fills `parity` with the two rows of symbols that bring both sums of each code word to zero.
+    fn finish(&self, parity: &mut [u8]) {
         let (first, second) = parity.split_at_mut(parity.len() / 2);
         let both: [u8; N] =
             std::array::from_fn(|word| times_alpha(self.weighted_sums[word]) ^ self.sums[word]);
-        first
-            .iter_mut()
-            .zip(both)
-            .for_each(|(symbol, both)| *symbol = OVER_ALPHA_PLUS_ONE[usize::from(both)]);
+        for (symbol, both) in first.iter_mut().zip(both) {
+            *symbol = OVER_ALPHA_PLUS_ONE[usize::from(both)];
+        }
         for ((symbol, first), sum) in second.iter_mut().zip(first).zip(self.sums) {
             *symbol = *first ^ sum;
         }
