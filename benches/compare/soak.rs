@@ -12,11 +12,10 @@ use crate::support::backend::Backend;
 use crate::support::cdb::*;
 use crate::support::fixtures::Scratch;
 use crate::support::qmp::Qmp;
-use crate::support::vmm::{Scsi, Vmm, lun};
+use crate::support::vmm::{LOGICAL_UNIT_RESET, Scsi, Vmm, lun};
 
 const CONNECTIONS: usize = 1000;
 const COMMANDS_EACH: usize = 1000;
-const LOGICAL_UNIT_RESET: u32 = 5;
 
 pub fn run(image: &Path) {
     let scratch = Scratch::new();

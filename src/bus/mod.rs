@@ -67,7 +67,6 @@ pub(crate) struct Bus {
     /// Held while drives are added or removed.
     plugging: Mutex<()>,
     has_vmm: AtomicBool,
-    pub(crate) has_real_clock: bool,
     clock: Clock,
     alarm: Alarm,
     pub(crate) activity: Activity,
@@ -82,7 +81,6 @@ impl Bus {
             bays: std::iter::repeat_with(OnceLock::new).take(MAX_DRIVES).collect(),
             plugging: Mutex::default(),
             has_vmm: AtomicBool::new(false),
-            has_real_clock: clock.is_real(),
             clock,
             alarm: Alarm::default(),
             activity: Activity::default(),
@@ -93,7 +91,7 @@ impl Bus {
 
     /// Starts the thread that wakes the drives on time.
     pub(crate) fn start(self: &Arc<Self>) -> io::Result<()> {
-        if self.has_real_clock {
+        if self.has_real_clock() {
             let timekeeper = Arc::clone(self);
             thread::Builder::new()
                 .name("timekeeper".into())
@@ -152,6 +150,10 @@ impl Bus {
         observers.iter().for_each(|observer| observer.catch_up(deadline));
     }
 
+    pub(crate) fn has_real_clock(&self) -> bool {
+        self.clock.is_real()
+    }
+
     pub(crate) fn now(&self) -> Time {
         self.clock.now()
     }
@@ -159,7 +161,7 @@ impl Bus {
     /// When a command that the drive was done with at `ready` has ended. Moving its data takes no
     /// time on a manual clock, which may have been moved on meanwhile.
     pub(crate) fn end_time(&self, ready: Time) -> Time {
-        if self.has_real_clock { self.now() } else { ready }
+        if self.has_real_clock() { self.now() } else { ready }
     }
 
     pub(crate) fn start_trace(&self, path: &Path) -> Result<(), String> {

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::extent::Extent;
+use super::extent::{Extent, Stored};
 use super::{Isrc, Lba, SessionNumber, TrackNumber};
 
 #[derive(Debug)]
@@ -161,6 +161,12 @@ impl Track {
     }
 
     /// `lba` lies in the track.
+    /// Whether these sectors, of which it has the first, lie in its image as they are read.
+    pub(crate) fn stores_plainly(&self, sectors: &Range<Lba>) -> bool {
+        let extent = self.extent_at(sectors.start);
+        sectors.end <= extent.end() && extent.run.stored.as_ref().is_some_and(Stored::is_plain)
+    }
+
     pub(super) fn extent_at(&self, lba: Lba) -> &Extent {
         &self.extents[self.extents.partition_point(|extent| extent.end() <= lba)]
     }

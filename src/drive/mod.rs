@@ -94,6 +94,7 @@ pub(crate) use snapshot::{SlotSnapshot, Snapshot};
 pub(crate) use stream::{StreamState, is_stream_start};
 pub use time::Time;
 pub use timing::Timing;
+pub(crate) use transfer::PLAIN_STEP_SECTORS;
 
 /// One CD/DVD drive.
 #[derive(Debug)]

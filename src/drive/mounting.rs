@@ -28,7 +28,7 @@ impl Drive {
     }
 
     /// A drive that cannot record a disc takes its closed sessions for a pressed one.
-    pub(super) fn profile_for(&self, disc: &Disc) -> Option<Profile> {
+    fn profile_for(&self, disc: &Disc) -> Option<Profile> {
         let has = |profile: Profile| self.config.model.offers(profile.feature()).then_some(profile);
         has(Profile::of(disc.kind())).or_else(|| {
             let closed = disc.as_pressed();

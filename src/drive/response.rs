@@ -141,9 +141,10 @@ impl Response {
         Some((transfer.disc(), transfer.sectors()))
     }
 
-    /// Whether its owner may move them itself, with [`Disc::read_plain`].
-    pub(crate) fn is_plain_read(&self) -> bool {
-        self.distortion.is_none() && matches!(&self.body, Body::Sectors(read) if read.is_plain())
+    /// Whether its owner may move them itself, with [`Disc::read_plain`], and after later commands.
+    pub(crate) fn may_be_prefilled(&self) -> bool {
+        self.distortion.is_none()
+            && matches!(&self.body, Body::Sectors(read) if read.may_be_prefilled())
     }
 
     /// Its owner has moved those before `end`.

@@ -11,7 +11,7 @@ use crate::disc::{BLOCK_LEN, Buffer, Disc, Lba, Track, Wait};
 use crate::scsi::Sense;
 
 /// 4 MiB. Between steps a transfer can be aborted, or moved to another thread.
-const PLAIN_STEP_SECTORS: u32 = 2048;
+pub(crate) const PLAIN_STEP_SECTORS: u32 = 2048;
 /// For sectors that have to be built or taken apart.
 const BUILT_STEP_SECTORS: u32 = 32;
 
@@ -66,10 +66,11 @@ impl Transfer {
         &self.disc
     }
 
-    /// The next track may be of another mode, and a later command could change a recordable disc.
-    pub(super) fn is_plain(&self) -> bool {
-        self.plain_track().is_some_and(|track| self.end <= track.end())
+    /// A later command could ask for a failure's sense, or change a recordable disc.
+    pub(super) fn may_be_prefilled(&self) -> bool {
+        self.shortfall.is_none()
             && self.disc.recording().is_none()
+            && self.plain_track().is_some_and(|track| track.stores_plainly(&self.sectors()))
     }
 
     pub(super) fn skip_to(&mut self, end: Lba) {

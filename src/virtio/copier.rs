@@ -42,11 +42,13 @@ pub(super) struct Copier {
 }
 
 impl Copier {
-    /// Fails where there is no second CPU.
-    pub(super) fn spawn() -> io::Result<Self> {
-        if thread::available_parallelism()?.get() == 1 {
-            return Err(io::ErrorKind::Unsupported.into());
-        }
+    /// `None` where there is no second CPU, or no thread to be had.
+    pub(super) fn start() -> Option<Self> {
+        thread::available_parallelism().ok().filter(|cpus| cpus.get() > 1)?;
+        Self::spawn().inspect_err(|error| log::warn!("cannot start a thread to copy: {error}")).ok()
+    }
+
+    fn spawn() -> io::Result<Self> {
         let shared = Arc::<Shared>::default();
         let own = Arc::clone(&shared);
         let handle = thread::Builder::new().name("copier".into()).spawn(move || {

@@ -68,7 +68,7 @@ impl Device {
         }
         let mut served = 0;
         while served < CHAINS_PER_TURN {
-            if !self.rings.take_batch(queue, BATCH_CHAINS, kicks) {
+            if !self.rings.take_batch(queue, BATCH_CHAINS.min(CHAINS_PER_TURN - served), kicks) {
                 return;
             }
             self.polling.work_arrived(queue);
@@ -117,6 +117,7 @@ impl Device {
         self.cancel(|task| is_affected(task) && task.exchange.is_some(), Verdict::Busy);
         let deadline = Instant::now() + STOP_GRACE;
         while self.tasks.iter().any(is_affected) {
+            self.rings.notify_guest();
             match self.inbox.wait_for_read(deadline) {
                 Some(read) => self.end_read(read),
                 None => self.cancel(is_affected, Verdict::Busy),

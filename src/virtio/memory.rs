@@ -15,7 +15,7 @@ use super::regions::{Memory, Slice};
 use crate::disc::{Buffer, Wait};
 
 /// The most that one `preadv2` takes.
-const MAX_IOVECS: usize = libc::UIO_MAXIOV as usize;
+pub(super) const MAX_IOVECS: usize = libc::UIO_MAXIOV as usize;
 
 #[derive(Clone, Copy, Debug)]
 struct Segment {
@@ -142,12 +142,15 @@ impl Buffer for GuestBuffer<'_> {
         let flags = if wait == Wait::No { libc::RWF_NOWAIT } else { 0 };
         let mut iovecs = [const { MaybeUninit::<libc::iovec>::uninit() }; MAX_IOVECS];
         let mut count = 0;
-        self.for_each_slice(at, len, |slice| {
-            let Some(iovec) = iovecs.get_mut(count as usize) else { return };
-            let iov_base = slice.ptr_guard_mut().as_ptr().cast();
-            iovec.write(libc::iovec { iov_base, iov_len: slice.len() });
-            count += 1;
-        });
+        for (address, len) in self.ranges(at, len).take(MAX_IOVECS) {
+            for (slice, iovec) in
+                self.memory.slices(address, len).zip(&mut iovecs[count as usize..])
+            {
+                let iov_base = slice.ptr_guard_mut().as_ptr().cast();
+                iovec.write(libc::iovec { iov_base, iov_len: slice.len() });
+                count += 1;
+            }
+        }
         // SAFETY: The first `count` entries are initialised. Each is a range of guest memory that
         // stays mapped while `self.memory` is borrowed, and that no Rust reference points into.
         let read = unsafe {

@@ -70,7 +70,8 @@ impl Device {
     /// Holds a read back while the next one in its batch may continue it.
     fn add_to_run(&mut self, target: Target, job: Job) {
         // On a manual clock, the order of a trace must not depend on where batches happen to end.
-        if !Run::admits(&job) || !self.bus.has_real_clock {
+        let is_order_fixed = job.exchange.trace.is_some() && !self.bus.has_real_clock();
+        if is_order_fixed || !Run::admits(&job) {
             self.deliver_run();
             return self.deliver(target, job);
         }
@@ -91,7 +92,7 @@ impl Device {
         // A second CPU is worth its cost only while the guest keeps this one busy.
         let is_busy = self.polling.is_worthwhile || run.reads() > 1;
         let wants_help = is_busy && run.sectors() >= LEAST_SHARED_SECTORS;
-        let copier = wants_help.then(|| self.copier.get_or_init(|| Copier::spawn().ok()));
+        let copier = wants_help.then(|| self.copier.get_or_init(Copier::start));
         let filled = match copier {
             Some(Some(copier)) => copier.fill(&mut run),
             _ if run.reads() > 1 => run.fill(0, run.sectors()),

@@ -107,6 +107,7 @@ impl Rings {
     /// Takes up to `most` chains from a running queue, and says whether there were any. The caller
     /// then has to fetch them all from [`Self::next_in_batch`].
     pub(super) fn take_batch(&mut self, index: QueueIndex, most: usize, kicks: Kicks) -> bool {
+        debug_assert!(self.books[usize::from(index.0)].batch.is_empty());
         if let Err(error) = self.try_take_batch(index, most, kicks) {
             log::warn!("queue {} is corrupt: {error}", index.0);
         }

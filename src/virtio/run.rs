@@ -4,15 +4,14 @@
 
 use std::ops::Range;
 
-use super::memory::Segments;
+use super::memory::{MAX_IOVECS, Segments};
 use super::reader::Job;
 use crate::bus::Target;
 use crate::disc::{BLOCK_LEN, Buffer, Disc, Lba, Wait};
+use crate::drive::PLAIN_STEP_SECTORS;
 
 /// 1 MiB. At this length a run ends, so that its first answer does not wait long.
 const FULL_SECTORS: u32 = 512;
-/// 4 MiB. A longer read goes in steps.
-const MAX_READ_SECTORS: u32 = 2048;
 
 #[derive(Default)]
 pub(super) struct Run {
@@ -24,11 +23,13 @@ pub(super) struct Run {
 }
 
 impl Run {
-    /// Only a read of stored user data, with room for all of it, can be in a run.
+    /// Only a read of stored user data that one call can do, into room for all of it.
     pub(super) fn admits(job: &Job) -> bool {
-        job.response.is_plain_read()
+        job.response.may_be_prefilled()
+            && job.exchange.segments() <= MAX_IOVECS
             && job.response.sectors_left().is_some_and(|(_, sectors)| {
-                count(&sectors) <= MAX_READ_SECTORS && len(&sectors) <= job.exchange.data_in().len()
+                count(&sectors) <= PLAIN_STEP_SECTORS
+                    && len(&sectors) <= job.exchange.data_in().len()
             })
     }
 

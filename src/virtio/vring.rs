@@ -1,18 +1,20 @@
 //! The library's vring, which also notes its resets and closes the races around a restart.
 
 use std::fs::File;
-use std::io::{self, Write};
+use std::io;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, MutexGuard};
 
 use vhost_user_backend::{VringMutex, VringState, VringStateGuard, VringStateMutGuard, VringT};
-use virtio_queue::Error;
+use virtio_queue::{Error, QueueT};
+use vm_memory::GuestAddressSpace;
 
 use super::regions::SharedMap;
 
 #[derive(Clone)]
 pub(super) struct Vring {
     inner: VringMutex<SharedMap>,
+    memory: SharedMap,
     /// The guest has been signalled since the ring last stopped.
     has_signalled: Arc<AtomicBool>,
     /// A driver has set the ring up anew, and nothing has been taken from it yet.
@@ -54,9 +56,9 @@ macro_rules! forward {
 
 impl VringT<SharedMap> for Vring {
     fn new(memory: SharedMap, max_size: u16) -> Result<Self, Error> {
-        let inner = VringMutex::new(memory, max_size)?;
         Ok(Self {
-            inner,
+            inner: VringMutex::new(memory.clone(), max_size)?,
+            memory,
             has_signalled: Arc::default(),
             is_new: Arc::default(),
             has_started: Arc::default(),
@@ -69,11 +71,13 @@ impl VringT<SharedMap> for Vring {
         self.inner.set_queue_next_avail(index);
     }
 
-    /// A backend before this one may have taken the guest's kick with it.
-    fn set_kick(&self, file: Option<File>) {
-        // This fails only if the counter is full, which is a kick too.
-        let _ = file.as_ref().map(|mut kick| kick.write(&1_u64.to_ne_bytes()));
-        self.inner.set_kick(file);
+    /// The library has just read `index` from the ring. If that runs, as it does when a migration
+    /// begins, the worker may have moved on since.
+    fn set_queue_next_used(&self, index: u16) {
+        let mut state = self.inner.get_mut();
+        let queue = state.get_queue_mut();
+        let latest = queue.used_idx(&*self.memory.memory(), Ordering::Relaxed);
+        queue.set_next_used(latest.map_or(index, |latest| latest.0));
     }
 
     fn signal_used_queue(&self) -> io::Result<()> {
@@ -111,14 +115,14 @@ impl VringT<SharedMap> for Vring {
         fn enable_notification(&self) -> Result<bool, Error>;
         fn disable_notification(&self) -> Result<(), Error>;
         fn needs_notification(&self) -> Result<bool, Error>;
-        fn set_enabled(&self, enabled: bool);
         fn set_queue_info(&self, table: u64, available: u64, used: u64) -> Result<(), Error>;
         fn queue_next_avail(&self) -> u16;
-        fn set_queue_next_used(&self, index: u16);
         fn queue_used_idx(&self) -> Result<u16, Error>;
         fn set_queue_size(&self, size: u16);
         fn set_queue_event_idx(&self, enabled: bool);
         fn set_queue_ready(&self, ready: bool);
+        fn set_enabled(&self, enabled: bool);
+        fn set_kick(&self, file: Option<File>);
         fn set_err(&self, file: Option<File>);
     }
 }

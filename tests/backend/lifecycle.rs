@@ -4,6 +4,8 @@ use std::io::Write;
 use std::os::fd::OwnedFd;
 use std::os::unix::net::{UnixListener, UnixStream};
 
+use vhost::vhost_user::VhostUserFrontend;
+
 use crate::support::backend::{Process, program};
 use crate::support::cdb::*;
 use crate::support::fixtures::{Scratch, pattern};
@@ -39,7 +41,7 @@ fn the_drive_keeps_its_state_over_handover_reboot_and_reconnection() {
 #[test]
 fn a_stopped_queue_has_answered_everything_that_it_took() {
     let (_backend, mut vmm) = attached(64);
-    let finite = Scsi::new(&verify_12(0, 5000), 0).to(1);
+    let finite = Scsi::new(&verify_12(0, 2049), 0).to(1);
     let sent = [Scsi::new(WAIT_FOR_MEDIA, 8), endless_read(), finite].map(|c| vmm.send(c));
     vmm.scsi(TEST_UNIT_READY, 0).good();
 
@@ -68,8 +70,35 @@ fn a_request_that_ends_before_the_call_descriptor_arrives_still_interrupts() {
 }
 
 #[test]
+fn a_queue_that_is_enabled_again_is_served_without_a_kick() {
+    let (_backend, mut vmm) = attached(64);
+    vmm.frontend.set_vring_enable(REQUEST, false).unwrap();
+    let sent = vmm.send(Scsi::new(&read_10(5, 1), 2048));
+    _ = vmm.ring(REQUEST).kick.read();
+    vmm.frontend.set_vring_enable(REQUEST, true).unwrap();
+    assert!(vmm.answer(sent).good() == pattern(5..6));
+}
+
+/// A VMM does both when a migration begins, and the first when memory is plugged in.
+#[test]
+fn a_running_queue_may_be_sent_its_memory_and_addresses_again() {
+    let (_backend, mut vmm) = attached(640);
+    for round in 0..200 {
+        let read = |lba| (lba, vmm.send(Scsi::new(&read_10(lba, 8), 8 * 2048)));
+        let sent: Vec<_> = (0..640).step_by(16).map(read).collect();
+        if round % 2 == 0 {
+            vmm.share_memory();
+        }
+        vmm.send_addresses(REQUEST);
+        for (lba, sent) in sent {
+            assert!(vmm.answer(sent).good() == pattern(lba..lba + 8));
+        }
+    }
+}
+
+#[test]
 fn connections_leave_no_task_thread_or_descriptor_behind() {
-    let (backend, vmm) = attached(64);
+    let (backend, vmm) = attached(256);
     let resources = || (backend.process.count("task"), backend.process.count("fd"));
     let before = resources();
     drop(vmm);
@@ -77,6 +106,7 @@ fn connections_leave_no_task_thread_or_descriptor_behind() {
         let mut vmm = Vmm::connect(&backend.socket);
         vmm.send(Scsi::new(WAIT_FOR_MEDIA, 8));
         vmm.run(Scsi::new(&verify_12(0, 1), 0).to(1)).good();
+        vmm.together([0, 128].map(|lba| Scsi::new(&read_10(lba, 128), 128 * 2048)));
     }
     UnixStream::connect(&backend.socket).unwrap().write_all(b"not a vhost-user message").unwrap();
 

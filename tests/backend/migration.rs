@@ -1,5 +1,6 @@
 //! What cloud-hypervisor asks of a backend: its handshake, the device's state and the dirty log.
 
+use std::collections::BTreeSet;
 use std::fs::File;
 use std::io::{Read, Write};
 use std::os::fd::AsRawFd;
@@ -18,6 +19,7 @@ use crate::support::assert_mentions;
 use crate::support::backend::Backend;
 use crate::support::cdb::*;
 use crate::support::fixtures::{Scratch, pattern, stdout_of};
+use crate::support::ring::Descriptor;
 use crate::support::vmm::*;
 
 /// It knows no feature of virtio-scsi's own.
@@ -63,8 +65,9 @@ fn a_guest_moves_to_another_backend_with_its_drive() {
 #[test]
 fn the_dirty_log_has_just_the_pages_that_were_written() {
     let scratch = Scratch::new();
-    let backend = Backend::serve([scratch.patterned("a.iso", 64)]);
+    let backend = Backend::serve([scratch.patterned("a.iso", 256)]);
     let vmm = &mut Vmm::ready(&backend.socket, 1);
+    let [.., base] = [CONTROL, EVENT, REQUEST].map(|queue| vmm.stop_queue(queue));
     let (log, len) =
         (File::from(memfd_create("log", MemfdFlags::CLOEXEC).unwrap()), MEMORY_END / 4096 / 8);
     log.set_len(len).unwrap();
@@ -72,17 +75,23 @@ fn the_dirty_log_has_just_the_pages_that_were_written() {
         VhostUserDirtyLogRegion { mmap_size: len, mmap_offset: 0, mmap_handle: log.as_raw_fd() };
     vmm.frontend.set_log_base(0, Some(region)).unwrap();
 
-    let mut chain = vmm.chain_for(&Scsi::new(&read_10(0, 8), 0));
-    let data = REGION_LENS[0] - 4096;
-    chain.push(crate::support::ring::Descriptor::writable(data, 64 << 10));
-    let sent = vmm.send_chain(REQUEST, &chain);
-    vmm.collect(sent);
+    // The second and third are found together, and so copied as one.
+    let reads = [(40, 8, REGION_LENS[0] - 4096), (0, 128, 40 << 20), (128, 128, 50 << 20)];
+    let mut written = BTreeSet::from([vmm.ring(REQUEST).used / 4096]);
+    let sent = reads.map(|(lba, count, data)| {
+        let mut chain = vmm.chain_for(&Scsi::new(&read_10(lba, count), 0));
+        chain.push(Descriptor::writable(data, 1 << 20));
+        written.insert(chain[1].address / 4096);
+        written.extend((data / 4096..).take(usize::from(count) / 2));
+        vmm.send_chain(REQUEST, &chain)
+    });
+    vmm.start_queue(REQUEST, base);
+    vmm.send_call(REQUEST);
+    sent.into_iter().for_each(|sent| _ = vmm.collect(sent));
     vmm.stop_queue(REQUEST);
     let mut bits = vec![0; len as usize];
     log.read_exact_at(&mut bits, 0).unwrap();
-    let dirty: Vec<u64> =
+    let dirty: BTreeSet<u64> =
         (0..len * 8).filter(|page| bits[*page as usize / 8] >> (page % 8) & 1 == 1).collect();
-    let written =
-        [vmm.ring(REQUEST).used, chain[1].address, data, data + 4096, data + 8192, data + 12_288];
-    assert_eq!(dirty, written.map(|address| address / 4096));
+    assert_eq!(dirty, written);
 }

@@ -46,7 +46,7 @@ fn a_queue_that_holds_more_than_one_turn_is_emptied() {
         vmm.send_indirect(REQUEST, &chain)
     };
     let sent: Vec<_> = (0..128).map(&mut send).collect();
-    vmm.ring(REQUEST).kick.read().unwrap();
+    _ = vmm.ring(REQUEST).kick.read();
     vmm.start_queue(REQUEST, base);
     vmm.send_call(REQUEST);
     for (lba, sent) in (0..).zip(sent) {

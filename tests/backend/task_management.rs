@@ -4,15 +4,6 @@ use crate::support::cdb::*;
 use crate::support::vmm::*;
 use crate::{attached, endless_read};
 
-const ABORT_TASK: u32 = 0;
-const ABORT_TASK_SET: u32 = 1;
-const CLEAR_ACA: u32 = 2;
-const CLEAR_TASK_SET: u32 = 3;
-const NEXUS_RESET: u32 = 4;
-const LOGICAL_UNIT_RESET: u32 = 5;
-const QUERY_TASK: u32 = 6;
-const QUERY_TASK_SET: u32 = 7;
-
 fn waiting() -> Scsi {
     Scsi::new(WAIT_FOR_MEDIA, 8)
 }

@@ -8,7 +8,7 @@ use crate::support::assert_mentions;
 use crate::support::backend::{Backend, program};
 use crate::support::cdb::*;
 use crate::support::fixtures::{Scratch, failure, stdout_of};
-use crate::support::vmm::{Scsi, Vmm, lun};
+use crate::support::vmm::{ABORT_TASK_SET, Scsi, Vmm, lun};
 
 const DISC: &str = "[[disc]]\nimage = 'a.iso'\n";
 const PROTECTED: &str = "disc-key = '01 02 03 04 05'\nregions = [2, 4]\nlayer-break = 160
@@ -48,7 +48,7 @@ fn a_described_image_is_that_dvd_however_it_gets_into_a_drive() {
     assert_eq!(vmm.scsi(&hex("1a 00 c1 00 ff 00"), 255).good()[7], 9);
 
     // ABORT TASK SET is a device reset.
-    assert_eq!(vmm.manage(1, lun(0, 0), 0), 0);
+    assert_eq!(vmm.manage(ABORT_TASK_SET, lun(0, 0), 0), 0);
     assert_eq!(vmm.scsi(&hex("a4 00*8 08 00 00"), 8).good()[7], 0);
 }
 

@@ -7,7 +7,7 @@ use crate::support::assert_mentions;
 use crate::support::backend::{Backend, program};
 use crate::support::cdb::*;
 use crate::support::fixtures::{Scratch, failure, stdout_of};
-use crate::support::vmm::{Scsi, Vmm, lun};
+use crate::support::vmm::{ABORT_TASK, LOGICAL_UNIT_RESET, Scsi, Vmm, lun};
 
 #[test]
 fn a_scratch_gives_the_good_sectors_a_residual_an_event_and_a_count() {
@@ -53,8 +53,6 @@ fn statuses_and_virtio_responses_reach_the_guest_by_their_numbers() {
 
 #[test]
 fn a_hung_command_ends_by_abort_reset_or_release_while_others_are_served() {
-    const ABORT_TASK: u32 = 0;
-    const LOGICAL_UNIT_RESET: u32 = 5;
     let mut bench = Bench::new("");
     stdout_of(&mut bench.ctl("fault add --opcode 0x28 --hang"));
     for (function, response) in [(None, 0), (Some(ABORT_TASK), 2), (Some(LOGICAL_UNIT_RESET), 4)] {

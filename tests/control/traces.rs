@@ -10,7 +10,7 @@ use crate::support::assert_mentions;
 use crate::support::backend::{Backend, program};
 use crate::support::cdb::*;
 use crate::support::fixtures::{Scratch, failure, stdout_of};
-use crate::support::vmm::{Scsi, Vmm, lun};
+use crate::support::vmm::{ABORT_TASK, Scsi, Vmm, lun};
 
 /// A driver with faults, mistakes, an abort and an eject, and a command that hangs to the end.
 fn scenario(scratch: &Scratch, name: &str) -> String {
@@ -33,7 +33,7 @@ fn scenario(scratch: &Scratch, name: &str) -> String {
     vmm.scsi(&hex("12 00 00 00 24 20"), 20);
     ctl("clock advance 1");
     vmm.answer(read);
-    vmm.manage(0, lun(0, 0), 5);
+    vmm.manage(ABORT_TASK, lun(0, 0), 5);
     vmm.answer(hung);
     vmm.run(Scsi {
         data_out: hex("00*4 01 0a 04 07 00*8"),

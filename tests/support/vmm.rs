@@ -33,6 +33,16 @@ pub const FUNCTION_SUCCEEDED: u8 = 10;
 pub const FUNCTION_REJECTED: u8 = 11;
 pub const INCORRECT_LUN: u8 = 12;
 
+// Task management functions (virtio 1.2, 5.6.6.2).
+pub const ABORT_TASK: u32 = 0;
+pub const ABORT_TASK_SET: u32 = 1;
+pub const CLEAR_ACA: u32 = 2;
+pub const CLEAR_TASK_SET: u32 = 3;
+pub const NEXUS_RESET: u32 = 4;
+pub const LOGICAL_UNIT_RESET: u32 = 5;
+pub const QUERY_TASK: u32 = 6;
+pub const QUERY_TASK_SET: u32 = 7;
+
 /// Two regions side by side, so that large buffers cross from one to the other.
 pub const REGION_LENS: [u64; 2] = [16 << 20, 80 << 20];
 pub const MEMORY_END: u64 = REGION_LENS[0] + REGION_LENS[1];
@@ -201,7 +211,7 @@ impl Vmm {
         self.frontend.get_features().unwrap();
     }
 
-    fn share_memory(&mut self) {
+    pub fn share_memory(&mut self) {
         self.frontend.set_features(self.features).unwrap();
         let regions = self.memory.iter().map(VhostUserMemoryRegionInfo::from_guest_region);
         self.frontend.set_mem_table(&regions.collect::<Result<Vec<_>, _>>().unwrap()).unwrap();
@@ -228,6 +238,14 @@ impl Vmm {
 
     /// Like QEMU, this leaves the call descriptor for later.
     pub fn start_queue(&mut self, queue: usize, base: u16) {
+        self.frontend.set_vring_num(queue, QUEUE_SIZE).unwrap();
+        self.frontend.set_vring_base(queue, base).unwrap();
+        self.send_addresses(queue);
+        self.frontend.set_vring_kick(queue, &self.rings[&queue].kick).unwrap();
+        self.frontend.set_vring_enable(queue, true).unwrap();
+    }
+
+    pub fn send_addresses(&mut self, queue: usize) {
         let ring = &self.rings[&queue];
         let host = |address| self.memory.get_host_address(GuestAddress(address)).unwrap() as u64;
         let addresses = VringConfigData {
@@ -239,11 +257,7 @@ impl Vmm {
             avail_ring_addr: host(ring.available),
             log_addr: None,
         };
-        self.frontend.set_vring_num(queue, QUEUE_SIZE).unwrap();
-        self.frontend.set_vring_base(queue, base).unwrap();
         self.frontend.set_vring_addr(queue, &addresses).unwrap();
-        self.frontend.set_vring_kick(queue, &ring.kick).unwrap();
-        self.frontend.set_vring_enable(queue, true).unwrap();
     }
 
     pub fn send_call(&mut self, queue: usize) {
@@ -359,6 +373,22 @@ impl Vmm {
     pub fn run(&mut self, command: Scsi) -> Answer {
         let sent = self.send(command);
         self.answer(sent)
+    }
+
+    /// The backend finds all of them at once. Each buffer is in three parts, which lie backwards.
+    pub fn together(&mut self, commands: impl IntoIterator<Item = Scsi>) -> Vec<Answer> {
+        let base = self.stop_queue(REQUEST);
+        let send = |command: Scsi| {
+            let len = command.data_in_len;
+            let mut chain = self.chain_for(&Scsi { data_in_len: 0, ..command });
+            let parts = [len / 3, len / 2, len - len / 3 - len / 2].map(|len| self.writable(len));
+            chain.extend(parts.iter().rev());
+            self.send_indirect(REQUEST, &chain)
+        };
+        let sent: Vec<_> = commands.into_iter().map(send).collect();
+        self.start_queue(REQUEST, base);
+        self.send_call(REQUEST);
+        sent.into_iter().map(|sent| self.answer(sent)).collect()
     }
 
     pub fn scsi(&mut self, cdb: &[u8], data_in_len: usize) -> Answer {

@@ -17,7 +17,7 @@ pub(crate) struct Burn {
     pub(super) ledger: Ledger,
     pub(super) stream: Option<Stream>,
     /// The disc as it really is, while `ledger` follows a test write.
-    pub(super) before_test: Option<Ledger>,
+    before_test: Option<Ledger>,
     /// Sectors written since the last commit.
     pub(super) uncommitted: u32,
     /// What the change in hand leaves to be stored, in order.
@@ -237,7 +237,7 @@ impl Burn {
 }
 
 impl Ledger {
-    pub(crate) fn can_test(&self) -> bool {
+    fn can_test(&self) -> bool {
         self.medium.is_cd() || self.medium == crate::disc::MediumKind::DvdR
     }
 }
