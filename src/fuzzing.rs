@@ -152,7 +152,7 @@ fn read_through(disc: &Disc) {
 /// Opens the file, and reads the edges of its tracks.
 pub fn image(path: &Path) {
     // A panic in a decoder crate is caught, as in the program.
-    static HOOK: LazyLock<()> = LazyLock::new(crate::cli::abort_on_panic);
+    static HOOK: LazyLock<()> = LazyLock::new(crate::cli::process::abort_on_panic);
     LazyLock::force(&HOOK);
     OpenOptions::new().open_all(path).iter().flatten().for_each(|image| read_through(&image.disc));
 }

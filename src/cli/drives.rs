@@ -4,11 +4,10 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
-use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
 use super::plan::{DrivePlan, Source};
 use super::sandbox::{self, Grants, Sandbox};
-use super::{config, images, signals};
+use super::{config, images, process, signals};
 use crate::bus::{Clock, MAX_DRIVES, Models, Overrides, StreamPaths};
 use crate::drive::ChangerConfig;
 use crate::image::OpenOptions;
@@ -122,7 +121,7 @@ impl Outputs {
 impl Arguments {
     /// Readies the process and reads the config file, but opens no image.
     pub(super) fn setup(self) -> Result<(Setup, Sandbox)> {
-        allow_many_open_files();
+        process::allow_many_open_files();
         signals::survive_file_size_limit()?;
         let Self { remove_on_eject, boot_once, timing: takes_time, .. } = self;
         let mut models =
@@ -217,11 +216,4 @@ impl Arguments {
         }
         Ok(plans)
     }
-}
-
-/// Full changers need more than the usual 1024 descriptors.
-fn allow_many_open_files() {
-    let most = getrlimit(Resource::Nofile).maximum;
-    // If this fails, the image that finds no descriptor says so.
-    let _ = setrlimit(Resource::Nofile, Rlimit { current: most, maximum: most });
 }

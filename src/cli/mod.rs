@@ -11,6 +11,7 @@ mod inspect;
 mod logging;
 mod manual;
 mod plan;
+pub(crate) mod process;
 mod qemu;
 mod run;
 mod running;
@@ -25,7 +26,7 @@ mod wording;
 
 use std::env;
 use std::io::{self, Write};
-use std::process::{self, ExitCode};
+use std::process::ExitCode;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
@@ -68,7 +69,7 @@ enum Command {
 /// Runs the program. The exit status is 0 for success, 1 for failure and 2 for wrong usage.
 pub fn main() -> ExitCode {
     logging::init();
-    abort_on_panic();
+    process::abort_on_panic();
     dispatch().unwrap_or_else(|error| {
         logging::report(&format!("error: {error:#}"));
         ExitCode::FAILURE
@@ -116,15 +117,4 @@ fn print(text: &str) -> Result<ExitCode> {
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(error.into()),
         _ => Ok(ExitCode::SUCCESS),
     }
-}
-
-/// A backend that has lost a thread would leave the guest waiting for ever.
-pub(crate) fn abort_on_panic() {
-    let report = std::panic::take_hook();
-    std::panic::set_hook(Box::new(move |panic| {
-        if !crate::image::is_containing_panics() {
-            report(panic);
-            process::abort();
-        }
-    }));
 }

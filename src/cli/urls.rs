@@ -9,6 +9,7 @@ use anyhow::{Context, Result, ensure};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use parking_lot::Mutex;
 
+use super::process;
 use super::size::parse_size;
 use crate::image::link::Progress;
 use crate::remote::{MIN_LIMIT, Remote};
@@ -43,21 +44,11 @@ fn timeout(text: &str) -> Result<Duration> {
 
 impl Arguments {
     pub(super) fn remote(&self) -> Result<Arc<Remote>> {
-        give_back_large_buffers();
+        process::give_back_large_buffers();
         let folder = self.cache.clone().or_else(default_cache);
         let folder =
             folder.context("there is no home folder for the cache; name one with --cache")?;
         Ok(Arc::new(Remote::new(&folder, self.cache_size, self.url_timeout)?))
-    }
-}
-
-/// glibc would keep some megabytes of freed download buffers for as long as the backend idles.
-#[allow(unsafe_code)]
-fn give_back_large_buffers() {
-    // SAFETY: This only sets one of the allocator's numbers, and no other thread runs yet.
-    #[cfg(target_env = "gnu")]
-    unsafe {
-        libc::mallopt(libc::M_MMAP_THRESHOLD, 128 << 10);
     }
 }
 
