@@ -27,7 +27,7 @@ class Guest:
         self.reader, self.writer = reader, writer
 
     async def output(self) -> str:
-        text = await self.reader.readuntil(b"\n@@ ")
+        text = await asyncio.wait_for(self.reader.readuntil(b"\n@@ "), PATIENCE)
         await self.reader.readline()
         return text.decode(errors="replace")
 
@@ -97,7 +97,7 @@ async def main(program: Path, built: Path, folder: Path) -> None:
         cwd=folder,
     )
     try:
-        guest = await connected
+        guest = await asyncio.wait_for(connected, PATIENCE)
         await guest.output()
         await guest.run(
             "for n in 0 1; do until name=$(ls /sys/bus/scsi/devices/*:0:$n:0/block) &&"
@@ -117,5 +117,4 @@ if __name__ == "__main__":
     if len(sys.argv) != 3:
         raise SystemExit(__doc__)
     with tempfile.TemporaryDirectory() as scratch:
-        job = main(Path(sys.argv[1]).resolve(), Path(sys.argv[2]).resolve(), Path(scratch))
-        asyncio.run(asyncio.wait_for(job, PATIENCE))
+        asyncio.run(main(Path(sys.argv[1]).resolve(), Path(sys.argv[2]).resolve(), Path(scratch)))

@@ -14,6 +14,8 @@ const HEAD_LEN: u64 = 256;
 
 /// Keeps other backends from following their drives in this file, until the result is dropped.
 pub(super) fn lock(path: &Path) -> Result<Option<File>> {
+    // An empty file holds the place. If none can be made, the first write says why.
+    let _ = File::create_new(path);
     let Some(file) = path.is_file().then(|| File::open(path)).transpose()? else { return Ok(None) };
     let is_taken = matches!(file.try_lock(), Err(TryLockError::WouldBlock));
     ensure!(!is_taken, "another backend keeps its state there; choose another path");

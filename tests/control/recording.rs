@@ -173,12 +173,13 @@ fn a_burned_disc_is_inspected_and_exported() {
 fn the_summary_of_a_trace_points_out_a_write_at_the_wrong_address() {
     let scratch = Scratch::new();
     let (disc, trace) = (scratch.blank("disc", "cd-r"), scratch.path("trace"));
-    let backend = Backend::serve([disc.as_os_str(), "--trace".as_ref(), trace.as_os_str()]);
+    let mut backend = Backend::serve([disc.as_os_str(), "--trace".as_ref(), trace.as_os_str()]);
     stdout_of(&mut backend.ctl("fault add --write-error --lba 3..3"));
     let vmm = &mut Vmm::ready(&backend.socket, 1);
     assert_eq!(write(vmm, 7..8).sense_code(), (5, 0x21, 2));
     assert_eq!(write(vmm, 0..8).sense_code(), (3, 0x0c, 0));
-    drop(backend);
+    backend.process.signal(Signal::TERM);
+    backend.process.wait();
     let summary = stdout_of(program().args(["trace", "--summary"]).arg(trace));
     assert_mentions(&summary, &["WRITE (10)", "another address"]);
 }

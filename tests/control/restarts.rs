@@ -214,6 +214,7 @@ fn a_state_file_has_one_backend_and_may_have_been_sorted_by_an_editor() {
     let scratch = Scratch::new();
     let (iso, state) = (scratch.patterned("a.iso", 9), scratch.path("state"));
     let mut backend = Backend::serve([&iso, &"--state".into(), &state]);
+    backend.status();
     let mut second = program();
     second.arg("--socket-path").arg(scratch.path("other")).arg("--state").arg(&state);
     assert_mentions(&failure(&mut second, 1), &["another backend keeps its state there"]);

@@ -84,8 +84,8 @@ fn a_guest_that_obeys_the_request_ejects_the_old_disc_and_not_the_new() {
     assert_eq!(bench.vmm.scsi(WAIT_FOR_MEDIA, 8).good()[4], 1);
     // Others are served meanwhile.
     assert_eq!(bench.backend.status()["eject-requested"], true);
-    bench.vmm.scsi(ALLOW, 0).good();
-    bench.vmm.scsi(EJECT, 0).good();
+    let sent = [ALLOW, EJECT].map(|cdb| bench.vmm.send(Scsi::new(cdb, 0)));
+    sent.into_iter().for_each(|sent| _ = bench.vmm.answer(sent).good());
     assert_eq!(bench.qmp.reply(), json!({"return": {}}));
     assert_eq!(bench.new_disc(), 2);
 }

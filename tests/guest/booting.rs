@@ -6,9 +6,8 @@ use std::process::{Command, Stdio};
 use crate::support::assert_mentions;
 use crate::support::backend::{Backend, PROGRAM, Process, program};
 use crate::support::fixtures::{Scratch, stdout_of};
-use crate::support::machine::{GUEST_PATIENCE, Machine, built, plain_text, vhost_user_options};
+use crate::support::machine::{Machine, built, plain_text, vhost_user_options, wait_for_text};
 use crate::support::nginx::Nginx;
-use crate::support::{wait_until, wait_within};
 
 pub const GRUB_RESCUE: &str = "/usr/lib/grub-rescue/grub-rescue-cdrom.iso";
 /// It comes from the disc's own menu file.
@@ -61,10 +60,7 @@ fn run_boots_the_installer_from_a_url_and_fetches_no_more_than_that() {
     let console = nginx.folder.path("console");
     run.env("SSL_CERT_FILE", nginx.authority()).stdout(std::fs::File::create(&console).unwrap());
     let mut vm = Process::spawn(&mut run);
-    wait_within(GUEST_PATIENCE, "the installer starts", || {
-        assert!(vm.is_running());
-        plain_text(&std::fs::read(&console).unwrap()).contains("Select a language")
-    });
+    wait_for_text(&mut vm, &console, "Select a language");
     let (requests, fetched) = (nginx.sent().len(), nginx.sent().iter().sum::<u64>());
     println!("fetched {} MiB in {requests} requests", fetched >> 20);
     assert!(fetched < installer.metadata().unwrap().len() + (10 << 20), "{fetched}");
@@ -96,8 +92,7 @@ END
     let mut run = program();
     run.arg("run").arg(scratch.path("uefi.iso")).env("PATH", path);
     run.env_remove("DISPLAY").env_remove("WAYLAND_DISPLAY").stderr(Stdio::null());
-    let _vm = Process::spawn(run.stdout(std::fs::File::create(scratch.path("console")).unwrap()));
-    wait_until("iPXE starts", || {
-        plain_text(&std::fs::read(scratch.path("console")).unwrap()).contains(IPXE_BANNER)
-    });
+    let mut vm =
+        Process::spawn(run.stdout(std::fs::File::create(scratch.path("console")).unwrap()));
+    wait_for_text(&mut vm, &scratch.path("console"), IPXE_BANNER);
 }

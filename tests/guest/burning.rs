@@ -139,7 +139,9 @@ fn cd_tools_burn_append_and_blank() {
         Studio::with(&["cd-rw", "cd-r", "cd-r", "cd-r", "cd-r", "cd-r", "cd-r", "cd-r", "cd-r"]);
     // wodim times the CPU and the bus, and refuses a speed that they might not keep up with.
     let wodim = |guest: &mut Machine, target: u8, words: &str| {
-        guest.sh(&format!("wodim speed=1 gracetime=0 dev=/dev/cd{target} {words} 2>&1"))
+        guest.sh(&format!(
+            "CDR_NODMATEST=1 wodim speed=1 gracetime=0 dev=/dev/cd{target} {words} 2>&1"
+        ))
     };
     studio.session(|guest| {
         assert_mentions(&wodim(guest, 1, "-atip"), &["Is erasable", "lead out: 359849 (79:59/74)"]);

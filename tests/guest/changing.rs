@@ -62,6 +62,7 @@ fn no_swap_is_missed_and_no_block_is_stale(
     // An opener that does not lock keeps the page cache alive from one read to the next.
     guest.sh(
         "perl -e 'sysopen(D, \"/dev/cd0\", 04000); sleep' >/dev/null 2>&1 & echo $! >/tmp/holder
+              until ls -l /proc/$!/fd | grep -q /dev/sr; do sleep 0.1; done
               echo 0 >/proc/sys/dev/cdrom/lock",
     );
     for swap in 0..200 {

@@ -8,8 +8,7 @@ use crate::booting::{IPXE, IPXE_BANNER};
 use crate::linux::{md5, name_drives};
 use crate::support::backend::{Backend, Process};
 use crate::support::fixtures::{Scratch, stdout_of};
-use crate::support::machine::{Machine, plain_text, vhost_user_options};
-use crate::support::wait_until;
+use crate::support::machine::{Machine, vhost_user_options, wait_for_text, wait_slowly};
 
 #[test]
 fn a_drive_is_plugged_in_and_then_migrates_with_a_guest_that_reads_it() {
@@ -37,7 +36,7 @@ fn a_drive_is_plugged_in_and_then_migrates_with_a_guest_that_reads_it() {
         json!({ "max-bandwidth": 1_u64 << 30, "downtime-limit": 1000 }),
     );
     guest.monitor.call("migrate", json!({ "uri": address }));
-    wait_until("the guest has moved", || {
+    wait_slowly("the guest has moved", || {
         guest.monitor.call("query-migrate", json!({}))["status"] == "completed"
     });
     stdout_of(source.ctl("save").arg(scratch.path("state")));
@@ -72,9 +71,5 @@ fn the_libvirt_domain_validates_and_boots() {
     let mut libvirt = Process::spawn(
         command.arg("-r").arg(scratch.path("root")).arg(scratch.file("domain.xml", domain)),
     );
-    wait_until("it boots", || {
-        assert!(libvirt.is_running());
-        plain_text(&std::fs::read(scratch.path("console")).unwrap_or_default())
-            .contains(IPXE_BANNER)
-    });
+    wait_for_text(&mut libvirt, &scratch.path("console"), IPXE_BANNER);
 }

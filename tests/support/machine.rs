@@ -12,7 +12,7 @@ use serde_json::json;
 use super::backend::Process;
 use super::fixtures::Scratch;
 use super::qmp::Qmp;
-use super::wait_until;
+use super::{wait_until, wait_within};
 
 /// Only a failing test waits this long.
 pub const GUEST_PATIENCE: Duration = Duration::from_secs(300);
@@ -37,6 +37,22 @@ pub fn plain_text(console: &[u8]) -> String {
     let first = parts.next().unwrap_or_default();
     let rest = parts.filter_map(|part| Some(part.split_once(char::is_alphabetic)?.1));
     [first].into_iter().chain(rest).collect()
+}
+
+/// For a VM that is no [`Machine`], and whose console goes to a file.
+pub fn wait_for_text(vm: &mut Process, console: &Path, text: &str) {
+    wait_slowly(&format!("{text:?} appears"), || {
+        assert!(vm.is_running());
+        plain_text(&fs::read(console).unwrap_or_default()).contains(text)
+    });
+}
+
+/// Waits for something that takes a guest's time.
+pub fn wait_slowly(what: &str, mut holds: impl FnMut() -> bool) {
+    wait_within(GUEST_PATIENCE, what, || {
+        std::thread::sleep(Duration::from_millis(50));
+        holds()
+    });
 }
 
 pub struct Machine {

@@ -1,12 +1,12 @@
 //! A real web server on loopback, with HTTP and HTTPS. It serves the folder `files`.
 
-use std::net::{TcpListener, TcpStream};
+use std::net::TcpListener;
 use std::path::PathBuf;
 use std::process::Command;
 
 use super::backend::Process;
 use super::fixtures::Scratch;
-use super::wait_until;
+use super::{assert_mentions, wait_until};
 
 pub struct Nginx {
     _process: Process,
@@ -17,6 +17,11 @@ pub struct Nginx {
 impl Nginx {
     /// `/whole` has no ranges, `/private` wants `me:hunter2`, and `/secure` and `/plain` redirect.
     pub fn start() -> Self {
+        (0..5).find_map(|_| Self::try_start()).expect("nginx finds no free ports")
+    }
+
+    /// Another test may take a port between our finding it and nginx's binding it.
+    fn try_start() -> Option<Self> {
         let folder = Scratch::new();
         folder.sh("mkdir files; echo 'me:{PLAIN}hunter2' >users
             new='openssl req -x509 -nodes -newkey ec -pkeyopt ec_paramgen_curve:P-256'
@@ -45,11 +50,12 @@ impl Nginx {
         let mut command = Command::new("/usr/sbin/nginx");
         command.arg("-p").arg(folder.root()).arg("-c").arg(folder.file("config", config));
         let mut process = Process::spawn(command.args(["-e", "errors"]));
-        wait_until("nginx listens", || {
-            assert!(process.is_running(), "{}", folder.sh("cat errors"));
-            TcpStream::connect(("127.0.0.1", secure)).is_ok()
-        });
-        Self { _process: process, folder, ports }
+        wait_until("nginx listens", || folder.path("pid").exists() || !process.is_running());
+        if !process.is_running() {
+            assert_mentions(&folder.sh("cat errors"), &["already in use"]);
+            return None;
+        }
+        Some(Self { _process: process, folder, ports })
     }
 
     pub fn http(&self, path: &str) -> String {

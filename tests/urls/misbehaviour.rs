@@ -3,7 +3,7 @@
 use crate::mock::{Answer, Mock, SECTORS};
 use crate::support::cdb::{TEST_UNIT_READY, read_10};
 use crate::support::fixtures::{failure, pattern, stdout_of};
-use crate::support::vmm::{ABORTED, OK, REQUEST, Scsi, lun};
+use crate::support::vmm::{ABORT_TASK, ABORTED, OK, REQUEST, Scsi, lun};
 use crate::support::{assert_mentions, wait_until};
 use crate::{MEDIUM_ERROR, User, assert_reads};
 
@@ -37,7 +37,7 @@ fn passing_troubles_are_retried_from_where_they_struck() {
 #[test]
 fn a_stalled_connection_is_replaced() {
     let (mock, user, mut is_first) = (Mock::start(), User::new(), true);
-    let (_backend, mut vmm) = user.serve(&["--url-timeout=4", &mock.url]);
+    let (_backend, mut vmm) = user.serve(&["--url-timeout=10", &mock.url]);
     mock.behave(move |_, answer| {
         if std::mem::take(&mut is_first) {
             stall(answer)
@@ -51,8 +51,8 @@ fn a_stalled_connection_is_replaced() {
 fn a_lasting_trouble_gives_medium_error_and_the_drive_recovers() {
     type Case = (fn(&mut Answer), &'static str);
     let cases: [Case; 10] = [
-        (stall, "gave up after 2s"),
-        (|answer| answer.body.clear(), "gave up after 2s"),
+        (stall, "gave up after 6s"),
+        (|answer| answer.body.clear(), "gave up after 6s"),
         (|answer| answer.drips = true, "too slow"),
         (|answer| answer.status = 500, "500"),
         (|answer| answer.status = 404, "no such file"),
@@ -64,7 +64,7 @@ fn a_lasting_trouble_gives_medium_error_and_the_drive_recovers() {
     ];
     let check = |(habit, cause): Case| {
         let (mock, user) = (Mock::start(), User::new());
-        let (backend, mut vmm) = user.serve(&["--url-timeout=2", &mock.url]);
+        let (backend, mut vmm) = user.serve(&["--url-timeout=6", &mock.url]);
         mock.behave(move |_, answer| habit(answer));
         let read = read_10(2048, 1);
         assert_eq!(vmm.scsi(&read, 2048).sense_code(), MEDIUM_ERROR, "{cause}");
@@ -81,8 +81,6 @@ fn a_lasting_trouble_gives_medium_error_and_the_drive_recovers() {
 /// The server never answers in this test's time, so whatever waits for it fails the test.
 #[test]
 fn a_stalled_image_holds_up_nothing_else_and_its_reads_can_be_aborted() {
-    const ABORT_TASK: u32 = 0;
-
     let (mock, user) = (Mock::start(), User::new());
     let local = user.0.patterned("local.iso", 64);
     let (backend, mut vmm) =

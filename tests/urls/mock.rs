@@ -2,13 +2,14 @@
 
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::{TcpListener, TcpStream};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, LazyLock, Mutex};
 use std::thread;
 use std::time::Duration;
 
 use crate::support::fixtures::pattern;
 
 pub const SECTORS: u32 = 4096;
+static FILE: LazyLock<Vec<u8>> = LazyLock::new(|| pattern(0..SECTORS));
 
 /// It starts out as the right one.
 pub struct Answer {
@@ -55,7 +56,7 @@ impl Answer {
 
     pub fn ignore_range(&mut self) {
         self.status = 200;
-        self.hold(&pattern(0..SECTORS));
+        self.hold(&FILE);
     }
 
     pub fn redirect(&mut self, to: &str) {
@@ -88,15 +89,15 @@ impl Mock {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let address = listener.local_addr().unwrap().to_string();
         let state = Arc::new(Mutex::new((Box::new(|_: &str, _: &mut Answer| {}) as Habit, vec![])));
-        let (shared, file) = (state.clone(), Arc::new(pattern(0..SECTORS)));
+        let (shared, file) = (state.clone(), &*FILE);
         thread::spawn(move || {
             for stream in listener.incoming().flatten() {
-                let (shared, file) = (shared.clone(), file.clone());
+                let shared = shared.clone();
                 thread::spawn(move || {
                     let lines = BufReader::new(&stream).lines().map_while(Result::ok);
                     let request =
                         Vec::from_iter(lines.take_while(|line| !line.is_empty())).join("\n");
-                    let mut answer = Answer::to(&request, &file);
+                    let mut answer = Answer::to(&request, file);
                     let mut state = shared.lock().unwrap();
                     state.0(&request, &mut answer);
                     state.1.push(request);
