@@ -141,7 +141,8 @@ impl FaultSpec {
         }
         let failure = if self.deferred { Effect::DeferredSense } else { Effect::Sense };
         let delay = |seconds: f64| {
-            Duration::try_from_secs_f64(seconds).map_err(|_| "a delay is 0 seconds or more".into())
+            Duration::try_from_secs_f64(seconds)
+                .map_err(|_| "that delay is negative or too long".into())
         };
         let effects = [
             self.sense.as_deref().map(|code| sense(code).map(failure)),

@@ -164,7 +164,7 @@ impl Model {
         Ok(())
     }
 
-    pub(super) fn offers(&self, feature: Feature) -> bool {
+    pub(crate) fn offers(&self, feature: Feature) -> bool {
         self.features.contains(&feature)
     }
 

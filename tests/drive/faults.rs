@@ -180,7 +180,7 @@ fn a_stuck_tray_and_a_jammed_changer_move_for_nobody() {
 fn a_rule_that_can_never_fire_is_refused() {
     type Narrow = fn(&mut Rule);
     let scratch = Effect::Scratch(Depth::Unreadable);
-    let cases: [(Effect, Narrow, &str); 13] = [
+    let cases: [(Effect, Narrow, &str); 16] = [
         (BUSY, |rule| rule.count = Some(0), "count of 0"),
         (BUSY, |rule| rule.nth = Some(0), "from 1"),
         (BUSY, |rule| rule.probability = Some(0.0), "probability"),
@@ -193,6 +193,9 @@ fn a_rule_that_can_never_fire_is_refused() {
             "INQUIRY has no address",
         ),
         (Effect::Corrupt(0), |rule| rule.opcodes = vec![0], "returns no data"),
+        (Effect::DeferredSense(SERVO_FAILURE), |rule| rule.opcodes = vec![0xff], "has none"),
+        (Effect::Sense(Sense::new(1, 0x17, 1)), |rule| rule.opcodes = vec![0x0d], "has none"),
+        (Effect::WriteError, |rule| rule.sectors = Some(2_298_496..=i32::MAX), "ends before"),
         (Effect::ChangerJam, |_| {}, "no changer"),
         (Effect::StuckTray, |rule| rule.opcodes = vec![0x28], "no opcode"),
         (Effect::Attention(SERVO_FAILURE), |_| {}, "key 06"),
@@ -207,6 +210,9 @@ fn a_rule_that_can_never_fire_is_refused() {
         assert!(message.contains(cause), "{message}");
     }
     assert!(host.drive.faults().is_empty());
+
+    host.fault(Effect::Sense(SERVO_FAILURE), |rule| rule.opcodes = vec![0xff]);
+    host.refuses("ff 00*15", (4, 9, 1));
 }
 
 #[test]

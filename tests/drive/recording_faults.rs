@@ -3,13 +3,13 @@
 use std::time::Duration;
 
 use vhost_cdrom::drive::fault::{Depth, Effect};
-use vhost_cdrom::drive::{DriveConfig, Reset};
+use vhost_cdrom::drive::{DriveConfig, Outcome, Reset};
 use vhost_cdrom::scsi::Status;
 
 use crate::burner::*;
 use crate::cdb::*;
 use crate::fixtures::pattern;
-use crate::host::SEQUENCE_ERROR;
+use crate::host::{Host, SEQUENCE_ERROR};
 
 fn at_single_speed(media: &str) -> Burner {
     let mut config = DriveConfig::default();
@@ -131,4 +131,27 @@ fn a_scratch_fails_verification_and_streaming_ignores_errors() {
     assert_eq!(disc.good(&hex("a8 00*8 02 80 00"))[..2048], pattern(0..1));
     assert_eq!(disc.try_write(9..10), Some(WRITE_ERROR));
     assert_eq!(disc.send(&hex("aa 00 00 00 00 09 00 00 00 01 80 00"), &pattern(9..10)), None);
+    assert_eq!(disc.drive.faults()[1].fired, 1);
+}
+
+#[test]
+fn a_burn_that_is_cut_off_keeps_all_but_its_last_32_mib() {
+    let mut disc = Burner::new("dvd+r");
+    (0..34).for_each(|mebibyte| disc.write(mebibyte * 512..(mebibyte + 1) * 512));
+    disc.scratch.sh("cp disc cut-off");
+    let mut reader = Host::with_image(&disc.scratch.path("cut-off"));
+    assert!(reader.good(&read_10(992, 32)) == pattern(992..1024));
+}
+
+#[test]
+fn a_write_gets_task_set_full_while_8_mib_wait_for_storage() {
+    let (mut disc, data) = (Burner::new("dvd-ram"), pattern(0..2048));
+    let waiting = [1, 2].map(|task| disc.submit(task, &write_10(task as i32 * 2048, 2048), &data));
+    assert_eq!(disc.run(&write_10(0, 1), &data[..2048]).0.status, Status::TaskSetFull);
+    for outcome in waiting {
+        let Outcome::Ready(response) = outcome else { panic!() };
+        assert_eq!(disc.deliver(response).0.status, Status::Good);
+    }
+    disc.assert_zeros(0..1);
+    disc.write(0..1);
 }

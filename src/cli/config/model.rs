@@ -41,23 +41,34 @@ impl Table {
             None => DriveConfig::default(),
         };
         file.set_identity(&mut config, [&self.vendor, &self.product, &self.revision, &None])?;
-        self.set_abilities(&mut config.model, file)?;
+        self.set_features(&mut config.model, file)?;
+        self.set_speeds(&mut config.model, file)?;
         self.set_timing(&mut config.timing, file)?;
         file.locate(&self.name, models.add(self.name.get_ref(), config))
     }
 
-    fn set_abilities(&self, model: &mut Model, file: &ConfigFile<'_>) -> Result<()> {
-        for (value, speed, most) in [
-            (&self.cd_speed, &mut model.cd_speed, MAX_CD_SPEED),
-            (&self.dvd_speed, &mut model.dvd_speed, MAX_DVD_SPEED),
+    fn set_speeds(&self, model: &mut Model, file: &ConfigFile<'_>) -> Result<()> {
+        let [reads_cds, reads_dvds] =
+            [Feature::CdRead, Feature::DvdRead].map(|own| model.offers(own));
+        for (value, is_read, speed, most) in [
+            (&self.cd_speed, reads_cds, &mut model.cd_speed, MAX_CD_SPEED),
+            (&self.dvd_speed, reads_dvds, &mut model.dvd_speed, MAX_DVD_SPEED),
         ] {
             let Some(value) = value else { continue };
+            file.locate(
+                value,
+                is_read.then_some(()).ok_or("this model reads no such disc; leave it out"),
+            )?;
             let multiple = Some(*value.get_ref()).filter(|multiple| (1..=most).contains(multiple));
             *speed = file.locate(
                 value,
                 multiple.ok_or(format!("this is a multiple of single speed, from 1 to {most}")),
             )?;
         }
+        Ok(())
+    }
+
+    fn set_features(&self, model: &mut Model, file: &ConfigFile<'_>) -> Result<()> {
         let Some(names) = &self.features else { return Ok(()) };
         let feature = |name: &Spanned<String>| {
             file.locate(name, named(&Model::OPTIONAL_FEATURES, "feature", name.get_ref()))

@@ -8,6 +8,7 @@ use super::read::BLOCKS_FOR_LENGTH_0;
 use super::read_cd::msf_field;
 use super::table::{self, Command, Data};
 use crate::disc::Lba;
+use crate::drive::Model;
 use crate::scsi::{Cdb, Field};
 
 /// A CDB with an opcode that the table has.
@@ -36,6 +37,10 @@ pub fn opcodes_named(name: &str) -> Vec<u8> {
 impl Description {
     pub(crate) fn name(&self) -> &'static str {
         self.command.name
+    }
+
+    pub(in crate::drive) fn is_offered_by(&self, model: &Model) -> bool {
+        self.command.is_offered_by(model)
     }
 
     fn layout(&self) -> impl Iterator<Item = (&'static str, Field)> + use<> {

@@ -104,8 +104,9 @@ fn admit<'a, 'b>(
     if !passes_attention(command) {
         drive.attentions.take().map_or(Ok(()), Err)?;
     }
-    let command =
-        command.filter(|command| is_offered(drive, command)).ok_or(Sense::INVALID_OPCODE)?;
+    let command = command
+        .filter(|command| command.is_offered_by(&drive.config.model))
+        .ok_or(Sense::INVALID_OPCODE)?;
     if drive.config.model.is_atapi {
         check_packet(command, request.cdb)?;
     }
@@ -140,13 +141,6 @@ fn check_packet(command: &Command, packet: &[u8]) -> Result<(), Sense> {
 
     let packet = Cdb::new(packet.get(..PACKET_LEN.into()).ok_or(Sense::INVALID_FIELD_IN_CDB)?);
     (command.cdb_len - 1..PACKET_LEN).try_for_each(|byte| packet.require_zero(Field::byte(byte)))
-}
-
-fn is_offered(drive: &Drive, command: &Command) -> bool {
-    let model = &drive.config.model;
-    command.features.iter().any(|&feature| model.offers(feature))
-        && (command.is_in_draft || !model.follows_draft)
-        && (command.is_in_atapi || !model.is_atapi)
 }
 
 fn handle(drive: &mut Drive, command: &Command, call: &Call<'_>) -> Handled {

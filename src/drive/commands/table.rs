@@ -7,12 +7,12 @@ use super::{
     subchannel, toc, track_info, write,
 };
 use crate::disc::Disc;
-use crate::drive::Drive;
 use crate::drive::features::Feature::{
     self, AudioPlay, AvStreams, CdMastering, CdRead, Changer, Core, DvdPlusR, DvdRWrite, DvdRead,
     Formattable, Incremental, MultiRead, RandomReadable, RandomWritable, RemovableMedium,
     RestrictedOverwrite, Streaming,
 };
+use crate::drive::{Drive, Model};
 use crate::scsi::{Cdb, Field, Reply, Sense};
 use Handler::{Medium, Unit};
 
@@ -87,6 +87,12 @@ const fn row(
 }
 
 impl Command {
+    pub(super) fn is_offered_by(&self, model: &Model) -> bool {
+        self.features.iter().any(|&feature| model.offers(feature))
+            && (self.is_in_draft || !model.follows_draft)
+            && (self.is_in_atapi || !model.is_atapi)
+    }
+
     const fn has(self, layout: Layout) -> Self {
         Self { layout, ..self }
     }

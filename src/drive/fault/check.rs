@@ -1,6 +1,8 @@
 //! Refuses a rule that could never fire.
 
+use super::strike::Stage;
 use super::{Depth, Effect, Rule};
+use crate::disc::dvd::MAX_SINGLE_LAYER_SECTORS;
 use crate::disc::{Disc, Lba, STANDARD_PREGAP};
 use crate::drive::commands::{Description, describe};
 use crate::drive::{Drive, Feature, SlotNumber};
@@ -23,6 +25,11 @@ impl Drive {
         require(self.faults.len() < MAX_RULES, format!("a drive has at most {MAX_RULES} rules"))?;
         check_numbers(rule)?;
         check_opcodes(rule)?;
+        require(
+            rule.opcodes.is_empty()
+                || rule.opcodes.iter().any(|&opcode| self.can_strike(rule, opcode)),
+            "its effect needs a command that runs, and this model has none with that opcode",
+        )?;
         let slot = rule.slot.unwrap_or(self.mechanism.current);
         require(self.mechanism.has_slot(slot), format!("the drive has no slot {slot}"))?;
         match rule.effect {
@@ -31,7 +38,10 @@ impl Drive {
                 require(self.mechanism.changer.is_some(), "the drive is no changer")?
             }
             Effect::WriteError | Effect::Underrun | Effect::CalibrationError => {
-                require(self.config.model.records(), "this model does not record")?
+                require(self.config.model.records(), "this model does not record")?;
+                let end = Lba::ZERO + MAX_SINGLE_LAYER_SECTORS;
+                let is_within = rule.sectors.as_ref().is_none_or(|range| *range.start() < end.0);
+                require(is_within, format!("every recordable disc ends before {end}"))?
             }
             Effect::PredictedFailure => require(
                 self.config.model.offers(Feature::FailurePrediction),
@@ -47,6 +57,13 @@ impl Drive {
             _ => {}
         }
         Ok(None)
+    }
+
+    /// A command that the model lacks can only be held up or refused.
+    fn can_strike(&self, rule: &Rule, opcode: u8) -> bool {
+        let command = describe(&[opcode]);
+        command.is_some_and(|command| command.is_offered_by(&self.config.model))
+            || matches!(Stage::of(rule, command.as_ref()), Some(Stage::Arrival | Stage::Start))
     }
 
     fn check_scratch(

@@ -4,7 +4,7 @@
 use std::ops::Range;
 use std::time::Duration;
 
-use super::{Distortion, Effect, Fault, FaultId, scratches};
+use super::{Distortion, Effect, Fault, FaultId, Rule, scratches};
 use crate::disc::{Disc, Lba};
 use crate::drive::commands::{Description, describe};
 use crate::drive::transfer::Transfer;
@@ -12,11 +12,42 @@ use crate::drive::{Completion, Drive, Outcome, RemovalReason, SlotNumber};
 use crate::scsi::Sense;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Stage {
+pub(super) enum Stage {
     Arrival,
     Start,
     /// Its handler has accepted it.
     Success,
+}
+
+impl Stage {
+    /// `None` if the rule's effect is not for this command, or comes at none of these.
+    pub(super) fn of(rule: &Rule, command: Option<&Description>) -> Option<Self> {
+        let is = |property: fn(&Description) -> bool| command.is_some_and(property);
+        match rule.effect {
+            Effect::Delay(_) | Effect::Hang => Some(Self::Arrival),
+            Effect::Sense(sense) if sense.allows_success() => Some(Self::Success),
+            Effect::Sense(_) if rule.sectors.is_some() && is(Description::reads_sectors) => {
+                Some(Self::Success)
+            }
+            Effect::Removal if is(Description::reads_sectors) => Some(Self::Success),
+            Effect::Sense(_)
+            | Effect::Status(_)
+            | Effect::Transport(_)
+            | Effect::Attention(_)
+            | Effect::Removal => Some(Self::Start),
+            Effect::DeferredSense(_) | Effect::PredictedFailure => Some(Self::Success),
+            Effect::ShortTransfer(_) | Effect::Corrupt(_) => {
+                is(Description::returns_data).then_some(Self::Success)
+            }
+            Effect::Scratch(_) => is(Description::meets_scratches).then_some(Self::Success),
+            // The mechanism and the recorder ask for these.
+            Effect::StuckTray
+            | Effect::ChangerJam
+            | Effect::WriteError
+            | Effect::Underrun
+            | Effect::CalibrationError => None,
+        }
+    }
 }
 
 /// What keeps a command from starting.
@@ -45,10 +76,6 @@ pub(in crate::drive) struct Subject {
 }
 
 impl Subject {
-    fn is(&self, property: fn(&Description) -> bool) -> bool {
-        self.description.as_ref().is_some_and(property)
-    }
-
     fn overlap(&self, fault: &Fault) -> Option<Range<Lba>> {
         fault.overlap(self.sectors.as_ref()?)
     }
@@ -59,35 +86,14 @@ impl Subject {
 
     /// `None` if the rule does not match.
     fn stage_of(&self, fault: &Fault) -> Option<Stage> {
-        let (rule, is_read) = (&fault.rule, self.is(Description::reads_sectors));
         let matches = fault.concerns(self.slot, self.disc.as_ref())
             && fault.takes_opcode(self.opcode)
-            && (rule.sectors.is_none() || self.overlap(fault).is_some());
-        match rule.effect {
+            && (fault.rule.sectors.is_none() || self.overlap(fault).is_some());
+        match fault.rule.effect {
             _ if !matches => None,
-            Effect::Delay(_) | Effect::Hang => Some(Stage::Arrival),
-            Effect::Sense(sense)
-                if sense.allows_success() || (is_read && rule.sectors.is_some()) =>
-            {
-                Some(Stage::Success)
-            }
-            Effect::Sense(_) | Effect::Status(_) | Effect::Transport(_) | Effect::Attention(_) => {
-                Some(Stage::Start)
-            }
-            Effect::Removal if is_read => Some(Stage::Success),
-            Effect::Removal => self.disc.is_some().then_some(Stage::Start),
-            Effect::DeferredSense(_) => Some(Stage::Success),
-            Effect::PredictedFailure => (!self.is_failure_predicted).then_some(Stage::Success),
-            Effect::ShortTransfer(_) | Effect::Corrupt(_) => {
-                self.is(Description::returns_data).then_some(Stage::Success)
-            }
-            Effect::Scratch(_) => self.is(Description::meets_scratches).then_some(Stage::Success),
-            // The mechanism and the recorder ask for these.
-            Effect::StuckTray
-            | Effect::ChangerJam
-            | Effect::WriteError
-            | Effect::Underrun
-            | Effect::CalibrationError => None,
+            Effect::Removal if self.disc.is_none() => None,
+            Effect::PredictedFailure if self.is_failure_predicted => None,
+            _ => Stage::of(&fault.rule, self.description.as_ref()),
         }
     }
 }

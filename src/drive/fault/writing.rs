@@ -52,7 +52,10 @@ impl Drive {
                 stop: Burn::flush,
             }));
         }
-        let lba = self.write_fault(Effect::WriteError, Some(opcode), sectors).filter(|_| !is_video);
+        if is_video {
+            return Ok(None);
+        }
+        let lba = self.write_fault(Effect::WriteError, Some(opcode), sectors);
         Ok(lba.map(|lba| WriteFailure { lba, sense: Sense::WRITE_ERROR, stop: Burn::interrupt }))
     }
 
