@@ -19,8 +19,8 @@ const LAYERS: [(&str, &str); 12] = [
     ("names", ""),
 ];
 
-/// The crate's roots, and a file that is all tests.
-const EXEMPT: [&str; 4] = ["lib.rs", "main.rs", "fuzzing.rs", "image/recorded/crashes.rs"];
+/// The crate's roots, and a folder that is all tests.
+const EXEMPT: [&str; 4] = ["lib.rs", "main.rs", "fuzzing.rs", "image/recorded/crashes/"];
 
 fn files_in(folder: &Path) -> Vec<std::path::PathBuf> {
     let entries = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
@@ -43,7 +43,7 @@ fn each_module_uses_only_those_below_it() {
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
     for path in files_in(&root) {
         let name = path.strip_prefix(&root).unwrap().to_str().unwrap();
-        if EXEMPT.contains(&name) {
+        if EXEMPT.iter().any(|start| name.starts_with(start)) {
             continue;
         }
         let module = name.split(['/', '.']).next().unwrap();
