@@ -26,11 +26,15 @@ impl Staged {
     pub(crate) fn new(path: &Path, may_replace: bool) -> Result<Self> {
         let is_input = fs::metadata(path).is_ok_and(|old| is_open_here(&old));
         ensure!(!is_input, "{path:?} is one of the files that are being read; choose another name");
-        Self::even_if_open(path, may_replace)
+        Self::with_mode(path, may_replace, MODE)
     }
 
-    /// For a file that this process holds only to lock it.
-    pub(crate) fn even_if_open(path: &Path, may_replace: bool) -> Result<Self> {
+    /// For a file that this process may hold, to lock it. The new one is no less private.
+    pub(crate) fn in_place_of(path: &Path) -> Result<Self> {
+        Self::with_mode(path, true, fs::metadata(path).map_or(MODE, |old| old.mode() & MODE))
+    }
+
+    fn with_mode(path: &Path, may_replace: bool, mode: u32) -> Result<Self> {
         let old = fs::symlink_metadata(path).ok();
         ensure!(
             old.is_none() || may_replace,
@@ -48,12 +52,12 @@ impl Staged {
         let (file, hidden_name) = match rustix::fs::open(
             folder_of(path),
             flags,
-            Mode::from_raw_mode(MODE),
+            Mode::from_raw_mode(mode),
         ) {
             Ok(fd) => (fd.into(), None),
             Err(_) => {
                 let file = hidden_names()
-                    .permissions(Permissions::from_mode(MODE))
+                    .permissions(Permissions::from_mode(mode))
                     .tempfile_in(folder_of(path));
                 let (file, name) =
                         file.map_err(|error| anyhow!("{}; its folder must exist and be writable, and inside any --sandbox-folder", error.kind()))?.into_parts();

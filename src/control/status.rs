@@ -95,6 +95,8 @@ fn drive_info(bus: &Bus, target: Target, drive: &Snapshot) -> Value {
         "eject-requested": drive.has_eject_request,
         "ready": drive.is_ready,
         "loaded": drive.is_loaded,
+        "asleep": drive.is_asleep,
+        "reserved": drive.is_reserved_for_other,
         "remove-on-eject": drive.config.remove_on_eject,
         "boot-once": drive.config.boot_once,
         "current-slot": drive.current.0,

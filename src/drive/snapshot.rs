@@ -2,6 +2,7 @@
 
 use super::events::MediaEvent;
 use super::mechanism::PlayPosition;
+use super::power::Condition;
 use super::{ChangerKind, Drive, DriveConfig, PlayState, Profile, SlotNumber, StreamState};
 use crate::disc::{Disc, Lba};
 
@@ -13,6 +14,8 @@ pub(crate) struct Snapshot {
     pub(crate) is_ready: bool,
     /// The current slot's disc is in the play position.
     pub(crate) is_loaded: bool,
+    pub(crate) is_asleep: bool,
+    pub(crate) is_reserved_for_other: bool,
     pub(crate) has_persistent_lock: bool,
     /// Nothing has moved since the last eject request.
     pub(crate) has_eject_request: bool,
@@ -58,6 +61,8 @@ impl Drive {
             is_open: mechanism.is_open(),
             is_ready,
             is_loaded: is_ready && mechanism.play_position == PlayPosition::Loaded,
+            is_asleep: self.power.condition == Condition::Sleep,
+            is_reserved_for_other: self.is_reserved_for_other(),
             has_persistent_lock: mechanism.persistent_prevent,
             has_eject_request: self.eject_request.is_some(),
             is_eject_request_unread: self.media_events.contains(MediaEvent::EjectRequest),

@@ -10,6 +10,7 @@ use serde_json::{Value, json};
 
 use crate::bus::{Bus, MAX_DRIVES, Resident, check_id};
 use crate::disc::Disc;
+use crate::disc::dvd::{LeadIn, TrackPath};
 use crate::drive::{Drive, Time};
 use crate::image::{self, OpenOptions};
 
@@ -44,6 +45,9 @@ struct SavedImage {
     /// With none, any contents will do.
     stamp: Option<u32>,
     is_writable: bool,
+    /// Stands for what a config file has said of it.
+    #[serde(default)]
+    description: Option<u32>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -74,7 +78,7 @@ impl SavedImage {
                 Some(image::stamp_of([Path::new(disc.name())]))
             }
         };
-        Self { stamp, is_writable: recording.is_some() }
+        Self { stamp, is_writable: recording.is_some(), description: Some(description_of(disc)) }
     }
 
     fn open(&self, path: &str, options: &OpenOptions) -> Result<Disc, String> {
@@ -83,12 +87,29 @@ impl SavedImage {
         if self.stamp.is_some_and(|stamp| stamp != disc.stamp()) {
             let way_out = match image::link::as_url(Path::new(path)) {
                 Some(_) => "or this is another mirror; a URL with #sha256= would outlast that",
+                None if self.is_writable => {
+                    "as it has been written to; put a copy from then in its place"
+                }
                 None => "so put the old image back, with its time of modification",
             };
             return Err(format!("{path:?} has changed since the state was saved, {way_out}"));
         }
+        if self.description.is_some_and(|description| description != description_of(&disc)) {
+            return Err(format!(
+                "{path:?} was another kind of disc when the state was saved; start with the [[disc]] table that it had then"
+            ));
+        }
         Ok(disc)
     }
+}
+
+/// Part of the format: the same disc has to give the same number in every release.
+fn description_of(disc: &Disc) -> u32 {
+    let LeadIn { layer_break, track_path, bca, manufacturing, protection } = disc.lead_in();
+    let is_parallel = track_path.map(|path| path == TrackPath::Parallel);
+    let keys = protection.as_ref().map(|own| json!([own.disc_key, own.titles, own.barred_regions]));
+    let all = json!([disc.is_cd(), layer_break, is_parallel, bca, manufacturing, keys]);
+    crc32fast::hash(all.to_string().as_bytes())
 }
 
 impl Document {

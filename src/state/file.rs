@@ -12,13 +12,17 @@ use crate::staged::{Staged, publish};
 /// Far enough to find the format's name in a file that is too damaged to read.
 const HEAD_LEN: u64 = 256;
 
-/// Keeps other backends from following their drives in this file, until the result is dropped.
-pub(super) fn lock(path: &Path) -> Result<Option<File>> {
-    // An empty file holds the place. If none can be made, the first write says why.
+/// [`lock`] for a file that may not be there yet. If it cannot be made, the first write says why.
+pub(super) fn claim(path: &Path) -> Result<Option<File>> {
     let _ = File::create_new(path);
+    lock(path)
+}
+
+/// Keeps others from writing a state to this file, until the result is dropped.
+pub(super) fn lock(path: &Path) -> Result<Option<File>> {
     let Some(file) = path.is_file().then(|| File::open(path)).transpose()? else { return Ok(None) };
     let is_taken = matches!(file.try_lock(), Err(TryLockError::WouldBlock));
-    ensure!(!is_taken, "another backend keeps its state there; choose another path");
+    ensure!(!is_taken, "a running backend keeps its state there; choose another path");
     Ok(Some(file))
 }
 
@@ -42,10 +46,7 @@ pub(super) fn write(path: &Path, document: &Document) -> Result<()> {
             "it exists and is no saved state; choose another path"
         );
     }
-    let mut staged = Staged::even_if_open(&path.canonicalize().unwrap_or(path.into()), true)?;
-    if let Ok(old) = fs::metadata(path) {
-        staged.file.get_ref().set_permissions(old.permissions())?;
-    }
+    let mut staged = Staged::in_place_of(&path.canonicalize().unwrap_or(path.into()))?;
     staged.file.write_all(&document.to_bytes()?)?;
     publish(vec![staged])
 }

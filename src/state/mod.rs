@@ -52,7 +52,11 @@ impl Keeper {
     }
 
     pub(crate) fn save(&self, path: &Path) -> Result<()> {
-        file::write(path, &self.capture()).with_context(|| format!("cannot save to {path:?}"))
+        // Our own state file has no lock for a moment, while it is replaced.
+        let _no_update = self.kept.lock();
+        file::lock(path)
+            .and_then(|_lock| file::write(path, &self.capture()))
+            .with_context(|| format!("cannot save to {path:?}"))
     }
 
     /// `is_paused` says that the guest has not run since the state was saved.
@@ -64,7 +68,7 @@ impl Keeper {
 
     /// From now on, `path` follows the drives.
     pub(crate) fn keep_in(self: &Arc<Self>, path: &Path) -> Result<()> {
-        let lock = file::lock(path).with_context(|| format!("cannot save to {path:?}"))?;
+        let lock = file::claim(path).with_context(|| format!("cannot save to {path:?}"))?;
         *self.kept.lock() = Some(Kept { path: path.to_owned(), gist: Value::Null, lock });
         self.update_file().inspect_err(|_| *self.kept.lock() = None)?;
         Ok(self.spawn_follower()?)

@@ -47,6 +47,9 @@ fn a_described_image_is_that_dvd_however_it_gets_into_a_drive() {
     );
     assert_eq!(vmm.scsi(&hex("1a 00 c1 00 ff 00"), 255).good()[7], 9);
 
+    let undescribed = Backend::serve([""; 0]);
+    assert_mentions(&failure(undescribed.ctl("restore").arg(&state), 1), &["link.iso", "[[disc]]"]);
+
     // ABORT TASK SET is a device reset.
     assert_eq!(vmm.manage(ABORT_TASK_SET, lun(0, 0), 0), 0);
     assert_eq!(vmm.scsi(&hex("a4 00*8 08 00 00"), 8).good()[7], 0);
@@ -91,4 +94,16 @@ fn ctl_presses_buttons_resets_and_predicts_a_failure() {
         [0, 1, 3].map(|at| senses[at].sense_code()),
         [(6, 0x29, 3), (6, 0x28, 0), (1, 0x5d, 0)]
     );
+}
+
+#[test]
+fn the_status_shows_why_a_drive_with_a_disc_serves_none() {
+    let mut bench = Bench::new("");
+    for (cdb, word) in [("1b 00*3 50 00", "asleep"), ("16 12 00*4", "reserved")] {
+        bench.vmm.scsi(&hex(cdb), 0).good();
+        assert_mentions(&stdout_of(&mut bench.ctl("status")), &[word]);
+        stdout_of(&mut bench.ctl("reset logical-unit"));
+        assert_eq!(bench.backend.status()[word], false);
+        while bench.vmm.scsi(TEST_UNIT_READY, 0).status != 0 {}
+    }
 }

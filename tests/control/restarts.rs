@@ -106,7 +106,7 @@ fn a_snapshot_goes_with_a_recordable_disc_as_it_was() {
     stdout_of(&mut bench.ctl("save saved"));
     stdout_of(&mut bench.ctl("restore saved"));
     bench.vmm.run(write(1)).good();
-    assert_mentions(&failure(&mut bench.ctl("restore saved"), 1), &["disc", "changed"]);
+    assert_mentions(&failure(&mut bench.ctl("restore saved"), 1), &["disc", "written to"]);
 }
 
 #[test]
@@ -217,7 +217,10 @@ fn a_state_file_has_one_backend_and_may_have_been_sorted_by_an_editor() {
     backend.status();
     let mut second = program();
     second.arg("--socket-path").arg(scratch.path("other")).arg("--state").arg(&state);
-    assert_mentions(&failure(&mut second, 1), &["another backend keeps its state there"]);
+    assert_mentions(&failure(&mut second, 1), &["a running backend keeps its state there"]);
+    for saver in [&backend, &Backend::serve([&iso])] {
+        assert_mentions(&failure(saver.ctl("save").arg(&state), 1), &["keeps its state there"]);
+    }
 
     backend.process.signal(Signal::KILL);
     scratch.sh("python3 -m json.tool --sort-keys state sorted; chmod 600 sorted; mv sorted state");

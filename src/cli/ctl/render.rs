@@ -15,6 +15,8 @@ fn drive(drive: &Value) -> String {
         &[
             ("locked", "locked by the guest"),
             ("eject-requested", "eject requested"),
+            ("asleep", "asleep until a reset"),
+            ("reserved", "reserved for another host"),
             ("remove-on-eject", "remove on eject"),
             ("boot-once", "boot once"),
         ],

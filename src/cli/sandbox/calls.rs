@@ -28,10 +28,10 @@ const ALWAYS: &[c_long] = &[
     SYS_getrandom,
     // Descriptors that are open
     SYS_accept4, SYS_close, SYS_epoll_create1, SYS_epoll_ctl, SYS_epoll_pwait, SYS_eventfd2,
-    SYS_fadvise64, SYS_fallocate, SYS_fcntl, SYS_fdatasync, SYS_flock, SYS_fstat, SYS_fstatfs,
+    SYS_fadvise64, SYS_fallocate, SYS_fdatasync, SYS_flock, SYS_fstat, SYS_fstatfs,
     SYS_fsync, SYS_ftruncate, SYS_getdents64, SYS_lseek, SYS_ppoll, SYS_pread64, SYS_preadv2,
     SYS_pwrite64, SYS_read, SYS_recvfrom, SYS_recvmsg, SYS_sendmsg, SYS_sendto, SYS_shutdown,
-    SYS_write, SYS_writev, SYS_fchmod,
+    SYS_write, SYS_writev,
     // Paths, which Landlock restricts
     SYS_faccessat, SYS_faccessat2, SYS_getcwd, SYS_linkat, SYS_newfstatat, SYS_openat,
     SYS_readlinkat, SYS_renameat2, SYS_statx, SYS_unlinkat,
@@ -48,7 +48,8 @@ const OLDER_FORMS: &[c_long] = &[SYS_renameat];
 #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
 const OLDER_FORMS: &[c_long] = &[];
 
-const STARTING: &[c_long] = &[SYS_bind, SYS_connect, SYS_listen, SYS_seccomp, SYS_socketpair];
+const STARTING: &[c_long] =
+    &[SYS_bind, SYS_connect, SYS_fchmod, SYS_listen, SYS_seccomp, SYS_socketpair];
 
 const NETWORK: &[c_long] = &[
     SYS_connect,
@@ -74,6 +75,9 @@ fn conditional(stage: Stage, has_network: bool) -> Vec<Conditional> {
         is(SYS_prctl, 0, PR_SET_NAME as u64),
         is(SYS_tgkill, 0, std::process::id().into()),
     ];
+    // Not F_SETOWN, with which a descriptor could signal any process.
+    let commands = [F_DUPFD_CLOEXEC, F_GETFD, F_SETFD, F_GETFL, F_SETFL];
+    calls.extend(commands.map(|command| is(SYS_fcntl, 1, command as u64)));
     if has_network {
         calls.extend([AF_INET, AF_INET6].map(|family| is(SYS_socket, 0, family as u64)));
         // The resolver's, the progress bar's, and the cache's on a file that it has open.
@@ -132,6 +136,11 @@ mod tests {
                 seccompiler::apply_filter(&program(stage, has_network).unwrap()).unwrap();
                 assert_eq!(Command::new("true").status().unwrap_err().kind(), Unsupported);
                 assert_eq!(UdpSocket::bind("127.0.0.1:0").unwrap_err().kind(), Unsupported);
+                let file = tempfile::tempfile().unwrap();
+                let chmod = file.set_permissions(file.metadata().unwrap().permissions());
+                assert_eq!(chmod.is_ok(), matches!(stage, Stage::Starting));
+                assert!(file.try_clone().is_ok());
+                assert_eq!(rustix::fs::fcntl_get_seals(&file), Err(rustix::io::Errno::NOSYS));
                 assert_eq!(TcpStream::connect(address).is_ok(), has_network);
                 std::thread::spawn(|| UnixDatagram::unbound().is_ok()).join().unwrap()
             });
