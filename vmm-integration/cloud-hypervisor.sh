@@ -26,9 +26,20 @@ keep_serving() {
 }
 keep_serving &
 server=$!
-trap 'kill "$server" 2>/dev/null || true; wait' EXIT
-"$program" ctl --control "$folder/control" wait inserted --timeout 30
+trap 'kill "$server" ${vmm:+"$vmm"} 2>/dev/null || true; wait' EXIT
+trap 'exit 1' HUP INT TERM
+until "$program" ctl --control "$folder/control" status >/dev/null 2>&1; do
+    kill -0 "$server" 2>/dev/null || exit 1
+    sleep 0.1
+done
 
 socket=$(printf %s "$folder/socket" | sed 's/"/""/g')
+# In the background, so that a signal is acted on at once, but with our input.
+exec 3<&0
 "${CLOUD_HYPERVISOR:-cloud-hypervisor}" "$@" \
-    --generic-vhost-user "socket=\"$socket\",device_type=8,queue_sizes=[128,128,128]"
+    --generic-vhost-user "socket=\"$socket\",device_type=8,queue_sizes=[128,128,128]" <&3 3<&- &
+vmm=$!
+status=0
+wait "$vmm" || status=$?
+vmm=
+exit "$status"

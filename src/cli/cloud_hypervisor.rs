@@ -38,7 +38,9 @@ pub(super) fn with_drives(command: &[OsString], socket: &Path) -> Result<Vec<OsS
 
 fn split_at_equals(word: &OsString) -> Vec<OsString> {
     let parts = word.to_str().and_then(|word| word.split_once('='));
-    match parts.filter(|(option, _)| ["--memory", "--memory-zone", DEVICE].contains(option)) {
+    match parts
+        .filter(|(option, _)| ["--memory", "--memory-zone", "--restore", DEVICE].contains(option))
+    {
         Some((option, value)) => vec![option.into(), value.into()],
         None => vec![word.clone()],
     }

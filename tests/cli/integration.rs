@@ -52,16 +52,30 @@ fn run_gives_cloud_hypervisor_the_device_and_shared_memory() {
         assert_mentions(&stdout_of(&mut run(options)), &[expected, "a,\"\"b/vhost-cdrom-"]);
     }
     assert_mentions(&failure(&mut run("--memory size=1G,shared=off"), 1), &["shared=on"]);
+    assert_mentions(&failure(&mut run("--restore=source_url=x"), 1), &["its own socket"]);
 }
 
 #[test]
 fn the_script_for_cloud_hypervisor_cleans_up() {
     let scratch = Scratch::new();
+    let (vmm, image) = (cloud_hypervisor(&scratch), scratch.path("a.iso"));
     let mut script = Command::new(format!("{ROOT}/vmm-integration/cloud-hypervisor.sh"));
-    script.env("VHOST_CDROM", PROGRAM).env("CLOUD_HYPERVISOR", cloud_hypervisor(&scratch));
-    let words =
-        stdout_of(script.arg(scratch.path("vm")).arg(scratch.patterned("a.iso", 9)).arg("-v"));
+    script.env("VHOST_CDROM", PROGRAM).env("CLOUD_HYPERVISOR", &vmm);
+    script.arg(scratch.path("vm")).arg(image).arg("-v").current_dir(scratch.root());
+    assert_mentions(&failure(&mut script, 1), &["a.iso", "no such file"]);
+
+    scratch.patterned("a.iso", 9);
+    let words = stdout_of(&mut script);
     assert_mentions(&words, &["-v --generic-vhost-user socket=", "vm/socket\",device_type=8"]);
+    wait_until("the backend has ended", || !scratch.path("vm/socket").exists());
+
+    scratch
+        .sh("printf '#!/bin/sh\\necho $$ >new; mv new started; exec sleep 600' >cloud-hypervisor");
+    let mut running = Process::spawn(&mut script);
+    wait_until("the VMM has started", || scratch.path("started").exists());
+    running.signal(rustix::process::Signal::TERM);
+    running.wait();
+    scratch.sh("test ! -e /proc/$(cat started)");
     wait_until("the backend has ended", || !scratch.path("vm/socket").exists());
 }
 
