@@ -1,6 +1,6 @@
 //! `vhost-cdrom export IMAGE OUT.iso|OUT.cue`.
 
-use std::fs::File;
+use std::fs::{File, TryLockError};
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
@@ -46,6 +46,11 @@ pub(super) fn main(arguments: &Arguments) -> Result<ExitCode> {
     let _sheet = File::open(&arguments.image);
     images::report_warnings(&image.warnings);
     let (disc, output) = (&image.disc, &arguments.output);
+    if disc.recording().is_some() && has_writer(&arguments.image) {
+        logging::report(
+            "warning: a backend has the disc open for writing; what its guest has not synced is left out",
+        );
+    }
     ensure!(export::sectors_in_iso(disc) > 0, "nothing has been recorded on {:?}", disc.name());
     let write = if has_extension(output, "iso") { write_iso } else { write_cue };
     write(disc, output, arguments.force).with_context(|| format!("cannot export to {output:?}"))?;
@@ -53,6 +58,11 @@ pub(super) fn main(arguments: &Arguments) -> Result<ExitCode> {
         logging::report("warning: the image's sub-channel data has no place in the export");
     }
     Ok(ExitCode::SUCCESS)
+}
+
+fn has_writer(path: &Path) -> bool {
+    File::open(path)
+        .is_ok_and(|file| matches!(file.try_lock_shared(), Err(TryLockError::WouldBlock)))
 }
 
 fn write_iso(disc: &Disc, path: &Path, may_replace: bool) -> Result<()> {

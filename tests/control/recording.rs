@@ -178,10 +178,13 @@ fn the_summary_of_a_trace_points_out_a_write_at_the_wrong_address() {
     let vmm = &mut Vmm::ready(&backend.socket, 1);
     assert_eq!(write(vmm, 7..8).sense_code(), (5, 0x21, 2));
     assert_eq!(write(vmm, 0..8).sense_code(), (3, 0x0c, 0));
+    assert_eq!(vmm.scsi(&hex("a1 00*11"), 0).sense_code(), (5, 0x30, 5));
+    let export = program().arg("export").arg(&disc).arg(scratch.path("a.cue")).output().unwrap();
+    assert_mentions(&String::from_utf8_lossy(&export.stderr), &["open for writing"]);
     backend.process.signal(Signal::TERM);
     backend.process.wait();
     let summary = stdout_of(program().args(["trace", "--summary"]).arg(trace));
-    assert_mentions(&summary, &["WRITE (10)", "another address"]);
+    assert_mentions(&summary, &["WRITE (10)", "another address", "cannot be written"]);
 }
 
 /// Written from the description in docs/recording.md. It has to open in every release.

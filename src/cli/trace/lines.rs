@@ -106,7 +106,7 @@ fn parse(bytes: &[u8], number: u64) -> Result<Option<Line>> {
         "this program reads traces of version {VERSION} only; upgrade it"
     );
     match parsed {
-        Err(_) if bytes.trim_ascii().contains(&b'\r') => {
+        Err(_) if bytes.trim_ascii().starts_with(b"{") && bytes.trim_ascii().contains(&b'\r') => {
             Err(anyhow!("its lines end with CR alone; convert them with `tr '\\r' '\\n'`"))
         }
         Ok(line) if line.v == 0 => Err(not_a_trace("it has no version".into())),

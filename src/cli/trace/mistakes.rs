@@ -12,7 +12,13 @@ const REFUSALS: &[(&str, &str)] = &[
     ("05/24/00", "a field of its CDB is invalid"),
     ("05/26/00", "a field of its parameter list is invalid"),
     ("05/2C/00", "it comes out of sequence"),
+    ("05/30/05", "it writes to a disc that cannot be written so"),
+    ("05/30/10", "the disc has not been formatted"),
     ("05/64/00", "it does not suit the kind of track"),
+    ("05/64/01", "its packets have the wrong size"),
+    ("05/72/03", "it closes a session whose track is still open"),
+    ("05/72/04", "it closes a session whose reserved track is not full"),
+    ("05/72/05", "it reserves more tracks than the disc can have"),
 ];
 
 pub(super) fn find(line: &Line) -> Vec<String> {
