@@ -207,33 +207,23 @@ fn the_commands_and_pages_of_every_current_feature_work() {
 }
 
 /// A reserved value in each field that has some, and the byte that the sense has to point at.
-const RESERVED_VALUES: [(&str, u8); 26] = [
-    ("00 00*4 01", 5),
-    ("04 12", 1),
-    ("12 00 01", 2),
-    ("12 01 7f", 2),
-    ("1b 00*3 40", 4),
-    ("25 01", 1),
-    ("25 00*7 01", 8),
-    ("28 01", 1),
-    ("2a 01", 1),
-    ("35 01", 1),
-    ("42 00 40 04", 3),
-    ("43 00 06", 2),
-    ("45 01", 1),
-    ("46 03", 1),
-    ("52 03", 1),
-    ("59 00*3 02", 4),
-    ("5a 00 03", 2),
-    ("5b 00 03", 2),
-    ("a1 07", 1),
-    ("a3 00*9 02", 10),
-    ("a6 00*3 01", 4),
-    ("ad 00*6 7f", 7),
-    ("ba 00*8 c0", 9),
-    ("bc 18", 1),
-    ("be 00*8 06", 9),
-    ("be 00*9 03", 10),
+#[rustfmt::skip]
+const RESERVED_VALUES: [(&str, u8); 59] = [
+    ("00 00*4 01", 5), ("03 01", 1), ("04 12", 1),
+    ("12 00 01", 2), ("12 01 7f", 2), ("16 01", 1), ("17 01", 1),
+    ("1a 00 03", 2), ("1b 00*3 40", 4), ("1c 01 7f", 2), ("1d 60", 1),
+    ("20 00*4 f0", 1), ("21 00*4 f0", 1), ("22 00*4 f0", 1), ("25 00*7 01", 8),
+    ("25 01", 1), ("28 01", 1), ("2a 01", 1), ("2e 02", 1),
+    ("2f 01", 1), ("35 01", 1), ("3b 1f", 1), ("3c 1f", 1),
+    ("3e 01", 1), ("40 00 00 7f", 3), ("42 00 40 04", 3), ("43 00 06", 2),
+    ("45 01", 1), ("46 03", 1), ("4c 01", 1), ("4d 00 3e", 2),
+    ("51 07", 1), ("52 03", 1), ("53 01", 1), ("56 01", 1),
+    ("57 01", 1), ("59 00*3 02", 4), ("5a 00 03", 2), ("5b 00 03", 2),
+    ("9e 1f", 1), ("a0 00 7f", 2), ("a1 07", 1), ("a3 00*9 02", 10),
+    ("a4 00*9 3e", 10), ("a5 01", 1), ("a6 00*3 01", 4), ("a8 01", 1),
+    ("aa 01", 1), ("ac 00*9 7f", 10), ("ad 00*6 7f", 7), ("ae 02", 1),
+    ("af 01", 1), ("b6 00*7 7f", 8), ("b9 18 00 00 02 00 00 02 01", 1), ("ba 00*8 c0", 9),
+    ("bc 18", 1), ("be 00*8 06", 9), ("be 00*9 03", 10), ("bf 00*6 7f", 7),
 ];
 
 #[test]
@@ -285,8 +275,8 @@ fn reserved_bits_of_a_cdb_are_not_checked() {
 
 #[test]
 fn a_mode_page_refuses_a_change_of_each_bit_that_it_does_not_mark_changeable() {
-    for model in MODELS {
-        let host = &mut Host::model(model, Some(cd()));
+    for case in cases() {
+        let (host, model) = (&mut case.host(), case.model);
         let (current, changeable) = (host.page(0x3f), host.page(0x7f));
         for (page, mask) in pages(&current).into_iter().zip(pages(&changeable)) {
             let is_ignored = |byte| {
@@ -303,7 +293,7 @@ fn a_mode_page_refuses_a_change_of_each_bit_that_it_does_not_mark_changeable() {
                 assert_eq!(
                     sense[12..],
                     [0x26, 0, 0, 0x80, 0, 8 + byte as u8],
-                    "{model:?} {page:02x?}"
+                    "{case}: {page:02x?}"
                 );
             }
         }
