@@ -98,7 +98,7 @@ pub fn run_cold(image: &Path) {
     let mut client = Client::new(&backend.socket, 2048);
     println!("| Read | Depth | MiB/s | Of pread |\n|-|-|-|-|");
     for load @ Load { name, len, depth, .. } in LOADS.into_iter().filter(|load| load.len > SECTOR) {
-        let [ours, pread] = alternate(MORE_ROUNDS, |index| {
+        let [ours, pread] = alternate(3 * MORE_ROUNDS, |index| {
             let file = File::open(image).unwrap();
             fadvise(&file, 0, None, Advice::DontNeed).unwrap();
             match index {
@@ -106,7 +106,7 @@ pub fn run_cold(image: &Path) {
                 _ => load.pread_rate(&file, 0, |_, done| done < IMAGE_LEN),
             }
         });
-        println!("| {name} | {depth} | {:.0} | {} |", ours.median(), ours.over(&pread));
+        println!("| {name} | {depth} | {:.0} | {} |", ours.median(), ours.over(&pread).quartiles());
     }
 }
 

@@ -4,6 +4,7 @@ use std::path::Path;
 
 use serde_json::json;
 
+use crate::IMAGE_SECTORS;
 use crate::client::Client;
 use crate::sampling::{MANY_ROUNDS, alternate};
 use crate::support::backend::Backend;
@@ -13,7 +14,7 @@ pub fn run(image: &Path) {
     let backend = Backend::serve([image]);
     let (mut client, mut qmp) =
         (Client::with_short_rounds(&backend.socket), Qmp::connect(&backend.control()));
-    let idle_rule = json!({"id": "cd0", "opcode": "inquiry", "hang": true});
+    let idle_rule = json!({"id": "cd0", "opcode": "read", "lba": IMAGE_SECTORS, "hang": true});
     let trace = json!({"filename": backend.folder.path("trace")});
 
     println!(
