@@ -18,6 +18,7 @@ use crate::support::wait_until;
 use crate::{IMAGE_LEN, MIB};
 
 const SECTOR: usize = 2 << 10;
+const PAGE: usize = 4 << 10;
 
 #[derive(Clone, Copy)]
 struct Load {
@@ -122,7 +123,10 @@ impl Load {
         first: usize,
         goes_on: impl Fn(Instant, usize) -> bool,
     ) -> f64 {
-        let mut buffers = vec![1; self.len * self.depth];
+        // Aligned, as a guest's are: some CPUs copy several times slower to just past a page's start.
+        let mut memory = vec![1; self.len * self.depth + PAGE];
+        let skipped = memory.as_ptr().align_offset(PAGE);
+        let buffers = &mut memory[skipped..][..self.len * self.depth];
         let (start, mut done) = (Instant::now(), 0);
         while goes_on(start, done) {
             for _ in 0..32 / self.depth {

@@ -1,4 +1,4 @@
-//! A million mixed commands with swaps, resets and new connections, and inputs of ten times the
+//! Five million mixed commands with swaps, resets and new connections, and inputs of ten times the
 //! usual size.
 
 use std::path::Path;
@@ -14,7 +14,7 @@ use crate::support::fixtures::Scratch;
 use crate::support::qmp::Qmp;
 use crate::support::vmm::{LOGICAL_UNIT_RESET, Scsi, Vmm, lun};
 
-const CONNECTIONS: usize = 1000;
+const CONNECTIONS: usize = 5000;
 const COMMANDS_EACH: usize = 1000;
 
 pub fn run(image: &Path) {
@@ -45,7 +45,7 @@ pub fn run(image: &Path) {
             }
             vmm.scsi(mix[index % mix.len()], 32 << 10);
         }
-        if [100, 500, CONNECTIONS].contains(&connection) {
+        if connection == 100 || connection % 1000 == 0 {
             let [threads, descriptors] = ["task", "fd"].map(|folder| backend.process.count(folder));
             let (memory, lines) = (private_kib(&backend), backend.log().lines().count());
             println!(

@@ -71,7 +71,8 @@ impl Device {
     fn add_to_run(&mut self, target: Target, job: Job) {
         // On a manual clock, the order of a trace must not depend on where batches happen to end.
         let is_order_fixed = job.exchange.trace.is_some() && !self.bus.has_real_clock();
-        if is_order_fixed || !Run::admits(&job) {
+        if is_order_fixed || !Run::admits(&job) || self.tasks.is_continued_by(target, &job.response)
+        {
             self.deliver_run();
             return self.deliver(target, job);
         }
@@ -105,7 +106,9 @@ impl Device {
     /// Moves the data here if that needs no waiting, and otherwise on the drive's reader.
     fn deliver(&mut self, target: Target, mut job: Job) {
         job.exchange.note_response(&job.response);
-        if let Some(completion) = job.response.step(&mut job.exchange.data_in(), Wait::No) {
+        if !self.tasks.is_continued_by(target, &job.response)
+            && let Some(completion) = job.response.step(&mut job.exchange.data_in(), Wait::No)
+        {
             return self.complete(target, job.exchange, &completion);
         }
         if !self.tasks.has_room_for(&job.exchange) {
@@ -122,7 +125,8 @@ impl Device {
                 }
             },
         };
-        self.tasks.add(job.task, target, &job.exchange);
+        let end = job.response.sectors_left().map(|(_, sectors)| sectors.end);
+        self.tasks.add(job.task, target, &job.exchange).end = end;
         reader.push(job);
     }
 

@@ -3,7 +3,8 @@
 use super::exchange::Exchange;
 use super::rings::QueueIndex;
 use crate::bus::Target;
-use crate::drive::TaskId;
+use crate::disc::Lba;
+use crate::drive::{Response, TaskId};
 
 /// Beyond either limit, a request that cannot be answered at once gets BUSY.
 const MAX_TASKS: usize = 4096;
@@ -17,6 +18,8 @@ pub(super) struct Task {
     pub(super) tag: u64,
     /// Here while the command is pending in the drive. Otherwise the drive's reader has it.
     pub(super) exchange: Option<Exchange>,
+    /// Where its sectors end, if it is a read that the reader has.
+    pub(super) end: Option<Lba>,
     segments: usize,
 }
 
@@ -42,7 +45,7 @@ impl Tasks {
         let (queue, tag, segments) = (exchange.queue(), exchange.tag, exchange.segments());
         self.segments += segments;
         let index = self.tasks.len();
-        self.tasks.push(Task { id, target, queue, tag, exchange: None, segments });
+        self.tasks.push(Task { id, target, queue, tag, exchange: None, end: None, segments });
         &mut self.tasks[index]
     }
 
@@ -50,6 +53,20 @@ impl Tasks {
         let task = self.tasks.remove(self.tasks.iter().position(|task| task.id == id)?);
         self.segments -= task.segments;
         Some(task)
+    }
+
+    /// Whether this is a long read that begins where the drive's latest waiting one ends. A try at
+    /// it would break the order that the kernel's read-ahead goes by, and halve a cold image's rate.
+    pub(super) fn is_continued_by(&self, target: Target, response: &Response) -> bool {
+        /// 64 KiB. Shorter ones mostly lie within what the kernel has read ahead.
+        const LEAST_SECTORS: u32 = 32;
+
+        let latest = self.tasks.iter().rfind(|task| task.target == target);
+        latest.and_then(|task| Some((task.end?, response.sectors_left()?.1))).is_some_and(
+            |(end, sectors)| {
+                sectors.start == end && sectors.end.sectors_after(end) >= LEAST_SECTORS
+            },
+        )
     }
 
     pub(super) fn iter(&self) -> impl Iterator<Item = &Task> {
