@@ -32,6 +32,8 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use clap::{CommandFactory, Parser, Subcommand};
 
+use crate::image::link::shown_path;
+
 #[cfg(feature = "fuzzing")]
 pub use config::fuzz as fuzz_config;
 
@@ -71,7 +73,7 @@ pub fn main() -> ExitCode {
     logging::init();
     process::abort_on_panic();
     dispatch().unwrap_or_else(|error| {
-        logging::report(&format!("error: {error:#}"));
+        logging::report(&without_secrets(format!("error: {error:#}")));
         ExitCode::FAILURE
     })
 }
@@ -81,7 +83,8 @@ fn dispatch() -> Result<ExitCode> {
     if env::args_os().take_while(|word| word != "--").any(|word| word == "--print-capabilities") {
         return print(serve::CAPABILITIES);
     }
-    let arguments = Arguments::try_parse().unwrap_or_else(|error| without_secrets(error).exit());
+    let arguments =
+        Arguments::try_parse().unwrap_or_else(|error| usage_without_secrets(error).exit());
     match arguments.command {
         None => serve::main(arguments.serve),
         Some(Command::Run(arguments)) => run::main(*arguments),
@@ -97,12 +100,18 @@ fn dispatch() -> Result<ExitCode> {
     }
 }
 
-/// A usage error quotes its argument, and a service's errors go to a log.
-fn without_secrets(error: clap::Error) -> clap::Error {
-    let redacted = env::args_os().map(|word| match word.to_str() {
-        Some(text) if text.contains("://") => crate::image::link::shown(text).into(),
-        _ => word,
-    });
+/// An error may quote a URL that stands where a path belongs, and a service's errors go to a log.
+fn without_secrets(message: String) -> String {
+    let words = env::args_os().filter_map(|word| word.into_string().ok());
+    words.fold(message, |message, word| {
+        let value = word.strip_prefix("--").and_then(|option| option.split_once('='));
+        let value = value.map_or(&*word, |(_, value)| value);
+        message.replace(value, &shown_path(value.as_ref()).to_string_lossy())
+    })
+}
+
+fn usage_without_secrets(error: clap::Error) -> clap::Error {
+    let redacted = env::args_os().map(|word| shown_path(word.as_ref()));
     Arguments::try_parse_from(redacted).err().unwrap_or(error)
 }
 

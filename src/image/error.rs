@@ -3,6 +3,7 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
+use super::link::{shown_if_mistyped, shown_path};
 use crate::disc::dvd::LeadInError;
 use crate::disc::{DiscError, LayoutError};
 
@@ -16,7 +17,8 @@ pub struct ImageError {
 
 impl ImageError {
     pub(super) fn new(path: &Path, cause: Cause) -> Self {
-        Self { path: super::link::shown_path(path), cause }
+        let is_mistyped = matches!(cause, Cause::Missing) && shown_if_mistyped(path).is_some();
+        Self { path: shown_path(path), cause: if is_mistyped { Cause::MistypedUrl } else { cause } }
     }
 }
 
@@ -24,6 +26,10 @@ impl ImageError {
 pub(super) enum Cause {
     #[error("there is no such file; check the path")]
     Missing,
+    #[error(
+        "it is no file, and no URL; write a URL like https://host/disc.iso, with nothing around it"
+    )]
+    MistypedUrl,
     #[error(
         "permission denied; give this user read access to the file and its folders, and a backend with --sandbox-folder its folder"
     )]

@@ -114,7 +114,19 @@ pub(crate) fn shown(url: &str) -> String {
 
 /// The name of an image as messages may show it.
 pub(crate) fn shown_path(name: &Path) -> PathBuf {
-    as_url(name).map_or_else(|| name.to_owned(), |url| shown(url).into())
+    as_url(name).map(shown).or_else(|| shown_if_mistyped(name)).map_or(name.into(), PathBuf::from)
+}
+
+/// For a name that holds a URL with a slash too few, or with something before it.
+pub(super) fn shown_if_mistyped(name: &Path) -> Option<String> {
+    const SEPARATOR: &str = "://";
+
+    let text = name.to_str().filter(|_| as_url(name).is_none())?;
+    let after = |mark: &str| Some(text.to_ascii_lowercase().find(mark)? + mark.len());
+    let rest =
+        text[[SEPARATOR, "http:", "https:"].into_iter().find_map(after)?..].trim_start_matches('/');
+    let start = &text[..text.len() - rest.len()];
+    Some(shown(&format!("{SEPARATOR}{rest}")).replacen(SEPARATOR, start, 1))
 }
 
 #[cfg(test)]

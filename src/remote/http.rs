@@ -4,11 +4,11 @@ use std::error::Error;
 use std::ops::Range;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
-use std::{io, thread};
+use std::{env, io, thread};
 
 use reqwest::header::{ACCEPT_ENCODING, LOCATION, RANGE};
 use reqwest::redirect::Policy;
-use reqwest::{Client, Response, StatusCode, Url};
+use reqwest::{Client, Proxy, Response, StatusCode, Url};
 use rustls::{ClientConfig, RootCertStore};
 use tokio::runtime::{self, Runtime};
 
@@ -91,6 +91,7 @@ pub(super) struct Http {
 
 impl Http {
     pub(super) fn new(patience: Duration) -> anyhow::Result<Self> {
+        check_proxies()?;
         let mut roots = RootCertStore::empty();
         roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
         #[allow(deprecated, reason = "AWS-LC would add a large C library to the build")]
@@ -155,6 +156,20 @@ impl Http {
     pub(super) fn retries(&self) -> Retries {
         Retries { patience: self.patience, since: Instant::now(), pause: FIRST_PAUSE }
     }
+}
+
+/// The client would pass over one that it cannot read, and connect directly.
+fn check_proxies() -> anyhow::Result<()> {
+    let names =
+        ["http_proxy", "https_proxy", "all_proxy"].map(|name| [name.into(), name.to_uppercase()]);
+    for name in names.as_flattened() {
+        let is_sound = |value: String| value.is_empty() || Proxy::all(value).is_ok();
+        anyhow::ensure!(
+            env::var(name).ok().is_none_or(is_sound),
+            "{name} names no proxy; write it like http://host:3128, or unset it"
+        );
+    }
+    Ok(())
 }
 
 fn follow(link: &Link, response: &Response) -> Result<Url, Failure> {

@@ -67,6 +67,29 @@ fn no_output_holds_a_secret() {
 }
 
 #[test]
+fn a_url_that_is_mistyped_or_misplaced_shows_no_secret() {
+    let (user, url) = (User::new(), with_secrets("http://localhost/a.iso"));
+    let backend = Backend::serve([""; 0]);
+    for slip in
+        [url.replace("//", "/"), format!("<{url}>"), format!("\"{url}\""), format!("\u{feff}{url}")]
+    {
+        for errors in
+            [failure(&mut user.inspect(&slip), 1), failure(backend.ctl("insert").arg(&slip), 1)]
+        {
+            assert!(errors.contains("no URL") && !errors.contains("hunter2"), "{errors}");
+        }
+    }
+    for words in ["trace URL", "blank --media cd-r URL", "--socket-path=s --config=URL"] {
+        let mut program = user.program();
+        let errors = failure(
+            program.args(words.replace("URL", &url).split(' ')).current_dir(user.0.root()),
+            1,
+        );
+        assert!(errors.contains("localhost") && !errors.contains("hunter2"), "{errors}");
+    }
+}
+
+#[test]
 fn a_redirect_takes_the_password_only_to_the_same_server() {
     let ([own, other], user) = ([(); 2].map(|()| Mock::start()), User::new());
     let elsewhere = other.url.clone();

@@ -123,4 +123,6 @@ fn the_proxy_variables_are_honoured() {
         failure(user.inspect(&server.url.replace("http", "https")).env("https_proxy", via), 1);
     assert_mentions(&proxy.requests()[0], &[&format!("CONNECT {} ", server.address)]);
     assert!(errors.contains("proxy") && !errors.contains("hunter2"), "{errors}");
+    let errors = failure(user.inspect(&server.url).env("http_proxy", "http://bad proxy"), 1);
+    assert_mentions(&errors, &["http_proxy names no proxy"]);
 }
