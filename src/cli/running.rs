@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, anyhow};
 
 use super::drives::{Outputs, Setup};
 use super::plan::DrivePlan;
@@ -15,7 +15,7 @@ use crate::bus::{AudioOut, Bus, Models, Resident, Streams};
 use crate::control;
 use crate::disc::Disc;
 use crate::drive::Time;
-use crate::state::Keeper;
+use crate::state::{Keeper, is_saved_state};
 use crate::virtio::Server;
 
 /// Dropping this finishes their output files.
@@ -37,8 +37,9 @@ impl Running {
         let is_saved = |path: &&PathBuf| path.metadata().is_ok_and(|file| file.len() > 0);
         if let Some(path) = outputs.state.as_ref().filter(is_saved) {
             log::info!("the drives are those of {path:?}, and not of the command line");
-            keeper.restore(path, true).map_err(|error| {
-                anyhow::anyhow!("{error:#}. To start anew, remove that state file")
+            keeper.restore(path, true).map_err(|error| match is_saved_state(path) {
+                true => anyhow!("{error:#}. To start anew, remove that state file"),
+                false => anyhow!("{error:#}, or give --state another path"),
             })?;
         } else {
             let build = |(plan, target): (DrivePlan, u8)| {

@@ -33,16 +33,20 @@ pub(super) fn read(path: &Path) -> Result<Document> {
     Document::read(File::open(path)?)
 }
 
+/// Be it whole or damaged.
+pub(crate) fn is_saved_state(path: &Path) -> bool {
+    let mut head = Vec::new();
+    let is_read = path.is_file()
+        && File::open(path).and_then(|file| file.take(HEAD_LEN).read_to_end(&mut head)).is_ok();
+    is_read
+        && (String::from_utf8_lossy(&head).replace('\0', "").contains(FORMAT) || read(path).is_ok())
+}
+
 /// Only an earlier saved state is replaced.
 pub(super) fn write(path: &Path, document: &Document) -> Result<()> {
     if let Ok(old) = fs::metadata(path) {
-        let mut head = Vec::new();
-        if old.is_file() {
-            File::open(path)?.take(HEAD_LEN).read_to_end(&mut head)?;
-        }
-        let is_ours = String::from_utf8_lossy(&head).replace('\0', "").contains(FORMAT);
         ensure!(
-            is_ours || (old.is_file() && head.is_empty()) || read(path).is_ok(),
+            (old.is_file() && old.len() == 0) || is_saved_state(path),
             "it exists and is no saved state; choose another path"
         );
     }

@@ -17,6 +17,7 @@ use crate::bus::Bus;
 use crate::image::OpenOptions;
 pub(crate) use document::Document;
 use document::Purpose;
+pub(crate) use file::is_saved_state;
 
 /// Changes are gathered for this long before the state file is written.
 const GATHERING: Duration = Duration::from_millis(20);
@@ -53,9 +54,11 @@ impl Keeper {
 
     pub(crate) fn save(&self, path: &Path) -> Result<()> {
         // Our own state file has no lock for a moment, while it is replaced.
-        let _no_update = self.kept.lock();
-        file::lock(path)
-            .and_then(|_lock| file::write(path, &self.capture()))
+        let no_update = self.kept.lock();
+        let is_free = file::lock(path).map(drop);
+        drop(no_update);
+        is_free
+            .and_then(|()| file::write(path, &self.capture()))
             .with_context(|| format!("cannot save to {path:?}"))
     }
 

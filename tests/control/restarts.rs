@@ -135,6 +135,14 @@ fn the_state_file_follows_the_drive_through_a_kill_and_a_stop() {
         1,
     );
     assert_mentions(&refusal, &["2.iso", "remove that state file"]);
+
+    let mut slip = program();
+    slip.arg("--socket-path")
+        .arg(scratch.path("s"))
+        .arg("--state")
+        .arg(scratch.patterned("a.iso", 9));
+    let refusal = failure(&mut slip, 1);
+    assert!(refusal.contains("another path") && !refusal.contains("remove"), "{refusal}");
 }
 
 /// Sectors 0 and 1 hang, in every backend that this starts.
