@@ -11,24 +11,32 @@ image=${2:?usage: $0 FOLDER IMAGE [OPTION]...}
 shift 2
 program=${VHOST_CDROM:-vhost-cdrom}
 mkdir -p "$folder"
+
+is_served() {
+    "$program" ctl --control "$folder/control" status >/dev/null 2>&1
+}
+if is_served; then
+    echo "$folder has a backend already; choose another folder" >&2
+    exit 1
+fi
 rm -f "$folder/state"
 
 keep_serving() {
-    trap 'kill "$backend"; exit' TERM
+    trap 'kill "$backend"; wait; exit' TERM
     while :; do
         "$program" --socket-path "$folder/socket" --control "$folder/control" \
             --state "$folder/state" "$image" &
         backend=$!
         echo "$backend" >"$folder/pid"
-        # Status 1 is a failure to start, which another try would not cure.
-        wait "$backend" || [ $? -ne 1 ] || exit 1
+        # A failure other than by a signal is one to start, which another try would not cure.
+        wait "$backend" || [ $? -gt 128 ] || exit 1
     done
 }
 keep_serving &
 server=$!
 trap 'kill "$server" ${vmm:+"$vmm"} 2>/dev/null || true; wait' EXIT
 trap 'exit 1' HUP INT TERM
-until "$program" ctl --control "$folder/control" status >/dev/null 2>&1; do
+until is_served; do
     kill -0 "$server" 2>/dev/null || exit 1
     sleep 0.1
 done

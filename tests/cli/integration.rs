@@ -65,18 +65,20 @@ fn the_script_for_cloud_hypervisor_cleans_up() {
     assert_mentions(&failure(&mut script, 1), &["a.iso", "no such file"]);
 
     scratch.patterned("a.iso", 9);
+    assert_mentions(&failure(script.env("VHOST_CDROM", "absent"), 1), &["absent"]);
+    script.env("VHOST_CDROM", PROGRAM);
     let words = stdout_of(&mut script);
     assert_mentions(&words, &["-v --generic-vhost-user socket=", "vm/socket\",device_type=8"]);
-    wait_until("the backend has ended", || !scratch.path("vm/socket").exists());
+    assert!(!scratch.path("vm/socket").exists());
 
     scratch
         .sh("printf '#!/bin/sh\\necho $$ >new; mv new started; exec sleep 600' >cloud-hypervisor");
     let mut running = Process::spawn(&mut script);
     wait_until("the VMM has started", || scratch.path("started").exists());
+    assert_mentions(&failure(&mut script, 1), &["has a backend already"]);
     running.signal(rustix::process::Signal::TERM);
     running.wait();
-    scratch.sh("test ! -e /proc/$(cat started)");
-    wait_until("the backend has ended", || !scratch.path("vm/socket").exists());
+    scratch.sh("test ! -e /proc/$(cat started); test ! -e vm/socket");
 }
 
 #[test]
