@@ -22,6 +22,10 @@ pub(crate) enum ClientError {
     Unreachable(io::Error),
     #[error("it does not speak QMP; name the backend's --control socket, not its --socket-path")]
     NotQmp,
+    #[error(
+        "it does not answer; name the backend's --control socket, not its --socket-path, and see that its process is not stopped"
+    )]
+    Silent,
     #[error("the backend closed the connection")]
     Closed,
     #[error("the backend has no drive; add one with `ctl add`")]
@@ -57,7 +61,8 @@ impl Client {
         match client.receive() {
             Ok(greeting) if greeting.get("QMP").is_some() => {}
             Err(ClientError::TimedOut) if is_hurried => return Err(ClientError::TimedOut),
-            Ok(_) | Err(ClientError::TimedOut) => return Err(ClientError::NotQmp),
+            Err(ClientError::TimedOut) => return Err(ClientError::Silent),
+            Ok(_) => return Err(ClientError::NotQmp),
             Err(error) => return Err(error),
         }
         client.deadline = deadline;

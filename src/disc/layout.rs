@@ -160,13 +160,13 @@ impl Track {
         self.extents.iter().filter_map(|e| e.run.stored.as_ref()).any(|s| s.subchannel.is_some())
     }
 
-    /// `lba` lies in the track.
     /// Whether these sectors, of which it has the first, lie in its image as they are read.
     pub(crate) fn stores_plainly(&self, sectors: &Range<Lba>) -> bool {
         let extent = self.extent_at(sectors.start);
         sectors.end <= extent.end() && extent.run.stored.as_ref().is_some_and(Stored::is_plain)
     }
 
+    /// `lba` lies in the track.
     pub(super) fn extent_at(&self, lba: Lba) -> &Extent {
         &self.extents[self.extents.partition_point(|extent| extent.end() <= lba)]
     }
