@@ -61,12 +61,10 @@ impl Tasks {
         /// 64 KiB. Shorter ones mostly lie within what the kernel has read ahead.
         const LEAST_SECTORS: u32 = 32;
 
-        let latest = self.tasks.iter().rfind(|task| task.target == target);
-        latest.and_then(|task| Some((task.end?, response.sectors_left()?.1))).is_some_and(
-            |(end, sectors)| {
-                sectors.start == end && sectors.end.sectors_after(end) >= LEAST_SECTORS
-            },
-        )
+        let Some((_, sectors)) = response.sectors_left() else { return false };
+        let latest = || self.tasks.iter().rfind(|task| task.target == target);
+        sectors.end.sectors_after(sectors.start) >= LEAST_SECTORS
+            && latest().is_some_and(|task| task.end == Some(sectors.start))
     }
 
     pub(super) fn iter(&self) -> impl Iterator<Item = &Task> {
