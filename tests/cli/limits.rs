@@ -10,7 +10,7 @@ use crate::support::fixtures::{Scratch, failure};
 
 fn capped() -> Command {
     let mut command = Command::new("sh");
-    command.args(["-c", "ulimit -d 120000; ulimit -t 10; exec \"$0\" \"$@\"", PROGRAM]);
+    command.args(["-c", "ulimit -d 120000; ulimit -t 5; exec \"$0\" \"$@\"", PROGRAM]);
     command
 }
 

@@ -47,6 +47,8 @@ fn a_described_image_is_that_dvd_however_it_gets_into_a_drive() {
     );
     assert_eq!(vmm.scsi(&hex("1a 00 c1 00 ff 00"), 255).good()[7], 9);
 
+    // Every later release has to find this number. It is zlib's CRC-32 of the table as JSON.
+    assert_mentions(&scratch.sh("cat state"), &["\"description\":3689262503"]);
     let undescribed = Backend::serve([""; 0]);
     assert_mentions(&failure(undescribed.ctl("restore").arg(&state), 1), &["link.iso", "[[disc]]"]);
 

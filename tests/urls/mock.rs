@@ -89,7 +89,7 @@ impl Mock {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let address = listener.local_addr().unwrap().to_string();
         let state = Arc::new(Mutex::new((Box::new(|_: &str, _: &mut Answer| {}) as Habit, vec![])));
-        let (shared, file) = (state.clone(), &*FILE);
+        let shared = state.clone();
         thread::spawn(move || {
             for stream in listener.incoming().flatten() {
                 let shared = shared.clone();
@@ -97,7 +97,7 @@ impl Mock {
                     let lines = BufReader::new(&stream).lines().map_while(Result::ok);
                     let request =
                         Vec::from_iter(lines.take_while(|line| !line.is_empty())).join("\n");
-                    let mut answer = Answer::to(&request, file);
+                    let mut answer = Answer::to(&request, &FILE);
                     let mut state = shared.lock().unwrap();
                     state.0(&request, &mut answer);
                     state.1.push(request);

@@ -173,7 +173,9 @@ fn a_full_disk_at_any_write_or_sync_is_a_write_error_and_leaves_a_sound_disc() {
                 (format!("{commands:?} {fails_at}"), &promises[promises.len() - 1]);
             promise.check(rig.platter.file.lock().clone(), &what);
             // A raw session that got no track has no lead-in either.
-            assert!(matches!(SYNC.send(&mut rig, 0), Ok(_) | Err((3, 0x72, 1))), "{what}");
+            let is_raw = commands.iter().any(|command| matches!(command, Command::Raw(..)));
+            let refusal = SYNC.send(&mut rig, 0).err();
+            assert!(refusal.is_none_or(|code| is_raw && code == (3, 0x72, 1)), "{what}");
             promise.check(rig.platter.file.lock().clone(), &what);
         }
         assert!(errors > changes / 2, "{medium:?}");
