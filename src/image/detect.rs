@@ -48,7 +48,9 @@ pub(super) fn open(path: &Path, options: &OpenOptions) -> Result<Vec<Image>, Cau
         let disc = playlist::parse_folder(&mut opener)?;
         return Ok(vec![opener.finish(disc, "audio folder")]);
     }
-    let file = Arc::new(url.map_or_else(|| FileSource::open(path), |url| options.links.open(url))?);
+    let file = Arc::new(
+        url.map_or_else(|| FileSource::open(path, &options.files), |url| options.links.open(url))?,
+    );
     match open_known(&file, options)? {
         Some(image) => Ok(vec![image]),
         None if playlist::recognise(&file, &head_text(&file)?) => {

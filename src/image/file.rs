@@ -5,9 +5,10 @@ use std::io::{self, Seek, SeekFrom};
 use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::{Path, PathBuf};
 
-use rustix::fs::{Advice, FsWord, fadvise, fstatfs};
+use rustix::fs::{Advice, FsWord, OFlags, fadvise, fstatfs};
 
 use super::error::{Cause, refuse};
+use super::files::Files;
 use super::link::Fetched;
 use crate::disc::{Buffer, ByteSource, Wait};
 
@@ -31,7 +32,7 @@ enum Place {
 }
 
 impl FileSource {
-    pub(super) fn open(path: &Path) -> Result<Self, Cause> {
+    pub(super) fn open(path: &Path, files: &Files) -> Result<Self, Cause> {
         // Look first: opening a FIFO would block.
         let kind = fs::metadata(path)?.file_type();
         if kind.is_dir() {
@@ -40,7 +41,7 @@ impl FileSource {
         if !kind.is_file() && !kind.is_block_device() {
             return Err(Cause::NotSeekable);
         }
-        Self::new(path, File::open(path)?)
+        Self::new(path, files.open(path, OFlags::RDONLY)?)
     }
 
     pub(super) fn new(path: &Path, mut file: File) -> Result<Self, Cause> {

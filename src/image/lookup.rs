@@ -3,18 +3,18 @@
 use std::collections::HashMap;
 use std::ffi::{OsStr, OsString};
 use std::fs;
-use std::io;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
 
 use encoding_rs::Encoding;
 use percent_encoding::percent_decode_str;
-use rustix::fs::{Mode, OFlags};
+use rustix::fs::OFlags;
 use unicode_normalization::UnicodeNormalization;
 
 use super::error::{Cause, Locate, refuse};
 use super::file::{FileSource, stamp_of};
+use super::files::Files;
 use super::link::{Fetched, Links};
 
 const MAX_FILES: usize = 256;
@@ -23,6 +23,7 @@ const MAX_FOLDER_ENTRIES: usize = 100_000;
 
 pub(super) struct Lookup {
     folder: PathBuf,
+    files: Files,
     /// The folder and those that the user allows, with their links resolved.
     roots: Vec<PathBuf>,
     /// What the sheet was read as, and so what a file's name that is not UTF-8 may be in.
@@ -37,11 +38,12 @@ pub(super) struct Lookup {
 }
 
 impl Lookup {
-    pub(super) fn new(folder: &Path, allowed: &[PathBuf]) -> Self {
+    pub(super) fn new(folder: &Path, allowed: &[PathBuf], files: &Files) -> Self {
         let folder = if folder.as_os_str().is_empty() { Path::new(".") } else { folder };
         let roots = allowed.iter().map(PathBuf::as_path).chain([folder]);
         Self {
             folder: folder.to_owned(),
+            files: files.clone(),
             roots: roots.filter_map(|root| root.canonicalize().ok()).collect(),
             encoding: None,
             guess: None,
@@ -106,7 +108,8 @@ impl Lookup {
         if !self.is_permitted(&real) {
             return Err(outside(path));
         }
-        self.open_once(real.clone(), || open_regular(path, &real))
+        let files = self.files.clone();
+        self.open_once(real.clone(), || open_regular(path, &real, &files))
     }
 
     fn open_once(
@@ -165,10 +168,9 @@ impl Lookup {
         let folder = folder.canonicalize().unwrap_or_default();
         self.listings.entry(folder).or_insert_with_key(|folder| {
             let mut entries = HashMap::<String, Vec<OsString>>::new();
-            for entry in
-                fs::read_dir(folder).into_iter().flatten().flatten().take(MAX_FOLDER_ENTRIES)
+            for name in
+                self.files.list(folder).into_iter().flatten().flatten().take(MAX_FOLDER_ENTRIES)
             {
-                let name = entry.file_name();
                 entries.entry(fold(&decode_name(&name, encoding))).or_default().push(name);
             }
             entries
@@ -176,15 +178,14 @@ impl Lookup {
     }
 }
 
-fn open_regular(path: &Path, real: &Path) -> Result<FileSource, Cause> {
+fn open_regular(path: &Path, real: &Path, files: &Files) -> Result<FileSource, Cause> {
     let irregular = || Cause::Invalid(format!("{path:?} is not a regular file; name one that is"));
     if !real.metadata().in_file(path)?.is_file() {
         return Err(irregular());
     }
     // The flags and the second look hold if the file was replaced just now.
-    let flags = OFlags::RDONLY | OFlags::NOFOLLOW | OFlags::NONBLOCK | OFlags::CLOEXEC;
-    let file = rustix::fs::open(real, flags, Mode::empty()).map_err(io::Error::from);
-    let file = fs::File::from(file.in_file(path)?);
+    let file =
+        files.open(real, OFlags::RDONLY | OFlags::NOFOLLOW | OFlags::NONBLOCK).in_file(path)?;
     if !file.metadata()?.is_file() {
         return Err(irregular());
     }

@@ -13,6 +13,7 @@ mod error;
 #[cfg(feature = "backend")]
 pub(crate) mod export;
 mod file;
+mod files;
 mod foreign;
 mod guard;
 mod iso;
@@ -41,6 +42,7 @@ pub(crate) use playlist::has_playlist_name;
 pub(crate) use boot::{BootEntry, boot_entries};
 pub use error::ImageError;
 pub(crate) use file::stamp_of;
+pub(crate) use files::Files;
 pub(crate) use guard::is_containing_panics;
 pub(crate) use recorded::{is_recorded_disc, write_blank};
 pub(crate) use text::Text;
@@ -87,6 +89,7 @@ pub struct OpenOptions {
     writers: Option<recorded::Writers>,
     lead_ins: Vec<(PathBuf, LeadIn)>,
     links: Links,
+    files: Files,
 }
 
 impl OpenOptions {

@@ -27,7 +27,7 @@ pub(super) struct Opener<'a> {
 impl<'a> Opener<'a> {
     /// The files that the image names are looked for in `folder`.
     pub(super) fn new(path: &'a Path, folder: &Path, options: &'a OpenOptions) -> Self {
-        let lookup = Lookup::new(folder, &options.allowed_folders);
+        let lookup = Lookup::new(folder, &options.allowed_folders, &options.files);
         Self {
             path,
             options,

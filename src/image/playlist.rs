@@ -1,6 +1,5 @@
 //! Audio files as a CD, alone, in a folder or in an M3U list; and M3U lists of discs.
 
-use std::fs;
 use std::path::Path;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -85,10 +84,11 @@ pub(super) fn parse_single_file(
 /// Covers, logs and hidden files are passed over.
 pub(super) fn parse_folder(opener: &mut Opener<'_>) -> Result<Disc, Cause> {
     let mut paths: Vec<PathBuf> = Vec::new();
-    for entry in fs::read_dir(opener.path)? {
-        let entry = entry?;
-        if !entry.file_name().as_encoded_bytes().starts_with(b".") && entry.path().is_file() {
-            paths.push(entry.path());
+    for name in opener.options.files.list(opener.path)? {
+        let name = name?;
+        let path = opener.path.join(&name);
+        if !name.as_encoded_bytes().starts_with(b".") && path.is_file() {
+            paths.push(path);
         }
     }
     paths.sort_by_cached_key(|path| {
@@ -97,7 +97,7 @@ pub(super) fn parse_folder(opener: &mut Opener<'_>) -> Result<Disc, Cause> {
 
     let (mut builder, mut count) = (Builder::default(), 0);
     for path in paths {
-        let candidate = Arc::new(FileSource::open(&path).in_file(&path)?);
+        let candidate = Arc::new(FileSource::open(&path, &opener.options.files).in_file(&path)?);
         if audio::recognise(&candidate)? {
             count += 1;
             if count > MAX_ENTRIES {

@@ -13,9 +13,11 @@ use std::os::unix::fs::MetadataExt;
 use std::sync::{Arc, Weak};
 
 use parking_lot::Mutex;
+use rustix::fs::OFlags;
 
 use super::error::{Cause, refuse};
 use super::file::FileSource;
+use super::files::Files;
 use super::iso;
 use super::opener::Opener;
 use crate::disc::recording::{Ledger, Recording};
@@ -36,7 +38,8 @@ pub(super) fn recognise(file: &Arc<FileSource>) -> Result<bool, Cause> {
 
 /// By its first bytes alone.
 pub(crate) fn is_recorded_disc(path: &std::path::Path) -> bool {
-    let header = FileSource::open(path).and_then(|file| Ok(file.peek(0, record::HEADER_LEN)?));
+    let header = FileSource::open(path, &Files::default())
+        .and_then(|file| Ok(file.peek(0, record::HEADER_LEN)?));
     header.is_ok_and(|header| record::has_magic(&header))
 }
 
@@ -45,7 +48,7 @@ pub(super) fn parse(opener: &mut Opener<'_>, file: &Arc<FileSource>) -> Result<D
         refuse!("it is a recordable disc, which has to be a local file; download it first");
     }
     let recording = match &opener.options.writers {
-        Some(writers) => writers.open(file)?,
+        Some(writers) => writers.open(file, &opener.options.files)?,
         None => None,
     };
     if recording.is_none() && opener.options.writers.is_some() {
@@ -67,7 +70,7 @@ fn load(file: Arc<FileSource>, is_write_protected: bool) -> Result<Arc<Recording
 
 impl Writers {
     /// `None` if the file cannot be written.
-    fn open(&self, source: &FileSource) -> Result<Option<Arc<Recording>>, Cause> {
+    fn open(&self, source: &FileSource, files: &Files) -> Result<Option<Arc<Recording>>, Cause> {
         use io::ErrorKind::{PermissionDenied, ReadOnlyFilesystem};
 
         let identity = |file: &File| file.metadata().map(|data| (data.dev(), data.ino()));
@@ -76,7 +79,7 @@ impl Writers {
         if let Some(known) = writers.get(&key).and_then(Weak::upgrade) {
             return Ok(Some(known));
         }
-        let file = match File::options().read(true).write(true).open(source.path()) {
+        let file = match files.open(source.path(), OFlags::RDWR) {
             Err(error) if matches!(error.kind(), PermissionDenied | ReadOnlyFilesystem) => {
                 return Ok(None);
             }
