@@ -8,13 +8,14 @@ use serde_json::Value;
 use tempfile::{NamedTempFile, TempDir};
 
 use crate::bus::{Bus, Clock, Resident};
+use crate::disc::volume::{Volume, boot_entries};
 use crate::disc::{Disc, MediumKind};
 use crate::drive::fault::{Depth, Effect, Rule};
 use crate::drive::{
     Button, ChangerConfig, Drive, DriveConfig, ModelName, Operation, Outcome, Request, Reset,
     SlotNumber, TaskId, Time, Timing, describe,
 };
-use crate::image::{self, OpenOptions, Volume};
+use crate::image::{self, OpenOptions};
 use crate::state::Document;
 
 pub use crate::cli::fuzz_config as config;
@@ -135,7 +136,7 @@ pub fn commands(input: &[u8]) {
 }
 
 fn read_through(disc: &Disc) {
-    _ = Volume::read(disc).map(|volume| image::boot_entries(disc, &volume));
+    _ = Volume::read(disc).map(|volume| boot_entries(disc, &volume));
     let mut drive = Drive::new(DriveConfig::default(), Some(disc.clone()));
     let mut send = |cdb: &[u8]| run(&mut drive, Request::new(TaskId(0), cdb), Time::ZERO);
     (0..7).for_each(|format| send(&[0x43, 2, format % 6, 0, 0, 0, 0, 0x10, 0, 0]));

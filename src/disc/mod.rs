@@ -1,6 +1,7 @@
 //! The medium: sessions, tracks and sectors over byte sources. It knows nothing of SCSI.
 
 mod address;
+pub(crate) mod binary;
 mod builder;
 pub(crate) mod cd_text;
 mod codes;
@@ -14,11 +15,13 @@ pub(crate) mod recording;
 pub(crate) mod sector;
 mod source;
 pub(crate) mod subchannel;
+pub(crate) mod volume;
 
 use std::ops::Range;
 use std::sync::Arc;
 
 use recording::{Ledger, Recording};
+use volume::{BootLoader, Summary};
 
 pub(crate) use address::{FRAMES_PER_SECOND, Lba, Msf, SessionNumber, TrackNumber, from_bcd};
 pub(crate) use builder::{
@@ -59,6 +62,7 @@ struct Parts {
     recording: Option<Arc<Recording>>,
     /// It makes the disc a DVD.
     lead_in: Option<Arc<dvd::LeadIn>>,
+    summary: Arc<Summary>,
 }
 
 /// Why sectors within a track cannot be read.
@@ -92,7 +96,7 @@ impl Disc {
     /// A data disc held in memory, from the same bytes that an ISO file would hold.
     pub fn from_user_data(data: Vec<u8>) -> Result<Self, DiscError> {
         let len = data.len() as u64;
-        Self::with_one_data_track(Arc::new(data), len)
+        Self::with_one_data_track(Arc::new(data), len).map(Self::summarised)
     }
 
     /// A CD if `len` bytes fit on one, else a DVD. A last partial sector is padded with zeros.
@@ -120,6 +124,7 @@ impl Disc {
             contents,
             recording: None,
             lead_in: None,
+            summary: Arc::default(),
         }))
     }
 
@@ -171,6 +176,21 @@ impl Disc {
 
     pub(crate) fn named(self, name: &str) -> Self {
         self.changed(|parts| parts.name = name.into())
+    }
+
+    /// Reads the volume's name and boot loaders. A disc on which they cannot be read has none.
+    pub(crate) fn summarised(self) -> Self {
+        let summary = Summary::read(&self).unwrap_or_default();
+        self.changed(|parts| parts.summary = summary.into())
+    }
+
+    pub(crate) fn volume_name(&self) -> Option<&str> {
+        self.0.summary.name.as_deref()
+    }
+
+    /// Empty if the disc cannot boot.
+    pub(crate) fn boot_loaders(&self) -> &[BootLoader] {
+        &self.0.summary.boot_loaders
     }
 
     pub(crate) fn stamped(self, stamp: u32) -> Self {

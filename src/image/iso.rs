@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use super::Volume;
 use super::error::Cause;
 use super::file::FileSource;
 use super::opener::Opener;
+use crate::disc::volume::Volume;
 use crate::disc::{BLOCK_LEN, Disc};
 
 pub(super) fn recognise(file: &Arc<FileSource>) -> Result<bool, Cause> {

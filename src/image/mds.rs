@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use super::binary::{be, le_u16, le_u32, le_u64};
 use super::error::{Cause, refuse};
 use super::file::FileSource;
 use super::opener::Opener;
 use super::raw;
+use crate::disc::binary::{be, le_u16, le_u32, le_u64};
 use crate::disc::dvd::{DATA_START, LeadIn, OPPOSITE_PATH, TWO_LAYERS, TrackPath};
 use crate::disc::subchannel::{SUBCHANNEL_LEN, SubchannelFormat};
 use crate::disc::{

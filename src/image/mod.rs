@@ -2,8 +2,6 @@
 
 mod adapters;
 mod audio;
-mod binary;
-mod boot;
 mod ccd;
 mod chd;
 mod cue;
@@ -28,7 +26,6 @@ mod raw;
 mod recorded;
 mod text;
 mod toc;
-mod volume;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -39,14 +36,12 @@ use error::Cause;
 use link::{Fetcher, Links, Progress};
 pub(crate) use playlist::has_playlist_name;
 
-pub(crate) use boot::{BootEntry, boot_entries};
 pub use error::ImageError;
 pub(crate) use file::stamp_of;
 pub(crate) use files::Files;
 pub(crate) use guard::is_containing_panics;
 pub(crate) use recorded::{is_recorded_disc, write_blank};
 pub(crate) use text::Text;
-pub(crate) use volume::Volume;
 
 /// An opened image.
 #[derive(Debug)]

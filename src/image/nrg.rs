@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use super::binary::be;
 use super::error::{Cause, refuse};
 use super::file::FileSource;
 use super::opener::Opener;
 use super::raw;
+use crate::disc::binary::be;
 use crate::disc::subchannel::SubchannelFormat;
 use crate::disc::{
     Builder, CdText, Disc, Flags, LEAD_IN, Lba, Msf, Run, STANDARD_PREGAP, SectorFormat, Stored,

@@ -95,7 +95,7 @@ impl<'a> Opener<'a> {
         };
         let stamp = self.lookup.stamp(self.path);
         Image {
-            disc: disc.named(&name.to_string_lossy()).stamped(stamp),
+            disc: disc.named(&name.to_string_lossy()).stamped(stamp).summarised(),
             warnings: self.warnings,
             format,
         }

@@ -6,16 +6,17 @@ use serde_json::{Value, json};
 use crate::cli::images;
 use crate::disc::cd_text::Block;
 use crate::disc::recording::{Burn, Settings};
+use crate::disc::volume::{BootEntry, Volume, boot_entries};
 use crate::disc::{Disc, Lba, Msf, Session, Track, TrackMode};
 use crate::drive::Profile;
-use crate::image::{self, BootEntry, Image, Volume};
+use crate::image::Image;
 
 pub(super) fn describe(image: Image) -> Result<Value> {
     let Image { disc, mut warnings, format } = image;
     let name = disc.name();
     let cannot_read = || format!("cannot read {name:?}");
     let volume = Volume::read(&disc).with_context(cannot_read)?;
-    let boot_entries = image::boot_entries(&disc, &volume).with_context(cannot_read)?;
+    let boot_entries = boot_entries(&disc, &volume).with_context(cannot_read)?;
     if boot_entries.is_none() {
         warnings.push(format!("{name:?} has a damaged El Torito boot catalog, so it cannot boot"));
     }
@@ -31,6 +32,7 @@ pub(super) fn describe(image: Image) -> Result<Value> {
         "file_systems": volume.file_systems(),
         "volume_name": volume.name,
         "boot_entries": boot_entries.iter().flatten().map(boot_entry).collect::<Value>(),
+        "architectures": architectures(&disc),
         "catalog": disc.catalog().map(|code| code.to_string()),
         "sessions": disc.sessions().iter().map(session).collect::<Value>(),
         "cd_text": disc.text().blocks().iter().map(|block| text_block(&disc, block)).collect::<Value>(),
@@ -61,6 +63,15 @@ fn recording_state(burn: &Burn) -> Value {
         "next_writable": tracks.iter().filter_map(|track| Some(track.next_writable?.0)).collect::<Value>(),
         "end_of_data": ledger.end_of_data().0,
     })
+}
+
+/// Those that the disc has a boot loader for, each once.
+fn architectures(disc: &Disc) -> Vec<&'static str> {
+    let known = disc.boot_loaders().iter().filter_map(|loader| loader.architecture);
+    let mut names: Vec<&str> = known.map(|architecture| architecture.name()).collect();
+    names.sort_unstable();
+    names.dedup();
+    names
 }
 
 fn boot_entry(entry: &BootEntry) -> Value {

@@ -25,6 +25,9 @@ pub(super) fn render(report: &Value) -> String {
     if report["boot_entries"][0].is_null() {
         rows.push(("Boot".into(), String::new()));
     }
+    if !report["architectures"][0].is_null() {
+        rows.push(("Architecture".into(), joined(&report["architectures"], ", ")));
+    }
     if !report["catalog"].is_null() {
         rows.push(("Catalogue".into(), text(&report["catalog"])));
     }

@@ -11,7 +11,7 @@ use anyhow::{Context, Result};
 
 use super::super::logging;
 use crate::disc::Disc;
-use crate::image::{self, BootEntry, Volume};
+use crate::disc::volume::Firmware;
 
 const DEFAULT_PROGRAM: &str = "qemu-system-x86_64";
 
@@ -48,9 +48,8 @@ pub(in crate::cli) fn default_command(disc: Option<&Disc>) -> Result<Vec<OsStrin
 }
 
 fn needs_uefi(disc: &Disc) -> Result<bool> {
-    let entries = image::boot_entries(disc, &Volume::read(disc)?)?.unwrap_or_default();
-    let (bios, uefi) =
-        (entries.iter().any(BootEntry::boots_bios), entries.iter().any(BootEntry::boots_uefi));
+    let has = |firmware| disc.boot_loaders().iter().any(|loader| loader.firmware == firmware);
+    let (bios, uefi) = (has(Firmware::Bios), has(Firmware::Uefi));
     if !bios && !uefi {
         logging::report("warning: the first disc has no boot entry for BIOS or UEFI");
     }

@@ -2,7 +2,7 @@
 
 use std::io;
 
-use crate::image::binary::le_u32;
+use crate::disc::binary::le_u32;
 use crate::image::file::FileSource;
 
 pub(in crate::image) fn has_signature(file: &FileSource) -> io::Result<bool> {

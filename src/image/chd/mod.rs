@@ -8,12 +8,12 @@ use std::sync::Arc;
 use chd::header::{Header, Version};
 
 use super::adapters::{Piece, swap_samples};
-use super::binary::be;
 use super::cursor::FileCursor;
 use super::error::{Cause, refuse};
 use super::file::FileSource;
 use super::opener::Opener;
 use super::{guard, toc};
+use crate::disc::binary::be;
 use crate::disc::subchannel::WITH_SUBCHANNEL_LEN;
 use crate::disc::{Builder, Disc, Run, SectorFormat, Stored, TrackMode, TrackNumber, TrackPlan};
 use hunks::ChdSource;

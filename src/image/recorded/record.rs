@@ -2,8 +2,8 @@
 
 use std::io;
 
+use crate::disc::binary::{le_u32, le_u64};
 use crate::disc::recording::Ledger;
-use crate::image::binary::{le_u32, le_u64};
 use crate::image::error::{Cause, refuse};
 
 const MAGIC: &[u8; 16] = b"vhost-cdrom disc";

@@ -2,9 +2,9 @@
 
 use std::io;
 
-use super::binary::{le_u16, le_u32};
-use super::volume::{Volume, read_block};
+use super::{Volume, read_block};
 use crate::disc::Disc;
+use crate::disc::binary::{le_u16, le_u32};
 
 const ENTRY_LEN: usize = 32;
 /// Room for 256 entries.
@@ -22,6 +22,8 @@ const SECTION_ENTRY_COUNT: usize = 2;
 const MEDIA_TYPE: usize = 1;
 const SECTOR_COUNT: usize = 6;
 const LOAD_ADDRESS: usize = 8;
+
+const NO_EMULATION: u8 = 0;
 
 const PLATFORM_BIOS: u8 = 0x00;
 const PLATFORM_UEFI: u8 = 0xef;
@@ -48,12 +50,16 @@ impl BootEntry {
         }
     }
 
-    pub(crate) fn boots_bios(&self) -> bool {
+    pub(super) fn boots_bios(&self) -> bool {
         self.is_bootable && self.platform_id == PLATFORM_BIOS
     }
 
-    pub(crate) fn boots_uefi(&self) -> bool {
+    pub(super) fn boots_uefi(&self) -> bool {
         self.is_bootable && self.platform_id == PLATFORM_UEFI
+    }
+
+    pub(super) fn emulates_disk(&self) -> bool {
+        self.media_type != NO_EMULATION
     }
 
     pub(crate) fn platform(&self) -> &'static str {
@@ -68,7 +74,7 @@ impl BootEntry {
 
     pub(crate) fn emulation(&self) -> &'static str {
         match self.media_type {
-            0 => "none",
+            NO_EMULATION => "none",
             1 => "1.2 MB floppy",
             2 => "1.44 MB floppy",
             3 => "2.88 MB floppy",

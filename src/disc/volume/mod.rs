@@ -1,10 +1,16 @@
 //! What a data disc says about itself: ISO 9660 (ECMA-119) and UDF (ECMA-167) volume descriptors.
 
+mod boot_loader;
+mod el_torito;
+mod fat;
+
 use std::io;
 use std::ops::Range;
 
-use super::binary::{le_u16, le_u32};
+use crate::disc::binary::{le_u16, le_u32};
 use crate::disc::{BLOCK_LEN, Disc, Lba, Session};
+pub(crate) use boot_loader::{Architecture, BootLoader, Firmware};
+pub(crate) use el_torito::{BootEntry, boot_entries};
 
 type Block = [u8; BLOCK_LEN];
 
@@ -29,6 +35,21 @@ const UDF_MAIN_SEQUENCE: usize = 20;
 const UDF_LOGICAL_VOLUME_TAG: u16 = 6;
 const UDF_LOGICAL_VOLUME_ID: Range<usize> = 84..212;
 
+/// What is read from a disc once, as it is opened, so that a drive never waits for it.
+#[derive(Debug, Default)]
+pub(super) struct Summary {
+    pub(super) name: Option<String>,
+    pub(super) boot_loaders: Vec<BootLoader>,
+}
+
+impl Summary {
+    pub(super) fn read(disc: &Disc) -> io::Result<Self> {
+        let volume = Volume::read(disc)?;
+        let entries = boot_entries(disc, &volume)?.unwrap_or_default();
+        Ok(Self { name: volume.name, boot_loaders: boot_loader::find(disc, &entries)? })
+    }
+}
+
 #[derive(Debug, Default)]
 pub(crate) struct Volume {
     has_iso_9660: bool,
@@ -37,7 +58,7 @@ pub(crate) struct Volume {
     /// The size in bytes that the ISO 9660 volume claims.
     pub(crate) declared_len: Option<u64>,
     /// The block of the El Torito boot catalog.
-    pub(super) boot_catalog: Option<u32>,
+    boot_catalog: Option<u32>,
 }
 
 impl Volume {
@@ -117,6 +138,6 @@ fn trimmed(name: &str) -> Option<String> {
 }
 
 /// The block at an address that the image itself supplied, if the disc has it.
-pub(super) fn read_block(disc: &Disc, address: u32) -> io::Result<Option<Block>> {
+fn read_block(disc: &Disc, address: u32) -> io::Result<Option<Block>> {
     disc.read_block(Lba::ZERO + address)
 }
