@@ -24,6 +24,7 @@ pub(crate) mod names {
     pub(crate) const STREAM_CHANGED: &str = "STREAM_CHANGED";
     pub(crate) const FAULT_FIRED: &str = "FAULT_FIRED";
     pub(crate) const DOWNLOAD_PROGRESS: &str = "DOWNLOAD_PROGRESS";
+    pub(crate) const BOOTED: &str = "GUEST_BOOTED";
     pub(crate) const RESET: &str = "DEVICE_RESET";
 }
 
@@ -59,7 +60,9 @@ pub(crate) fn for_notice(notice: &Notice) -> Option<(&'static str, Value)> {
         Notice::FaultFired(id) => (names::FAULT_FIRED, json!({ "fault": id.0 })),
         Notice::Reset(reset) => (names::RESET, json!({ "kind": name_of(&Reset::ALL, *reset) })),
         Notice::StreamChanged(state) => (names::STREAM_CHANGED, json!({ "state": state.name() })),
-        Notice::MediaEvent | Notice::Played(_) | Notice::StreamDue => return None,
+        Notice::BootLoaderRead | Notice::MediaEvent | Notice::Played(_) | Notice::StreamDue => {
+            return None;
+        }
     })
 }
 

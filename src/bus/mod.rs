@@ -57,6 +57,9 @@ pub(crate) trait Observer: Send + Sync {
     /// The drive has been added, or removed. This one is called with no drive's lock held.
     fn plugged(&self, _target: Target, _is_there: bool) {}
 
+    /// An operating system's driver has taken the drives. This one is called with no lock held.
+    fn guest_booted(&self) {}
+
     /// Waits until what it has heard is in its file. This one is called with no lock held.
     fn catch_up(&self, _deadline: Option<Instant>) {}
 }
@@ -67,6 +70,7 @@ pub(crate) struct Bus {
     /// Held while drives are added or removed.
     plugging: Mutex<()>,
     has_vmm: AtomicBool,
+    is_guest_booted: AtomicBool,
     clock: Clock,
     alarm: Alarm,
     pub(crate) activity: Activity,
@@ -81,6 +85,7 @@ impl Bus {
             bays: std::iter::repeat_with(OnceLock::new).take(MAX_DRIVES).collect(),
             plugging: Mutex::default(),
             has_vmm: AtomicBool::new(false),
+            is_guest_booted: AtomicBool::new(false),
             clock,
             alarm: Alarm::default(),
             activity: Activity::default(),
@@ -106,6 +111,20 @@ impl Bus {
 
     pub(crate) fn set_has_vmm(&self, has_vmm: bool) {
         self.has_vmm.store(has_vmm, Ordering::Relaxed);
+        if !has_vmm {
+            self.set_guest_booted(false);
+        }
+    }
+
+    /// An operating system's driver has the drives, and not the firmware.
+    pub(crate) fn is_guest_booted(&self) -> bool {
+        self.is_guest_booted.load(Ordering::Relaxed)
+    }
+
+    pub(crate) fn set_guest_booted(&self, is_booted: bool) {
+        if !self.is_guest_booted.swap(is_booted, Ordering::Relaxed) && is_booted {
+            self.observers.read().iter().for_each(|observer| observer.guest_booted());
+        }
     }
 
     /// Runs `work` on a drive with the current time, and passes on what followed from it.

@@ -131,6 +131,10 @@ impl Observer for Server {
         );
     }
 
+    fn guest_booted(&self) {
+        self.broadcast(events::names::BOOTED, json!({}));
+    }
+
     fn notice(&self, target: Target, notice: &Notice) {
         *self.changes.lock() += 1;
         self.changed.notify_all();

@@ -9,7 +9,8 @@ use super::error::QmpResult;
 use super::session::Session;
 use crate::bus::events::play_end;
 use crate::bus::{Bus, Target};
-use crate::disc::Disc;
+use crate::disc::volume::Volume;
+use crate::disc::{Disc, FRAMES_PER_SECOND, Lba};
 use crate::drive::{ChangerKind, Drive, PlayState, SlotSnapshot, Snapshot, Time};
 
 const OUTPUT_PATIENCE: Duration = Duration::from_secs(1);
@@ -90,6 +91,7 @@ fn drive_info(bus: &Bus, target: Target, drive: &Snapshot) -> Value {
             Some(ChangerKind::Cartridge) => "cartridge",
         },
         "connected": bus.has_vmm(),
+        "booted": bus.is_guest_booted(),
         "tray-open": drive.is_open,
         "locked": drive.current_slot().is_locked,
         "eject-requested": drive.has_eject_request,
@@ -122,6 +124,7 @@ fn audio(drive: &Snapshot) -> Value {
         "state": state,
         "lba": drive.position.0,
         "track": track.map(|track| track.number.0),
+        "track-seconds": track.map(|track| seconds(i64::from(drive.position.0) - i64::from(track.start.0))),
         "index": track.map(|track| track.index_at(drive.position)),
     })
 }
@@ -141,8 +144,30 @@ fn medium(slot: &SlotSnapshot) -> Value {
             "filename": disc.name(),
             "profile": profile.name(),
             "size": disc.size(),
+            "volume-name": volume_name(disc),
+            "play-seconds": play_seconds(disc),
             "tracks": disc.tracks().count(),
             "read": slot.was_read,
         })
     })
+}
+
+/// A recordable disc may have been given another since it was opened.
+fn volume_name(disc: &Disc) -> Option<String> {
+    match disc.recording() {
+        Some(_) => Volume::read(disc).ok()?.name,
+        None => disc.volume_name().map(String::from),
+    }
+}
+
+/// The length of the disc's audio, if it has any.
+fn play_seconds(disc: &Disc) -> Option<f64> {
+    let audio = disc.tracks().map(|(_, track)| track).filter(|track| track.is_audio());
+    let sectors: u32 =
+        audio.map(|track| track.end().sectors_after(track.pregap_start().max(Lba::ZERO))).sum();
+    (sectors > 0).then(|| seconds(sectors.into()))
+}
+
+fn seconds(sectors: i64) -> f64 {
+    sectors as f64 / FRAMES_PER_SECOND as f64
 }

@@ -24,7 +24,7 @@ pub struct DriveConfig {
     pub timing: Timing,
     /// A disc that the host ejects is taken off the tray, so closing it does not bring it back.
     pub remove_on_eject: bool,
-    /// A disc that firmware has read is taken out when firmware next starts.
+    /// A disc that firmware has booted is taken out when firmware next starts.
     pub boot_once: bool,
     pub(crate) model: Model,
 }

@@ -26,6 +26,8 @@ pub(crate) enum Notice {
     },
     EjectRequested(SlotNumber),
     FirstRead(SlotNumber),
+    /// Firmware is booting the disc.
+    BootLoaderRead,
     SlotSelected(SlotNumber),
     PlayStarted {
         track: TrackNumber,

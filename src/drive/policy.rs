@@ -1,8 +1,11 @@
 //! Takes an installer's disc out by itself, so that the machine does not boot it again.
 
+use std::ops::Range;
+
 use serde::{Deserialize, Serialize};
 
 use super::{Drive, Notice, RemovalReason, Time};
+use crate::disc::{Disc, Lba};
 
 /// Who is sending the commands.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -26,7 +29,10 @@ impl Drive {
             return;
         }
         for slot in self.mechanism.slot_numbers() {
-            if self.mechanism.slot(slot).history.was_read_by_firmware {
+            let place = self.mechanism.slot(slot);
+            // An older saved state also marks a disc that firmware only probed.
+            let can_boot = place.disc.as_ref().is_some_and(|disc| !disc.boot_loaders().is_empty());
+            if place.history.was_booted && can_boot {
                 self.mechanism.set_prevent(slot, false);
                 self.replace_disc(slot, None, RemovalReason::BootOnce);
             }
@@ -42,12 +48,19 @@ impl Drive {
         }
     }
 
-    pub(super) fn note_read(&mut self) {
+    pub(super) fn note_read(&mut self, sectors: Range<Lba>) {
         self.media_events.host_uses_disc();
-        let history = &mut self.mechanism.current_slot().history;
-        history.was_read_by_firmware |= self.host_stage == HostStage::Firmware;
-        if !std::mem::replace(&mut history.was_read, true) {
+        let slot = self.mechanism.current_slot();
+        let holds_loader =
+            |disc: &Disc| disc.boot_loaders().iter().any(|loader| sectors.contains(&loader.block));
+        let is_booting =
+            self.host_stage == HostStage::Firmware && slot.disc.as_ref().is_some_and(holds_loader);
+        slot.history.was_booted |= is_booting;
+        if !std::mem::replace(&mut slot.history.was_read, true) {
             self.notify(Notice::FirstRead(self.mechanism.current));
+        }
+        if is_booting {
+            self.notify(Notice::BootLoaderRead);
         }
     }
 }

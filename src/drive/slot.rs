@@ -42,7 +42,9 @@ pub(super) struct History {
     /// The drive knows its table of contents, so a load may be delayed (6.1.5).
     pub(super) was_loaded: bool,
     pub(super) was_read: bool,
-    pub(super) was_read_by_firmware: bool,
+    /// Firmware has read one of its boot loaders.
+    #[serde(rename = "was_read_by_firmware")]
+    pub(super) was_booted: bool,
 }
 
 impl Slot {

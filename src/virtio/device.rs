@@ -38,6 +38,7 @@ pub(super) struct Device {
     pub(super) copier: OnceCell<Option<Copier>>,
     /// Reused for the data-out of each request.
     pub(super) data_out: Vec<u8>,
+    pub(super) has_seen_driver: bool,
 }
 
 impl Device {
@@ -54,6 +55,7 @@ impl Device {
             run: Run::default(),
             copier: OnceCell::new(),
             data_out: Vec::new(),
+            has_seen_driver: false,
         }
     }
 

@@ -9,20 +9,19 @@ use super::device::Device;
 use super::exchange::Exchange;
 use super::inbox::EndedRead;
 use super::reader::{Job, Reader};
+use super::rings::QueueIndex;
 use super::run::Run;
 use super::tasks::Task;
 use super::wire::{RequestHeader, Verdict};
 use crate::bus::Target;
 use crate::disc::{Buffer, Wait};
-use crate::drive::{Completion, Outcome, Request, Response, TaskId, answer_for_missing_lun};
+use crate::drive::{
+    Completion, HostStage, Outcome, Request, Response, TaskId, answer_for_missing_lun,
+};
 
 impl Device {
     pub(super) fn serve_request(&mut self, chain: Chain) {
-        if let Some(stage) = self.rings.take_new_driver(chain.queue) {
-            for target in self.bus.targets() {
-                self.bus.with(target, |drive, now| drive.host_started(stage, now));
-            }
-        }
+        self.note_driver(chain.queue);
         let mut exchange = Exchange::new(chain, self.config);
         let RequestHeader { address, tag, cdb, .. } = match exchange.header() {
             Ok(header) => header,
@@ -65,6 +64,21 @@ impl Device {
             }
             Outcome::Pending => self.withdraw(target, task, exchange, Verdict::Busy),
         }
+    }
+
+    /// A driver that goes on after a reconnect or a migration is not new, but has to be known too.
+    fn note_driver(&mut self, queue: QueueIndex) {
+        let is_new = self.rings.take_is_new(queue);
+        if std::mem::replace(&mut self.has_seen_driver, true) && !is_new {
+            return;
+        }
+        let stage = self.rings.driver();
+        if is_new {
+            for target in self.bus.targets() {
+                self.bus.with(target, |drive, now| drive.host_started(stage, now));
+            }
+        }
+        self.bus.set_guest_booted(stage == HostStage::OperatingSystem);
     }
 
     /// Holds a read back while the next one in its batch may continue it.

@@ -149,16 +149,15 @@ impl Rings {
         Some(Chain::walk(index, descriptors, self.spare_lists.pop().unwrap_or_default()))
     }
 
-    /// Who has just begun to use this queue, if anyone. Firmware sets up no control queue.
-    pub(super) fn take_new_driver(&self, index: QueueIndex) -> Option<HostStage> {
-        self.vrings[usize::from(index.0)].take_is_new().then(|| {
-            let control = self.vrings[usize::from(QueueIndex::CONTROL.0)].get_ref();
-            if control.get_queue().ready() {
-                HostStage::OperatingSystem
-            } else {
-                HostStage::Firmware
-            }
-        })
+    /// Says `true` once after a driver has set this queue up anew.
+    pub(super) fn take_is_new(&self, index: QueueIndex) -> bool {
+        self.vrings[usize::from(index.0)].take_is_new()
+    }
+
+    /// Who is using the queues. Firmware sets up no control queue.
+    pub(super) fn driver(&self) -> HostStage {
+        let control = self.vrings[usize::from(QueueIndex::CONTROL.0)].get_ref();
+        if control.get_queue().ready() { HostStage::OperatingSystem } else { HostStage::Firmware }
     }
 
     /// For a queue that is not emptied, but whose kicks matter all the same.

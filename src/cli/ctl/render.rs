@@ -22,7 +22,8 @@ fn drive(drive: &Value) -> String {
         ],
     ));
     let audio = &drive["audio"];
-    let playing = format!("{} in track {}", text(&audio["state"]), audio["track"]);
+    let time = minutes(&audio["track-seconds"]).unwrap_or_default();
+    let playing = format!("{} in track {} at {time}", text(&audio["state"]), audio["track"]);
     if ["playing", "scanning", "paused"].iter().any(|&state| audio["state"] == state) {
         facts.push(&playing);
     }
@@ -30,6 +31,11 @@ fn drive(drive: &Value) -> String {
     if drive["stream"].as_str().is_some_and(|state| state != "idle") {
         facts.push(&streaming);
     }
+    facts.push(match (drive["connected"] == true, drive["booted"] == true) {
+        (false, _) => "no VM attached",
+        (true, false) => "VM attached",
+        (true, true) => "VM attached and booted",
+    });
     let heading = format!("{}: {}", text(&drive["id"]), facts.join(", "));
     if drive["mechanism"] == "tray" {
         return format!("{heading}\n  {}", medium(&drive["medium"]));
@@ -47,7 +53,22 @@ fn drive(drive: &Value) -> String {
 
 fn medium(medium: &Value) -> String {
     let Some(size) = medium["size"].as_u64() else { return "no disc".into() };
-    format!("{} ({}, {})", text(&medium["filename"]), text(&medium["profile"]), binary_size(size))
+    let name = &medium["volume-name"];
+    let facts = [
+        Some(text(&medium["profile"])),
+        Some(binary_size(size)),
+        name.is_string().then(|| format!("volume \"{}\"", text(name))),
+        minutes(&medium["play-seconds"]).map(|time| format!("play time {time}")),
+    ];
+    let facts: Vec<String> = facts.into_iter().flatten().collect();
+    format!("{} ({})", text(&medium["filename"]), facts.join(", "))
+}
+
+/// As a CD player shows a time. It is negative in a track's pre-gap.
+fn minutes(seconds: &Value) -> Option<String> {
+    let seconds = seconds.as_f64()?.floor() as i64;
+    let sign = if seconds < 0 { "-" } else { "" };
+    Some(format!("{sign}{}:{:02}", seconds.abs() / 60, seconds.abs() % 60))
 }
 
 pub(super) fn event(event: &Value) -> String {

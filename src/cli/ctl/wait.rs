@@ -51,7 +51,10 @@ enum State {
     /// The guest has been asked to eject, and has not yet
     #[value(alias = event_names::EJECT_REQUESTED)]
     EjectRequest,
-    /// The guest has read from the slot's disc
+    /// An operating system's driver has taken the drive from the firmware
+    #[value(alias = event_names::BOOTED)]
+    Booted,
+    /// The slot's disc has been read, if only by the firmware's probe
     #[value(alias = event_names::FIRST_READ)]
     FirstRead,
     /// Audio is playing
@@ -83,6 +86,7 @@ impl State {
             Self::Locked => slot["locked"] == true,
             Self::Unlocked => slot["locked"] == false,
             Self::EjectRequest => drive["eject-requested"] == true,
+            Self::Booted => drive["booted"] == true,
             Self::FirstRead => slot["medium"]["read"] == true,
             Self::Playing => is_audio(&["playing", "scanning"]),
             Self::PlayEnd => is_audio(&["completed", "stopped", "failed"]),
@@ -107,6 +111,7 @@ impl State {
             Self::Locked => lock(true),
             Self::Unlocked => lock(false),
             Self::EjectRequest => name == event_names::EJECT_REQUESTED,
+            Self::Booted => name == event_names::BOOTED,
             Self::FirstRead => name == event_names::FIRST_READ && is_about_slot,
             Self::Playing => name == event_names::PLAY_STARTED,
             Self::PlayEnd => name == event_names::PLAY_ENDED,
@@ -128,7 +133,7 @@ impl Arguments {
         let mut has_begun = false;
         while !has_begun && !self.state.holds(&drive, self.slot_of(&drive)?) {
             let event = client.next_event(deadline).with_context(|| self.describe(&id))?;
-            if event["data"]["id"] == id {
+            if event["data"]["id"] == id || event["event"] == event_names::BOOTED {
                 has_begun = self.state.begins_with(&event, &drive, self.slot_of(&drive)?);
                 match query_drive(&mut client, Some(&id)) {
                     Err(ClientError::Closed) => {}

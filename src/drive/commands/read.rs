@@ -206,9 +206,10 @@ pub(super) fn transfer(
     if wanted.is_empty() {
         return Ok(Action::Good);
     }
+    let start = wanted.start;
     let (transfer, end) = plan(drive, disc, wanted, shape)?;
     drive.position = end - 1;
-    drive.note_read();
+    drive.note_read(start..end);
     Ok(Action::Transfer(transfer))
 }
 
