@@ -129,7 +129,7 @@ pub fn commands(input: &[u8]) {
     exercise(&mut drive, input, now);
 
     let later = Time::ZERO + Duration::MAX;
-    let reopen = |name: &str| Ok(drive.discs().find(|disc| disc.name() == name).unwrap().clone());
+    let reopen = |name: &str| Ok(drive.discs().find(|disc| disc.name() == name).cloned());
     Drive::load(&drive.save(), later, reopen).unwrap();
     drop(drive);
     image::open(file.path()).unwrap();
@@ -194,7 +194,7 @@ pub fn state(input: &[u8]) {
         *some_part(&mut saved, input) = new;
     }
     let now = Time::ZERO + Duration::from_secs(1 << 20);
-    if let Ok(mut drive) = Drive::load(&saved, now, |_| Ok(MIXED_MODE.clone())) {
+    if let Ok(mut drive) = Drive::load(&saved, now, |_| Ok(Some(MIXED_MODE.clone()))) {
         exercise(&mut drive, input, now);
         drive.snapshot();
     }

@@ -11,6 +11,7 @@ mod output;
 mod streams;
 pub(crate) mod trace;
 
+use std::fs::File;
 use std::io;
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -183,10 +184,11 @@ impl Bus {
         if self.has_real_clock() { self.now() } else { ready }
     }
 
-    pub(crate) fn start_trace(&self, path: &Path) -> Result<(), String> {
+    /// `opened` is the file at `path`, if a client has opened it.
+    pub(crate) fn start_trace(&self, path: &Path, opened: Option<File>) -> Result<(), String> {
         let _plugging = self.plugging.lock();
         self.tracer
-            .start(path, self.targets().map(|target| (target, self.id(target))).collect())
+            .start(path, opened, self.targets().map(|target| (target, self.id(target))).collect())
             .map_err(|error| format!("cannot trace to {path:?}: {error}"))
     }
 

@@ -14,7 +14,6 @@ pub(super) fn create(
     kind: &str,
     is_of_kind: impl Fn(&File) -> bool,
 ) -> io::Result<File> {
-    let refuse = |cause: &str| Err(io::Error::other(format!("{cause}; choose another path")));
     match fs::metadata(path) {
         Ok(old) if !old.is_file() => return open_pipe(path),
         Ok(old) if old.len() > 0 && !is_of_kind(&File::open(path)?) => {
@@ -25,7 +24,29 @@ pub(super) fn create(
         }
         _ => {}
     }
-    let file = File::options().write(true).create(true).truncate(false).open(path)?;
+    lock_and_empty(File::options().write(true).create(true).truncate(false).open(path)?)
+}
+
+/// As [`create`], for a file that a client has opened for reading and writing.
+pub(super) fn adopt(
+    file: File,
+    kind: &str,
+    is_of_kind: impl Fn(&File) -> bool,
+) -> io::Result<File> {
+    match file.metadata()? {
+        old if !old.is_file() => Ok(fcntl_setfl(&file, OFlags::empty()).map(|()| file)?),
+        old if old.len() > 0 && !is_of_kind(&file) => {
+            refuse(&format!("it exists and is no {kind}"))
+        }
+        _ => lock_and_empty(file),
+    }
+}
+
+fn refuse(cause: &str) -> io::Result<File> {
+    Err(io::Error::other(format!("{cause}; choose another path")))
+}
+
+fn lock_and_empty(file: File) -> io::Result<File> {
     if flock(&file, FlockOperation::NonBlockingLockExclusive) == Err(rustix::io::Errno::WOULDBLOCK)
     {
         return refuse("a backend is writing to it");

@@ -16,6 +16,7 @@ pub(super) struct Arguments {
     #[arg(long, value_name = "KIND", value_parser = medium)]
     media: MediumKind,
     /// The new disc's file, which then serves like any image
+    #[arg(value_parser = super::outputs::file())]
     path: PathBuf,
 }
 

@@ -1,13 +1,13 @@
 //! The options that say which drives there are, shared by serving and `run`.
 
 use std::collections::BTreeMap;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 
 use super::plan::{DrivePlan, Source};
 use super::sandbox::{self, Grants, Sandbox};
-use super::{config, images, process, signals};
+use super::{config, images, outputs, process, registry, signals};
 use crate::bus::{Clock, MAX_DRIVES, Models, Overrides, StreamPaths};
 use crate::drive::ChangerConfig;
 use crate::image::OpenOptions;
@@ -19,8 +19,11 @@ pub(super) struct Arguments {
     /// Disc images or their URLs, each in a drive of its own. With none, one empty drive
     #[arg(value_name = "IMAGE")]
     images: Vec<PathBuf>,
+    /// What `vhost-cdrom ctl` calls this backend. For `run`, the default is its disk's or first image's name
+    #[arg(long, value_parser = registry::parse_name)]
+    name: Option<String>,
     /// Create this QMP socket, for `vhost-cdrom ctl` and other clients
-    #[arg(long, value_name = "SOCK")]
+    #[arg(long, value_name = "SOCK", value_parser = outputs::file())]
     control: Option<PathBuf>,
     /// Put the images in one changer with this many slots (2 to 32)
     #[arg(long, value_name = "N", value_parser = slot_count)]
@@ -31,17 +34,17 @@ pub(super) struct Arguments {
     /// Take a disc out for good when the guest ejects it
     #[arg(long)]
     remove_on_eject: bool,
-    /// Take a disc that firmware has read out when firmware next starts
+    /// Remove a disc that has booted at the next reboot, so that it boots only once
     #[arg(long)]
     boot_once: bool,
     /// Write what the drives play to this WAV file, or as raw samples to this FIFO
-    #[arg(long, value_name = "PATH")]
+    #[arg(long, value_name = "PATH", value_parser = outputs::stream())]
     audio_out: Option<PathBuf>,
     /// Record the first AV drive's streams from this file or FIFO
     #[arg(long, value_name = "PATH")]
     av_in: Option<PathBuf>,
     /// Play the first AV drive's streams to this file or FIFO
-    #[arg(long, value_name = "PATH")]
+    #[arg(long, value_name = "PATH", value_parser = outputs::stream())]
     av_out: Option<PathBuf>,
     /// The kind of drive: default, cd-rom, dvd-rom, draft-1997, atapi, av, or one from the config file
     #[arg(long, value_name = "NAME", default_value = "default")]
@@ -50,10 +53,10 @@ pub(super) struct Arguments {
     #[arg(long)]
     timing: bool,
     /// Write a line of JSON for every command to this file
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", value_parser = outputs::stream())]
     trace: Option<PathBuf>,
     /// Keep the drives' state in this file, and go on from it if it exists
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", value_parser = outputs::file())]
     state: Option<PathBuf>,
     /// The drives' clock
     #[arg(long, value_enum, default_value = "real")]
@@ -83,11 +86,18 @@ enum ClockKind {
 
 /// All that is known before an image is opened.
 pub(super) struct Setup {
+    pub(super) name: Option<String>,
     pub(super) plans: Vec<DrivePlan>,
     pub(super) models: Models,
     pub(super) clock: Clock,
     pub(super) open_options: OpenOptions,
     pub(super) outputs: Outputs,
+}
+
+impl Setup {
+    pub(super) fn first_image(&self) -> Option<&Path> {
+        self.plans.iter().flat_map(DrivePlan::images).next()
+    }
 }
 
 /// The files that a backend makes.
@@ -119,8 +129,12 @@ impl Outputs {
 }
 
 impl Arguments {
-    /// Readies the process and reads the config file, but opens no image.
-    pub(super) fn setup(self) -> Result<(Setup, Sandbox)> {
+    /// Readies the process and reads the config file, but opens no image. `adopted` are further
+    /// drives, each with its image or none.
+    pub(super) fn setup(
+        self,
+        adopted: impl IntoIterator<Item = Option<PathBuf>>,
+    ) -> Result<(Setup, Sandbox)> {
         process::allow_many_open_files();
         signals::survive_file_size_limit()?;
         let Self { remove_on_eject, boot_once, timing: takes_time, .. } = self;
@@ -131,7 +145,7 @@ impl Arguments {
         let config = self.config.as_ref().map(read).transpose()?.unwrap_or_default();
         let mut open_options = (config.lead_ins.into_iter())
             .fold(open_options, |options, (path, lead_in)| options.describe(path, lead_in));
-        let mut plans = self.plans(config.drives, &models)?;
+        let mut plans = self.plans(config.drives, adopted.into_iter().collect(), &models)?;
         let streams = self.streams(&mut plans)?;
         let audio = self.audio_outputs(&plans);
         let (control, trace, state) =
@@ -141,7 +155,7 @@ impl Arguments {
         let mut grants = outputs.grants();
         self.access.allow_path.iter().for_each(|folder| grants.read_folder(folder));
         let mut urls = Vec::new();
-        for Source { path, .. } in plans.iter().flat_map(|plan| plan.slots.iter().flatten()) {
+        for path in plans.iter().flat_map(DrivePlan::images) {
             as_url(path).map_or_else(|| grants.open_image(path), |url| urls.push(url));
         }
         if self.allow_urls || !urls.is_empty() {
@@ -156,7 +170,7 @@ impl Arguments {
             ClockKind::Real => Clock::real(),
             ClockKind::Manual => Clock::manual(),
         };
-        Ok((Setup { plans, models, clock, open_options, outputs }, sandbox))
+        Ok((Setup { name: self.name, plans, models, clock, open_options, outputs }, sandbox))
     }
 
     fn audio_outputs(&self, plans: &[DrivePlan]) -> BTreeMap<PathBuf, Vec<u8>> {
@@ -182,15 +196,20 @@ impl Arguments {
     }
 
     /// Adds the drives of the command line to those of the config file.
-    fn plans(&self, mut plans: Vec<DrivePlan>, models: &Models) -> Result<Vec<DrivePlan>> {
+    fn plans(
+        &self,
+        mut plans: Vec<DrivePlan>,
+        adopted: Vec<Option<PathBuf>>,
+        models: &Models,
+    ) -> Result<Vec<DrivePlan>> {
         let model = |target: u8| models.for_drive(None, target).map_err(anyhow::Error::msg);
         model(0)?;
-        let sources =
-            self.images.iter().map(|path| Some(Source { path: path.clone(), origin: None }));
+        let images: Vec<_> = self.images.iter().cloned().map(Some).chain(adopted).collect();
+        let count = images.len();
+        let sources = images.into_iter().map(|path| Some(Source { path: path?, origin: None }));
         let mut contents: Vec<Vec<Option<Source>>> = match self.slots {
             None => sources.map(|source| vec![source]).collect(),
             Some(slots) => {
-                let count = self.images.len();
                 ensure!(
                     count <= slots,
                     "{count} images do not fit in {slots} slots; raise --slots"

@@ -10,9 +10,11 @@ mod images;
 mod inspect;
 mod logging;
 mod manual;
+mod outputs;
 mod plan;
 pub(crate) mod process;
 mod qemu;
+mod registry;
 mod run;
 mod running;
 mod sandbox;
@@ -20,6 +22,7 @@ mod serve;
 mod signals;
 mod size;
 mod socket;
+mod supervisor;
 mod trace;
 mod urls;
 mod wording;
@@ -83,8 +86,11 @@ fn dispatch() -> Result<ExitCode> {
     if env::args_os().take_while(|word| word != "--").any(|word| word == "--print-capabilities") {
         return print(serve::CAPABILITIES);
     }
-    let arguments =
-        Arguments::try_parse().unwrap_or_else(|error| usage_without_secrets(error).exit());
+    // This is no part of the interface, so it stays out of the help, the manual and the completions.
+    if env::args_os().nth(1).is_some_and(|word| word == supervisor::COMMAND) {
+        return supervisor::main(&supervisor::Arguments::parse_from(env::args_os().skip(1)));
+    }
+    let arguments = Arguments::try_parse().unwrap_or_else(|error| exit_with_usage(error));
     match arguments.command {
         None => serve::main(arguments.serve),
         Some(Command::Run(arguments)) => run::main(*arguments),
@@ -108,6 +114,24 @@ fn without_secrets(message: String) -> String {
         let value = value.map_or(&*word, |(_, value)| value);
         message.replace(value, &shown_path(value.as_ref()).to_string_lossy())
     })
+}
+
+/// Arguments that would be right after `run` get that advice.
+fn exit_with_usage(error: clap::Error) -> ! {
+    let mut words: Vec<_> = env::args_os().collect();
+    let is_subcommand = |word| Arguments::command().find_subcommand(word).is_some();
+    let has_other_start = words.get(1).is_some_and(|word| !is_subcommand(word));
+    words.insert(1.min(words.len()), "run".into());
+    let error = usage_without_secrets(error);
+    if !(error.use_stderr() && has_other_start && Arguments::try_parse_from(words).is_ok()) {
+        error.exit();
+    }
+    // With standard error gone, there is nobody to tell.
+    let _ = error.print();
+    logging::report(
+        "to boot a VM from these arguments, put `run` before them: vhost-cdrom run ...",
+    );
+    std::process::exit(error.exit_code());
 }
 
 fn usage_without_secrets(error: clap::Error) -> clap::Error {

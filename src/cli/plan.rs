@@ -1,6 +1,6 @@
 //! A drive as the command line or the config file describes it, before its images are opened.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 
@@ -55,6 +55,10 @@ impl DrivePlan {
             av: StreamPaths::default(),
             faults: Vec::new(),
         }
+    }
+
+    pub(super) fn images(&self) -> impl Iterator<Item = &Path> {
+        self.slots.iter().flatten().map(|source| &*source.path)
     }
 
     pub(super) fn build(mut self, options: &OpenOptions) -> Result<Drive> {

@@ -1,6 +1,11 @@
 //! Settings of the whole process.
 
-use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use std::os::unix::process::CommandExt;
+use std::process::Command;
+
+use rustix::process::{
+    Resource, Rlimit, Signal, getrlimit, set_parent_process_death_signal, setrlimit,
+};
 
 /// A backend that has lost a thread would leave the guest waiting for ever.
 pub(crate) fn abort_on_panic() {
@@ -20,6 +25,10 @@ pub(super) fn allow_many_open_files() {
     let _ = setrlimit(Resource::Nofile, Rlimit { current: most, maximum: most });
 }
 
+pub(super) fn open_file_limit() -> u64 {
+    getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX)
+}
+
 /// glibc would keep some megabytes of freed download buffers for as long as the backend idles.
 #[allow(unsafe_code)]
 pub(super) fn give_back_large_buffers() {
@@ -27,5 +36,14 @@ pub(super) fn give_back_large_buffers() {
     #[cfg(target_env = "gnu")]
     unsafe {
         libc::mallopt(libc::M_MMAP_THRESHOLD, 128 << 10);
+    }
+}
+
+/// Has the kernel kill the child if this process is killed.
+#[allow(unsafe_code)]
+pub(super) fn end_with_parent(command: &mut Command) {
+    // SAFETY: The closure makes one system call, and neither allocates nor takes a lock.
+    unsafe {
+        command.pre_exec(|| Ok(set_parent_process_death_signal(Some(Signal::KILL))?));
     }
 }

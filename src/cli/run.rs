@@ -2,41 +2,75 @@
 
 use std::ffi::OsString;
 use std::fs::Permissions;
-use std::io::{self, IsTerminal, Write};
 use std::os::unix::fs::PermissionsExt;
-use std::os::unix::process::ExitStatusExt;
-use std::process::{Child, Command, ExitCode, ExitStatus};
+use std::path::Path;
+use std::process::ExitCode;
 use std::thread;
 
-use anyhow::{Context, Result, anyhow};
-use rustix::process::{Pid, Signal, kill_process};
+use anyhow::{Context, Result};
+use clap::error::ErrorKind;
 use signal_hook::consts::SIGCHLD;
 use signal_hook::iterator::Signals;
 
+use super::qemu::{self, BootDisc, DefaultVm};
+use super::registry::Registration;
 use super::running::Running;
 use super::sandbox::Stage;
 use super::socket::{Access, SocketFile};
-use super::{cloud_hypervisor, drives, logging, qemu, signals};
+use super::supervisor::Supervisor;
+use super::{cloud_hypervisor, drives, logging, signals};
 
 #[derive(Debug, clap::Args)]
 pub(super) struct Arguments {
     #[command(flatten)]
     drives: drives::Arguments,
-    /// The QEMU or cloud-hypervisor command to add the drives to. The default is a QEMU PC with 2 GiB and two CPUs
+    /// Take over the CD drives of the QEMU command: its -cdrom, and each -drive with media=cdrom
+    #[arg(long)]
+    adopt_cdroms: bool,
+    /// The QEMU or cloud-hypervisor command to add the drives to, or QEMU options to add to the default VM
     #[arg(last = true, value_name = "VMM COMMAND")]
     vmm: Vec<OsString>,
+    #[command(flatten)]
+    default_vm: DefaultVm,
 }
 
-pub(super) fn main(arguments: Arguments) -> Result<ExitCode> {
-    let (setup, mut sandbox) = arguments.drives.setup()?;
-    let mut drives = Running::power_on(setup)?;
-    let vmm = if arguments.vmm.is_empty() {
-        qemu::default_command(drives.first_disc().as_ref())?
-    } else {
-        arguments.vmm
-    };
+impl Arguments {
+    /// Options alone belong to the default VM.
+    fn has_own_command(&self) -> bool {
+        self.vmm.first().is_some_and(|word| !word.as_encoded_bytes().starts_with(b"-"))
+    }
 
-    let mut signals = Signals::new(signals::that_stop().chain([SIGCHLD]))?;
+    fn check_usage(&self) -> Result<(), &'static str> {
+        if self.has_own_command() && self.default_vm.is_configured() {
+            Err("--disk, --memory, --cpus, --firmware and --arch are for the default VM; put them \
+                 in your own command, or give only QEMU options after --\n")
+        } else if self.adopt_cdroms
+            && (self.vmm.is_empty() || cloud_hypervisor::is_its_command(&self.vmm))
+        {
+            Err("--adopt-cdroms needs a QEMU command after --\n")
+        } else {
+            Ok(())
+        }
+    }
+}
+
+pub(super) fn main(mut arguments: Arguments) -> Result<ExitCode> {
+    if let Err(message) = arguments.check_usage() {
+        clap::Error::raw(ErrorKind::ArgumentConflict, message).exit();
+    }
+    let has_own_command = arguments.has_own_command();
+    let adopted = match arguments.adopt_cdroms {
+        true => qemu::adopt_cdroms(&mut arguments.vmm),
+        false => Vec::new(),
+    };
+    let Arguments { drives, default_vm, vmm, .. } = arguments;
+    let (setup, mut sandbox) = drives.setup(adopted.iter().map(|drive| drive.image.clone()))?;
+    let given_boot_index = qemu::adopted_boot_index(&adopted, setup.plans.len());
+    let mut signals = Signals::new([SIGCHLD])?;
+    let registration = register(setup.name.as_deref(), default_vm.disk().or(setup.first_image()))?;
+    let mut drives = Running::power_on(setup)?;
+    signals::that_stop().try_for_each(|signal| signals.add_signal(signal))?;
+
     let folder = tempfile::Builder::new()
         .prefix("vhost-cdrom-")
         .permissions(Permissions::from_mode(0o700))
@@ -44,26 +78,27 @@ pub(super) fn main(arguments: Arguments) -> Result<ExitCode> {
         .context("cannot make a folder for the socket; set TMPDIR to a writable one")?;
     sandbox.grant(|grants| grants.remove_folder(folder.path()));
     let socket_path = folder.path().join("socket");
-    let (words, server) = if cloud_hypervisor::is_its_command(&vmm) {
-        (cloud_hypervisor::with_drives(&vmm, &socket_path)?, drives.server())
-    } else {
-        let additions = qemu::additions(&vmm, &socket_path)?;
-        ([&vmm[..], &additions].concat(), drives.server().without_config_space())
-    };
-    let _control_file = drives.bind_control()?;
+    let _control_file = drives.bind_control(registration.as_ref())?;
     let (listener, _socket_file) = SocketFile::bind(&socket_path, Access::OwnerOnly)?;
+
+    let (words, reordering, server) = if cloud_hypervisor::is_its_command(&vmm) {
+        (cloud_hypervisor::with_drives(&vmm, &socket_path)?, None, drives.server())
+    } else {
+        let discs: Vec<BootDisc> = drives.boot_discs();
+        let command = if has_own_command { vmm } else { default_vm.command(&discs, vmm)? };
+        let (words, reordering) =
+            qemu::with_drives(command, &socket_path, &discs, given_boot_index)?;
+        (words, reordering, drives.server().without_config_space())
+    };
     // The VMM must not inherit the sandbox from this thread, and the drives' threads must have it.
     thread::scope(|scope| {
         let confined = scope.spawn(|| sandbox.restrict_files().and_then(|()| drives.go()));
         confined.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
     })?;
 
-    let mut command = Command::new(&words[0]);
-    command.args(&words[1..]);
-    log::info!("starting {command:?}");
-    let mut child = command.spawn().map_err(|error| {
-        anyhow!("cannot start {:?}: {error}; install QEMU, or name its program after --", vmm[0])
-    })?;
+    let registered = registration.as_ref().map(Registration::path);
+    let supervisor = Supervisor::start(&words, folder.path(), registered, reordering)?;
+    drives.on_boot(supervisor.boot_notifier());
     let stop_waiting = signals.handle();
     let accept = move || {
         let Err(error) = server.serve_forever(listener);
@@ -72,49 +107,24 @@ pub(super) fn main(arguments: Arguments) -> Result<ExitCode> {
     };
     let serve = || -> Result<()> {
         sandbox.restrict_files()?;
-        sandbox.restrict_calls(Stage::Supervising(child.id()))?;
-        drives.serve_control()?;
+        sandbox.restrict_calls(Stage::Supervising(supervisor.id()))?;
+        drives.serve_control(sandbox.descriptor_limit())?;
         Ok(thread::Builder::new().name("accept".into()).spawn(accept).map(drop)?)
     };
     if let Err(error) = serve() {
         logging::report(&format!("error: {error:#}"));
         signals.handle().close();
     }
-    let status = supervise(&mut child, &mut signals);
-    if vmm.iter().any(|word| word == "-nographic") && io::stdout().is_terminal() {
-        restore_terminal();
+    Ok(supervisor.wait(&mut signals)?)
+}
+
+/// A VM whose user has not asked for a name also runs where no socket can be made for it.
+fn register(name: Option<&str>, named_after: Option<&Path>) -> Result<Option<Registration>> {
+    if let Some(name) = name {
+        return Registration::exactly(name).map(Some);
     }
-    Ok(exit_code(status?))
-}
-
-/// Firmware and boot menus turn off line wrap, and leave the cursor anywhere.
-fn restore_terminal() {
-    const WRAP_PLAIN_CURSOR_SHOWN_AT_BOTTOM: &str = "\x1b[?7h\x1b[0m\x1b[?25h\x1b[999H";
-    // A terminal that has gone needs no restoring.
-    let _ = writeln!(io::stdout(), "{WRAP_PLAIN_CURSOR_SHOWN_AT_BOTTOM}");
-}
-
-/// Waits for the VMM. A signal to stop is passed on to it, and a second one kills it.
-fn supervise(child: &mut Child, signals: &mut Signals) -> io::Result<ExitStatus> {
-    let mut stop_with = Signal::TERM;
-    for signal in signals.forever() {
-        if let Some(status) = child.try_wait()? {
-            return Ok(status);
-        }
-        if signal != SIGCHLD {
-            kill_process(Pid::from_child(child), stop_with)?;
-            stop_with = Signal::KILL;
-        }
-    }
-    // The backend has failed, and the guest would hang.
-    kill_process(Pid::from_child(child), Signal::TERM)?;
-    child.wait()?;
-    Err(io::Error::other("stopped the VMM, as its drives are gone"))
-}
-
-/// As a shell would report it.
-fn exit_code(status: ExitStatus) -> ExitCode {
-    const KILLED_BY_SIGNAL: i32 = 128;
-    let code = status.code().or(status.signal().map(|signal| KILLED_BY_SIGNAL + signal));
-    code.map_or(ExitCode::FAILURE, |code| ExitCode::from(code as u8))
+    let warn = |error: &anyhow::Error| {
+        logging::report(&format!("warning: ctl cannot find this VM without --control: {error:#}"));
+    };
+    Ok(Registration::named_after(named_after).inspect_err(warn).ok())
 }

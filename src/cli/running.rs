@@ -1,7 +1,8 @@
 //! The drives from power-on to the program's end, with the files that go with them.
 
+use std::collections::HashSet;
 use std::os::unix::net::UnixListener;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -9,12 +10,14 @@ use anyhow::{Context, Result, anyhow};
 
 use super::drives::{Outputs, Setup};
 use super::plan::DrivePlan;
+use super::qemu::BootDisc;
+use super::registry::Registration;
 use super::socket::{Access, SocketFile};
-use super::{logging, signals};
-use crate::bus::{AudioOut, Bus, Models, Resident, Streams};
+use super::{images, logging, signals};
+use crate::bus::{AudioOut, Bus, Models, Observer, Resident, Streams, Target};
 use crate::control;
-use crate::disc::Disc;
-use crate::drive::Time;
+use crate::drive::{Drive, Notice, Time};
+use crate::image::{self, link::shown_path};
 use crate::state::{Keeper, is_saved_state};
 use crate::virtio::Server;
 
@@ -25,22 +28,23 @@ pub(super) struct Running {
     outputs: Outputs,
     /// Both go to the control server.
     models: Option<Models>,
-    control_listener: Option<UnixListener>,
+    control_listeners: Vec<UnixListener>,
 }
 
 impl Running {
     /// Opens every image. No thread, socket or output is made yet.
     pub(super) fn power_on(setup: Setup) -> Result<Self> {
-        let Setup { plans, models, clock, open_options, outputs } = setup;
+        let Setup { plans, models, clock, open_options, outputs, .. } = setup;
         let bus = Bus::new(clock);
         let keeper = Arc::new(Keeper::new(Arc::clone(&bus), open_options));
         let is_saved = |path: &&PathBuf| path.metadata().is_ok_and(|file| file.len() > 0);
         if let Some(path) = outputs.state.as_ref().filter(is_saved) {
-            log::info!("the drives are those of {path:?}, and not of the command line");
-            keeper.restore(path, true).map_err(|error| match is_saved_state(path) {
+            let warnings = keeper.resume(path).map_err(|error| match is_saved_state(path) {
                 true => anyhow!("{error:#}. To start anew, remove that state file"),
                 false => anyhow!("{error:#}, or give --state another path"),
             })?;
+            images::report_warnings(&warnings);
+            warn_of_unused_images(&bus, &plans, path);
         } else {
             let build = |(plan, target): (DrivePlan, u8)| {
                 Ok(Resident {
@@ -52,24 +56,42 @@ impl Running {
             let residents = plans.into_iter().zip(0..=u8::MAX).map(build).collect::<Result<_>>()?;
             bus.replace_all(residents, Time::ZERO, false);
         }
-        Ok(Self { bus, keeper, outputs, models: Some(models), control_listener: None })
+        Ok(Self { bus, keeper, outputs, models: Some(models), control_listeners: Vec::new() })
     }
 
     pub(super) fn server(&self) -> Server {
         Server::new(Arc::clone(&self.bus), Arc::clone(&self.keeper))
     }
 
-    /// The disc that firmware will look at first.
-    pub(super) fn first_disc(&self) -> Option<Disc> {
-        let first = self.bus.peek(self.bus.targets().next()?, |drive| drive.snapshot());
-        first.current_slot().disc.as_ref().map(|(disc, _)| disc.clone())
+    /// In the order in which firmware finds them.
+    pub(super) fn boot_discs(&self) -> Vec<BootDisc> {
+        let describe = |target: Target| {
+            let drive = self.bus.peek(target, Drive::snapshot);
+            let disc = drive.current_slot().disc.as_ref().filter(|_| drive.is_ready);
+            BootDisc {
+                target: target.number(),
+                product: drive.config.product.clone(),
+                loaders: disc.map(|(disc, _)| disc.boot_loaders().to_vec()).unwrap_or_default(),
+            }
+        };
+        self.bus.targets().map(describe).collect()
     }
 
-    /// Makes the control socket, if one was asked for. Its clients wait for [`Self::serve_control`].
-    pub(super) fn bind_control(&mut self) -> Result<Option<SocketFile>> {
+    /// Calls `notify` whenever firmware boots a disc, or an operating system takes the drives.
+    pub(super) fn on_boot(&self, notify: impl Fn() + Send + Sync + 'static) {
+        self.bus.add_observer(Arc::new(BootObserver(notify)));
+    }
+
+    /// Makes the socket of `--control`, if there is one. Its clients, and those of the registered
+    /// socket, wait for [`Self::serve_control`].
+    pub(super) fn bind_control(
+        &mut self,
+        registration: Option<&Registration>,
+    ) -> Result<Option<SocketFile>> {
+        self.control_listeners.extend(registration.map(Registration::listener).transpose()?);
         let Some(path) = &self.outputs.control else { return Ok(None) };
         let (listener, file) = SocketFile::bind(path, Access::OwnerOnly)?;
-        self.control_listener = Some(listener);
+        self.control_listeners.push(listener);
         Ok(Some(file))
     }
 
@@ -82,22 +104,50 @@ impl Running {
         }
         Streams::start(&self.bus, std::mem::take(&mut self.outputs.streams))?;
         if let Some(path) = &self.outputs.trace {
-            self.bus.start_trace(path).map_err(anyhow::Error::msg)?;
+            self.bus.start_trace(path, None).map_err(anyhow::Error::msg)?;
         }
         self.outputs.state.iter().try_for_each(|path| self.keeper.keep_in(path))
     }
 
-    pub(super) fn serve_control(&mut self) -> Result<()> {
-        if let Some((listener, models)) = self.control_listener.take().zip(self.models.take()) {
-            control::serve(
-                listener,
-                &self.bus,
-                Arc::clone(&self.keeper),
-                models,
-                signals::stop_self,
-            )?;
+    pub(super) fn serve_control(&mut self, descriptor_limit: Option<u64>) -> Result<()> {
+        let listeners = std::mem::take(&mut self.control_listeners);
+        if let Some(models) = self.models.take().filter(|_| !listeners.is_empty()) {
+            let settings = control::Settings { models, descriptor_limit, quit: signals::stop_self };
+            control::serve(listeners, &self.bus, Arc::clone(&self.keeper), settings)?;
         }
         Ok(())
+    }
+}
+
+struct BootObserver<F>(F);
+
+impl<F: Fn() + Send + Sync> Observer for BootObserver<F> {
+    fn notice(&self, _: Target, notice: &Notice) {
+        if matches!(notice, Notice::BootLoaderRead) {
+            self.0();
+        }
+    }
+
+    fn guest_booted(&self) {
+        self.0();
+    }
+}
+
+/// The drives of a state file take the place of those that the user has named.
+fn warn_of_unused_images(bus: &Bus, plans: &[DrivePlan], state: &Path) {
+    let names =
+        |drive: &Drive| drive.discs().map(|disc| disc.name().into()).collect::<Vec<PathBuf>>();
+    let in_drives = bus.targets().flat_map(|target| bus.peek(target, names));
+    let in_drives: HashSet<PathBuf> = in_drives.filter_map(|name| image::identity(&name)).collect();
+    let is_unused =
+        |path: &&Path| image::identity(path).is_none_or(|real| !in_drives.contains(&real));
+    let unused = plans.iter().flat_map(DrivePlan::images).filter(is_unused);
+    let unused: Vec<String> = unused.map(|path| format!("{:?}", shown_path(path))).collect();
+    if !unused.is_empty() {
+        logging::report(&format!(
+            "warning: the drives come from the state file {state:?}, which overrides {}; remove that file to start anew, or use `ctl insert`",
+            unused.join(", ")
+        ));
     }
 }
 

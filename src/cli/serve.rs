@@ -9,10 +9,11 @@ use anyhow::Result;
 use sd_notify::NotifyState;
 use signal_hook::iterator::Signals;
 
+use super::registry::Registration;
 use super::running::Running;
 use super::sandbox::Stage;
 use super::socket::{self, Access, Endpoint, SocketFile};
-use super::{drives, signals};
+use super::{drives, outputs, signals};
 
 /// In the form of QEMU's vhost-user.json.
 pub(super) const CAPABILITIES: &str = "{\n  \"type\": \"scsi\"\n}";
@@ -22,7 +23,7 @@ pub(super) const CAPABILITIES: &str = "{\n  \"type\": \"scsi\"\n}";
 #[command(group = clap::ArgGroup::new("socket").required(true))]
 pub(super) struct Arguments {
     /// Create this vhost-user socket for the VMM
-    #[arg(long, value_name = "SOCK", group = "socket")]
+    #[arg(long, value_name = "SOCK", group = "socket", value_parser = outputs::file())]
     socket_path: Option<PathBuf>,
     /// Use this inherited socket, which is listening or connected, instead
     #[arg(long, value_name = "N", group = "socket", value_parser = clap::value_parser!(RawFd).range(0..))]
@@ -37,7 +38,9 @@ pub(super) struct Arguments {
 pub(super) fn main(arguments: Arguments) -> Result<ExitCode> {
     // First of all, or a wrong number could name a descriptor of our own.
     let inherited = arguments.fd.map(socket::inherit).transpose()?;
-    let (setup, mut sandbox) = arguments.drives.setup()?;
+    let (setup, mut sandbox) = arguments.drives.setup([])?;
+    // Before the sandbox, which has no access to the other backends' sockets.
+    let registration = setup.name.as_deref().map(Registration::exactly).transpose()?;
     arguments.socket_path.iter().for_each(|path| sandbox.grant(|grants| grants.listen_at(path)));
     sandbox.restrict_files()?;
     sandbox.restrict_calls(Stage::Starting)?;
@@ -45,7 +48,7 @@ pub(super) fn main(arguments: Arguments) -> Result<ExitCode> {
     let server = drives.server();
 
     let mut signals = Signals::new(signals::that_stop())?;
-    let _control_file = drives.bind_control()?;
+    let _control_file = drives.bind_control(registration.as_ref())?;
     let (endpoint, _socket_file) = match inherited {
         Some(endpoint) => (endpoint, None),
         None => {
@@ -59,7 +62,7 @@ pub(super) fn main(arguments: Arguments) -> Result<ExitCode> {
         log::warn!("cannot tell the service manager that we are ready: {error}");
     }
     sandbox.restrict_calls(Stage::Serving)?;
-    drives.serve_control()?;
+    drives.serve_control(sandbox.descriptor_limit())?;
 
     let stop_waiting = signals.handle();
     let serving = thread::Builder::new().name("accept".into()).spawn(move || {

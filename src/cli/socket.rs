@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use rustix::fs::{Mode, fchmod};
-use rustix::io::{FdFlags, fcntl_setfd};
+use rustix::io::{Errno, FdFlags, fcntl_setfd};
 use rustix::net::{self, AddressFamily, SocketAddrUnix, SocketFlags, SocketType, sockopt};
 use vmm_sys_util::sock_ctrl_msg::ScmSocket;
 
@@ -31,6 +31,8 @@ pub(super) enum Access {
 pub(super) struct SocketFile {
     path: PathBuf,
     identity: (u64, u64),
+    /// The sandbox may forbid its removal.
+    may_stay: bool,
 }
 
 impl SocketFile {
@@ -46,9 +48,18 @@ impl SocketFile {
                 anyhow!("{error}; choose a path in a folder that exists and is writable")
             })?;
             let identity = identity(&fs::symlink_metadata(path)?);
-            Ok((listener, Self { path: path.to_owned(), identity }))
+            Ok((listener, Self { path: path.to_owned(), identity, may_stay: false }))
         };
         bind().with_context(|| format!("cannot listen on {path:?}"))
+    }
+
+    pub(super) fn removed_if_permitted(mut self) -> Self {
+        self.may_stay = true;
+        self
+    }
+
+    pub(super) fn path(&self) -> &Path {
+        &self.path
     }
 }
 
@@ -57,6 +68,7 @@ impl Drop for SocketFile {
         // Somebody may have put a socket of their own in its place.
         if fs::symlink_metadata(&self.path).is_ok_and(|file| identity(&file) == self.identity)
             && let Err(error) = fs::remove_file(&self.path)
+            && !self.may_stay
         {
             log::warn!("cannot remove {:?}: {error}", self.path);
         }
@@ -67,11 +79,25 @@ fn identity(file: &Metadata) -> (u64, u64) {
     (file.dev(), file.ino())
 }
 
+/// A live stream socket turns a datagram socket away by its type, so its owner sees nothing.
+fn probe(path: &Path) -> io::Result<()> {
+    UnixDatagram::unbound()?.connect(path)
+}
+
+pub(super) fn is_listening(path: &Path) -> bool {
+    probe(path).is_err_and(|error| Errno::from_io_error(&error) == Some(Errno::PROTOTYPE))
+}
+
+/// It is a socket whose owner has ended.
+pub(super) fn is_stale(path: &Path) -> bool {
+    fs::symlink_metadata(path).is_ok_and(|file| file.file_type().is_socket())
+        && probe(path).is_err_and(|error| error.kind() == io::ErrorKind::ConnectionRefused)
+}
+
 fn remove_if_stale(path: &Path) -> Result<()> {
     let Ok(file) = fs::symlink_metadata(path) else { return Ok(()) };
     ensure!(file.file_type().is_socket(), "it exists and is not a socket; choose another path");
-    // A live stream socket turns a datagram socket away by its type, so its owner sees nothing.
-    match UnixDatagram::unbound()?.connect(path) {
+    match probe(path) {
         Err(error) if error.kind() == io::ErrorKind::ConnectionRefused => {
             Ok(fs::remove_file(path)?)
         }

@@ -1,13 +1,18 @@
 //! A QMP client.
 
 use std::collections::VecDeque;
+use std::fs::File;
 use std::io::{self, BufRead, BufReader, Write};
+use std::os::fd::{AsRawFd, RawFd};
 use std::os::unix::net::UnixStream;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
+use vmm_sys_util::sock_ctrl_msg::ScmSocket;
 
+use super::commands::PASS_FILES;
+use super::descriptors::MAX_PER_MESSAGE;
 use super::error::QmpError;
 use super::session::NEGOTIATE;
 use crate::bus::events::names;
@@ -47,13 +52,30 @@ pub(crate) struct Client {
 
 impl Client {
     /// From here on, no event is missed. Whatever is not answered by `deadline` times out.
-    pub(crate) fn connect(path: &Path, deadline: Option<Instant>) -> Result<Self, ClientError> {
-        let stream = BufReader::new(UnixStream::connect(path).map_err(ClientError::Unreachable)?);
-        let greeting_deadline = Instant::now() + GREETING_TIMEOUT;
-        let is_hurried = deadline.is_some_and(|deadline| deadline < greeting_deadline);
-        let first_deadline = if is_hurried { deadline } else { Some(greeting_deadline) };
+    /// Unless the socket `is_known` to speak QMP, it has to greet soon.
+    pub(crate) fn connect(
+        path: &Path,
+        is_known: bool,
+        deadline: Option<Instant>,
+    ) -> Result<Self, ClientError> {
+        let stream = UnixStream::connect(path).map_err(ClientError::Unreachable)?;
+        Self::negotiate(stream, (!is_known).then(|| Instant::now() + GREETING_TIMEOUT), deadline)
+    }
+
+    /// For a server that has connected to us. It may take any time.
+    pub(crate) fn over(stream: UnixStream) -> Result<Self, ClientError> {
+        Self::negotiate(stream, None, None)
+    }
+
+    fn negotiate(
+        stream: UnixStream,
+        greeting_deadline: Option<Instant>,
+        deadline: Option<Instant>,
+    ) -> Result<Self, ClientError> {
+        let first_deadline = deadline.into_iter().chain(greeting_deadline).min();
+        let is_hurried = first_deadline == deadline;
         let mut client = Self {
-            stream,
+            stream: BufReader::new(stream),
             events: VecDeque::new(),
             deadline: first_deadline,
             progress: Progress::default(),
@@ -82,6 +104,28 @@ impl Client {
     ) -> Result<Value, ClientError> {
         let request = format!("{}\n", json!({ "execute": command, "arguments": arguments }));
         self.stream.get_ref().write_all(request.as_bytes()).map_err(|_| ClientError::Closed)?;
+        self.reply()
+    }
+
+    /// Gives the backend these files for the next command that opens any.
+    pub(crate) fn pass_files(
+        &mut self,
+        files: impl Iterator<Item = File>,
+    ) -> Result<(), ClientError> {
+        let request = format!("{}\n", json!({ "execute": PASS_FILES }));
+        let mut files = files.peekable();
+        while files.peek().is_some() {
+            let batch: Vec<File> = files.by_ref().take(MAX_PER_MESSAGE).collect();
+            let fds: Vec<RawFd> = batch.iter().map(File::as_raw_fd).collect();
+            match self.stream.get_ref().send_with_fds(&[request.as_bytes()], &fds) {
+                Ok(sent) if sent == request.len() => self.reply()?,
+                _ => return Err(ClientError::Closed),
+            };
+        }
+        Ok(())
+    }
+
+    fn reply(&mut self) -> Result<Value, ClientError> {
         loop {
             let mut message = self.receive()?;
             if let Some(value) = message.get_mut("return") {

@@ -8,6 +8,8 @@ use super::session::{NEGOTIATE, Session};
 use super::{lifecycle, media, panel, status, testing};
 use crate::bus::events::names;
 
+pub(super) const PASS_FILES: &str = "pass-files";
+
 type Handler = fn(&mut Session<'_>, Arguments) -> QmpResult<Value>;
 
 const COMMANDS: &[(&str, Handler)] = &[
@@ -25,6 +27,9 @@ const COMMANDS: &[(&str, Handler)] = &[
     ("device_add", lifecycle::device_add),
     ("device_del", lifecycle::device_del),
     // Ours
+    ("query-backend", query_backend),
+    (PASS_FILES, pass_files),
+    ("query-state", lifecycle::query_state),
     ("state-save", lifecycle::save),
     ("state-restore", lifecycle::restore),
     ("query-drives", status::query_drives),
@@ -76,6 +81,23 @@ fn query_commands(_: &mut Session<'_>, arguments: Arguments) -> QmpResult<Value>
 
 fn query_version(_: &mut Session<'_>, arguments: Arguments) -> QmpResult<Value> {
     arguments.finish().map(|()| version())
+}
+
+fn query_backend(session: &mut Session<'_>, arguments: Arguments) -> QmpResult<Value> {
+    arguments.finish()?;
+    let allowed = session.server.keeper.open_options.allowed_folders().iter();
+    let allowed = allowed.filter_map(|folder| folder.canonicalize().ok());
+    Ok(json!({
+        "pid": std::process::id(),
+        "needs-descriptors": session.server.settings.descriptor_limit.is_some(),
+        "allow-paths": allowed.map(|folder| folder.to_string_lossy().into_owned()).collect::<Value>(),
+    }))
+}
+
+/// The descriptors have come with the request, and have been collected already.
+fn pass_files(session: &mut Session<'_>, arguments: Arguments) -> QmpResult<Value> {
+    arguments.finish()?;
+    session.descriptors.check().map(|()| json!({})).map_err(QmpError::generic)
 }
 
 fn quit(session: &mut Session<'_>, arguments: Arguments) -> QmpResult<Value> {

@@ -11,6 +11,8 @@ pub(crate) struct QmpError {
     desc: String,
 }
 
+const DEVICE_NOT_FOUND: &str = "DeviceNotFound";
+
 pub(super) type QmpResult<T> = Result<T, QmpError>;
 
 impl QmpError {
@@ -22,7 +24,15 @@ impl QmpError {
         Self { class: "CommandNotFound".into(), desc: description.to_string() }
     }
 
+    pub(crate) fn is_device_not_found(&self) -> bool {
+        self.class == DEVICE_NOT_FOUND
+    }
+
+    pub(crate) fn with_advice(self, advice: &str) -> Self {
+        Self { desc: format!("{}; {advice}", self.desc), ..self }
+    }
+
     pub(super) fn device_not_found(id: &str) -> Self {
-        Self { class: "DeviceNotFound".into(), desc: format!("Device '{id}' not found") }
+        Self { class: DEVICE_NOT_FOUND.into(), desc: format!("Device '{id}' not found") }
     }
 }

@@ -5,9 +5,10 @@ use std::sync::Arc;
 
 use serde_json::{Value, json};
 
+use super::descriptors::Collector;
 use super::framing::Requests;
 use super::outbox::Outbox;
-use super::server::Server;
+use super::server::{Server, Settings};
 use super::session::Session;
 use crate::bus::{Bus, Models, Overrides};
 use crate::image::OpenOptions;
@@ -17,11 +18,18 @@ pub(crate) fn fuzz(bus: Arc<Bus>, input: &[u8]) {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join("1"), [0; 1 << 14]).unwrap();
     let keeper = Arc::new(Keeper::new(Arc::clone(&bus), OpenOptions::new()));
+    let models = Models::built_in("default", Overrides::default());
     let server =
-        Server::new(&bus, keeper, Models::built_in("default", Overrides::default()), || {});
+        Server::new(&bus, keeper, Settings { models, descriptor_limit: None, quit: || {} });
+    let descriptors = &Collector::new(None);
     let outbox = Arc::new(Outbox::new(UnixStream::pair().unwrap().0));
-    let mut session =
-        Session { server: &server, outbox: &outbox, has_negotiated: false, wants_to_quit: false };
+    let mut session = Session {
+        server: &server,
+        outbox: &outbox,
+        descriptors,
+        has_negotiated: false,
+        wants_to_quit: false,
+    };
     let mut requests = Requests::new(input);
     while let Some(mut request) = requests.next() {
         let name = request.as_mut().ok().and_then(|own| own.pointer_mut("/arguments/filename"));

@@ -30,7 +30,7 @@ pub(super) fn device_add(session: &mut Session<'_>, mut arguments: Arguments) ->
     let id = id.unwrap_or(default_id(target));
     let model: Option<String> = arguments.optional("model")?;
     let mut config =
-        server.models.for_drive(model.as_deref(), target).map_err(QmpError::generic)?;
+        server.settings.models.for_drive(model.as_deref(), target).map_err(QmpError::generic)?;
     for (name, key) in ["vendor", "product", "ver", "serial"].into_iter().zip(DriveConfig::IDENTITY)
     {
         if let Some(text) = arguments.optional::<String>(name)? {
@@ -74,11 +74,17 @@ pub(super) fn save(session: &mut Session<'_>, mut arguments: Arguments) -> QmpRe
     answer(session.server.keeper.save(&path))
 }
 
+/// What `state-save` would write.
+pub(super) fn query_state(session: &mut Session<'_>, arguments: Arguments) -> QmpResult<Value> {
+    arguments.finish()?;
+    Ok(json!(session.server.keeper.capture()))
+}
+
 pub(super) fn restore(session: &mut Session<'_>, mut arguments: Arguments) -> QmpResult<Value> {
     let path: PathBuf = arguments.required("filename")?;
     let is_paused = arguments.optional("paused")?.unwrap_or(false);
     arguments.finish()?;
-    answer(session.server.keeper.restore(&path, is_paused))
+    answer(session.server.keeper.restore(&path, session.descriptors.take().into_files(), is_paused))
 }
 
 fn answer(result: anyhow::Result<()>) -> QmpResult<Value> {

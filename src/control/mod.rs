@@ -3,6 +3,7 @@
 mod arguments;
 mod client;
 mod commands;
+mod descriptors;
 mod error;
 mod fault_spec;
 mod framing;
@@ -22,4 +23,4 @@ pub(crate) use client::{Client, ClientError};
 pub(crate) use fault_spec::FaultSpec;
 #[cfg(feature = "fuzzing")]
 pub(crate) use fuzzing::fuzz;
-pub(crate) use server::serve;
+pub(crate) use server::{Settings, serve};

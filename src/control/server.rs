@@ -21,56 +21,62 @@ const MAX_CLIENTS: usize = 64;
 const ACCEPT_RETRY: Duration = Duration::from_millis(100);
 const LAST_EVENTS_GRACE: Duration = Duration::from_millis(200);
 
+pub(crate) struct Settings {
+    pub(crate) models: Models,
+    /// The process's limit on descriptors, if it needs clients to open files for it.
+    pub(crate) descriptor_limit: Option<u64>,
+    /// Asks the program to end.
+    pub(crate) quit: fn(),
+}
+
 pub(super) struct Server {
     pub(super) bus: Arc<Bus>,
     pub(super) keeper: Arc<Keeper>,
-    pub(super) models: Models,
-    /// Asks the program to end.
-    quit: fn(),
+    pub(super) settings: Settings,
     clients: Mutex<Vec<Arc<Outbox>>>,
     /// Counts the drives' notices.
     changes: Mutex<u64>,
     changed: Condvar,
 }
 
-/// Serves QMP on `listener` in the background.
+/// Serves QMP on each listener in the background.
 pub(crate) fn serve(
-    listener: UnixListener,
+    listeners: Vec<UnixListener>,
     bus: &Arc<Bus>,
     keeper: Arc<Keeper>,
-    models: Models,
-    quit: fn(),
+    settings: Settings,
 ) -> io::Result<()> {
-    let server = Server::new(bus, keeper, models, quit);
-    let accept = move || {
-        for stream in listener.incoming() {
-            if let Err(error) = stream.and_then(|stream| server.admit(stream)) {
-                log::warn!("cannot take a control client: {error}");
-                thread::sleep(ACCEPT_RETRY);
-            }
-        }
-    };
-    thread::Builder::new().name("control".into()).spawn(accept).map(drop)
+    let server = Server::new(bus, keeper, settings);
+    listeners.into_iter().try_for_each(|listener| {
+        let server = Arc::clone(&server);
+        thread::Builder::new()
+            .name("control".into())
+            .spawn(move || server.accept(&listener))
+            .map(drop)
+    })
 }
 
 impl Server {
-    pub(super) fn new(
-        bus: &Arc<Bus>,
-        keeper: Arc<Keeper>,
-        models: Models,
-        quit: fn(),
-    ) -> Arc<Self> {
+    pub(super) fn new(bus: &Arc<Bus>, keeper: Arc<Keeper>, settings: Settings) -> Arc<Self> {
         let server = Arc::new(Self {
             bus: Arc::clone(bus),
             keeper,
-            models,
-            quit,
+            settings,
             clients: Mutex::default(),
             changes: Mutex::default(),
             changed: Condvar::new(),
         });
         bus.add_observer(server.clone());
         server
+    }
+
+    fn accept(self: &Arc<Self>, listener: &UnixListener) {
+        for stream in listener.incoming() {
+            if let Err(error) = stream.and_then(|stream| self.admit(stream)) {
+                log::warn!("cannot take a control client: {error}");
+                thread::sleep(ACCEPT_RETRY);
+            }
+        }
     }
 
     fn admit(self: &Arc<Self>, mut stream: UnixStream) -> io::Result<()> {
@@ -103,7 +109,7 @@ impl Server {
     pub(super) fn quit(&self) {
         let (clients, deadline) = (self.clients.lock().clone(), Instant::now() + LAST_EVENTS_GRACE);
         clients.iter().for_each(|client| client.drain(deadline));
-        (self.quit)();
+        (self.settings.quit)();
     }
 
     pub(super) fn broadcast(&self, name: &str, data: Value) {

@@ -9,6 +9,7 @@ use serde_json::{Map, Value, json};
 
 use super::arguments::Arguments;
 use super::commands;
+use super::descriptors::Collector;
 use super::error::{QmpError, QmpResult};
 use super::framing::Requests;
 use super::outbox::{self, Outbox};
@@ -23,20 +24,25 @@ const PROGRESS_INTERVAL: Duration = Duration::from_millis(200);
 pub(super) struct Session<'a> {
     pub(super) server: &'a Server,
     pub(super) outbox: &'a Arc<Outbox>,
+    pub(super) descriptors: &'a Collector,
     pub(super) has_negotiated: bool,
     pub(super) wants_to_quit: bool,
 }
 
 /// Returns when the client has gone.
 pub(super) fn converse(server: &Server, outbox: &Arc<Outbox>) {
-    let mut session = Session { server, outbox, has_negotiated: false, wants_to_quit: false };
-    let mut requests = Requests::new(outbox.stream());
+    let descriptors = &Collector::new(server.settings.descriptor_limit);
+    let mut session =
+        Session { server, outbox, descriptors, has_negotiated: false, wants_to_quit: false };
+    let mut requests = Requests::new(descriptors.reader(outbox.stream()));
     let mut message = json!({ "QMP": { "version": commands::version(), "capabilities": [] } });
     // A client that sends its commands and leaves without reading still gets them done.
     loop {
         let _ = outbox.reply(&message, session.has_negotiated);
         if session.wants_to_quit {
-            return server.quit();
+            // The connection stays open, so that its end tells the client of the backend's.
+            server.quit();
+            session.wants_to_quit = false;
         }
         let Some(request) = requests.next() else { return };
         message = session.answer(request);
@@ -58,6 +64,7 @@ impl Session<'_> {
             }
             !outbox.is_abandoned()
         };
+        let options = options.with_files(self.descriptors.take().into_files());
         let images = options.reporting_to(Progress(Arc::new(report))).open_all(name);
         if as_url(name).is_some() && self.outbox.is_abandoned() {
             return Err(QmpError::generic("The client has gone"));

@@ -65,7 +65,8 @@ pub(super) fn fault_release(
 pub(super) fn trace_start(session: &mut Session<'_>, mut arguments: Arguments) -> QmpResult<Value> {
     let path: PathBuf = arguments.required("filename")?;
     arguments.finish()?;
-    session.server.bus.start_trace(&path).map_err(QmpError::generic)?;
+    let opened = session.descriptors.take().take_writable(&path);
+    session.server.bus.start_trace(&path, opened).map_err(QmpError::generic)?;
     Ok(json!({}))
 }
 

@@ -86,19 +86,27 @@ impl Drive {
         json!([saved, second])
     }
 
-    /// `open` gives the disc of a name. No time in the drive may lie after `now`.
+    /// `open` gives the disc of a name, or none to have it removed. No time in the drive may lie after `now`.
     pub(crate) fn load(
         saved: &Value,
         now: Time,
-        mut open: impl FnMut(&str) -> Result<Disc, String>,
+        mut open: impl FnMut(&str) -> Result<Option<Disc>, String>,
     ) -> Result<Self, String> {
         let damaged = |cause: String| format!("it is damaged: {cause}");
         let mut drive = Fields::deserialize(saved).map_err(|error| damaged(error.to_string()))?;
         if drive.now > now || !drive.is_sound() {
             return Err(damaged("it describes a drive that cannot exist".into()));
         }
-        for disc in drive.mechanism.slots.iter_mut().filter_map(|slot| slot.disc.as_mut()) {
-            *disc = open(disc.name())?;
+        let mut missing = Vec::new();
+        for slot in drive.mechanism.slot_numbers() {
+            let Some(disc) = &mut drive.mechanism.slots[slot.index()].disc else { continue };
+            match open(disc.name())? {
+                Some(opened) => *disc = opened,
+                None => missing.push(slot),
+            }
+        }
+        if missing.contains(&drive.mechanism.current) {
+            drive.player = Player::default();
         }
         let mounted = drive.mounted().ok().map(|disc| drive.view_of(disc));
         if !drive.player.resume_on(mounted) || !drive.faults().iter().all(Fault::is_sound) {
@@ -106,6 +114,9 @@ impl Drive {
         }
         drive.take_up_recordable();
         drive.report_lost_stream();
+        missing
+            .into_iter()
+            .for_each(|slot| drive.replace_disc(slot, None, RemovalReason::Operator));
         Ok(drive)
     }
 

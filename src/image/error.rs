@@ -20,6 +20,11 @@ impl ImageError {
         let is_mistyped = matches!(cause, Cause::Missing) && shown_if_mistyped(path).is_some();
         Self { path: shown_path(path), cause: if is_mistyped { Cause::MistypedUrl } else { cause } }
     }
+
+    /// The image, or a file that it names, is not there.
+    pub(crate) fn is_missing(&self) -> bool {
+        self.cause.is_missing()
+    }
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -69,6 +74,14 @@ pub(super) enum Cause {
 impl Cause {
     pub(super) fn damaged(what: impl ToString) -> Self {
         Self::Damaged(what.to_string())
+    }
+
+    fn is_missing(&self) -> bool {
+        match self {
+            Self::Missing | Self::Unfound(_) => true,
+            Self::OnLine(_, cause) | Self::InFile(_, cause) => cause.is_missing(),
+            _ => false,
+        }
     }
 
     /// Another reading of the sheet's encoding might find the file.

@@ -21,6 +21,10 @@ pub(crate) trait OpenFile: Debug + Send + Sync {
 pub(crate) struct Files(Option<Arc<dyn OpenFile>>);
 
 impl Files {
+    pub(crate) fn through(opener: Arc<dyn OpenFile>) -> Self {
+        Self(Some(opener))
+    }
+
     /// The file's offset may be shared with other descriptors, so read it with pread(2).
     pub(crate) fn open(&self, path: &Path, flags: OFlags) -> io::Result<File> {
         match &self.0 {

@@ -40,6 +40,12 @@ const SIGNATURES: &[(usize, &[u8], &str, &str)] = &[
 const MARKUP_STARTS: &[&str] =
     &["<!doctype", "<html", "<head", "<body", "<title", "<meta", "<script", "<h1", "<!--", "<?xml"];
 
+#[rustfmt::skip]
+const ERROR_WORDS: &[&str] = &[
+    "error", "not found", "denied", "forbidden", "unauthorized", "unavailable", "bad gateway",
+    "bad request", "too many requests", "expired", "moved permanently", "no such",
+];
+
 pub(super) fn refuse_by_signature(head: &[u8]) -> Result<(), Cause> {
     for &(offset, signature, what, way_out) in SIGNATURES {
         if head.get(offset..).is_some_and(|rest| rest.starts_with(signature)) {
@@ -47,6 +53,14 @@ pub(super) fn refuse_by_signature(head: &[u8]) -> Result<(), Cause> {
         }
     }
     Ok(())
+}
+
+/// The kind of file that begins like this, if it has a signature.
+pub(crate) fn what_it_is(head: &[u8]) -> Option<&'static str> {
+    match refuse_by_signature(head) {
+        Err(Cause::Foreign { what, .. }) => Some(what),
+        _ => None,
+    }
 }
 
 pub(super) fn refuse(head: &[u8]) -> Result<(), Cause> {
@@ -60,9 +74,15 @@ pub(super) fn refuse(head: &[u8]) -> Result<(), Cause> {
     }
     let is_text = head.iter().all(|byte| byte.is_ascii_graphic() || byte.is_ascii_whitespace());
     if head.len() < HEAD_LEN && is_text && (text.contains(' ') || text.starts_with('{')) {
-        return Err(Cause::Foreign {
-            what: "a short text, probably a server's error message",
-            way_out: "read it, check the link and download the image again",
+        return Err(match ERROR_WORDS.iter().any(|word| text.contains(word)) {
+            true => Cause::Foreign {
+                what: "a short text, probably a server's error message",
+                way_out: "read it, check the link and download the image again",
+            },
+            false => Cause::Foreign {
+                what: "a short text, and no image, sheet or playlist",
+                way_out: "name the image instead or, to give the guest this file, a folder that holds it",
+            },
         });
     }
     Ok(())

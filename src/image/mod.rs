@@ -38,7 +38,8 @@ pub(crate) use playlist::has_playlist_name;
 
 pub use error::ImageError;
 pub(crate) use file::stamp_of;
-pub(crate) use files::Files;
+pub(crate) use files::{Files, OpenFile};
+pub(crate) use foreign::what_it_is;
 pub(crate) use guard::is_containing_panics;
 pub(crate) use recorded::{is_recorded_disc, write_blank};
 pub(crate) use text::Text;
@@ -108,6 +109,15 @@ impl OpenOptions {
 
     pub(crate) fn allow_urls(mut self, fetcher: Arc<dyn Fetcher>) -> Self {
         self.links.fetcher = Some(fetcher);
+        self
+    }
+
+    pub(crate) fn allowed_folders(&self) -> &[PathBuf] {
+        &self.allowed_folders
+    }
+
+    pub(crate) fn with_files(mut self, files: Files) -> Self {
+        self.files = files;
         self
     }
 

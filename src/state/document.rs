@@ -27,6 +27,13 @@ pub(super) enum Purpose {
     Restart,
 }
 
+/// What to do about an image that has been deleted since the state was saved.
+pub(crate) enum MissingImages<'a> {
+    Refuse,
+    /// Its slot stays empty, and a warning is added here.
+    LeaveOut(&'a mut Vec<String>),
+}
+
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Document {
     format: String,
@@ -81,9 +88,21 @@ impl SavedImage {
         Self { stamp, is_writable: recording.is_some(), description: Some(description_of(disc)) }
     }
 
-    fn open(&self, path: &str, options: &OpenOptions) -> Result<Disc, String> {
+    fn open(
+        &self,
+        path: &str,
+        options: &OpenOptions,
+        missing: &mut MissingImages<'_>,
+    ) -> Result<Option<Disc>, String> {
         let options = if self.is_writable { options.clone() } else { options.without_recording() };
-        let disc = options.open(path).map_err(|error| error.to_string())?.disc;
+        let disc = match (options.open(path), missing) {
+            (Ok(image), _) => image.disc,
+            (Err(error), MissingImages::LeaveOut(warnings)) if error.is_missing() => {
+                warnings.push(format!("{error}. Its drive starts without it"));
+                return Ok(None);
+            }
+            (Err(error), _) => return Err(error.to_string()),
+        };
         if self.stamp.is_some_and(|stamp| stamp != disc.stamp()) {
             let way_out = match image::link::as_url(Path::new(path)) {
                 Some(_) => "or this is another mirror; a URL with #sha256= would outlast that",
@@ -99,7 +118,7 @@ impl SavedImage {
                 "{path:?} was another kind of disc when the state was saved; start with the [[disc]] table that it had then"
             ));
         }
-        Ok(disc)
+        Ok(Some(disc))
     }
 }
 
@@ -166,6 +185,10 @@ impl Document {
         Ok(bytes)
     }
 
+    pub(crate) fn image_names(&self) -> impl Iterator<Item = &Path> {
+        self.images.keys().map(Path::new)
+    }
+
     pub(super) fn gist(&self) -> Value {
         let drive = |own: &SavedDrive| {
             json!([own.id, own.target, own.protected, Drive::gist(own.state.clone())])
@@ -174,11 +197,17 @@ impl Document {
     }
 
     /// Opens the images, and builds the drives around them.
-    pub(crate) fn drives(&self, options: &OpenOptions) -> Result<Vec<Resident>> {
+    pub(crate) fn drives(
+        &self,
+        options: &OpenOptions,
+        mut missing: MissingImages<'_>,
+    ) -> Result<Vec<Resident>> {
         let (mut ids, mut targets) = (BTreeSet::new(), BTreeSet::new());
-        let open = |path: &str, is_protected: bool| match self.images.get(path) {
-            Some(image) if is_protected => image.open(path, &options.without_recording()),
-            Some(image) => image.open(path, options),
+        let mut open = |path: &str, is_protected: bool| match self.images.get(path) {
+            Some(image) if is_protected => {
+                image.open(path, &options.without_recording(), &mut missing)
+            }
+            Some(image) => image.open(path, options, &mut missing),
             None => Err(format!("it is damaged: it says nothing of {path:?}")),
         };
         let build = |SavedDrive { id, target, state, protected }: &SavedDrive| {

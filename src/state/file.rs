@@ -4,9 +4,11 @@ use std::fs::{self, File, TryLockError};
 use std::io::{Read, Write};
 use std::path::Path;
 
-use anyhow::{Result, anyhow, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
+use rustix::fs::OFlags;
 
 use super::document::{Document, FORMAT};
+use crate::image::Files;
 use crate::staged::{Staged, publish};
 
 /// Far enough to find the format's name in a file that is too damaged to read.
@@ -26,11 +28,11 @@ pub(super) fn lock(path: &Path) -> Result<Option<File>> {
     Ok(Some(file))
 }
 
-pub(super) fn read(path: &Path) -> Result<Document> {
+pub(crate) fn read(path: &Path, files: &Files) -> Result<Document> {
     // Look first: opening a FIFO would block.
     let kind = fs::metadata(path).map_err(|error| anyhow!("{error}; check the path"))?;
     ensure!(kind.is_file(), "it is not a regular file; check the path");
-    Document::read(File::open(path)?)
+    Document::read(files.open(path, OFlags::RDONLY)?)
 }
 
 /// Be it whole or damaged.
@@ -39,7 +41,15 @@ pub(crate) fn is_saved_state(path: &Path) -> bool {
     let is_read = path.is_file()
         && File::open(path).and_then(|file| file.take(HEAD_LEN).read_to_end(&mut head)).is_ok();
     is_read
-        && (String::from_utf8_lossy(&head).replace('\0', "").contains(FORMAT) || read(path).is_ok())
+        && (String::from_utf8_lossy(&head).replace('\0', "").contains(FORMAT)
+            || read(path, &Files::default()).is_ok())
+}
+
+/// For a client that saves the state of a backend which cannot write the file.
+pub(crate) fn save(path: &Path, document: &Document) -> Result<()> {
+    lock(path)
+        .and_then(|_| write(path, document))
+        .with_context(|| format!("cannot save to {path:?}"))
 }
 
 /// Only an earlier saved state is replaced.

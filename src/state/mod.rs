@@ -14,10 +14,10 @@ use parking_lot::Mutex;
 use serde_json::Value;
 
 use crate::bus::Bus;
-use crate::image::OpenOptions;
-pub(crate) use document::Document;
+use crate::image::{Files, OpenOptions};
 use document::Purpose;
-pub(crate) use file::is_saved_state;
+pub(crate) use document::{Document, MissingImages};
+pub(crate) use file::{is_saved_state, read, save};
 
 /// Changes are gathered for this long before the state file is written.
 const GATHERING: Duration = Duration::from_millis(20);
@@ -46,8 +46,9 @@ impl Keeper {
     }
 
     /// Changes nothing unless all of it can be restored.
-    pub(crate) fn apply(&self, document: &Document, tells_guest: bool) -> Result<()> {
-        let drives = document.drives(&self.open_options)?;
+    pub(crate) fn apply(&self, document: &Document, files: Files, tells_guest: bool) -> Result<()> {
+        let options = self.open_options.clone().with_files(files);
+        let drives = document.drives(&options, MissingImages::Refuse)?;
         self.bus.replace_all(drives, document.now, tells_guest);
         Ok(())
     }
@@ -63,10 +64,22 @@ impl Keeper {
     }
 
     /// `is_paused` says that the guest has not run since the state was saved.
-    pub(crate) fn restore(&self, path: &Path, is_paused: bool) -> Result<()> {
-        file::read(path)
-            .and_then(|document| self.apply(&document, self.bus.has_vmm() && !is_paused))
+    pub(crate) fn restore(&self, path: &Path, files: Files, is_paused: bool) -> Result<()> {
+        file::read(path, &files)
+            .and_then(|document| self.apply(&document, files, self.bus.has_vmm() && !is_paused))
             .with_context(|| format!("cannot restore {path:?}"))
+    }
+
+    /// Restores the state file at the start, and gives a warning for each image that is gone.
+    pub(crate) fn resume(&self, path: &Path) -> Result<Vec<String>> {
+        let resume = || -> Result<Vec<String>> {
+            let (document, mut warnings) = (file::read(path, &Files::default())?, Vec::new());
+            let drives =
+                document.drives(&self.open_options, MissingImages::LeaveOut(&mut warnings))?;
+            self.bus.replace_all(drives, document.now, false);
+            Ok(warnings)
+        };
+        resume().with_context(|| format!("cannot restore {path:?}"))
     }
 
     /// From now on, `path` follows the drives.

@@ -50,7 +50,7 @@ impl Handover {
         let Some(document) = ended? else { return Ok(()) };
         let DeviceState { config, notifications } =
             DeviceState::deserialize(&document.device).context("it is damaged")?;
-        keeper.apply(&document, false)?;
+        keeper.apply(&document, Default::default(), false)?;
         (device.config, device.notifications) = (config, notifications);
         Ok(())
     }

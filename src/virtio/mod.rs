@@ -9,6 +9,7 @@ mod config;
 mod control;
 mod copier;
 mod device;
+mod diagnosis;
 mod dirty_log;
 mod events;
 mod exchange;

@@ -8,10 +8,11 @@ use std::sync::Arc;
 use anyhow::{Context, Result, anyhow};
 use vhost::vhost_user::{Error as ProtocolError, Listener};
 use vhost_user_backend::{Error as DaemonError, VhostUserDaemon};
-use vm_memory::GuestMemoryAtomic;
+use vm_memory::{GuestAddressSpace, GuestMemoryAtomic, GuestMemoryBackend};
 use vmm_sys_util::epoll::EventSet;
 
 use super::backend::{Backend, INBOX_EVENT};
+use super::diagnosis::{advice_for, with_watch_for_second_vmm};
 use super::inbox::Inbox;
 use super::regions::MemoryMap;
 use super::relay::Relay;
@@ -36,39 +37,43 @@ impl Server {
 
     pub(crate) fn serve_forever(&self, listener: UnixListener) -> Result<Infallible> {
         listener.set_nonblocking(false)?;
-        let mut listener = Listener::from(listener);
         loop {
-            self.serve_next(&mut listener)?;
+            self.serve_next(&listener)?;
         }
     }
 
     /// Serves the VMM at the other end of `relay` until it disconnects.
     pub(crate) fn serve_connected(&self, relay: Relay) -> Result<()> {
-        let listener = relay.start().context("cannot use the connected socket")?;
-        self.serve_next(&mut Listener::from(listener))
+        self.serve_next(&relay.start().context("cannot use the connected socket")?)
     }
 
-    fn serve_next(&self, listener: &mut Listener) -> Result<()> {
+    fn serve_next(&self, listener: &UnixListener) -> Result<()> {
         let memory = GuestMemoryAtomic::new(MemoryMap::new());
         let inbox = Arc::new(Inbox::new()?);
         let backend = Backend::new(&self.bus, &self.keeper, &inbox, self.offers_config_space)?;
         let backend = Arc::new(backend);
-        let mut daemon = VhostUserDaemon::new("vhost-user".into(), Arc::clone(&backend), memory)
-            .map_err(|error| anyhow!("{error}"))?;
+        let mut daemon =
+            VhostUserDaemon::new("vhost-user".into(), Arc::clone(&backend), memory.clone())
+                .map_err(|error| anyhow!("{error}"))?;
         for worker in daemon.get_epoll_handlers() {
             worker.register_listener(inbox.as_raw_fd(), EventSet::IN, INBOX_EVENT.into())?;
         }
 
         self.bus.add_observer(inbox.clone());
-        daemon.start(listener).map_err(|error| anyhow!("{error}"))?;
+        daemon
+            .start(&mut Listener::from(listener.try_clone()?))
+            .map_err(|error| anyhow!("{error}"))?;
         self.bus.set_has_vmm(true);
         log::info!("a VMM has connected");
-        match daemon.wait() {
+        match with_watch_for_second_vmm(listener, || daemon.wait()) {
             Ok(())
             | Err(DaemonError::HandleRequest(
                 ProtocolError::Disconnected | ProtocolError::PartialMessage,
             )) => log::info!("the VMM has disconnected"),
-            Err(error) => log::warn!("dropped the connection to the VMM: {error}"),
+            Err(error) => {
+                let advice = advice_for(&error, memory.memory().num_regions() > 0);
+                log::warn!("dropped the connection to the VMM: {error}{advice}");
+            }
         }
 
         self.bus.set_has_vmm(false);

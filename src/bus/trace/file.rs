@@ -17,12 +17,15 @@ pub(super) struct TraceFile {
 }
 
 impl TraceFile {
-    pub(super) fn create(path: &Path, ids: Names) -> io::Result<Self> {
+    pub(super) fn create(path: &Path, opened: Option<File>, ids: Names) -> io::Result<Self> {
         let is_trace = |file: &File| {
             let mut start = [0; line::START.len()];
             file.read_exact_at(&mut start, 0).is_ok() && start == *line::START
         };
-        let file = output::create(path, "trace", is_trace)?;
+        let file = match opened {
+            Some(file) => output::adopt(file, "trace", is_trace)?,
+            None => output::create(path, "trace", is_trace)?,
+        };
         Ok(Self { path: path.to_owned(), file: Some(file), ids, lines: Vec::new() })
     }
 

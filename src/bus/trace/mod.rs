@@ -4,6 +4,7 @@ mod file;
 mod line;
 
 use std::collections::BTreeMap;
+use std::fs::File;
 use std::io;
 use std::path::Path;
 use std::sync::Arc;
@@ -93,12 +94,17 @@ impl Tracer {
         self.is_on.load(Ordering::Relaxed)
     }
 
-    pub(super) fn start(self: &Arc<Self>, path: &Path, ids: Names) -> io::Result<()> {
+    pub(super) fn start(
+        self: &Arc<Self>,
+        path: &Path,
+        opened: Option<File>,
+        ids: Names,
+    ) -> io::Result<()> {
         let _switching = self.switch.lock();
         if self.is_on() {
             return Err(io::Error::other("a trace is running; stop it first"));
         }
-        let (file, tracer) = (TraceFile::create(path, ids)?, Arc::clone(self));
+        let (file, tracer) = (TraceFile::create(path, opened, ids)?, Arc::clone(self));
         let mut state = self.state.lock();
         let generation = state.generation + 1;
         thread::Builder::new().name("trace".into()).spawn(move || tracer.work(file, generation))?;

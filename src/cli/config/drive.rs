@@ -70,6 +70,11 @@ impl Table {
         let path = |name: &Option<Spanned<String>>| {
             name.as_ref().map_or(Ok(None), |name| file.path_of(name))
         };
+        let is_dash = |name: &&Spanned<String>| name.get_ref() == "-";
+        if let Some(name) = [&self.audio_out, &self.av_out].into_iter().flatten().find(is_dash) {
+            return file
+                .locate(name, Err("write /dev/stdout for standard output, or ./- for a file"));
+        }
         plan.audio_out = path(&self.audio_out)?;
         plan.av = StreamPaths { input: path(&self.av_in)?, output: path(&self.av_out)? };
         if let Some(name) =

@@ -6,9 +6,11 @@ use std::process::ExitCode;
 use anyhow::{Result, bail, ensure};
 use serde_json::json;
 
-use super::{Arguments, absolute, image_name, query_drive, report_warnings, without_nulls};
-use crate::cli::print;
+use super::descriptors::{FilePasser, offer_image};
+use super::{Arguments, absolute, query_drive, report_warnings, without_nulls};
+use crate::cli::{outputs, print};
 use crate::control::Client;
+use crate::state;
 
 #[derive(Debug, clap::Subcommand)]
 pub(super) enum Verb {
@@ -29,7 +31,10 @@ pub(super) enum Verb {
     /// Remove the drive that --drive names, without asking the guest
     Remove,
     /// Write the state of all drives to a file
-    Save { file: PathBuf },
+    Save {
+        #[arg(value_parser = outputs::file())]
+        file: PathBuf,
+    },
     /// Put the drives of a saved state in the place of all others
     Restore {
         file: PathBuf,
@@ -44,7 +49,8 @@ impl Verb {
         let id = &common.drive;
         let (command, arguments) = match self {
             Self::Add { image, target, model, slots } => {
-                let filename = image.as_deref().map(image_name).transpose()?;
+                let filename =
+                    image.as_deref().map(|image| offer_image(client, image)).transpose()?;
                 let arguments = json!({
                     "driver": "scsi-cd", "id": id, "scsi-id": target, "model": model, "slots": slots,
                     "filename": filename,
@@ -53,11 +59,20 @@ impl Verb {
             }
             Self::Remove => {
                 ensure!(id.is_some(), "name the drive to remove with --drive");
+                query_drive(client, id.as_deref())?;
                 ("device_del", json!({ "id": id }))
             }
             _ if id.is_some() => bail!("a saved state holds all drives; leave --drive out"),
+            Self::Save { file } if FilePasser::if_needed(client)?.is_some() => {
+                let document = client.execute("query-state", json!({}))?;
+                state::save(file, &serde_json::from_value(document)?)?;
+                return common.show_if_json(&json!({}));
+            }
             Self::Save { file } => ("state-save", json!({ "filename": absolute(file)? })),
             Self::Restore { file, paused } => {
+                FilePasser::if_needed(client)?
+                    .iter_mut()
+                    .try_for_each(|own| own.pass_state(file))?;
                 ("state-restore", json!({ "filename": absolute(file)?, "paused": paused }))
             }
         };

@@ -1,5 +1,7 @@
-//! `vhost-cdrom ctl --control SOCK VERB`: a QMP client for people and scripts.
+//! `vhost-cdrom ctl VERB`: a QMP client for people and scripts.
 
+mod backends;
+mod descriptors;
 mod lifecycle;
 mod render;
 mod testing;
@@ -8,21 +10,20 @@ mod wait;
 use std::io::{self, Write};
 use std::path::{self, Path, PathBuf};
 use std::process::ExitCode;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, bail};
-use clap::error::ErrorKind;
 use serde_json::{Value, json};
 
-use super::{logging, print, seconds, urls};
+use super::{logging, print, seconds};
 use crate::control::{Client, ClientError};
-use crate::image::link::as_url;
+use backends::Address;
+use descriptors::offer_image;
 
 #[derive(Debug, clap::Args)]
 pub(super) struct Arguments {
-    /// The backend's control socket (required)
-    #[arg(long, value_name = "SOCK", global = true)]
-    control: Option<PathBuf>,
+    #[command(flatten)]
+    address: Address,
     /// The drive to act on. The default is the first, or all for status and events
     #[arg(long, value_name = "ID", global = true)]
     drive: Option<String>,
@@ -35,6 +36,10 @@ pub(super) struct Arguments {
 
 #[derive(Debug, clap::Subcommand)]
 enum Verb {
+    /// Show the backends that run, by name
+    List,
+    /// End the backend and, under `run`, its VM
+    Quit,
     /// Show the drives and their discs
     Status,
     /// Put a disc in, in place of any other
@@ -103,11 +108,7 @@ struct Patience {
 }
 
 pub(super) fn main(arguments: &Arguments) -> Result<ExitCode> {
-    let Some(socket) = &arguments.control else {
-        let message = "ctl needs --control SOCK, the backend's control socket\n";
-        clap::Error::raw(ErrorKind::MissingRequiredArgument, message).exit();
-    };
-    let result = arguments.run(socket);
+    let result = arguments.run();
     if let (Err(error), true) = (&result, arguments.json) {
         let error = match error.downcast_ref() {
             Some(ClientError::Refused(error)) => json!(error),
@@ -122,17 +123,24 @@ pub(super) fn main(arguments: &Arguments) -> Result<ExitCode> {
 }
 
 impl Arguments {
-    fn run(&self, socket: &Path) -> Result<ExitCode> {
-        let (command, mut arguments, patience) = match &self.verb {
-            Verb::Status => return self.show_status(&mut connect(socket)?),
-            Verb::Events => return self.show_events(socket),
+    fn run(&self) -> Result<ExitCode> {
+        let client = &mut match &self.verb {
+            Verb::List => return self.show_backends(),
             Verb::Wait(wait) => {
-                return self.show_if_json(&wait.run(socket, self.drive.as_deref())?);
+                return self.show_if_json(&wait.run(&self.address, self.drive.as_deref())?);
             }
-            Verb::Testing(verb) => return verb.run(&mut connect(socket)?, self),
-            Verb::Lifecycle(verb) => return verb.run(&mut connect(socket)?, self),
+            _ => self.address.connect(None)?,
+        };
+        let (command, mut arguments, patience) = match &self.verb {
+            Verb::List | Verb::Wait(_) => unreachable!("these have returned above"),
+            Verb::Quit => return self.quit(client),
+            Verb::Status => return self.show_status(client),
+            Verb::Events => return self.show_events(client),
+            Verb::Testing(verb) => return verb.run(client, self),
+            Verb::Lifecycle(verb) => return verb.run(client, self),
             Verb::Insert { image, slot, patience } => {
-                let arguments = json!({ "filename": image_name(image)?, "slot": slot.slot });
+                let arguments =
+                    json!({ "filename": offer_image(client, image)?, "slot": slot.slot });
                 ("blockdev-change-medium", arguments, Some(patience))
             }
             Verb::Eject { slot, patience } => {
@@ -150,7 +158,7 @@ impl Arguments {
             arguments["force"] = patience.force.into();
             arguments["timeout"] = patience.timeout.as_secs_f64().into();
         }
-        self.act(&mut connect(socket)?, command, arguments)
+        self.act(client, command, arguments)
     }
 
     fn act(&self, client: &mut Client, command: &str, mut arguments: Value) -> Result<ExitCode> {
@@ -172,13 +180,34 @@ impl Arguments {
         print(&if self.json { format!("{drives:#}") } else { render::status(&drives) })
     }
 
-    fn show_events(&self, socket: &Path) -> Result<ExitCode> {
-        let client = &mut connect(socket)?;
+    fn show_backends(&self) -> Result<ExitCode> {
+        let backends = backends::list()?;
+        match (self.json, render::backends(&backends)) {
+            (true, _) => print(&format!("{backends:#}")),
+            (false, lines) if lines.is_empty() => Ok(ExitCode::SUCCESS),
+            (false, lines) => print(&lines),
+        }
+    }
+
+    /// Returns once the backend has ended, so that a script can use its disk next.
+    fn quit(&self, client: &mut Client) -> Result<ExitCode> {
+        let result = client.execute("quit", json!({}))?;
+        while client.next_event(None).is_ok() {}
+        self.show_if_json(&result)
+    }
+
+    fn show_events(&self, client: &mut Client) -> Result<ExitCode> {
         // This refuses a drive that does not exist.
         query_drives(client, self.drive.as_deref())?;
+        let backend = process_id(client);
         loop {
             let event = match client.next_event(None) {
-                Err(ClientError::Closed) if connect(socket).is_ok() => {
+                Err(ClientError::Closed)
+                    if self
+                        .address
+                        .connect_now(None)
+                        .is_ok_and(|mut new| process_id(&mut new) == backend) =>
+                {
                     bail!("events were lost, as this output was not read fast enough")
                 }
                 Err(ClientError::Closed) => return Ok(ExitCode::SUCCESS),
@@ -201,18 +230,19 @@ fn report_warnings(result: &Value) {
     }
 }
 
-fn connect(socket: &Path) -> Result<Client> {
-    connect_until(socket, None)
+fn process_id(client: &mut Client) -> Option<u64> {
+    client.execute("query-backend", json!({})).ok()?["pid"].as_u64()
 }
 
-fn connect_until(socket: &Path, deadline: Option<Instant>) -> Result<Client> {
-    Client::connect(socket, deadline)
-        .map(|client| client.reporting_to(urls::progress_bar()))
-        .with_context(|| format!("cannot use {socket:?} as the control socket"))
-}
-
+/// The error for an unknown drive names those that there are.
 fn query_drives(client: &mut Client, id: Option<&str>) -> Result<Value, ClientError> {
-    client.execute("query-drives", without_nulls(json!({ "id": id })))
+    match client.execute("query-drives", without_nulls(json!({ "id": id }))) {
+        Err(ClientError::Refused(error)) if id.is_some() && error.is_device_not_found() => {
+            let known = render::drive_names(&query_drives(client, None)?);
+            Err(ClientError::Refused(error.with_advice(&known)))
+        }
+        result => result,
+    }
 }
 
 /// The named drive, or else the first.
@@ -226,10 +256,6 @@ fn without_nulls(mut arguments: Value) -> Value {
         members.retain(|_, value| !value.is_null());
     }
     arguments
-}
-
-fn image_name(image: &Path) -> Result<String> {
-    as_url(image).map_or_else(|| absolute(image), |url| Ok(url.into()))
 }
 
 /// The backend has another working folder.

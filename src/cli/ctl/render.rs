@@ -8,6 +8,30 @@ pub(super) fn status(drives: &Value) -> String {
     list(drives).map(drive).collect::<Vec<String>>().join("\n")
 }
 
+/// One line for each, which begins with its name.
+pub(super) fn backends(backends: &Value) -> String {
+    let disc = |drive: &Value| match &drive["medium"]["filename"] {
+        Value::Null => "no disc".into(),
+        name => text(name),
+    };
+    let line = |backend: &Value| {
+        let discs: Vec<String> = list(&backend["drives"]).map(disc).collect();
+        match &backend["pid"] {
+            Value::Null => format!("{}\tstarting or stopped", text(&backend["name"])),
+            pid => format!("{}\tpid {pid}\t{}", text(&backend["name"]), discs.join(", ")),
+        }
+    };
+    list(backends).map(line).collect::<Vec<String>>().join("\n")
+}
+
+pub(super) fn drive_names(drives: &Value) -> String {
+    let names: Vec<String> = list(drives).map(|drive| text(&drive["id"])).collect();
+    match names.is_empty() {
+        true => "the backend has no drive".into(),
+        false => format!("the drives are: {}", names.join(", ")),
+    }
+}
+
 fn drive(drive: &Value) -> String {
     let mut facts = vec![if drive["tray-open"] == true { "tray open" } else { "tray closed" }];
     facts.extend(flags(

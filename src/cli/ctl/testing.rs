@@ -7,8 +7,9 @@ use std::time::Duration;
 use anyhow::Result;
 use serde_json::json;
 
+use super::descriptors::FilePasser;
 use super::{Arguments, absolute, query_drive, render, seconds, without_nulls};
-use crate::cli::print;
+use crate::cli::{outputs, print};
 use crate::control::{Client, FaultSpec};
 
 #[derive(Debug, clap::Subcommand)]
@@ -39,7 +40,10 @@ pub(super) enum FaultVerb {
 #[derive(Debug, clap::Subcommand)]
 pub(super) enum TraceVerb {
     /// Start a trace
-    Start { file: PathBuf },
+    Start {
+        #[arg(value_parser = outputs::file())]
+        file: PathBuf,
+    },
     /// Finish the trace. This fails if it could not all be written
     Stop,
 }
@@ -61,6 +65,9 @@ impl Verb {
             Self::Fault(FaultVerb::Clear { number }) => ("fault-clear", json!({ "fault": number })),
             Self::Fault(FaultVerb::Release) => ("fault-release", json!({})),
             Self::Trace(TraceVerb::Start { file }) => {
+                FilePasser::if_needed(client)?
+                    .iter_mut()
+                    .try_for_each(|own| own.pass_output(file))?;
                 ("trace-start", json!({ "filename": absolute(file)? }))
             }
             Self::Trace(TraceVerb::Stop) => ("trace-stop", json!({})),

@@ -1,22 +1,14 @@
 //! `ctl wait STATE`.
 
-use std::io::ErrorKind;
-use std::path::Path;
-use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 use clap::ValueEnum;
 use serde_json::Value;
 
-use super::{Slot, connect_until, query_drive, seconds};
+use super::{Address, Slot, query_drive, seconds};
 use crate::bus::events::names as event_names;
-use crate::control::{Client, ClientError};
-
-/// How often to look for a backend that is still starting.
-const CONNECT_INTERVAL: Duration = Duration::from_millis(10);
-/// A backend gets this long past the timeout to answer, so that `--timeout 0` can test a state.
-const ANSWER_GRACE: Duration = Duration::from_secs(2);
+use crate::control::ClientError;
 
 #[derive(Debug, clap::Args)]
 #[group(skip)]
@@ -124,9 +116,9 @@ impl State {
 
 impl Arguments {
     /// Returns the drive's status once the wait is over.
-    pub(super) fn run(&self, socket: &Path, id: Option<&str>) -> Result<Value> {
+    pub(super) fn run(&self, address: &Address, id: Option<&str>) -> Result<Value> {
         let deadline = self.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
-        let mut client = connect_by(socket, deadline)?;
+        let mut client = address.connect(deadline)?;
         // Events are kept from the moment of connection, so nothing falls between them and this.
         let mut drive = query_drive(&mut client, id)?;
         let id = drive["id"].as_str().unwrap_or_default().to_owned();
@@ -156,25 +148,5 @@ impl Arguments {
         let state = self.state.to_possible_value().unwrap_or_default();
         let limit = self.timeout.map(|timeout| format!(" up to {timeout:?}")).unwrap_or_default();
         format!("waiting{limit} for \"{}\" on {id}", state.get_name())
-    }
-}
-
-fn connect_by(socket: &Path, deadline: Option<Instant>) -> Result<Client> {
-    let is_starting = |error: &anyhow::Error| match error.downcast_ref() {
-        Some(ClientError::Unreachable(cause)) => {
-            matches!(cause.kind(), ErrorKind::NotFound | ErrorKind::ConnectionRefused)
-        }
-        _ => false,
-    };
-    loop {
-        match connect_until(socket, deadline.and_then(|time| time.checked_add(ANSWER_GRACE))) {
-            Err(error) if is_starting(&error) && deadline > Some(Instant::now()) => {
-                thread::sleep(CONNECT_INTERVAL);
-            }
-            Err(error) if is_starting(&error) && deadline.is_some() => {
-                return Err(ClientError::TimedOut).context(format!("{error:#}"));
-            }
-            result => return result,
-        }
     }
 }

@@ -1,38 +1,63 @@
 //! Adds the drives to a QEMU command line.
 
+mod adopt;
+mod boot_order;
+mod default_vm;
 mod host;
+mod monitor;
 mod options;
+mod uefi;
 
-use std::ffi::{OsStr, OsString};
+use std::ffi::OsString;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
 
 use super::size::parse_size;
+use crate::staged::folder_of;
+use boot_order::{BootIndex, BootPlan};
 use options::Options;
 
-pub(super) use host::default_command;
+pub(super) use adopt::{adopt_cdroms, adopted_boot_index};
+pub(super) use boot_order::BootDisc;
+pub(super) use default_vm::DefaultVm;
+pub(super) use monitor::{Monitor, Reordering};
 
+const DEVICE_ID: &str = "vhost-cdrom";
+/// QEMU adds an empty CD drive unless the command mentions one. This sets a default value.
+const NO_DEFAULT_CDROM: [&str; 2] = ["-global", "scsi-cd.channel=0"];
 /// QEMU's own default, which applies when the command has no `-m`.
 const DEFAULT_MEMORY: u64 = 128 << 20;
 /// QEMU rounds the size of the guest's memory up to this.
 const MEMORY_ALIGNMENT: u64 = 8192;
 
-/// The arguments to append to `command`, so that it gets the drives at `socket`.
-pub(super) fn additions(command: &[OsString], socket: &Path) -> Result<Vec<OsString>> {
-    let options = Options::parse(command);
+/// `command`, changed so that it gets the drives at `socket`, and what the supervisor is to do to
+/// its boot order. The socket's folder is private, and gets further files.
+pub(super) fn with_drives(
+    mut command: Vec<OsString>,
+    socket: &Path,
+    discs: &[BootDisc],
+    given_boot_index: Option<BootIndex>,
+) -> Result<(Vec<OsString>, Option<Reordering>)> {
+    let options = Options::parse(&command);
     ensure!(
         !options.has("daemonize"),
         "-daemonize would leave the VM without its drives; drop it, or serve with --socket-path"
     );
 
-    let mut words: Vec<OsString> = shared_memory(&options)?.into_iter().map(Into::into).collect();
-    words.extend(accelerators(&options).iter().map(Into::into));
-    let mut chardev = OsString::from("socket,id=vhost-cdrom,path=");
-    chardev.push(escape_commas(socket.as_os_str()));
-    words.extend(["-chardev".into(), chardev, "-device".into(), device(&options).into()]);
-    Ok(words)
+    command.extend(shared_memory(&options)?.into_iter().map(Into::into));
+    command.extend(accelerators(&options).iter().map(Into::into));
+    let BootPlan { index, reordering } = match given_boot_index {
+        Some(_) => BootPlan { index: given_boot_index, reordering: None },
+        None => boot_order::arrange(&options, discs),
+    };
+    let chardev = with_path(&format!("socket,id={DEVICE_ID},path="), socket);
+    command.extend(["-chardev".into(), chardev, "-device".into(), device(&options, index).into()]);
+    if let Some(reordering) = reordering {
+        command.extend(reordering.options(folder_of(socket))?);
+    }
+    Ok((command, reordering))
 }
 
 /// vhost-user needs all of the guest's memory to be shared with the backend.
@@ -42,14 +67,16 @@ fn shared_memory(options: &Options) -> Result<Vec<String>> {
     let base_memory = || options.values("numa", "memdev").chain(options.machine("memory-backend"));
     let mut all_memory = base_memory().chain(options.values("device", "memdev"));
     if let Some(id) = all_memory.find(|id| options.is_private_memory(id)) {
-        bail!("the drives cannot reach the memory backend {id:?}; add share=on to its -object");
+        bail!(
+            "the drives cannot reach the memory backend {id:?}; make its -object a memory-backend-memfd or memory-backend-file with share=on"
+        );
     }
     if base_memory().next().is_some() {
         return Ok(Vec::new());
     }
     ensure!(
         !options.has("numa"),
-        "the drives cannot reach this -numa node's memory; give each node a memdev= with share=on"
+        "the drives cannot reach this -numa node's memory; give each node a memdev= that is a memory-backend-memfd with share=on"
     );
     ensure!(
         !options.has("readconfig") || options.memory_size().is_some(),
@@ -92,17 +119,16 @@ fn accelerators(options: &Options) -> &'static [&'static str] {
 
 /// QEMU would make a request queue for each vCPU, which fails beyond 62. One thread serves them
 /// all, so one queue is enough.
-fn device(options: &Options) -> String {
+fn device(options: &Options, boot: Option<BootIndex>) -> String {
     let is_microvm = options.machine("type").is_some_and(|machine| machine == "microvm");
     let kind = if is_microvm { "vhost-user-scsi" } else { "vhost-user-scsi-pci" };
-    let has_boot_order =
-        options.has_boot_order() || options.has("kernel") || options.has_key("bootindex");
-    let boot = if has_boot_order { "" } else { ",bootindex=0" };
-    format!("{kind},chardev=vhost-cdrom,num_queues=1{boot}")
+    let boot =
+        boot.map(|BootIndex { index, target }| format!(",bootindex={index},boot_tpgt={target}"));
+    format!("{kind},id={DEVICE_ID},chardev={DEVICE_ID},num_queues=1{}", boot.unwrap_or_default())
 }
 
-/// A single comma would end the option's value.
-fn escape_commas(text: &OsStr) -> OsString {
-    let parts: Vec<&[u8]> = text.as_bytes().split(|&byte| byte == b',').collect();
-    OsString::from_vec(parts.join(&b",,"[..]))
+/// An option's argument that ends with a path, in which a single comma would end the value.
+fn with_path(start: &str, path: &Path) -> OsString {
+    let parts: Vec<&[u8]> = path.as_os_str().as_bytes().split(|&byte| byte == b',').collect();
+    OsString::from_vec([start.as_bytes(), &parts.join(&b",,"[..])].concat())
 }

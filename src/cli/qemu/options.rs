@@ -8,11 +8,55 @@ use serde_json::Value;
 /// The `key=value` parts of an option's argument. A part with no `=` has an empty key.
 type Properties = Vec<(String, String)>;
 
+/// One option, and the word after it.
+pub(super) struct Entry {
+    /// Without its dashes.
+    name: String,
+    /// Of the option among the command's words.
+    position: usize,
+    argument: String,
+    properties: Properties,
+}
+
+impl Entry {
+    pub(super) fn name(&self) -> &str {
+        &self.name
+    }
+
+    pub(super) fn position(&self) -> usize {
+        self.position
+    }
+
+    pub(super) fn argument(&self) -> &str {
+        &self.argument
+    }
+
+    pub(super) fn value(&self, key: &str) -> Option<&str> {
+        let found = self.properties.iter().rev().find(|(other, _)| other == key);
+        found.map(|(_, value)| value.as_str())
+    }
+
+    /// For the key that a bare first part stands for.
+    pub(super) fn value_or_first(&self, key: &str) -> Option<&str> {
+        let first = self.properties.first().filter(|(key, _)| key.is_empty());
+        self.value(key).or(first.map(|(_, value)| value.as_str()))
+    }
+
+    pub(super) fn is_on(&self, key: &str) -> bool {
+        matches!(self.value(key), Some("on" | "yes" | "true" | "y"))
+            || self.properties.iter().any(|(other, value)| other.is_empty() && value == key)
+    }
+
+    /// The file of a `-drive` or `-blockdev`.
+    pub(super) fn file(&self) -> Option<&str> {
+        ["filename", "file.filename", "file"].iter().find_map(|key| self.value(key))
+    }
+}
+
 pub(super) struct Options {
     /// The file name of QEMU's program.
     program: String,
-    /// Each option without its dashes, and the word after it.
-    options: Vec<(String, Properties)>,
+    entries: Vec<Entry>,
 }
 
 impl Options {
@@ -24,16 +68,22 @@ impl Options {
         let is_qemu = |word: &OsString| {
             ["qemu-system-", "qemu-kvm"].iter().any(|name| file_name(word).starts_with(name))
         };
-        let command = &command[command.iter().position(is_qemu).unwrap_or(0)..];
-        let option = |(index, word): (usize, &OsString)| {
+        let start = command.iter().position(is_qemu).unwrap_or(0);
+        let entry = |(position, word): (usize, &OsString)| {
             let name = word.to_str()?.strip_prefix('-')?.trim_start_matches('-');
-            let name = if name == "M" { "machine" } else { name };
-            let argument = command.get(index + 1).map(|word| properties(&word.to_string_lossy()));
-            Some((name.to_owned(), argument.unwrap_or_default()))
+            let name = if name == "M" { "machine" } else { name }.to_owned();
+            let argument = command.get(position + 1).map(|word| word.to_string_lossy());
+            let properties = argument.as_deref().map(properties).unwrap_or_default();
+            Some(Entry {
+                name,
+                position,
+                argument: argument.unwrap_or_default().into(),
+                properties,
+            })
         };
         Self {
-            program: command.first().map(file_name).unwrap_or_default(),
-            options: command.iter().enumerate().filter_map(option).collect(),
+            program: command.get(start).map(file_name).unwrap_or_default(),
+            entries: command.iter().enumerate().skip(start).filter_map(entry).collect(),
         }
     }
 
@@ -41,18 +91,30 @@ impl Options {
         &self.program
     }
 
-    pub(super) fn has(&self, name: &str) -> bool {
-        self.arguments(name).next().is_some()
+    pub(super) fn entries(&self) -> &[Entry] {
+        &self.entries
     }
 
-    /// Whether any option sets this property.
+    /// Each use of an option.
+    pub(super) fn named(&self, name: &str) -> impl Iterator<Item = &Entry> {
+        self.entries.iter().filter(move |entry| entry.name == name)
+    }
+
+    pub(super) fn has(&self, name: &str) -> bool {
+        self.named(name).next().is_some()
+    }
+
+    /// Whether any option sets this property, also as `-global driver.key` or `-set`.
     pub(super) fn has_key(&self, key: &str) -> bool {
-        self.options.iter().any(|(_, properties)| value_of(properties, key).is_some())
+        let sets = |(name, value): &(String, String)| {
+            name.rsplit('.').next() == Some(key) || (name == "property" && value == key)
+        };
+        self.entries.iter().flat_map(|entry| &entry.properties).any(sets)
     }
 
     /// The property's value in each use of the option.
     pub(super) fn values(&self, name: &str, key: &str) -> impl Iterator<Item = &str> {
-        self.arguments(name).filter_map(move |properties| value_of(properties, key))
+        self.named(name).filter_map(move |entry| entry.value(key))
     }
 
     pub(super) fn machine(&self, key: &str) -> Option<&str> {
@@ -62,6 +124,17 @@ impl Options {
     /// `-boot menu=on` alone sets no order.
     pub(super) fn has_boot_order(&self) -> bool {
         ["order", "once"].iter().any(|key| self.merged("boot", key, "order").is_some())
+            || ["boot.order", "boot.once"].iter().any(|key| self.machine(key).is_some())
+    }
+
+    pub(super) fn has_flash(&self) -> bool {
+        self.has("pflash")
+            || self.values("drive", "if").any(|interface| interface == "pflash")
+            || self.machine("pflash0").is_some()
+    }
+
+    pub(super) fn firmware_file(&self) -> Option<&str> {
+        self.named("bios").last().map(Entry::argument).or(self.machine("firmware"))
     }
 
     pub(super) fn memory_size(&self) -> Option<&str> {
@@ -70,26 +143,17 @@ impl Options {
 
     /// Whether the command defines this memory backend, and does not share it.
     pub(super) fn is_private_memory(&self, id: &str) -> bool {
-        let is_private = |object: &Properties| match value_of(object, "share") {
-            Some(share) => !matches!(share, "on" | "yes" | "true" | "y"),
-            None => !object.iter().any(|(_, kind)| is_shared_by_default(kind)),
+        let is_private = |object: &Entry| match object.value("share") {
+            Some(_) => !object.is_on("share"),
+            None => !object.properties.iter().any(|(_, kind)| is_shared_by_default(kind)),
         };
-        self.arguments("object").any(|o| value_of(o, "id") == Some(id) && is_private(o))
+        self.named("object").any(|object| object.value("id") == Some(id) && is_private(object))
     }
 
     /// For options whose uses add up, the last one winning. A bare first part sets `implied_key`.
     fn merged(&self, name: &str, key: &str, implied_key: &str) -> Option<&str> {
-        let implied = |properties: &'_ Properties| {
-            key == implied_key && properties.first().is_some_and(|(first, _)| first.is_empty())
-        };
-        let values = self.arguments(name).filter_map(|properties| {
-            value_of(properties, key).or_else(|| implied(properties).then(|| &*properties[0].1))
-        });
-        values.last()
-    }
-
-    fn arguments(&self, name: &str) -> impl Iterator<Item = &Properties> {
-        self.options.iter().filter(move |(other, _)| other == name).map(|(_, argument)| argument)
+        let value = if key == implied_key { Entry::value_or_first } else { Entry::value };
+        self.named(name).filter_map(|entry| value(entry, key)).last()
     }
 }
 
@@ -97,15 +161,10 @@ fn is_shared_by_default(kind: &str) -> bool {
     matches!(kind, "memory-backend-memfd" | "memory-backend-shm")
 }
 
-fn value_of<'a>(properties: &'a Properties, key: &str) -> Option<&'a str> {
-    properties.iter().rev().find(|(other, _)| other == key).map(|(_, value)| value.as_str())
-}
-
 /// An argument is JSON, or parts between commas, where two commas stand for one.
 fn properties(argument: &str) -> Properties {
     if let Ok(Value::Object(object)) = serde_json::from_str(argument) {
-        let text = |value: Value| value.as_str().map_or_else(|| value.to_string(), Into::into);
-        return object.into_iter().map(|(key, value)| (key, text(value))).collect();
+        return object.into_iter().flat_map(|(key, value)| flattened(key, value)).collect();
     }
     // No argument can hold a NUL, so it can stand in for the escaped commas.
     let property = |part: &str| {
@@ -113,4 +172,15 @@ fn properties(argument: &str) -> Properties {
         (key.replace('_', "-"), value.replace('\0', ","))
     };
     argument.replace(",,", "\0").split(',').map(property).collect()
+}
+
+/// The members of a nested object get dotted keys, as in QEMU's other notation.
+fn flattened(key: String, value: Value) -> Properties {
+    match value {
+        Value::Object(members) => (members.into_iter())
+            .flat_map(|(inner, value)| flattened(format!("{key}.{inner}"), value))
+            .collect(),
+        Value::String(text) => vec![(key, text)],
+        other => vec![(key, other.to_string())],
+    }
 }

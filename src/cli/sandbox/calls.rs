@@ -14,7 +14,7 @@ pub(in crate::cli) enum Stage {
     /// Images are being opened, and sockets made.
     Starting,
     Serving,
-    /// Serving the VMM with this process id, which we have started.
+    /// Serving a VMM whose supervisor, our child, has this process id.
     Supervising(u32),
 }
 
@@ -91,7 +91,9 @@ fn conditional(stage: Stage, has_network: bool) -> Vec<Conditional> {
             vec![is(SYS_socket, 0, AF_UNIX as u64), is(SYS_prctl, 0, PR_SET_NO_NEW_PRIVS as u64)]
         }
         Stage::Serving => Vec::new(),
-        Stage::Supervising(vmm) => vec![is(SYS_kill, 0, vmm.into()), is(SYS_wait4, 0, vmm.into())],
+        Stage::Supervising(child) => {
+            vec![is(SYS_kill, 0, child.into()), is(SYS_wait4, 0, child.into())]
+        }
     });
     calls
 }

@@ -25,6 +25,7 @@ pub(super) struct Sandbox {
     /// `None` if it is turned off.
     grants: Option<Grants>,
     are_folders_named: bool,
+    descriptor_limit: Option<u64>,
 }
 
 impl Arguments {
@@ -38,13 +39,25 @@ impl Arguments {
         if is_told_paths && !are_folders_named {
             grants.use_all_but_system();
         }
-        Ok(Sandbox { grants: (!self.no_sandbox).then_some(grants), are_folders_named })
+        let needs_descriptors = !(self.no_sandbox || are_folders_named || is_told_paths);
+        let descriptor_limit = needs_descriptors.then(super::process::open_file_limit);
+        Ok(Sandbox {
+            grants: (!self.no_sandbox).then_some(grants),
+            are_folders_named,
+            descriptor_limit,
+        })
     }
 }
 
 impl Sandbox {
     pub(super) fn grant(&mut self, add: impl Fn(&mut Grants)) {
         self.grants.iter_mut().for_each(add);
+    }
+
+    /// The limit on descriptors, if clients have to open files for the backend. That is so when
+    /// it can open only its first images.
+    pub(super) fn descriptor_limit(&self) -> Option<u64> {
+        self.descriptor_limit
     }
 
     /// Binds this thread, and those that it starts from now on.

@@ -12,7 +12,7 @@ use std::process::ExitCode;
 
 use anyhow::{Context, Result};
 
-use super::print;
+use super::{outputs, print};
 use crate::staged::{Staged, publish};
 
 #[derive(Debug, clap::Args)]
@@ -22,7 +22,7 @@ pub(super) struct Arguments {
     /// Show counts, errors, latencies and the driver's mistakes
     #[arg(long, conflicts_with = "pcap")]
     summary: bool,
-    /// Write a capture for Wireshark
+    /// Write a capture for Wireshark to this file, or with - to standard output
     #[arg(long, value_name = "OUT")]
     pcap: Option<PathBuf>,
     /// Replace the capture if it exists
@@ -56,10 +56,15 @@ pub(super) fn main(arguments: &Arguments) -> Result<ExitCode> {
 
 fn write_capture(trace: &Path, output: &Path, may_replace: bool) -> Result<()> {
     let lines = lines::read(trace)?;
-    let mut staged = Staged::new(output, may_replace)?;
-    let mut capture = pcap::Capture::new(&mut staged.file)?;
-    for line in lines {
-        capture.add(&line?)?;
+    let write = |out: &mut dyn Write| -> Result<()> {
+        let mut capture = pcap::Capture::new(out)?;
+        lines.into_iter().try_for_each(|line| capture.add(&line?))
+    };
+    if outputs::is_standard_output(output) {
+        let mut out = BufWriter::new(io::stdout().lock());
+        return write(&mut out).and_then(|()| Ok(out.flush()?));
     }
+    let mut staged = Staged::new(output, may_replace)?;
+    write(&mut staged.file)?;
     publish(vec![staged])
 }

@@ -1,0 +1,98 @@
+//! Opens files for a backend whose sandbox does not let it, and passes it the descriptors.
+
+use std::collections::HashMap;
+use std::fs::File;
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use anyhow::{Context, Result};
+use parking_lot::Mutex;
+use rustix::fs::{Mode, OFlags};
+use serde_json::json;
+
+use crate::cli::wording::list;
+use crate::control::{Client, ClientError};
+use crate::image::link::as_url;
+use crate::image::{Files, OpenFile, OpenOptions, is_recorded_disc};
+use crate::state;
+
+/// Notes each file that a parser opens, and how.
+#[derive(Debug, Default)]
+struct OpenedFiles(Mutex<HashMap<PathBuf, OFlags>>);
+
+impl OpenFile for OpenedFiles {
+    fn open(&self, path: &Path, flags: OFlags) -> io::Result<File> {
+        let file = Files::default().open(path, flags)?;
+        self.0.lock().insert(path.into(), flags);
+        Ok(file)
+    }
+}
+
+pub(super) struct FilePasser<'a> {
+    client: &'a mut Client,
+    /// As the backend has them.
+    options: OpenOptions,
+}
+
+impl<'a> FilePasser<'a> {
+    /// `None` for a backend that opens files itself, as one of an older release does.
+    pub(super) fn if_needed(client: &'a mut Client) -> Result<Option<Self>> {
+        let backend = match client.execute("query-backend", json!({})) {
+            Err(ClientError::Refused(_)) => return Ok(None),
+            result => result?,
+        };
+        let allowed = list(&backend["allow-paths"]).filter_map(|folder| folder.as_str());
+        let options = allowed.fold(OpenOptions::new(), OpenOptions::allow_folder);
+        Ok((backend["needs-descriptors"] == true).then_some(Self { client, options }))
+    }
+
+    /// Opens the image here, to learn which files belong to it.
+    pub(super) fn pass_image(&mut self, image: &Path) -> Result<()> {
+        if as_url(image).is_some() {
+            return Ok(());
+        }
+        let opened = Arc::new(OpenedFiles::default());
+        self.options.clone().with_files(Files::through(opened.clone())).open_all(image)?;
+        let paths = std::mem::take(&mut *opened.0.lock());
+        // A file that cannot be opened now is left to the backend, which reports it.
+        let files = paths.into_iter().flat_map(|(path, flags)| {
+            let is_recordable = !image.is_dir() && is_recorded_disc(&path);
+            let open = |flags: OFlags| Files::default().open(&path, flags).ok();
+            [open(flags), is_recordable.then(|| open(OFlags::RDWR)).flatten()]
+        });
+        Ok(self.client.pass_files(files.flatten())?)
+    }
+
+    /// A saved state, and the images that it names.
+    pub(super) fn pass_state(&mut self, path: &Path) -> Result<()> {
+        let mut pass = || -> Result<()> {
+            let document = state::read(path, &Files::default())?;
+            document.image_names().try_for_each(|image| self.pass_image(image))?;
+            Ok(self.client.pass_files([File::open(path)?].into_iter())?)
+        };
+        pass().with_context(|| format!("cannot restore {path:?}"))
+    }
+
+    /// The backend checks what the file holds before it empties it.
+    pub(super) fn pass_output(&mut self, path: &Path) -> Result<()> {
+        const MODE: Mode = Mode::from_raw_mode(0o666);
+
+        let flags = match path.metadata() {
+            Ok(old) if !old.is_file() => OFlags::WRONLY | OFlags::NONBLOCK,
+            _ => OFlags::RDWR | OFlags::CREATE,
+        };
+        let file = rustix::fs::open(path, flags | OFlags::CLOEXEC, MODE).map_err(io::Error::from);
+        let file = file.with_context(|| format!("cannot write to {path:?}"))?;
+        Ok(self.client.pass_files([file.into()].into_iter())?)
+    }
+}
+
+/// The name by which the backend can open this image in the next command.
+pub(super) fn offer_image(client: &mut Client, image: &Path) -> Result<String> {
+    let name = as_url(image).map_or_else(|| super::absolute(image), |url| Ok(url.into()))?;
+    if let Some(mut passer) = FilePasser::if_needed(client)? {
+        passer.pass_image(name.as_ref())?;
+    }
+    Ok(name)
+}

@@ -1,0 +1,132 @@
+//! Makes a VM boot its first bootable disc at the start, and a bootable disk after that.
+//!
+//! QEMU's `bootindex` does it, and `monitor.rs` changes it once the guest has booted. But edk2
+//! deletes every boot entry of a device that QEMU's order does not name, such as a disk that is
+//! not attached today. So if the variable store has entries of the user's, QEMU is given no order,
+//! and the disc boots through the variable BootNext.
+
+use std::path::Path;
+
+use super::monitor::Reordering;
+use super::options::{Entry, Options};
+use super::uefi::BootEntries;
+use crate::cli::logging;
+use crate::disc::volume::{Architecture, BootLoader, Firmware};
+
+/// A drive, and what firmware can start from the disc in it.
+pub(in crate::cli) struct BootDisc {
+    pub(in crate::cli) target: u8,
+    /// The drive's name in INQUIRY, after which firmware names its boot entry.
+    pub(in crate::cli) product: String,
+    pub(in crate::cli) loaders: Vec<BootLoader>,
+}
+
+/// Our controller's place in QEMU's boot order, and the drive that it stands for.
+#[derive(Clone, Copy)]
+pub(in crate::cli) struct BootIndex {
+    pub(super) index: u32,
+    pub(super) target: u8,
+}
+
+/// A kind of machine, as far as booting goes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct Platform {
+    pub(super) architecture: Architecture,
+    pub(super) firmware: Firmware,
+}
+
+impl Platform {
+    pub(super) fn can_boot(self, disc: &BootDisc) -> bool {
+        disc.loaders.iter().any(|loader| match (loader.firmware, loader.architecture) {
+            (firmware, _) if firmware != self.firmware => false,
+            (Firmware::Uefi, Some(architecture)) => architecture == self.architecture,
+            _ => true,
+        })
+    }
+
+    fn of(options: &Options) -> Self {
+        let architecture = match options.program().strip_prefix("qemu-system-") {
+            Some("i386") => Architecture::I386,
+            Some("arm") => Architecture::Arm,
+            Some("aarch64") => Architecture::Aarch64,
+            Some("riscv64") => Architecture::Riscv64,
+            Some("loongarch64") => Architecture::Loongarch64,
+            None if cfg!(target_arch = "aarch64") => Architecture::Aarch64,
+            _ => Architecture::X86_64,
+        };
+        let is_pc = matches!(architecture, Architecture::I386 | Architecture::X86_64);
+        let has_uefi = options.has_flash() || options.firmware_file().is_some_and(is_uefi_image);
+        let firmware = if is_pc && !has_uefi { Firmware::Bios } else { Firmware::Uefi };
+        Self { architecture, firmware }
+    }
+}
+
+/// By its name, as QEMU also looks for the file in folders of its own, or else by its size.
+fn is_uefi_image(file: &str) -> bool {
+    /// SeaBIOS has 256 KiB, and the smallest OVMF 1 MiB.
+    const MIN_UEFI_LEN: u64 = 1 << 20;
+
+    let name = Path::new(file).file_name().unwrap_or_default().to_string_lossy().to_lowercase();
+    ["ovmf", "efi", "edk2"].iter().any(|part| name.contains(part))
+        || Path::new(file).metadata().is_ok_and(|data| data.len() >= MIN_UEFI_LEN)
+}
+
+#[derive(Default)]
+pub(super) struct BootPlan {
+    pub(super) index: Option<BootIndex>,
+    pub(super) reordering: Option<Reordering>,
+}
+
+/// This may write to the command's UEFI variables.
+pub(super) fn arrange(options: &Options, discs: &[BootDisc]) -> BootPlan {
+    if options.has_boot_order() || options.has("kernel") || options.has_key("bootindex") {
+        return BootPlan::default();
+    }
+    let platform = Platform::of(options);
+    let bootable = discs.iter().find(|disc| platform.can_boot(disc));
+    // Such a VM is past its first start, and must not be reset.
+    let is_resumed = ["incoming", "loadvm"].iter().any(|name| options.has(name));
+    if is_resumed {
+        return BootPlan::default();
+    }
+    let mut stores =
+        flash_files(options).filter_map(|file| BootEntries::open(Path::new(file)).ok());
+    if let Some(mut entries) = stores.find(BootEntries::has_users_own) {
+        if bootable.is_some() {
+            let products: Vec<&str> = discs.iter().map(|disc| &*disc.product).collect();
+            entries.boot_disc_next(platform.architecture, &products).unwrap_or_else(|error| {
+                logging::report(&format!("warning: the disc may not boot first: {error:#}"));
+            });
+        }
+        return BootPlan::default();
+    }
+    let reordering = match platform.firmware {
+        Firmware::Uefi if !options.has("preconfig") => Reordering::AllDevices,
+        _ => Reordering::Disc,
+    };
+    let target = bootable.map_or(0, |disc| disc.target);
+    BootPlan { index: Some(BootIndex { index: 0, target }), reordering: Some(reordering) }
+}
+
+/// The files in which the firmware's changes to its flash memory are kept.
+fn flash_files(options: &Options) -> impl Iterator<Item = &str> {
+    let is_kept = |drive: &&Entry| {
+        !["readonly", "read-only", "snapshot"].iter().any(|key| drive.is_on(key))
+            && !options.has("snapshot")
+    };
+    let node = |name: &str| {
+        let is_named =
+            |entry: &&Entry| entry.value("node-name").or(entry.value("id")) == Some(name);
+        options.named("blockdev").chain(options.named("drive")).find(is_named)
+    };
+    let nodes =
+        ["pflash0", "pflash1"].into_iter().filter_map(move |key| node(options.machine(key)?));
+    let drives = options.named("drive").filter(|drive| drive.value("if") == Some("pflash"));
+    // A format's node names the node of its file.
+    let file_of = move |entry| match Entry::value(entry, "file").and_then(node) {
+        Some(below) => below.file(),
+        None => entry.file(),
+    };
+    let plain = options.named("pflash").filter(is_kept).map(Entry::argument);
+    drives.chain(nodes).filter(is_kept).filter_map(file_of).chain(plain)
+}

@@ -1,0 +1,210 @@
+//! The VM that `run` starts when it is given no command.
+
+mod disk;
+mod flash;
+
+use std::ffi::OsString;
+use std::io::{self, IsTerminal};
+use std::num::NonZeroU16;
+use std::path::{self, Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+use clap::ValueEnum;
+
+use super::boot_order::{BootDisc, Platform};
+use super::options::Options;
+use super::{NO_DEFAULT_CDROM, host, with_path};
+use crate::cli::size::parse_size;
+use crate::cli::{logging, outputs};
+use crate::disc::volume::{self, Architecture};
+use flash::Flash;
+
+const DEFAULT_MEMORY: u64 = 2 << 30;
+const DEFAULT_CPUS: u16 = 2;
+const DEFAULT_DISK_SIZE: u64 = 32 << 30;
+const MIN_SIZE: u64 = 1 << 20;
+const MAX_SIZE: u64 = 64 << 40;
+
+#[derive(Debug, clap::Args)]
+#[command(next_help_heading = "The default VM")]
+#[group(skip)]
+pub(in crate::cli) struct DefaultVm {
+    /// Its disk, in qcow2 or raw format. A missing one is made, as qcow2
+    #[arg(long, value_name = "FILE", value_parser = outputs::file())]
+    disk: Option<PathBuf>,
+    /// The size of a disk that is made [default: 32G]
+    #[arg(long, value_name = "SIZE", value_parser = size, requires = "disk")]
+    disk_size: Option<u64>,
+    /// Its memory [default: 2G]
+    #[arg(long, value_name = "SIZE", value_parser = size)]
+    memory: Option<u64>,
+    /// Its number of CPUs [default: 2]
+    #[arg(long, value_name = "N")]
+    cpus: Option<NonZeroU16>,
+    /// The default is what the disk has had before, or else what the first bootable disc needs
+    #[arg(long, value_enum, ignore_case = true)]
+    firmware: Option<Firmware>,
+    /// The default is chosen with the firmware
+    #[arg(long, value_enum, ignore_case = true)]
+    arch: Option<Arch>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+enum Firmware {
+    Bios,
+    #[value(alias = "efi")]
+    Uefi,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+enum Arch {
+    #[value(name = "x86_64", aliases = ["amd64", "x86-64"])]
+    X86_64,
+    #[value(alias = "arm64")]
+    Aarch64,
+}
+
+impl Arch {
+    fn architecture(self) -> Architecture {
+        match self {
+            Self::X86_64 => Architecture::X86_64,
+            Self::Aarch64 => Architecture::Aarch64,
+        }
+    }
+}
+
+fn size(text: &str) -> Result<u64> {
+    let size = parse_size(text.trim_end_matches("iB")).context("write it like 512M or 8G")?;
+    ensure!((MIN_SIZE..=MAX_SIZE).contains(&size), "it is from 1M to 64T");
+    Ok(size)
+}
+
+/// One of the machines that the default VM can be.
+#[derive(Clone, Copy)]
+struct Machine(Arch, Firmware);
+
+impl Machine {
+    const ALL: [Self; 3] = [
+        Self(Arch::X86_64, Firmware::Bios),
+        Self(Arch::X86_64, Firmware::Uefi),
+        Self(Arch::Aarch64, Firmware::Uefi),
+    ];
+
+    fn can_boot(self, disc: &BootDisc) -> bool {
+        let firmware = match self.1 {
+            Firmware::Bios => volume::Firmware::Bios,
+            Firmware::Uefi => volume::Firmware::Uefi,
+        };
+        Platform { architecture: self.0.architecture(), firmware }.can_boot(disc)
+    }
+}
+
+impl DefaultVm {
+    pub(in crate::cli) fn is_configured(&self) -> bool {
+        let Self { disk, disk_size: _, memory, cpus, firmware, arch } = self;
+        disk.is_some() || memory.is_some() || cpus.is_some() || firmware.is_some() || arch.is_some()
+    }
+
+    pub(in crate::cli) fn disk(&self) -> Option<&Path> {
+        self.disk.as_deref()
+    }
+
+    /// QEMU's command, which ends with the user's `extra` options. This makes the disk and the
+    /// UEFI variables if they are missing.
+    pub(in crate::cli) fn command(
+        &self,
+        discs: &[BootDisc],
+        extra: Vec<OsString>,
+    ) -> Result<Vec<OsString>> {
+        // QEMU would take a relative name with a colon for a protocol.
+        let disk = self.disk.as_deref().map(path::absolute).transpose()?;
+        let given = Options::parse(&extra);
+        let has_own_firmware = given.has_flash() || given.firmware_file().is_some();
+        let machine @ Machine(arch, firmware) = self.choose(discs)?;
+        if !has_own_firmware {
+            self.warn_unless_bootable(machine, discs);
+        }
+        let program = format!("qemu-system-{}", arch.architecture().name());
+        host::require(&program)?;
+        let needs_flash = firmware == Firmware::Uefi && !has_own_firmware;
+        let flash = needs_flash.then(|| Flash::find(arch, disk.as_deref())).transpose()?;
+
+        let mut words = self.hardware(arch, &program, &given);
+        if let Some(path) = &disk {
+            let format = disk::prepare(path, self.disk_size.unwrap_or(DEFAULT_DISK_SIZE))
+                .with_context(|| format!("cannot use {path:?} as the disk"))?;
+            words.extend([
+                "-drive".into(),
+                with_path(&format!("if=virtio,format={format},file="), path),
+            ]);
+        }
+        words.extend(flash.as_ref().map(Flash::attach).transpose()?.into_iter().flatten());
+        let has_own_display =
+            ["nographic", "display", "vnc", "spice"].iter().any(|name| given.has(name));
+        // The `virt` machine has no graphics card.
+        if !has_own_display && (arch == Arch::Aarch64 || !host::has_display(&program)) {
+            words.push("-nographic".into());
+            if io::stdin().is_terminal() {
+                logging::report("the guest's console follows; press Ctrl-A and then X to quit");
+            }
+        }
+        Ok([words, extra].concat())
+    }
+
+    fn hardware(&self, arch: Arch, program: &str, given: &Options) -> Vec<OsString> {
+        let (machine, cpu) = match arch {
+            Arch::X86_64 => ("q35", "max"),
+            Arch::Aarch64 if host::kvm_works_for(program) => ("virt,gic-version=max", "max"),
+            // Emulating the newest features is slow, and older firmware cannot use them.
+            Arch::Aarch64 => ("virt,gic-version=3", "cortex-a72"),
+        };
+        let cpus = self.cpus.map_or(DEFAULT_CPUS, NonZeroU16::get).to_string();
+        let memory = format!("{}K", self.memory.unwrap_or(DEFAULT_MEMORY) >> 10);
+        let mut words = vec![program, "-machine", machine, "-cpu", cpu, "-m", &memory];
+        // A second -smp would be merged with this one, and might not fit it.
+        if !given.has("smp") {
+            words.extend(["-smp", &cpus]);
+        }
+        words.into_iter().chain(NO_DEFAULT_CDROM).map(Into::into).collect()
+    }
+
+    /// The first bootable disc decides. Where it leaves a choice, the disk keeps its machine.
+    fn choose(&self, discs: &[BootDisc]) -> Result<Machine> {
+        let is_allowed = |&Machine(arch, firmware): &Machine| {
+            self.arch.is_none_or(|given| given == arch)
+                && self.firmware.is_none_or(|given| given == firmware)
+        };
+        let has_had = |&Machine(arch, firmware): &Machine| {
+            let has_variables = |disk: &Path| flash::variables_of(disk, arch).exists();
+            firmware == Firmware::Uefi && self.disk().is_some_and(has_variables)
+        };
+        let mut machines: Vec<Machine> = Machine::ALL.into_iter().filter(is_allowed).collect();
+        machines.sort_by_key(|machine| !has_had(machine));
+        let for_disc = |disc: &BootDisc| machines.iter().find(|machine| machine.can_boot(disc));
+        let chosen = discs.iter().find_map(for_disc).or(machines.first());
+        chosen.copied().context("an aarch64 VM has no BIOS; leave --firmware out")
+    }
+
+    fn warn_unless_bootable(&self, machine: Machine, discs: &[BootDisc]) {
+        if discs.iter().any(|disc| machine.can_boot(disc)) {
+            return;
+        }
+        let describe = |loader: &volume::BootLoader| match (loader.firmware, loader.architecture) {
+            (volume::Firmware::Bios, _) => "a PC's BIOS".into(),
+            (_, Some(architecture)) => format!("UEFI on {}", architecture.name()),
+            (_, None) => "UEFI".into(),
+        };
+        let needs: Vec<String> =
+            discs.iter().flat_map(|disc| &disc.loaders).map(describe).collect();
+        if !needs.is_empty() {
+            logging::report(&format!(
+                "warning: this VM cannot boot its discs, which need {}; see --firmware and --arch, or give your own command after --",
+                needs.join(" or ")
+            ));
+        } else if !self.disk().is_some_and(Path::exists) {
+            logging::report(
+                "warning: no disc has a boot entry for BIOS or UEFI, and there is no installed disk",
+            );
+        }
+    }
+}
