@@ -88,7 +88,7 @@ build_guest() {
     install_packages qemu-system-x86 seabios ovmf grub-rescue-pc ipxe \
         debian-installer-12-netboot-amd64 isolinux syslinux-common xorriso genisoimage \
         busybox-static cpio kmod xz-utils eject sg3-utils udev cdparanoia libcdio-utils \
-        cdrdao dvd+rw-tools udftools wodim libiscsi-bin
+        cdrdao dvd+rw-tools udftools wodim libiscsi-bin efibootmgr
     if [ ! -e "$target/guest/vmlinuz" ]; then
         update_package_lists
     fi

@@ -9,6 +9,7 @@ install_rust
 # First, as installing QEMU removes a qemu-utils of another version.
 build_guest
 install_packages bchunk bzip2 flac lame mame-tools nginx-light openssl qemu-utils sox tshark vorbis-tools zip
+install_packages dosfstools grub-efi-amd64-bin mtools packer qemu-efi-aarch64 qemu-system-arm syslinux
 install_packages dpkg-dev libvirt-clients libvirt-daemon libvirt-daemon-driver-qemu libxml2-utils systemd
 # As root, libvirt does not start without its user, which only its daemon's package would add.
 if [ "$(id -u)" -eq 0 ] && ! getent passwd libvirt-qemu >/dev/null; then

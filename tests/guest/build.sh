@@ -2,14 +2,17 @@
 # Makes the test guest in FOLDER: Debian's kernel, and an initramfs with this machine's tools.
 set -euo pipefail
 folder=${1:?usage: $0 FOLDER}
-modules=(virtio_pci virtio_scsi ata_piix sr_mod sg isofs udf nls_utf8)
+modules=(
+    virtio_pci virtio_scsi ata_piix sr_mod sg isofs udf nls_utf8
+    virtio_blk efivarfs vfat nls_cp437 nls_ascii
+)
 tools=(
     /usr/bin/{cd-info,cdparanoia,eject,perl,sg_get_config,sg_inq,sg_modes,sg_raw,sg_reset,sg_turs}
     /usr/bin/{cdrdao,dvd+rw-format,dvd+rw-mediainfo,genisoimage,growisofs,wodim,xorriso}
     /usr/bin/{cd-drive,iscsi-test-cu,sg_logs,sg_readcap,sg_requests,sg_senddiag,sg_start,sg_vpd}
     /usr/bin/sg_write_buffer
     /usr/sbin/mkudffs
-    /bin/dd
+    /bin/{dd,efibootmgr}
     /lib/udev/{cdrom_id,scsi_id}
 )
 
