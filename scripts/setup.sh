@@ -47,6 +47,69 @@ install_packages() {
         apt-get install -y -qq --no-install-recommends "${missing[@]}" >&2 </dev/null
 }
 
+debian_mirror() {
+    # shellcheck disable=SC2016 # apt expands it
+    apt-get indextargets --format '$(REPO_URI)' 'Label: Debian' | awk '!/^cdrom:/ && !found++'
+}
+
+# open_suite SUITE [COMPONENT]...
+# Sets $suite_config to a configuration for apt that has only this suite of Debian, from this
+# machine's mirror. Its lists are under $target, so the machine's own apt never sees the suite.
+open_suite() {
+    local folder=$target/apt/$1
+    [ -n "$(debian_mirror)" ] || update_package_lists
+    [ -n "$(debian_mirror)" ] || die "apt has no Debian mirror among its sources; this needs Debian 12 or 13"
+    mkdir -p "$folder"/{lists/partial,archives/partial,empty}
+    echo "deb [arch=amd64 signed-by=/usr/share/keyrings/debian-archive-keyring.gpg] $(debian_mirror) $1 main ${*:2}" \
+        >"$folder/sources.list"
+    suite_config=$folder/apt.conf
+    cat >"$suite_config" <<END
+Dir::Etc { SourceList "$folder/sources.list"; SourceParts "$folder/empty"; };
+Dir::Etc { Preferences "/dev/null"; PreferencesParts "$folder/empty"; };
+Dir::State { Lists "$folder/lists"; Status "/dev/null"; };
+Dir::Cache "$folder";
+APT::Sandbox::User "$(id -un)";
+Acquire::Languages "none";
+#clear Acquire::IndexTargets::deb::DEP-11;
+#clear APT::Update;
+END
+    apt-get -c "$suite_config" update -qq --error-on=any >&2
+}
+
+# download_packages FOLDER PACKAGE...
+# From the open suite, without their dependencies.
+download_packages() {
+    mkdir -p "$1"
+    (cd "$1" && apt-get -c "$suite_config" download -qq "${@:2}" >&2)
+}
+
+# unpack_packages FOLDER PACKAGE...
+unpack_packages() {
+    local package
+    download_packages "$1/downloads" "${@:2}"
+    for package in "$1"/downloads/*; do
+        dpkg -x "$package" "$1"
+    done
+    rm -r "$1/downloads"
+}
+
+is_debian_12() {
+    grep -qsx VERSION_CODENAME=bookworm /etc/os-release
+}
+
+# Debian 13 has no Packer. Debian 12's package needs only the C library.
+install_packer() {
+    command -v packer >/dev/null && return
+    if is_debian_12; then
+        install_packages packer
+    else
+        open_suite bookworm
+        download_packages "$target/packer" packer
+        as_root dpkg --install "$target"/packer/*.deb >&2
+        rm -r "$target/packer"
+    fi
+}
+
 has_recent_rust() {
     local needed found
     needed=$(sed -n 's/^rust-version = "\(.*\)"/\1/p' "$root/Cargo.toml")
@@ -83,18 +146,18 @@ install_python_tools() {
     touch "$target/venv/installed"
 }
 
-# Makes the test guest and the test discs in $target/guest.
+# Makes the test guest and the test discs in FOLDER, by default $target/guest.
 build_guest() {
+    local folder=${1:-$target/guest} recipe
     install_packages qemu-system-x86 seabios ovmf grub-rescue-pc ipxe \
-        debian-installer-12-netboot-amd64 isolinux syslinux-common xorriso genisoimage \
+        isolinux syslinux-common grub-efi-amd64-bin mtools xorriso genisoimage \
         busybox-static cpio kmod xz-utils eject sg3-utils udev cdparanoia libcdio-utils \
         cdrdao dvd+rw-tools udftools wodim libiscsi-bin efibootmgr
-    if [ ! -e "$target/guest/vmlinuz" ]; then
+    if [ ! -e "$folder/vmlinuz" ]; then
         update_package_lists
     fi
-    "$root/tests/guest/build.sh" "$target/guest"
-    local recipe
+    "$root/tests/guest/build.sh" "$folder"
     for recipe in "$root"/images/*.sh; do
-        "$recipe" "$target/guest/$(basename "$recipe" .sh).iso"
+        "$recipe" "$folder/$(basename "$recipe" .sh).iso"
     done
 }

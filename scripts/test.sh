@@ -9,7 +9,8 @@ install_rust
 # First, as installing QEMU removes a qemu-utils of another version.
 build_guest
 install_packages bchunk bzip2 flac lame mame-tools nginx-light openssl qemu-utils sox tshark vorbis-tools zip
-install_packages dosfstools grub-efi-amd64-bin mtools packer qemu-efi-aarch64 qemu-system-arm syslinux
+install_packages dosfstools qemu-efi-aarch64 qemu-system-arm syslinux
+install_packer
 install_packages dpkg-dev libvirt-clients libvirt-daemon libvirt-daemon-driver-qemu libxml2-utils systemd
 # As root, libvirt does not start without its user, which only its daemon's package would add.
 if [ "$(id -u)" -eq 0 ] && ! getent passwd libvirt-qemu >/dev/null; then
@@ -19,3 +20,7 @@ install_python_tools
 cargo test --locked
 cargo run --locked --example driver_test
 cargo test --locked --test guest
+# Debian 13 has the newer QEMU and Linux as its own.
+if is_debian_12; then
+    scripts/test-newer.sh
+fi

@@ -38,7 +38,8 @@ cp "$(dirname "$0")/init" "$tree"
 # Numbered, so that each is loaded after those that it needs.
 number=100
 while read -r _ module _; do
-    cp "$module" "$tree/modules/$((number++))-$(basename "$module")"
+    xz --decompress --force --stdout "$module" >"$tree/modules/$number-$(basename "$module" .xz)"
+    number=$((number + 1))
 done < <(modprobe --dirname "$folder/kernel" --set-version "$(ls "$folder/kernel/lib/modules")" \
     --config /dev/null --all --show-depends "${modules[@]}" | awk '$1 == "insmod" && !seen[$2]++')
 

@@ -10,5 +10,6 @@ mod changing;
 mod cloud_hypervisor;
 mod driver_tests;
 mod linux;
+mod newer;
 mod operating;
 mod standards;

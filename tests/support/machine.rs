@@ -17,9 +17,10 @@ use super::{wait_until, wait_within};
 /// Only a failing test waits this long.
 pub const GUEST_PATIENCE: Duration = Duration::from_secs(300);
 
-/// A file that scripts/test.sh has built.
+/// A file that scripts/test.sh has built. `GUEST` names the folder of another test guest.
 pub fn built(name: &str) -> PathBuf {
-    let path = Path::new(env!("CARGO_TARGET_TMPDIR")).with_file_name("guest").join(name);
+    let default = || Path::new(env!("CARGO_TARGET_TMPDIR")).with_file_name("guest");
+    let path = std::env::var_os("GUEST").map_or_else(default, PathBuf::from).join(name);
     assert!(path.exists(), "{} is missing; run scripts/test.sh", path.display());
     path
 }
@@ -69,9 +70,11 @@ impl Machine {
         let listeners =
             ["monitor", "shell"].map(|name| UnixListener::bind(folder.path(name)).unwrap());
         let mut command = Command::new("qemu-system-x86_64");
+        // The memory is 8 KiB over 1 GiB. When its size is a multiple of 256 KiB, QEMU 7.2's
+        // emulation loses pages in a live migration, even with no device of ours.
         command.args(
-            "-accel tcg -smp 2 -nodefaults -nographic -m 1G -machine memory-backend=mem
-             -object memory-backend-memfd,id=mem,size=1G,share=on
+            "-accel tcg -smp 2 -nodefaults -nographic -m 1048584K -machine memory-backend=mem
+             -object memory-backend-memfd,id=mem,size=1048584K,share=on
              -serial file:console -serial unix:shell -qmp unix:monitor"
                 .split_whitespace(),
         );
