@@ -42,11 +42,25 @@ fn ovmf_boots() {
     assert_eq!(backend.log(), "");
 }
 
-#[test]
-fn debians_installer_reaches_its_first_screen() {
+/// The disc's preseed prints the mount and the checksum of a file that it reads there.
+fn debians_installer_mounts_its_disc(options: &str) {
     let backend = Backend::serve([built("installer.iso")]);
-    boot(&backend, "").wait_for_console("Select a language", 1);
+    let mut machine = boot(&backend, options);
+    machine.wait_for_console("Select a language", 1);
+    let kernel = format!("isoinfo -R -i '{}' -x /linux | md5sum", built("installer.iso").display());
+    let checksum = format!("{}  /cdrom/linux", &Scratch::new().sh(&kernel)[..32]);
+    assert_mentions(&machine.console(), &["/dev/sr0 /cdrom iso9660 ro", &checksum]);
     assert_eq!(backend.log(), "");
+}
+
+#[test]
+fn debians_installer_mounts_its_disc_after_seabios() {
+    debians_installer_mounts_its_disc("");
+}
+
+#[test]
+fn debians_installer_mounts_its_disc_after_ovmf() {
+    debians_installer_mounts_its_disc(WITH_OVMF);
 }
 
 /// The installer is at the start of an image of 4 GiB.
