@@ -146,9 +146,13 @@ install_python_tools() {
     touch "$target/venv/installed"
 }
 
-# Makes the test guest and the test discs in FOLDER, by default $target/guest.
 build_guest() {
-    local folder=${1:-$target/guest} recipe
+    build_guest_in "$target/guest"
+}
+
+# Makes the test guest and the test discs in a folder.
+build_guest_in() {
+    local folder=$1 recipe
     install_packages qemu-system-x86 seabios ovmf grub-rescue-pc ipxe \
         isolinux syslinux-common grub-efi-amd64-bin mtools xorriso genisoimage \
         busybox-static cpio kmod xz-utils eject sg3-utils udev cdparanoia libcdio-utils \

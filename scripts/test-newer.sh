@@ -18,7 +18,7 @@ if [ ! -e "$newer/complete" ]; then
     APT_CONFIG=$suite_config tests/guest/build.sh "$newer/guest"
     touch "$newer/complete"
 fi
-build_guest "$newer/guest"
+build_guest_in "$newer/guest"
 
 # Without these settings, QEMU would load the modules and the BIOS of the system's QEMU.
 mkdir -p "$newer/bin"
