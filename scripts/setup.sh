@@ -154,7 +154,7 @@ build_guest() {
 build_guest_in() {
     local folder=$1 recipe
     install_packages qemu-system-x86 seabios ovmf grub-rescue-pc ipxe \
-        isolinux syslinux-common grub-efi-amd64-bin mtools xorriso genisoimage \
+        isolinux syslinux-common grub-efi-amd64-bin grub-pc-bin fdisk mtools xorriso genisoimage \
         busybox-static cpio kmod xz-utils eject sg3-utils udev cdparanoia libcdio-utils \
         cdrdao dvd+rw-tools udftools wodim libiscsi-bin efibootmgr
     if [ ! -e "$folder/vmlinuz" ]; then

@@ -17,6 +17,9 @@ if [ "$(id -u)" -eq 0 ] && ! getent passwd libvirt-qemu >/dev/null; then
     useradd --system --user-group --shell /usr/sbin/nologin libvirt-qemu
 fi
 install_python_tools
+# The README's way to install, without the minutes that an optimised build takes.
+cargo install --locked --path . --debug --force --root "$target/installed" --target-dir "$target"
+"$target/installed/bin/vhost-cdrom" --version
 cargo test --locked
 cargo run --locked --example driver_test
 cargo test --locked --test guest

@@ -13,7 +13,7 @@ program=${VHOST_CDROM:-vhost-cdrom}
 mkdir -p "$folder"
 
 is_served() {
-    "$program" ctl --control "$folder/control" status >/dev/null 2>&1
+    [ -S "$folder/control" ] && "$program" ctl --control "$folder/control" status >/dev/null 2>&1
 }
 if is_served; then
     echo "$folder has a backend already; choose another folder" >&2

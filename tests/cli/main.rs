@@ -5,11 +5,14 @@ mod support;
 
 mod bad_images;
 mod config;
+mod default_vm;
 mod export;
 mod inspect;
 mod integration;
 mod limits;
+mod messages;
 mod run;
 mod serve;
+mod supervising;
 
 use support::fixtures::failure;

@@ -27,7 +27,10 @@ fn the_verbs_move_discs_and_a_relative_path_is_the_clients() {
     assert_eq!(bench.run("insert 2.iso"), "");
     assert_eq!(bench.new_disc(), 2);
     let path = bench.discs.path("2.iso");
-    let status = format!("cd0: tray closed\n  {} (CD-ROM, 8.0 MiB)\n", path.display());
+    let status = format!(
+        "cd0: tray closed, VM attached and booted\n  {} (CD-ROM, 8.0 MiB)\n",
+        path.display()
+    );
     assert_eq!(bench.run("status"), status);
 
     let open = bench.json("open");
@@ -35,7 +38,7 @@ fn the_verbs_move_discs_and_a_relative_path_is_the_clients() {
     bench.run("close --drive cd0");
     assert_eq!(bench.new_disc(), 2);
     bench.run("eject");
-    assert_eq!(bench.run("status"), "cd0: tray open\n  no disc\n");
+    assert_eq!(bench.run("status"), "cd0: tray open, VM attached and booted\n  no disc\n");
     bench.run("reset");
     assert_eq!(bench.vmm.scsi(TEST_UNIT_READY, 0).sense_code(), (6, 0x29, 0));
 }
@@ -60,8 +63,14 @@ fn a_changers_slots_are_filled_selected_and_emptied() {
 fn failures_say_what_to_do() {
     let mut bench = Bench::new("");
     assert_mentions(&failure(&mut bench.ctl("insert 9.iso"), 1), &["9.iso", "check the path"]);
-    assert_mentions(&failure(&mut bench.ctl("eject --drive cd7"), 1), &["'cd7' not found"]);
-    assert_mentions(&failure(program().args(["ctl", "status"]), 2), &["--control"]);
+    assert_mentions(
+        &failure(&mut bench.ctl("eject --drive cd7"), 1),
+        &["'cd7' not found", "are: cd0"],
+    );
+    assert_mentions(
+        &failure(program().args(["ctl", "status"]).env("XDG_RUNTIME_DIR", bench.discs.root()), 1),
+        &["--control"],
+    );
     assert_mentions(&failure(&mut bench.ctl("wait never"), 2), &["first-read"]);
     assert_mentions(&failure(&mut bench.ctl("wait inserted --slot 4"), 1), &["no slot 4"]);
     let mut elsewhere = program();

@@ -6,6 +6,7 @@ mod support;
 mod audio;
 mod av_streams;
 mod ctl;
+mod discovery;
 mod dvd;
 mod faults;
 mod hotplug;

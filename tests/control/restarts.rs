@@ -129,12 +129,15 @@ fn the_state_file_follows_the_drive_through_a_kill_and_a_stop() {
         assert_eq!((bench.disc(), &bench.backend.status()["locked"]), (2, &json!(true)));
     }
 
-    drop(bench);
-    let refusal = failure(
-        program().arg("--socket-path").arg(scratch.path("s")).arg("--state").arg(&state),
-        1,
-    );
-    assert_mentions(&refusal, &["2.iso", "remove that state file"]);
+    assert_mentions(&bench.backend.log(), &["state file", "overrides", "1.iso"]);
+
+    stdout_of(&mut bench.ctl("save snapshot"));
+    fs::remove_file(bench.discs.path("2.iso")).unwrap();
+    bench.backend.restart(Signal::TERM);
+    assert_mentions(&bench.backend.log(), &["2.iso", "starts without it"]);
+    bench.vmm.reconnect(&bench.backend.socket, Resume::AtUsedIndex);
+    assert_eq!(bench.vmm.scsi(TEST_UNIT_READY, 0).sense_code(), (2, 0x3a, 1));
+    assert_mentions(&failure(&mut bench.ctl("restore snapshot"), 1), &["2.iso", "no such file"]);
 
     let mut slip = program();
     slip.arg("--socket-path")

@@ -4,7 +4,9 @@ use serde_json::{Value, json};
 
 use crate::Bench;
 use crate::support::assert_mentions;
+use crate::support::bootable::{BOOT_IMAGE, bootable};
 use crate::support::cdb::*;
+use crate::support::fixtures::stdout_of;
 use crate::support::qmp::Qmp;
 use crate::support::vmm::{CONTROL, EVENT, REQUEST, RESET, Scsi, Vmm};
 
@@ -139,8 +141,11 @@ fn a_reset_ends_pending_commands_and_unlocks() {
 #[test]
 fn boot_once_survives_a_pause_and_the_handover_but_not_the_next_vm() {
     let mut bench = Bench::new("--boot-once");
+    bench.discs.file("boots.iso", bootable(vec![4; 32 * 2048]));
+    stdout_of(&mut bench.ctl("insert boots.iso"));
     bench.vmm.boot(&[REQUEST], 0);
-    bench.disc();
+    bench.new_disc();
+    bench.vmm.scsi(&read_10(BOOT_IMAGE, 1), 2048).good();
     let base = bench.vmm.stop_queue(REQUEST);
     bench.vmm.start_queue(REQUEST, base);
     bench.vmm.send_call(REQUEST);

@@ -3,6 +3,8 @@
 #[path = "../support/album.rs"]
 #[allow(dead_code)]
 mod album;
+#[path = "../support/bootable.rs"]
+mod bootable;
 #[path = "../support/cdb.rs"]
 #[allow(dead_code)]
 mod cdb;

@@ -1,5 +1,7 @@
 //! Discs that are changed from outside, and the policies that remove them.
 
+use crate::bootable::{BOOT_IMAGE, bootable};
+use vhost_cdrom::disc::Disc;
 use vhost_cdrom::drive::{DriveConfig, HostStage, Operation, Outcome, Refusal, SlotNumber};
 
 use crate::cdb::*;
@@ -78,27 +80,31 @@ fn remove_on_eject_applies_to_the_hosts_eject_only() {
 }
 
 #[test]
-fn boot_once_removes_what_firmware_read_when_firmware_starts_again() {
+fn boot_once_removes_what_firmware_booted_when_firmware_starts_again() {
     let mut config = DriveConfig::default();
     config.boot_once = true;
-    let mut host = Host::settled(config, Some(numbered(1)));
+    let disc = Disc::from_user_data(bootable(vec![1; 32 * 2048])).unwrap();
+    let mut host = Host::settled(config, Some(disc));
     let start = |host: &mut Host, stage| host.drive.host_started(stage, host.now);
 
-    // Firmware that only looked, and a system that read it.
+    // Firmware that only probed it, and a system that read all of it.
     start(&mut host, HostStage::Firmware);
-    host.good(READ_CAPACITY);
+    host.good(&read_10(16, 4));
     start(&mut host, HostStage::OperatingSystem);
-    host.disc();
+    host.good(&read_10(0, 32));
 
     start(&mut host, HostStage::Firmware);
-    assert_eq!(host.disc(), 1);
+    host.good(&read_10(BOOT_IMAGE, 1));
     start(&mut host, HostStage::OperatingSystem);
     assert_eq!(host.disc(), 1);
     host.good(PREVENT);
 
     start(&mut host, HostStage::Firmware);
     assert_eq!(host.error(TEST_UNIT_READY), NO_DISC);
+
+    // A disc that cannot boot stays, whatever firmware reads of it.
     host.operate(insert(2)).unwrap();
-    start(&mut host, HostStage::Firmware);
     assert_eq!(host.new_disc(), 2);
+    start(&mut host, HostStage::Firmware);
+    assert_eq!(host.disc(), 2);
 }

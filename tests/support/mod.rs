@@ -5,6 +5,7 @@
 pub mod album;
 pub mod av;
 pub mod backend;
+pub mod bootable;
 pub mod cdb;
 pub mod fixtures;
 pub mod machine;
