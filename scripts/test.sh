@@ -8,7 +8,7 @@ cd "$root"
 install_rust
 # First, as installing QEMU removes a qemu-utils of another version.
 build_guest
-install_packages bchunk bzip2 flac lame mame-tools nginx-light openssl qemu-utils sox tshark vorbis-tools zip
+install_packages 7zip bchunk bzip2 flac lame mame-tools nginx-light openssl qemu-utils sox tshark vorbis-tools zip
 install_packages dosfstools qemu-efi-aarch64 qemu-system-arm syslinux
 install_packer
 install_packages dpkg-dev libvirt-clients libvirt-daemon libvirt-daemon-driver-qemu libxml2-utils systemd

@@ -57,6 +57,7 @@ pub struct Disc(Arc<Parts>);
 struct Parts {
     name: Arc<str>,
     stamp: u32,
+    label: Option<Arc<str>>,
     /// Of a recordable disc, as they were when this was made.
     contents: Arc<Contents>,
     recording: Option<Arc<Recording>>,
@@ -121,6 +122,7 @@ impl Disc {
         Self(Arc::new(Parts {
             name: "".into(),
             stamp: 0,
+            label: None,
             contents,
             recording: None,
             lead_in: None,
@@ -195,6 +197,15 @@ impl Disc {
 
     pub(crate) fn stamped(self, stamp: u32) -> Self {
         self.changed(|parts| parts.stamp = stamp)
+    }
+
+    pub(crate) fn labelled(self, label: &str) -> Self {
+        self.changed(|parts| parts.label = Some(label.into()))
+    }
+
+    /// The volume name of a data disc that was made from a folder. Other discs have none here.
+    pub(crate) fn label(&self) -> Option<&str> {
+        self.0.label.as_deref()
     }
 
     /// Differs between two discs of one name if their image changed in between.

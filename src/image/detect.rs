@@ -5,10 +5,11 @@ use std::sync::Arc;
 
 use super::error::{Cause, refuse};
 use super::file::FileSource;
+use super::folder::FolderFormat;
 use super::opener::Opener;
 use super::{
-    Image, OpenOptions, Text, audio, ccd, chd, cue, iso, layer_break, link, mds, nrg, playlist,
-    raw, recorded, toc,
+    Image, OpenOptions, Text, audio, ccd, chd, cue, folder, iso, layer_break, link, mds, nrg,
+    playlist, raw, recorded, toc,
 };
 use crate::disc::Disc;
 
@@ -44,9 +45,10 @@ const SHEET_FORMATS: &[SheetFormat] = &[
 pub(super) fn open(path: &Path, options: &OpenOptions) -> Result<Vec<Image>, Cause> {
     let url = link::as_url(path);
     if url.is_none() && path.is_dir() {
-        let mut opener = Opener::new(path, path, options);
-        let disc = playlist::parse_folder(&mut opener)?;
-        return Ok(vec![opener.finish(disc, "audio folder")]);
+        return Ok(vec![folder::open(path, options)?]);
+    }
+    if matches!(options.folder_format, FolderFormat::Data(_)) && (url.is_some() || path.exists()) {
+        refuse!("it is no folder, and only a folder's disc takes a label; leave the label out");
     }
     let file = Arc::new(
         url.map_or_else(|| FileSource::open(path, &options.files), |url| options.links.open(url))?,

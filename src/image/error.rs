@@ -41,10 +41,7 @@ pub(super) enum Cause {
     Forbidden,
     #[error("{0}; check the path and the storage that it is on")]
     Io(io::Error),
-    #[error(
-        "it is a directory with no audio files; name an image in it, or make one with \
-         `xorriso -as mkisofs -o disc.iso DIRECTORY`"
-    )]
+    #[error("it is a directory; name a file in it")]
     Directory,
     #[error("it is a pipe, socket or character device, which cannot seek; save it to a file first")]
     NotSeekable,

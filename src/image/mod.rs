@@ -12,6 +12,7 @@ mod error;
 pub(crate) mod export;
 mod file;
 mod files;
+mod folder;
 mod foreign;
 mod guard;
 mod iso;
@@ -33,12 +34,14 @@ use std::sync::Arc;
 use crate::disc::Disc;
 use crate::disc::dvd::LeadIn;
 use error::Cause;
+use folder::FolderFormat;
 use link::{Fetcher, Links, Progress};
 pub(crate) use playlist::has_playlist_name;
 
 pub use error::ImageError;
 pub(crate) use file::stamp_of;
 pub(crate) use files::{Files, OpenFile};
+pub(crate) use folder::Label;
 pub(crate) use foreign::what_it_is;
 pub(crate) use guard::is_containing_panics;
 pub(crate) use recorded::{is_recorded_disc, write_blank};
@@ -55,8 +58,8 @@ pub struct Image {
     pub(crate) format: &'static str,
 }
 
-/// Opens an image of any format, for reading only. A sheet may name files only in or below its
-/// own folder.
+/// Opens an image of any format or a folder, for reading only. A sheet may name files only in or
+/// below its own folder.
 pub fn open(path: impl AsRef<Path>) -> Result<Image, ImageError> {
     OpenOptions::new().open(path)
 }
@@ -86,6 +89,7 @@ pub struct OpenOptions {
     lead_ins: Vec<(PathBuf, LeadIn)>,
     links: Links,
     files: Files,
+    folder_format: FolderFormat,
 }
 
 impl OpenOptions {
@@ -141,6 +145,16 @@ impl OpenOptions {
             image.disc = image.disc.with_lead_in(lead_in.clone())?;
         }
         Ok(image)
+    }
+
+    /// With a label, the image has to be a folder, and becomes a data disc whatever it holds.
+    pub(crate) fn with_label(self, label: Option<Label>) -> Self {
+        Self { folder_format: label.map_or(self.folder_format, FolderFormat::Data), ..self }
+    }
+
+    /// A folder becomes a CD of its audio files, whatever else it holds.
+    pub(crate) fn with_audio_folders(self) -> Self {
+        Self { folder_format: FolderFormat::Audio, ..self }
     }
 
     pub(crate) fn without_recording(&self) -> Self {

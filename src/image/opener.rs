@@ -85,14 +85,18 @@ impl<'a> Opener<'a> {
         text
     }
 
+    pub(super) fn disc_name(&self) -> PathBuf {
+        match &self.lookup.server {
+            Some((_, image)) => image.name.as_str().into(),
+            None => lasting_path(self.path),
+        }
+    }
+
     pub(super) fn finish(mut self, disc: Disc, format: &'static str) -> Image {
         if let Some(guess) = self.lookup.guess.take() {
             self.warn(guess);
         }
-        let name = match &self.lookup.server {
-            Some((_, image)) => image.name.as_str().into(),
-            None => lasting_path(self.path),
-        };
+        let name = self.disc_name();
         let stamp = self.lookup.stamp(self.path);
         Image {
             disc: disc.named(&name.to_string_lossy()).stamped(stamp).summarised(),

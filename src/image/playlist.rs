@@ -113,7 +113,10 @@ pub(super) fn parse_folder(opener: &mut Opener<'_>) -> Result<Disc, Cause> {
             opener.warn(format!("{path:?} is left out: {cause}"));
         }
     }
-    if count == 0 { Err(Cause::Directory) } else { Ok(builder.finish()?) }
+    if count == 0 {
+        refuse!("it was an audio CD, and has no audio files now; put them back");
+    }
+    Ok(builder.finish()?)
 }
 
 /// Sorts "2" before "10", and ignores letter case.

@@ -12,7 +12,7 @@ use crate::support::fixtures::Scratch;
 fn each_is_refused_with_its_name_the_cause_and_the_way_out_before_any_socket() {
     let scratch = Scratch::new();
     let good = scratch.patterned("data", 40);
-    scratch.sh("touch empty.iso; mkdir folder.iso; mkfifo pipe.iso; truncate -s 4T huge.iso
+    scratch.sh("touch empty.iso; mkfifo pipe.iso; truncate -s 4T huge.iso
          xz -c data >xz.iso; gzip -c data >gzip.iso; bzip2 -c data >bzip2.iso; tar -cf tar.iso data
          zip -q zip.iso data; qemu-img convert -O qcow2 data qcow2.iso");
     scratch.file("html.iso", "\n <!DOCTYPE HTML>\n<title>404 Not Found</title>");
@@ -24,7 +24,6 @@ fn each_is_refused_with_its_name_the_cause_and_the_way_out_before_any_socket() {
     for (name, cause, way_out) in [
         ("missing.iso", "no such file", "check the path"),
         ("empty.iso", "it is empty", "download or create"),
-        ("folder.iso", "a directory", "xorriso"),
         ("pipe.iso", "a pipe", "save it to a file"),
         ("huge.iso", "4 TiB", "download or create"),
         ("xz.iso", "xz-compressed", "unxz"),
