@@ -7,6 +7,7 @@ mod bad_images;
 mod config;
 mod default_vm;
 mod export;
+mod folders;
 mod inspect;
 mod integration;
 mod limits;

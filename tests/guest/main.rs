@@ -9,6 +9,7 @@ mod burning;
 mod changing;
 mod cloud_hypervisor;
 mod driver_tests;
+mod folders;
 mod installing;
 mod linux;
 mod newer;

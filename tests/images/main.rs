@@ -8,6 +8,8 @@ mod album;
 mod cdb;
 #[path = "../support/fixtures.rs"]
 mod fixtures;
+#[path = "../support/folder.rs"]
+mod folder;
 #[path = "../support/host.rs"]
 mod host;
 #[path = "../support/seeded.rs"]
@@ -16,6 +18,7 @@ mod seeded;
 mod audio_files;
 mod containers;
 mod file_names;
+mod folders;
 mod samples;
 mod sheets;
 

@@ -8,6 +8,7 @@ pub mod backend;
 pub mod bootable;
 pub mod cdb;
 pub mod fixtures;
+pub mod folder;
 pub mod machine;
 pub mod nginx;
 pub mod qmp;
