@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 
-use super::plan::{DrivePlan, Source};
+use super::plan::{DrivePlan, Source, label_folders};
 use super::sandbox::{self, Grants, Sandbox};
 use super::{config, images, outputs, process, registry, signals};
 use crate::bus::{Clock, MAX_DRIVES, Models, Overrides, StreamPaths};
@@ -16,7 +16,7 @@ use crate::image::link::as_url;
 #[derive(Debug, clap::Args)]
 #[group(skip)]
 pub(super) struct Arguments {
-    /// Disc images or their URLs, each in a drive of its own. With none, one empty drive
+    /// Disc images, folders or URLs, each in a drive of its own. With none, one empty drive
     #[arg(value_name = "IMAGE")]
     images: Vec<PathBuf>,
     /// What `vhost-cdrom ctl` calls this backend. For `run`, the default is its disk's or first image's name
@@ -204,9 +204,12 @@ impl Arguments {
     ) -> Result<Vec<DrivePlan>> {
         let model = |target: u8| models.for_drive(None, target).map_err(anyhow::Error::msg);
         model(0)?;
-        let images: Vec<_> = self.images.iter().cloned().map(Some).chain(adopted).collect();
-        let count = images.len();
-        let sources = images.into_iter().map(|path| Some(Source { path: path?, origin: None }));
+        let images = self.images.iter().cloned().map(Some).chain(adopted);
+        let mut sources: Vec<_> = images.map(|path| Some(Source::new(path?, None))).collect();
+        if let Some(label) = &self.access.label {
+            label_folders(&mut sources, label).map_err(anyhow::Error::msg)?;
+        }
+        let (count, sources) = (sources.len(), sources.into_iter());
         let mut contents: Vec<Vec<Option<Source>>> = match self.slots {
             None => sources.map(|source| vec![source]).collect(),
             Some(slots) => {

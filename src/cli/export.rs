@@ -11,11 +11,11 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use super::{images, logging};
 use crate::disc::Disc;
 use crate::image::export;
-use crate::staged::{Staged, publish};
+use crate::staged::{Staged, folder_of, publish};
 
 #[derive(Debug, clap::Args)]
 pub(super) struct Arguments {
-    /// A disc image of any format, or its URL
+    /// A disc image of any format, its URL, or a folder
     image: PathBuf,
     /// An .iso for one data track, or a .cue, beside which a .bin is written
     #[arg(value_name = "OUT", value_parser = output_path)]
@@ -52,12 +52,25 @@ pub(super) fn main(arguments: &Arguments) -> Result<ExitCode> {
         );
     }
     ensure!(export::sectors_in_iso(disc) > 0, "nothing has been recorded on {:?}", disc.name());
+    ensure!(
+        !replaces_file_in(&arguments.image, output),
+        "an export to {output:?} would replace a file that is being read; choose another name"
+    );
     let write = if has_extension(output, "iso") { write_iso } else { write_cue };
     write(disc, output, arguments.force).with_context(|| format!("cannot export to {output:?}"))?;
     if disc.tracks().any(|(_, track)| track.has_stored_subchannel()) {
         logging::report("warning: the image's sub-channel data has no place in the export");
     }
     Ok(ExitCode::SUCCESS)
+}
+
+/// A folder's files are not all open, so [`Staged`] cannot tell that they are inputs.
+fn replaces_file_in(folder: &Path, output: &Path) -> bool {
+    let mut written = vec![output.to_owned()];
+    written.extend(has_extension(output, "cue").then(|| output.with_extension("bin")));
+    let places = folder.canonicalize().ok().zip(folder_of(output).canonicalize().ok());
+    places.is_some_and(|(folder, place)| place.starts_with(folder))
+        && written.iter().any(|path| path.symlink_metadata().is_ok())
 }
 
 fn has_writer(path: &Path) -> bool {

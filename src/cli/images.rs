@@ -5,12 +5,15 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, ensure};
 
 use super::{logging, urls};
-use crate::image::OpenOptions;
 use crate::image::link::as_url;
+use crate::image::{Label, OpenOptions};
 
 #[derive(Debug, clap::Args)]
 #[group(skip)]
 pub(super) struct Access {
+    /// The volume name of a folder's disc. The default is the folder's name
+    #[arg(long, value_name = "TEXT")]
+    pub(super) label: Option<Label>,
     /// Let sheets and playlists name files in this folder, besides their own. May be repeated
     #[arg(long, value_name = "FOLDER")]
     pub(super) allow_path: Vec<PathBuf>,
@@ -21,7 +24,7 @@ pub(super) struct Access {
 impl Access {
     /// For a subcommand that opens just this image.
     pub(super) fn options_for(&self, image: &Path) -> Result<OpenOptions> {
-        let options = self.open_options()?;
+        let options = self.open_options()?.with_label(self.label.clone());
         Ok(if as_url(image).is_some() { options.allow_urls(self.urls.remote()?) } else { options })
     }
 

@@ -9,18 +9,39 @@ use crate::bus::{StreamPaths, default_id};
 use crate::disc::Disc;
 use crate::drive::fault::Rule;
 use crate::drive::{ChangerConfig, Drive, DriveConfig, Time};
-use crate::image::OpenOptions;
+use crate::image::{Label, OpenOptions};
 
 #[derive(Clone, Debug)]
 pub(super) struct Source {
     pub(super) path: PathBuf,
     /// The file and line that named it.
     pub(super) origin: Option<String>,
+    label: Option<Label>,
+}
+
+/// Gives the label to each folder among the images.
+pub(super) fn label_folders(
+    sources: &mut [Option<Source>],
+    label: &Label,
+) -> Result<(), &'static str> {
+    if sources.iter().all(Option::is_none) {
+        return Err("a label is for a folder's disc; name a folder, or leave the label out");
+    }
+    // With no folder, the first image refuses the label by its own name when it is opened.
+    let has_folder = sources.iter().flatten().any(|source| source.path.is_dir());
+    for source in sources.iter_mut().flatten().filter(|own| own.path.is_dir() || !has_folder) {
+        source.label = Some(label.clone());
+    }
+    Ok(())
 }
 
 impl Source {
+    pub(super) fn new(path: PathBuf, origin: Option<String>) -> Self {
+        Self { path, origin, label: None }
+    }
+
     fn open(&self, options: &OpenOptions) -> Result<Vec<Disc>> {
-        let opened = options.open_all(&self.path);
+        let opened = options.clone().with_label(self.label.clone()).open_all(&self.path);
         let opened = match &self.origin {
             Some(origin) => opened.with_context(|| origin.clone())?,
             None => opened?,

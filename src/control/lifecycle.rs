@@ -39,11 +39,16 @@ pub(super) fn device_add(session: &mut Session<'_>, mut arguments: Arguments) ->
     }
     let slots: Option<usize> = arguments.optional("slots")?;
     let filename: Option<PathBuf> = arguments.optional("filename")?;
+    let label = arguments.optional("label")?;
     arguments.finish()?;
+    if label.is_some() && filename.is_none() {
+        return Err(QmpError::generic("Parameter 'label' needs a folder in 'filename'"));
+    }
 
     let changer = ChangerConfig::default();
     slots.map_or(Ok(()), |count| changer.check_slot_count(count)).map_err(QmpError::generic)?;
-    let open = |path: PathBuf| session.open(&path, server.keeper.open_options.clone());
+    let options = server.keeper.open_options.clone().with_label(label);
+    let open = |path: PathBuf| session.open(&path, options);
     let images = filename.map_or(Ok(Vec::new()), open)?;
     let mut discs: Vec<_> = images.iter().map(|image| Some(image.disc.clone())).collect();
     if slots.is_some_and(|count| count < discs.len()) {

@@ -39,6 +39,7 @@ pub(super) fn change_medium(
             return Err(QmpError::generic(message));
         }
     };
+    let options = options.with_label(arguments.optional("label")?);
     arguments.finish()?;
 
     let images = session.open(&filename, options)?;

@@ -146,7 +146,9 @@ impl Drive {
         self.abort_all_pending();
         let is_same_disc = match (self.mechanism.mounted(), other.mechanism.mounted()) {
             (Ok(old), Ok(new)) => {
-                old.is_same(new) && (old.recording().is_some() || old.stamp() == new.stamp())
+                old.is_same(new)
+                    && old.label() == new.label()
+                    && (old.recording().is_some() || old.stamp() == new.stamp())
             }
             (old, new) => old.is_err() && new.is_err(),
         };

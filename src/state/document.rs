@@ -12,7 +12,7 @@ use crate::bus::{Bus, MAX_DRIVES, Resident, check_id};
 use crate::disc::Disc;
 use crate::disc::dvd::{LeadIn, TrackPath};
 use crate::drive::{Drive, Time};
-use crate::image::{self, OpenOptions};
+use crate::image::{self, Label, OpenOptions};
 
 pub(super) const FORMAT: &str = "vhost-cdrom state";
 const VERSION: u64 = 1;
@@ -41,6 +41,9 @@ pub(crate) struct Document {
     pub(super) now: Time,
     /// By their paths.
     images: BTreeMap<String, SavedImage>,
+    /// The folders that are data discs, by their paths. A folder among the images is an audio CD.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    folders: BTreeMap<String, SavedImage>,
     drives: Vec<SavedDrive>,
     /// The transport's own state, when a VMM has asked for all this.
     #[serde(default, skip_serializing_if = "Value::is_null")]
@@ -65,6 +68,9 @@ struct SavedDrive {
     /// For each of its discs in turn: it is write-protected here, whatever it is elsewhere.
     #[serde(default)]
     protected: Vec<bool>,
+    /// For each of its discs in turn: its label, if it is one of the folders.
+    #[serde(default)]
+    labels: Vec<Option<String>>,
 }
 
 /// What every version begins with.
@@ -109,6 +115,9 @@ impl SavedImage {
                 None if self.is_writable => {
                     "as it has been written to; put a copy from then in its place"
                 }
+                None if disc.label().is_some() => {
+                    "so put its old files back, with their times of modification"
+                }
                 None => "so put the old image back, with its time of modification",
             };
             return Err(format!("{path:?} has changed since the state was saved, {way_out}"));
@@ -135,7 +144,9 @@ impl Document {
     pub(super) fn of(bus: &Bus, purpose: Purpose) -> Self {
         let (mut drives, mut discs) = (Vec::new(), Vec::new());
         for target in bus.targets() {
+            let mut labels = Vec::new();
             let (state, protected) = bus.peek(target, |drive| {
+                labels.extend(drive.discs().map(|disc| disc.label().map(String::from)));
                 discs.extend(drive.discs().cloned());
                 (drive.save(), drive.discs().map(|disc| !disc.is_writable()).collect())
             });
@@ -144,13 +155,18 @@ impl Document {
                 target: target.number(),
                 state,
                 protected,
+                labels,
             });
         }
         // The same file may be writable in one slot and protected in another.
         discs.sort_by_key(Disc::is_writable);
-        let images = discs.iter().map(|disc| (disc.name().into(), SavedImage::of(disc, purpose)));
-        let (format, images) = (FORMAT.into(), images.collect());
-        Self { format, version: VERSION, now: bus.now(), images, drives, device: Value::Null }
+        let (mut images, mut folders) = (BTreeMap::new(), BTreeMap::new());
+        for disc in &discs {
+            let list = if disc.label().is_some() { &mut folders } else { &mut images };
+            list.insert(disc.name().into(), SavedImage::of(disc, purpose));
+        }
+        let (format, now) = (FORMAT.into(), bus.now());
+        Self { format, version: VERSION, now, images, folders, drives, device: Value::Null }
     }
 
     pub(crate) fn read(from: impl Read) -> Result<Self> {
@@ -173,7 +189,7 @@ impl Document {
         let is_garbled = |path: &&String| {
             path.contains(char::REPLACEMENT_CHARACTER) && !Path::new(path).exists()
         };
-        if let Some(path) = self.images.keys().find(is_garbled) {
+        if let Some(path) = self.images.keys().chain(self.folders.keys()).find(is_garbled) {
             bail!("the name of {path:?} is not UTF-8; rename the file, or link to it");
         }
         let bytes = serde_json::to_vec(self)?;
@@ -185,15 +201,22 @@ impl Document {
         Ok(bytes)
     }
 
-    pub(crate) fn image_names(&self) -> impl Iterator<Item = &Path> {
-        self.images.keys().map(Path::new)
+    /// Each image, with options under which it opens the same files as in a restore.
+    pub(crate) fn images(
+        &self,
+        options: OpenOptions,
+    ) -> impl Iterator<Item = (&Path, OpenOptions)> {
+        let as_data = options.clone().with_label(Some(Label::default()));
+        let as_audio = options.with_audio_folders();
+        let images = self.images.keys().map(move |path| (Path::new(path), as_audio.clone()));
+        images.chain(self.folders.keys().map(move |path| (Path::new(path), as_data.clone())))
     }
 
     pub(super) fn gist(&self) -> Value {
         let drive = |own: &SavedDrive| {
-            json!([own.id, own.target, own.protected, Drive::gist(own.state.clone())])
+            json!([own.id, own.target, own.protected, own.labels, Drive::gist(own.state.clone())])
         };
-        json!([self.images, self.drives.iter().map(drive).collect::<Value>()])
+        json!([self.images, self.folders, self.drives.iter().map(drive).collect::<Value>()])
     }
 
     /// Opens the images, and builds the drives around them.
@@ -203,23 +226,29 @@ impl Document {
         mut missing: MissingImages<'_>,
     ) -> Result<Vec<Resident>> {
         let (mut ids, mut targets) = (BTreeSet::new(), BTreeSet::new());
-        let mut open = |path: &str, is_protected: bool| match self.images.get(path) {
-            Some(image) if is_protected => {
-                image.open(path, &options.without_recording(), &mut missing)
+        let mut open = |path: &str, is_protected: bool, label: Option<&String>| {
+            let label = label.map(|text| text.parse::<Label>()).transpose()?;
+            let list = if label.is_some() { &self.folders } else { &self.images };
+            let options = options.clone().with_audio_folders().with_label(label);
+            match list.get(path) {
+                Some(image) if is_protected => {
+                    image.open(path, &options.without_recording(), &mut missing)
+                }
+                Some(image) => image.open(path, &options, &mut missing),
+                None => Err(format!("it is damaged: it says nothing of {path:?}")),
             }
-            Some(image) => image.open(path, options, &mut missing),
-            None => Err(format!("it is damaged: it says nothing of {path:?}")),
         };
-        let build = |SavedDrive { id, target, state, protected }: &SavedDrive| {
+        let build = |SavedDrive { id, target, state, protected, labels }: &SavedDrive| {
             let has_place = usize::from(*target) < MAX_DRIVES && targets.insert(*target);
             ensure!(
                 has_place && check_id(id).is_ok() && ids.insert(id.clone()),
                 "it is damaged: a drive's name or target is invalid, or is another's"
             );
-            let mut protected = protected.iter();
-            let drive =
-                Drive::load(state, self.now, |path| open(path, protected.next() == Some(&true)))
-                    .map_err(|cause| anyhow!("{id}: {cause}"))?;
+            let (mut protected, mut labels) = (protected.iter(), labels.iter());
+            let drive = Drive::load(state, self.now, |path| {
+                open(path, protected.next() == Some(&true), labels.next().and_then(Option::as_ref))
+            })
+            .map_err(|cause| anyhow!("{id}: {cause}"))?;
             Ok(Resident { id: id.clone(), target: *target, drive })
         };
         self.drives.iter().map(build).collect()

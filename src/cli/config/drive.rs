@@ -6,15 +6,17 @@ use toml::Spanned;
 
 use super::ConfigFile;
 use crate::bus::{Models, StreamPaths, check_id};
-use crate::cli::plan::{DrivePlan, Source};
+use crate::cli::plan::{DrivePlan, Source, label_folders};
 use crate::control::FaultSpec;
 use crate::drive::{ChangerConfig, ChangerKind};
+use crate::image::Label;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 pub(super) struct Table {
     id: Option<Spanned<String>>,
     image: Option<Spanned<String>>,
+    label: Option<Spanned<Label>>,
     model: Option<Spanned<String>>,
     vendor: Option<Spanned<String>>,
     product: Option<Spanned<String>>,
@@ -84,6 +86,9 @@ impl Table {
                 .locate(name, Err("this key is for a drive with AV streams; set model = \"av\""));
         }
         (plan.changer, plan.slots) = self.contents(file)?;
+        if let Some(label) = &self.label {
+            file.locate(label, label_folders(&mut plan.slots, label.get_ref()))?;
+        }
         Ok(plan)
     }
 
@@ -145,7 +150,5 @@ fn is_set(flag: &Option<Spanned<bool>>) -> bool {
 
 /// An empty name leaves the slot empty.
 fn source(file: &ConfigFile<'_>, name: &Spanned<String>) -> Result<Option<Source>> {
-    Ok(file
-        .image_of(name)?
-        .map(|path| Source { path, origin: Some(file.origin(name.span().start)) }))
+    Ok(file.image_of(name)?.map(|path| Source::new(path, Some(file.origin(name.span().start)))))
 }

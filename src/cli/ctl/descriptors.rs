@@ -14,7 +14,7 @@ use serde_json::json;
 use crate::cli::wording::list;
 use crate::control::{Client, ClientError};
 use crate::image::link::as_url;
-use crate::image::{Files, OpenFile, OpenOptions, is_recorded_disc};
+use crate::image::{Files, Label, OpenFile, OpenOptions, is_recorded_disc};
 use crate::state;
 
 /// Notes each file that a parser opens, and how.
@@ -48,12 +48,12 @@ impl<'a> FilePasser<'a> {
     }
 
     /// Opens the image here, to learn which files belong to it.
-    pub(super) fn pass_image(&mut self, image: &Path) -> Result<()> {
+    fn pass_image(&mut self, image: &Path, options: OpenOptions) -> Result<()> {
         if as_url(image).is_some() {
             return Ok(());
         }
         let opened = Arc::new(OpenedFiles::default());
-        self.options.clone().with_files(Files::through(opened.clone())).open_all(image)?;
+        options.with_files(Files::through(opened.clone())).open_all(image)?;
         let paths = std::mem::take(&mut *opened.0.lock());
         // A file that cannot be opened now is left to the backend, which reports it.
         let files = paths.into_iter().flat_map(|(path, flags)| {
@@ -68,7 +68,9 @@ impl<'a> FilePasser<'a> {
     pub(super) fn pass_state(&mut self, path: &Path) -> Result<()> {
         let mut pass = || -> Result<()> {
             let document = state::read(path, &Files::default())?;
-            document.image_names().try_for_each(|image| self.pass_image(image))?;
+            for (image, options) in document.images(self.options.clone()) {
+                self.pass_image(image, options)?;
+            }
             Ok(self.client.pass_files([File::open(path)?].into_iter())?)
         };
         pass().with_context(|| format!("cannot restore {path:?}"))
@@ -89,10 +91,14 @@ impl<'a> FilePasser<'a> {
 }
 
 /// The name by which the backend can open this image in the next command.
-pub(super) fn offer_image(client: &mut Client, image: &Path) -> Result<String> {
+pub(super) fn offer_image(
+    client: &mut Client,
+    image: &Path,
+    label: Option<Label>,
+) -> Result<String> {
     let name = as_url(image).map_or_else(|| super::absolute(image), |url| Ok(url.into()))?;
     if let Some(mut passer) = FilePasser::if_needed(client)? {
-        passer.pass_image(name.as_ref())?;
+        passer.pass_image(name.as_ref(), passer.options.clone().with_label(label))?;
     }
     Ok(name)
 }

@@ -10,6 +10,7 @@ use super::descriptors::{FilePasser, offer_image};
 use super::{Arguments, absolute, query_drive, report_warnings, without_nulls};
 use crate::cli::{outputs, print};
 use crate::control::Client;
+use crate::image::Label;
 use crate::state;
 
 #[derive(Debug, clap::Subcommand)]
@@ -18,6 +19,9 @@ pub(super) enum Verb {
     Add {
         /// Its disc, relative to this command's folder
         image: Option<PathBuf>,
+        /// The volume name of a folder's disc. The default is the folder's name
+        #[arg(long, value_name = "TEXT", requires = "image")]
+        label: Option<Label>,
         /// Its SCSI target. The default is the lowest that is free
         #[arg(long, value_name = "N")]
         target: Option<u8>,
@@ -48,12 +52,14 @@ impl Verb {
     pub(super) fn run(&self, client: &mut Client, common: &Arguments) -> Result<ExitCode> {
         let id = &common.drive;
         let (command, arguments) = match self {
-            Self::Add { image, target, model, slots } => {
-                let filename =
-                    image.as_deref().map(|image| offer_image(client, image)).transpose()?;
+            Self::Add { image, label, target, model, slots } => {
+                let filename = image
+                    .as_deref()
+                    .map(|image| offer_image(client, image, label.clone()))
+                    .transpose()?;
                 let arguments = json!({
                     "driver": "scsi-cd", "id": id, "scsi-id": target, "model": model, "slots": slots,
-                    "filename": filename,
+                    "filename": filename, "label": label,
                 });
                 ("device_add", arguments)
             }

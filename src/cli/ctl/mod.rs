@@ -17,6 +17,7 @@ use serde_json::{Value, json};
 
 use super::{logging, print, seconds};
 use crate::control::{Client, ClientError};
+use crate::image::Label;
 use backends::Address;
 use descriptors::offer_image;
 
@@ -46,6 +47,9 @@ enum Verb {
     Insert {
         /// The image, relative to this command's folder, or its URL
         image: PathBuf,
+        /// The volume name of a folder's disc. The default is the folder's name
+        #[arg(long, value_name = "TEXT")]
+        label: Option<Label>,
         #[command(flatten)]
         slot: Slot,
         #[command(flatten)]
@@ -138,9 +142,9 @@ impl Arguments {
             Verb::Events => return self.show_events(client),
             Verb::Testing(verb) => return verb.run(client, self),
             Verb::Lifecycle(verb) => return verb.run(client, self),
-            Verb::Insert { image, slot, patience } => {
-                let arguments =
-                    json!({ "filename": offer_image(client, image)?, "slot": slot.slot });
+            Verb::Insert { image, label, slot, patience } => {
+                let filename = offer_image(client, image, label.clone())?;
+                let arguments = json!({ "filename": filename, "label": label, "slot": slot.slot });
                 ("blockdev-change-medium", arguments, Some(patience))
             }
             Verb::Eject { slot, patience } => {

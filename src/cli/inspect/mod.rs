@@ -14,7 +14,7 @@ use crate::image::link::shown_path;
 
 #[derive(Debug, clap::Args)]
 pub(super) struct Arguments {
-    /// A disc image of any format, or its URL
+    /// A disc image of any format, its URL, or a folder
     image: PathBuf,
     /// Print JSON, for scripts
     #[arg(long)]

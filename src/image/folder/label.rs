@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::str::FromStr;
 
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
 /// The size of the Volume Identifier in bytes (ECMA-119 8.4.6).
 const MAX_LEN: usize = 32;
@@ -11,7 +11,7 @@ const MAX_LEN: usize = 32;
 const FALLBACK: &str = "CDROM";
 
 /// It is not cut down to ECMA-119's capital letters, because guests look for names like `cidata`.
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(try_from = "String")]
 pub(crate) struct Label(String);
 
@@ -21,11 +21,17 @@ impl Label {
         let name = folder.file_name().unwrap_or_default().to_string_lossy();
         let name = name.replace(|c: char| c.is_control() || c == char::REPLACEMENT_CHARACTER, "_");
         let end = (0..=MAX_LEN).rfind(|&end| name.is_char_boundary(end)).unwrap_or_default();
-        (name[..end].parse().unwrap_or_else(|_| Self(FALLBACK.into())), end < name.len())
+        (name[..end].parse().unwrap_or_default(), end < name.len())
     }
 
     pub(crate) fn as_str(&self) -> &str {
         &self.0
+    }
+}
+
+impl Default for Label {
+    fn default() -> Self {
+        Self(FALLBACK.into())
     }
 }
 
