@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use crate::failure;
 use crate::support::album::{music, wav};
 use crate::support::assert_mentions;
-use crate::support::backend::{Backend, PROGRAM, program};
+use crate::support::backend::{Backend, PROGRAM, Process, program};
 use crate::support::cdb::read_10;
 use crate::support::fixtures::{Scratch, stdout_of};
 use crate::support::folder::plain_folder;
@@ -155,9 +155,11 @@ fn the_sandboxed_backend_serves_what_export_writes_with_few_descriptors() {
     stdout_of(&mut command(&scratch, "export in out.iso"));
     let exported = std::fs::read(scratch.path("out.iso")).unwrap();
 
-    let mut serve = program();
-    serve.arg("--sandbox-folder").arg(scratch.path("in/empty"));
-    let backend = Backend::serve_as(serve, [folder]);
+    // With no control socket, the sandbox is at its narrowest.
+    let (mut serve, own) = (program(), Scratch::new());
+    serve.arg("--socket-path").arg(own.path("socket")).arg(folder);
+    serve.stderr(std::fs::File::create(own.path("log")).unwrap());
+    let backend = Backend::around(Process::spawn(&mut serve), own);
     let mut vmm = Vmm::ready(&backend.socket, 1);
     let before = backend.process.count("fd");
     for (lba, expected) in (0..).step_by(24).zip(exported.chunks(24 * 2048)) {

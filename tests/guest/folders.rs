@@ -24,6 +24,7 @@ fn linux_mounts_a_folder_by_its_label() {
     symlink("d/".repeat(2047) + "e", scratch.path("cidata/longest")).unwrap();
     symlink("sizes//", scratch.path("cidata/slashes")).unwrap();
     scratch.file("large/changing", "before");
+    scratch.file(&format!("large/{}", "n".repeat(255)), "the longest name");
     let large_len = large_file(&scratch.path("large/file"));
     let backend = Backend::serve(folders.into_iter().chain([scratch.path("large")]));
     let guest = &mut Machine::linux(&vhost_user_options(&backend.socket));
@@ -48,6 +49,8 @@ fn linux_mounts_a_folder_by_its_label() {
         let read = format!("dd if=/c/file bs=1 skip={offset} count={MARK_LEN} 2>/dev/null");
         assert_eq!(guest.sh(&read), mark(offset));
     }
+    // Linux 6.1 drops the end of a name this long.
+    assert_eq!(guest.sh("cat /c/nnn*"), "the longest name");
     assert_clean_kernel_log(guest);
 
     scratch.file("large/changing", "after!");
