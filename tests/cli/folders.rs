@@ -196,3 +196,25 @@ fn an_unreadable_file_is_refused_by_name() {
     let message = failure(inspect.arg("inspect").arg(scratch.path("in")), 1);
     assert_mentions(&message, &["sub/secret", "permission denied"]);
 }
+
+#[test]
+fn a_backend_that_may_open_nothing_gets_a_folder_from_ctl() {
+    let (scratch, own) = (Scratch::new(), Scratch::new());
+    scratch.file("in/1.wav", wav(&music(0..300)));
+    scratch.file("in/scans/notes.txt", "text");
+    stdout_of(&mut command(&scratch, "export --label songs in out.iso"));
+    let exported = std::fs::read(scratch.path("out.iso")).unwrap();
+
+    let mut serve = program();
+    serve.args(["--name", "folders", "--socket-path"]).arg(own.path("socket"));
+    serve.env("XDG_RUNTIME_DIR", own.root());
+    serve.stderr(std::fs::File::create(own.path("log")).unwrap());
+    let backend = Backend::around(Process::spawn(&mut serve), own);
+    for words in ["insert --label songs in", "save saved", "eject", "restore saved"] {
+        let mut ctl = command(&scratch, &format!("ctl --name folders {words}"));
+        stdout_of(ctl.env("XDG_RUNTIME_DIR", backend.folder.root()));
+    }
+    assert_eq!(labels(&backend, 1), ["songs"]);
+    let read = read_10(0, (exported.len() / 2048) as u16);
+    assert!(Vmm::ready(&backend.socket, 1).scsi(&read, exported.len()).good() == exported);
+}
