@@ -32,7 +32,7 @@ cat >disk/job <<'END'
 echo 1 >/proc/sys/kernel/printk
 for drive in /dev/sr*; do
     mount -t iso9660 -o ro "$drive" /mnt 2>/dev/null || continue
-    blkid "$drive"
+    echo "found the disc $(dd if="$drive" bs=8 skip=4101 count=4 2>/dev/null)"
     [ ! -e /mnt/user-data ] || sh /mnt/user-data
     umount /mnt
 done
@@ -74,8 +74,8 @@ grub disc x86_64-efi EFI/BOOT/BOOTX64.EFI
 grub disc i386-pc-eltorito disc/bios.img biosdisk
 mformat -i disc/efi.img -C -f 2880 ::
 mcopy -i disc/efi.img -s EFI ::
-xorriso -report_about sorry -as mkisofs -R -V SMALL_INSTALLER -o small.iso \
+xorriso -as mkisofs -quiet -R -V SMALL_INSTALLER -o small.iso \
     -b bios.img -no-emul-boot -boot-load-size 4 -boot-info-table \
-    -eltorito-alt-boot -e efi.img -no-emul-boot disc 2>&1 | { grep -i 'sorry\|failure' >&2 || true; }
+    -eltorito-alt-boot -e efi.img -no-emul-boot disc
 cd "$OLDPWD"
 mv "$work/small.iso" "$output"

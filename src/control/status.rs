@@ -10,7 +10,7 @@ use super::session::Session;
 use crate::bus::events::play_end;
 use crate::bus::{Bus, Target};
 use crate::disc::volume::Volume;
-use crate::disc::{Disc, FRAMES_PER_SECOND, Lba};
+use crate::disc::{Disc, FRAMES_PER_SECOND, Lba, Track};
 use crate::drive::{ChangerKind, Drive, PlayState, SlotSnapshot, Snapshot, Time};
 
 const OUTPUT_PATIENCE: Duration = Duration::from_secs(1);
@@ -104,6 +104,7 @@ fn drive_info(bus: &Bus, target: Target, drive: &Snapshot) -> Value {
         "current-slot": drive.current.0,
         "medium": medium(drive.current_slot()),
         "audio": audio(drive),
+        "track-seconds": track_seconds(drive),
         "stream": drive.stream.name(),
         "faults-fired": drive.faults_fired,
         "slots": drive.slots.iter().enumerate().map(slot_info).collect::<Value>(),
@@ -118,15 +119,23 @@ fn audio(drive: &Snapshot) -> Value {
         PlayState::Paused => "paused",
         PlayState::Ended(end) => play_end(end),
     };
-    let track =
-        drive.current_slot().disc.as_ref().and_then(|(disc, _)| disc.track_at(drive.position));
+    let track = current_track(drive);
     json!({
         "state": state,
         "lba": drive.position.0,
         "track": track.map(|track| track.number.0),
-        "track-seconds": track.map(|track| seconds(i64::from(drive.position.0) - i64::from(track.start.0))),
         "index": track.map(|track| track.index_at(drive.position)),
     })
+}
+
+fn current_track(drive: &Snapshot) -> Option<&Track> {
+    drive.current_slot().disc.as_ref().and_then(|(disc, _)| disc.track_at(drive.position))
+}
+
+/// The position within an audio track, which is negative in its pre-gap.
+fn track_seconds(drive: &Snapshot) -> Option<f64> {
+    let track = current_track(drive).filter(|track| track.is_audio())?;
+    Some(seconds(i64::from(drive.position.0) - i64::from(track.start.0)))
 }
 
 fn slot_info((number, slot): (usize, &SlotSnapshot)) -> Value {

@@ -44,7 +44,10 @@ impl Device {
         let request = Request::new(task, &cdb[..exchange.cdb_len()]).with_data_out(&self.data_out);
 
         if !address.is_lun_0() {
-            let completion = answer_for_missing_lun(request).run_to_end(&mut exchange.data_in());
+            let has_more_to_find = self.rings.driver() == HostStage::Firmware
+                && self.bus.targets().any(|other| other > target);
+            let completion = answer_for_missing_lun(request, has_more_to_find)
+                .run_to_end(&mut exchange.data_in());
             exchange.trace.iter_mut().for_each(|arrival| arrival.time = self.bus.now());
             return self.answer(exchange, &completion);
         }

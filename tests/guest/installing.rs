@@ -155,7 +155,7 @@ fn install_and_come_back(firmware: &str) -> String {
     let console = vm.boots(DISK).answer("linux").ends();
     assert_mentions(
         &console,
-        &["SMALL_INSTALLER", "LABEL=\"cidata\"", "hello from cidata", SYSTEM],
+        &["found the disc SMALL_INSTALLER", "found the disc cidata", "hello from cidata", SYSTEM],
     );
     assert_eq!(console.contains("SeaBIOS"), firmware == "bios");
     folder.0.sh("qemu-img check vm.qcow2");
@@ -259,7 +259,8 @@ fn packer_builds_through_the_wrapper() {
     });
     folder.0.file("template.json", json!({ "builders": [builder] }).to_string());
     let mut packer = folder.start("HOME=$PWD CHECKPOINT_DISABLE=1 exec packer build template.json");
-    folder.ctl("wait booted --timeout 300");
+    // Packer first runs the wrapper to ask for QEMU's version.
+    folder.ctl("wait booted --timeout 300 || vhost-cdrom ctl wait booted --timeout 300");
     packer.ends();
     folder.run("--disk out/disk.raw --memory 512M -- -nic none").boots(DISK);
 }

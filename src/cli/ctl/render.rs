@@ -46,7 +46,7 @@ fn drive(drive: &Value) -> String {
         ],
     ));
     let audio = &drive["audio"];
-    let time = minutes(&audio["track-seconds"]).unwrap_or_default();
+    let time = minutes(&drive["track-seconds"]).unwrap_or_default();
     let playing = format!("{} in track {} at {time}", text(&audio["state"]), audio["track"]);
     if ["playing", "scanning", "paused"].iter().any(|&state| audio["state"] == state) {
         facts.push(&playing);

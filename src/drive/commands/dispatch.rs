@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::table::{self, Command, Data, Handler};
-use super::{Action, Call, Handled};
+use super::{Action, Call, Handled, identify};
 use crate::disc::{BLOCK_LEN, Lba};
 use crate::drive::fault::{Aftermath, Subject};
 use crate::drive::power::Condition;
@@ -181,11 +181,16 @@ fn parse<'a>(command: &Command, request: Request<'a>) -> Result<Option<Call<'a>>
 }
 
 /// Answers a command that names a drive's target, but a LUN other than the drive's (SAM-3 5.9.4).
-pub(crate) fn answer_for_missing_lun(request: Request<'_>) -> Response {
+///
+/// edk2 2022.11 ends its scan of the bus at the first LUN that is missing. With `keeps_scan_going`,
+/// INQUIRY reports a device of unknown type instead, for which firmware has no driver.
+pub(crate) fn answer_for_missing_lun(request: Request<'_>, keeps_scan_going: bool) -> Response {
     let answer = || {
         let command = table::find(request.cdb).ok_or(Sense::LUN_NOT_SUPPORTED)?;
         let handler = command.without_unit.ok_or(Sense::LUN_NOT_SUPPORTED)?;
         let call = parse(command, request)?.ok_or(Sense::LUN_NOT_SUPPORTED)?;
+        let is_disguised = keeps_scan_going && call.cdb.opcode() == identify::INQUIRY;
+        let handler = if is_disguised { identify::inquiry_of_unknown_device } else { handler };
         Ok(Response::reply(handler(&call)?.cut_to(call.length)))
     };
     answer().unwrap_or_else(|sense| Response::without_data(Completion::failed(sense)))

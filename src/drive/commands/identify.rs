@@ -7,6 +7,8 @@ use crate::drive::{Drive, DriveConfig};
 use crate::scsi::{Field, Reply, Sense};
 
 const COMMAND_DATA: Field = Field::bit(1, 1);
+pub(super) const INQUIRY: u8 = 0x12;
+
 const VITAL_PRODUCT_DATA: Field = Field::bit(1, 0);
 const PAGE_CODE: Field = Field::byte(2);
 const SELECT_REPORT: Field = Field::byte(2);
@@ -45,10 +47,20 @@ pub(super) fn inquiry(drive: &mut Drive, call: &Call<'_>) -> Handled {
 }
 
 pub(super) fn inquiry_without_unit(call: &Call<'_>) -> Result<Reply, Sense> {
+    inquiry_of_other_type(call, NO_DEVICE)
+}
+
+pub(super) fn inquiry_of_unknown_device(call: &Call<'_>) -> Result<Reply, Sense> {
+    const UNKNOWN_DEVICE: u8 = 0x1f;
+
+    inquiry_of_other_type(call, UNKNOWN_DEVICE)
+}
+
+fn inquiry_of_other_type(call: &Call<'_>, device_type: u8) -> Result<Reply, Sense> {
     if call.cdb.flag(VITAL_PRODUCT_DATA) {
         return Err(Sense::LUN_NOT_SUPPORTED);
     }
-    Ok(standard_data(NO_DEVICE, &DriveConfig::default(), &Firmware::default()))
+    Ok(standard_data(device_type, &DriveConfig::default(), &Firmware::default()))
 }
 
 fn standard_data(device_type: u8, config: &DriveConfig, firmware: &Firmware) -> Reply {
