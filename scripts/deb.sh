@@ -24,7 +24,7 @@ install -D -m 644 -t "$tree/lib/systemd/system" "$root"/vmm-integration/systemd/
 install -D -m 644 -t "$share/qemu/vhost-user" "$root/vmm-integration/50-vhost-cdrom.json"
 install -D -m 644 -t "$share/doc/vhost-cdrom" "$root/README.md"
 install -D -m 644 -t "$share/doc/vhost-cdrom/docs" "$root"/docs/*.md
-install -D -m 644 -t "$share/doc/vhost-cdrom/vmm-integration" "$root"/vmm-integration/{libvirt-domain.xml,cloud-hypervisor.sh}
+install -D -m 644 -t "$share/doc/vhost-cdrom/vmm-integration" "$root"/vmm-integration/{libvirt-domain.xml,cloud-hypervisor.sh,packer-qemu.sh}
 cat "$root"/LICENSE-* >"$share/doc/vhost-cdrom/copyright"
 
 mkdir -p "$tree/DEBIAN" "$share"/{man/man1,bash-completion/completions,zsh/vendor-completions,fish/vendor_completions.d}

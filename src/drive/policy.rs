@@ -48,11 +48,13 @@ impl Drive {
         }
     }
 
+    /// To be called before the pickup moves.
     pub(super) fn note_read(&mut self, sectors: Range<Lba>) {
         self.media_events.host_uses_disc();
-        let slot = self.mechanism.current_slot();
-        let holds_loader =
-            |disc: &Disc| disc.boot_loaders().iter().any(|loader| sectors.contains(&loader.block));
+        let (slot, previous) = (self.mechanism.current_slot(), self.position);
+        let holds_loader = |disc: &Disc| {
+            disc.boot_loaders().iter().any(|loader| loader.is_started_by(&sectors, previous))
+        };
         let is_booting =
             self.host_stage == HostStage::Firmware && slot.disc.as_ref().is_some_and(holds_loader);
         slot.history.was_booted |= is_booting;

@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use crate::Bench;
 use crate::support::assert_mentions;
-use crate::support::bootable::{BOOT_IMAGE, bootable};
+use crate::support::bootable::{BOOT_IMAGE, CATALOG, bootable};
 use crate::support::cdb::*;
 use crate::support::fixtures::stdout_of;
 use crate::support::qmp::Qmp;
@@ -145,7 +145,7 @@ fn boot_once_survives_a_pause_and_the_handover_but_not_the_next_vm() {
     stdout_of(&mut bench.ctl("insert boots.iso"));
     bench.vmm.boot(&[REQUEST], 0);
     bench.new_disc();
-    bench.vmm.scsi(&read_10(BOOT_IMAGE, 1), 2048).good();
+    [CATALOG, BOOT_IMAGE].iter().for_each(|&lba| _ = bench.vmm.scsi(&read_10(lba, 1), 2048).good());
     let base = bench.vmm.stop_queue(REQUEST);
     bench.vmm.start_queue(REQUEST, base);
     bench.vmm.send_call(REQUEST);

@@ -1,6 +1,6 @@
 //! Discs that are changed from outside, and the policies that remove them.
 
-use crate::bootable::{BOOT_IMAGE, bootable};
+use crate::bootable::{BOOT_IMAGE, CATALOG, bootable};
 use vhost_cdrom::disc::Disc;
 use vhost_cdrom::drive::{DriveConfig, HostStage, Operation, Outcome, Refusal, SlotNumber};
 
@@ -87,14 +87,14 @@ fn boot_once_removes_what_firmware_booted_when_firmware_starts_again() {
     let mut host = Host::settled(config, Some(disc));
     let start = |host: &mut Host, stage| host.drive.host_started(stage, host.now);
 
-    // Firmware that only probed it, and a system that read all of it.
+    // Firmware that only probed it, as OVMF does, and a system that read all of it.
     start(&mut host, HostStage::Firmware);
-    host.good(&read_10(16, 4));
+    [0, 16, 17, CATALOG, 18, BOOT_IMAGE].iter().for_each(|&lba| _ = host.good(&read_10(lba, 1)));
     start(&mut host, HostStage::OperatingSystem);
     host.good(&read_10(0, 32));
 
     start(&mut host, HostStage::Firmware);
-    host.good(&read_10(BOOT_IMAGE, 1));
+    [17, CATALOG, BOOT_IMAGE].iter().for_each(|&lba| _ = host.good(&read_10(lba, 1)));
     start(&mut host, HostStage::OperatingSystem);
     assert_eq!(host.disc(), 1);
     host.good(PREVENT);

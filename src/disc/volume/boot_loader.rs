@@ -1,6 +1,7 @@
 //! The programs that firmware starts from a disc.
 
 use std::io;
+use std::ops::Range;
 
 use super::el_torito::BootEntry;
 use super::fat::Fat;
@@ -59,22 +60,45 @@ pub(crate) struct BootLoader {
     pub(crate) firmware: Firmware,
     /// `None` for a UEFI boot image in which no default loader was found.
     pub(crate) architecture: Option<Architecture>,
-    /// Firmware reads this block when it starts the loader, and not when it only probes the disc.
-    pub(crate) block: Lba,
+    block: Lba,
+    /// The boot catalog, for a loader whose block a probe reads too.
+    after: Option<Lba>,
+}
+
+impl BootLoader {
+    fn for_uefi(architecture: Option<Architecture>, block: Lba) -> Self {
+        Self { firmware: Firmware::Uefi, architecture, block, after: None }
+    }
+
+    /// Whether firmware is starting it, and not just probing the disc, when it reads `sectors` and
+    /// its last read ended with `previous`. UEFI probes the first block of every boot image, but
+    /// only a BIOS goes there straight from the catalog.
+    pub(crate) fn is_started_by(&self, sectors: &Range<Lba>, previous: Lba) -> bool {
+        sectors.contains(&self.block) && self.after.is_none_or(|catalog| catalog == previous)
+    }
 }
 
 /// UEFI firmware takes any boot image with a FAT file system, whatever its platform id.
-pub(super) fn find(disc: &Disc, entries: &[BootEntry]) -> io::Result<Vec<BootLoader>> {
+pub(super) fn find(
+    disc: &Disc,
+    catalog: Option<Lba>,
+    entries: &[BootEntry],
+) -> io::Result<Vec<BootLoader>> {
     let mut loaders = Vec::new();
     for entry in entries.iter().filter(|entry| entry.is_bootable).take(MAX_BOOT_IMAGES) {
         let block = Lba::ZERO + entry.address;
         let in_image = uefi_loaders(disc, entry.address)?;
         if entry.boots_bios() && (in_image.is_empty() || entry.emulates_disk()) {
             let architecture = Some(Architecture::X86);
-            loaders.push(BootLoader { firmware: Firmware::Bios, architecture, block });
+            loaders.push(BootLoader {
+                firmware: Firmware::Bios,
+                architecture,
+                block,
+                after: catalog,
+            });
         }
         if entry.boots_uefi() && in_image.is_empty() {
-            loaders.push(BootLoader { firmware: Firmware::Uefi, architecture: None, block });
+            loaders.push(BootLoader::for_uefi(None, block));
         }
         loaders.extend(in_image);
     }
@@ -91,8 +115,7 @@ fn uefi_loaders(disc: &Disc, address: u32) -> io::Result<Vec<BootLoader>> {
         if let Some(file) = files.iter().find(|file| is_loader(&file.name.to_ascii_uppercase()))
             && let Some(block) = fat.last_block(file)?
         {
-            let architecture = Some(architecture);
-            loaders.push(BootLoader { firmware: Firmware::Uefi, architecture, block });
+            loaders.push(BootLoader::for_uefi(Some(architecture), block));
         }
     }
     Ok(loaders)

@@ -46,7 +46,8 @@ impl Summary {
     pub(super) fn read(disc: &Disc) -> io::Result<Self> {
         let volume = Volume::read(disc)?;
         let entries = boot_entries(disc, &volume)?.unwrap_or_default();
-        Ok(Self { name: volume.name, boot_loaders: boot_loader::find(disc, &entries)? })
+        let catalog = volume.boot_catalog.map(|address| Lba::ZERO + address);
+        Ok(Self { name: volume.name, boot_loaders: boot_loader::find(disc, catalog, &entries)? })
     }
 }
 

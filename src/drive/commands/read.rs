@@ -208,8 +208,8 @@ pub(super) fn transfer(
     }
     let start = wanted.start;
     let (transfer, end) = plan(drive, disc, wanted, shape)?;
-    drive.position = end - 1;
     drive.note_read(start..end);
+    drive.position = end - 1;
     Ok(Action::Transfer(transfer))
 }
 
