@@ -6,7 +6,7 @@ use super::error::Cause;
 pub(super) const HEAD_LEN: usize = 1024;
 
 const EXTRACT: &str = "extract the image from it first";
-const CONVERT_DISK: &str = "attach it to the VM as a disk or, if it holds an ISO, convert it with `qemu-img convert -O raw`";
+const CONVERT_DISK: &str = "attach it to the VM as a disk (`run --disk`) or, if it holds an ISO, convert it with `qemu-img convert -O raw`";
 const CONVERT_AUDIO: &str = "convert it to FLAC or WAV first";
 
 /// Offset, signature, what the file is, and the way out.

@@ -96,6 +96,7 @@ fn a_missing_disk_is_made_and_no_other_is_changed() {
         assert_eq!(serde_json::from_str::<Value>(&info).unwrap()["virtual-size"], bytes);
     }
     scratch.patterned("plain.img", 512);
+    scratch.patterned("a.iso", 512);
     scratch.sh("qemu-img create -q -f qcow2 -b big -F qcow2 overlay.qcow2; qemu-img create -q -f vmdk a.vmdk 1G
                 cp overlay.qcow2 forged.img; cp overlay.qcow2 forged.raw; md5sum *.* big >sums");
     for (name, format) in [
@@ -114,6 +115,7 @@ fn a_missing_disk_is_made_and_no_other_is_changed() {
         ("a.vmdk", "VMDK"),
         ("plain.img plain.img", "also a disc"),
         ("nowhere/disk", "folder must exist"),
+        ("a.iso", "named like a disc"),
         (".", "neither a file"),
     ] {
         assert_mentions(
@@ -176,4 +178,18 @@ fn the_commands_cd_drives_become_ours_in_their_order() {
         crate::support::qmp::Qmp::connect(&scratch.path("qmp")).call("query-block", json!({}));
     let left = left.to_string();
     assert!(left.contains("ide0-hd0") && !left.contains("-cd") && !left.contains(".iso"), "{left}");
+}
+
+#[test]
+fn a_rescue_disc_for_uefi_does_not_make_a_bios_disk_one_for_uefi() {
+    let scratch = Scratch::new();
+    uefi_disc(&scratch, "pc.iso", "1440", "bootx64.efi");
+    scratch.sh("qemu-img convert -f raw -O qcow2 /usr/lib/ipxe/ipxe.iso bios.qcow2; qemu-img create -f qcow2 blank.qcow2 1G");
+    assert_mentions(
+        &ask(&scratch, "--disk bios.qcow2 pc.iso", "", "info block"),
+        &["OVMF", "this start only"],
+    );
+    assert!(!ask(&scratch, "--disk bios.qcow2", "", "info block").contains("OVMF"));
+    ask(&scratch, "--disk blank.qcow2 pc.iso", "", "");
+    assert_mentions(&ask(&scratch, "--disk blank.qcow2", "", "info block"), &["OVMF"]);
 }

@@ -142,8 +142,7 @@ printf '\134' | /bin/dd of=/dev/vda bs=1 seek=440 conv=fsync status=none
 "#;
 
 /// Gives the console of the last start.
-fn install_and_come_back(firmware: &str) -> String {
-    let folder = Folder::new();
+fn install_and_come_back(folder: &Folder, firmware: &str) -> String {
     folder.0.file("cidata/user-data", USER_DATA);
     let with = |arguments: &str| format!("--disk vm.qcow2 --memory 512M {arguments} -- -nic none");
 
@@ -173,12 +172,23 @@ fn install_and_come_back(firmware: &str) -> String {
 
 #[test]
 fn the_default_vm_installs_boots_and_starts_again_with_seabios() {
-    assert_mentions(&install_and_come_back("bios"), &["SeaBIOS", "hello from cidata", SYSTEM]);
+    assert_mentions(
+        &install_and_come_back(&Folder::new(), "bios"),
+        &["SeaBIOS", "hello from cidata", SYSTEM],
+    );
 }
 
 #[test]
 fn the_default_vm_installs_boots_and_starts_again_with_ovmf_and_loses_no_entry() {
-    assert_mentions(&install_and_come_back("uefi"), &["* small", "* elsewhere", SYSTEM]);
+    let folder = Folder::new();
+    assert_mentions(&install_and_come_back(&folder, "uefi"), &["* small", "* elsewhere", SYSTEM]);
+
+    // The same variables as qcow2, in the user's own command, with the disk not attached.
+    folder.0.sh("qemu-img convert -f raw -O qcow2 vm.qcow2.x86_64.efivars vars.qcow2");
+    let firmware = WITH_OVMF.replace("format=raw,file=vars.fd", "format=qcow2,file=vars.qcow2");
+    folder.run(&format!("installer.iso -- {QEMU} {firmware}")).boots(DISC);
+    let disk = "-drive file=vm.qcow2,if=virtio";
+    folder.run(&format!("-- {QEMU} {firmware} {disk}")).boots(DISK);
 }
 
 fn own_command_boots_the_disc_and_then_the_disk(firmware: &str) {

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, bail};
 use serde_json::{Value, json};
 
-use crate::cli::{registry, urls};
+use crate::cli::{logging, registry, urls};
 use crate::control::{Client, ClientError};
 
 const VARIABLE: &str = "VHOST_CDROM_CONTROL";
@@ -64,7 +64,16 @@ impl Address {
         let given = self.control.clone().or_else(from_variable).filter(|_| self.name.is_none());
         let is_registered = given.is_none();
         let socket = given.map_or_else(|| self.look_up(), Ok)?;
-        Client::connect(&socket, is_registered, deadline)
+        let client = match Client::connect(&socket, false, deadline) {
+            Err(ClientError::Silent) if is_registered => {
+                logging::report(
+                    "waiting for the backend, which is opening its images or is stopped",
+                );
+                Client::connect(&socket, true, deadline)
+            }
+            result => result,
+        };
+        client
             .map(|client| client.reporting_to(urls::progress_bar()))
             .with_context(|| format!("cannot use {socket:?} as the control socket"))
     }

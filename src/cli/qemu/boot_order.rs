@@ -5,6 +5,7 @@
 //! not attached today. So if the variable store has entries of the user's, QEMU is given no order,
 //! and the disc boots through the variable BootNext.
 
+use std::io;
 use std::path::Path;
 
 use super::monitor::Reordering;
@@ -89,14 +90,19 @@ pub(super) fn arrange(options: &Options, discs: &[BootDisc]) -> BootPlan {
     if is_resumed {
         return BootPlan::default();
     }
-    let mut stores =
-        flash_files(options).filter_map(|file| BootEntries::open(Path::new(file)).ok());
-    if let Some(mut entries) = stores.find(BootEntries::has_users_own) {
-        if bootable.is_some() {
-            let products: Vec<&str> = discs.iter().map(|disc| &*disc.product).collect();
-            entries.boot_disc_next(platform.architecture, &products).unwrap_or_else(|error| {
-                logging::report(&format!("warning: the disc may not boot first: {error:#}"));
-            });
+    for file in flash_files(options) {
+        let result = match BootEntries::open(Path::new(file)) {
+            Ok(mut entries) if entries.has_users_own() => bootable.map_or(Ok(()), |_| {
+                let products: Vec<&str> = discs.iter().map(|disc| &*disc.product).collect();
+                entries.boot_disc_next(platform.architecture, &products)
+            }),
+            Err(error) if is_unsupported(&error) => {
+                Err(error.context(format!("cannot read {file:?}")))
+            }
+            _ => continue,
+        };
+        if let Some(error) = result.err().filter(|_| bootable.is_some()) {
+            logging::report(&format!("warning: the disc may not boot first: {error:#}"));
         }
         return BootPlan::default();
     }
@@ -106,6 +112,11 @@ pub(super) fn arrange(options: &Options, discs: &[BootDisc]) -> BootPlan {
     };
     let target = bootable.map_or(0, |disc| disc.target);
     BootPlan { index: Some(BootIndex { index: 0, target }), reordering: Some(reordering) }
+}
+
+/// The file may hold variables that only QEMU can get at.
+fn is_unsupported(error: &anyhow::Error) -> bool {
+    error.downcast_ref().is_some_and(|error: &io::Error| error.kind() == io::ErrorKind::Unsupported)
 }
 
 /// The files in which the firmware's changes to its flash memory are kept.

@@ -6,6 +6,7 @@ mod default_vm;
 mod host;
 mod monitor;
 mod options;
+mod qcow2;
 mod uefi;
 
 use std::ffi::OsString;

@@ -41,7 +41,7 @@ pub(in crate::cli) struct DefaultVm {
     /// Its number of CPUs [default: 2]
     #[arg(long, value_name = "N")]
     cpus: Option<NonZeroU16>,
-    /// The default is what the disk has had before, or else what the first bootable disc needs
+    /// The default is what the first bootable disc needs, or else what the disk has had before
     #[arg(long, value_enum, ignore_case = true)]
     firmware: Option<Firmware>,
     /// The default is chosen with the firmware
@@ -127,7 +127,9 @@ impl DefaultVm {
         let program = format!("qemu-system-{}", arch.architecture().name());
         host::require(&program)?;
         let needs_flash = firmware == Firmware::Uefi && !has_own_firmware;
-        let flash = needs_flash.then(|| Flash::find(arch, disk.as_deref())).transpose()?;
+        let owner =
+            disk.as_deref().filter(|disk| has_own_firmware || self.suits_disk(machine, disk));
+        let flash = needs_flash.then(|| Flash::find(arch, owner)).transpose()?;
 
         let mut words = self.hardware(arch, &program, &given);
         if let Some(path) = &disk {
@@ -143,8 +145,14 @@ impl DefaultVm {
             ["nographic", "display", "vnc", "spice"].iter().any(|name| given.has(name));
         // The `virt` machine has no graphics card.
         if !has_own_display && (arch == Arch::Aarch64 || !host::has_display(&program)) {
-            words.push("-nographic".into());
-            if io::stdin().is_terminal() {
+            // Only one of QEMU's devices can have the terminal.
+            let has_own_console = ["serial", "monitor", "qmp", "chardev"]
+                .iter()
+                .any(|name| given.named(name).any(|option| option.argument().contains("stdio")));
+            let display: &[&str] =
+                if has_own_console { &["-display", "none"] } else { &["-nographic"] };
+            words.extend(display.iter().map(Into::into));
+            if !has_own_console && io::stdin().is_terminal() {
                 logging::report("the guest's console follows; press Ctrl-A and then X to quit");
             }
         }
@@ -183,6 +191,24 @@ impl DefaultVm {
         let for_disc = |disc: &BootDisc| machines.iter().find(|machine| machine.can_boot(disc));
         let chosen = discs.iter().find_map(for_disc).or(machines.first());
         chosen.copied().context("an aarch64 VM has no BIOS; leave --firmware out")
+    }
+
+    /// Whether the disk is to keep this machine. One start from a rescue disc of another kind must
+    /// not change how an installed system is started from then on.
+    fn suits_disk(&self, Machine(arch, firmware): Machine, disk: &Path) -> bool {
+        let has_had = |arch: Arch| flash::variables_of(disk, arch).exists();
+        let is_asked_for = self.firmware.is_some() || self.arch.is_some();
+        if is_asked_for || (firmware == Firmware::Uefi && has_had(arch)) {
+            return true;
+        }
+        let is_for_other = [Arch::X86_64, Arch::Aarch64].into_iter().any(has_had)
+            || (firmware == Firmware::Uefi && disk::may_boot_with_bios(disk));
+        if is_for_other {
+            logging::report(
+                "warning: the disc needs another firmware or architecture than the disk's system, and gets it for this start only; to install from it, give --firmware or --arch",
+            );
+        }
+        !is_for_other
     }
 
     fn warn_unless_bootable(&self, machine: Machine, discs: &[BootDisc]) {

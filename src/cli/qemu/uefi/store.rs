@@ -2,13 +2,13 @@
 
 use std::collections::BTreeMap;
 use std::fs::File;
-use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 use rustix::process::{Flock, FlockType, fcntl_getlk};
 
 use super::{Guid, guid, ucs2};
+use crate::cli::qemu::qcow2::Image;
 use crate::disc::binary::{le_u16, le_u32};
 
 const GLOBAL_VARIABLE: Guid = guid(0x8be4df61, 0x93ca, 0x11d2, 0xaa0d_00e098032b8c);
@@ -57,8 +57,8 @@ impl VariableStore {
     /// Fails for a file that is no variable store, as a new one may not be yet.
     pub(super) fn open(path: &Path) -> Result<Self> {
         ensure!(path.is_file(), "it is no regular file");
-        let (file, mut bytes) = (File::open(path)?, vec![0; HEAD_LEN]);
-        file.read_exact_at(&mut bytes, 0)?;
+        let (file, mut bytes) = (Image::new(File::open(path)?), vec![0; HEAD_LEN]);
+        file.read(0, &mut bytes)?;
         ensure!(bytes[VOLUME_SIGNATURE..].starts_with(b"_FVH"), "it is no firmware volume");
         let start = usize::from(le_u16(&bytes, VOLUME_HEADER_LEN));
         let header_len = match bytes.get(start..start + STORE_HEADER_LEN) {
@@ -69,7 +69,7 @@ impl VariableStore {
         let end = start + le_u32(&bytes, start + STORE_SIZE) as usize;
         ensure!(end <= MAX_STORE_LEN, "it is too large");
         bytes.resize(end, 0);
-        file.read_exact_at(&mut bytes, 0)?;
+        file.read(0, &mut bytes)?;
 
         let first = (start + STORE_HEADER_LEN).next_multiple_of(ALIGNMENT);
         let mut store =
@@ -128,15 +128,15 @@ impl VariableStore {
             "it is full; boot once, and the firmware makes room"
         );
 
-        let file = File::options().read(true).write(true).open(&self.path)?;
-        let holder = fcntl_getlk(&file, &Flock::from(FlockType::WriteLock))?;
+        let image = Image::new(File::options().read(true).write(true).open(&self.path)?);
+        let holder = fcntl_getlk(image.file(), &Flock::from(FlockType::WriteLock))?;
         ensure!(holder.is_none(), "a VM is using it");
         let old = self.variables.get(name).map(|old| (old.offset + STATE) as u64);
-        let mark_old = |state: u8| old.map_or(Ok(()), |at| file.write_all_at(&[state], at));
+        let mark_old = |state: u8| old.map_or(Ok(()), |at| image.overwrite(at, &[state]));
         let offset = self.free.start;
         mark_old(BEING_DELETED)?;
-        file.write_all_at(&record, offset as u64)?;
-        file.sync_data()?;
+        image.overwrite(offset as u64, &record)?;
+        image.file().sync_data()?;
         mark_old(DELETED)?;
         self.free.start = (offset + record.len()).next_multiple_of(ALIGNMENT);
         self.variables.insert(name.into(), Variable { offset, data: data.into() });
