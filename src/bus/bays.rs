@@ -6,7 +6,7 @@ use parking_lot::Mutex;
 
 use super::trace::Record;
 use super::{Bus, MAX_DRIVES, Target};
-use crate::drive::{Drive, DriveConfig, Time};
+use crate::drive::{Drive, DriveConfig, FlushError, Time};
 
 const MAX_ID_LEN: usize = 64;
 
@@ -84,20 +84,33 @@ impl Bus {
         if self.targets().any(|other| self.peek(other, |other| other.config().serial == *serial)) {
             return Err(format!("another drive has the serial number {serial:?}; choose another"));
         }
-        self.with(Target(target), |place, _| place.become_other(drive, false));
+        self.with(Target(target), |place, _| {
+            place.forget_failed_writes();
+            place.become_other(drive, false)
+        });
         self.set_name(Target(target), Some(id), true);
         Ok(())
     }
 
-    pub(crate) fn unplug(&self, target: Target) {
-        let _plugging = self.plugging.lock();
+    /// The drive is gone even if its disc cannot be flushed.
+    pub(crate) fn unplug(&self, target: Target) -> Result<(), FlushError> {
+        let plugging = self.plugging.lock();
         self.set_name(target, None, true);
-        self.with(target, |place, _| place.become_other(vacancy(), false));
+        let (_old, flushes) = self
+            .with(target, |place, _| (place.become_other(vacancy(), false), place.take_flushes()));
+        drop(plugging);
+        self.flush_now(target, flushes)
     }
 
-    /// Puts these drives in the place of all others at once, and sets the clock.
-    pub(crate) fn replace_all(&self, residents: Vec<Resident>, now: Time, tells_guest: bool) {
-        let _plugging = self.plugging.lock();
+    /// Puts these drives in the place of all others at once, and sets the clock. That is done even
+    /// if a disc of the old drives cannot be flushed.
+    pub(crate) fn replace_all(
+        &self,
+        residents: Vec<Resident>,
+        now: Time,
+        tells_guest: bool,
+    ) -> Result<(), FlushError> {
+        let plugging = self.plugging.lock();
         let stays = |target: &Target| residents.iter().any(|new| new.target == target.0);
         let leaving = self.targets().filter(|target| !stays(target));
         let mut places: Vec<_> = leaving.map(|target| (target, None, vacancy())).collect();
@@ -108,13 +121,20 @@ impl Bus {
         self.clock.set(now);
         let replaced = locks.iter_mut().zip(places);
         let replaced: Vec<_> = replaced
-            .map(|(place, (target, id, new))| (target, id, place.become_other(new, tells_guest)))
+            .map(|(place, (target, id, new))| {
+                place.leave_flushes_to_owner();
+                (target, id, place.become_other(new, tells_guest), place.take_flushes())
+            })
             .collect();
         drop(locks);
-        for (target, id, _old) in replaced {
-            self.set_name(target, id, tells_guest);
-            self.with(target, Drive::advance);
+        for (target, id, ..) in &replaced {
+            self.set_name(*target, id.clone(), tells_guest);
+            self.with(*target, Drive::advance);
         }
+        drop(plugging);
+        let flushed =
+            replaced.into_iter().map(|(target, _, _old, flushes)| self.flush_now(target, flushes));
+        flushed.collect::<Vec<_>>().into_iter().collect()
     }
 
     /// With no name, the guest no longer finds it.

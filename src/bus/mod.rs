@@ -6,6 +6,7 @@ mod audio_out;
 mod bays;
 mod clock;
 pub(crate) mod events;
+mod flushing;
 mod models;
 mod output;
 mod streams;
@@ -15,7 +16,7 @@ use std::fs::File;
 use std::io;
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, OnceLock, Weak};
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -28,6 +29,7 @@ pub(crate) use audio_out::AudioOut;
 use bays::Bay;
 pub(crate) use bays::{Resident, check_id, default_id};
 pub(crate) use clock::Clock;
+use flushing::FlushQueues;
 pub(crate) use models::{Models, Overrides};
 pub(crate) use streams::{StreamPaths, Streams};
 use trace::{Record, Tracer};
@@ -61,6 +63,13 @@ pub(crate) trait Observer: Send + Sync {
     /// An operating system's driver has taken the drives. This one is called with no lock held.
     fn guest_booted(&self) {}
 
+    /// A flush has been carried out. This one is called with no lock held.
+    fn flush_ended(&self) {}
+
+    /// The program is ending, so no more commands may come. This one is called with no lock held,
+    /// and may wait.
+    fn shut_down(&self) {}
+
     /// Waits until what it has heard is in its file. This one is called with no lock held.
     fn catch_up(&self, _deadline: Option<Instant>) {}
 }
@@ -72,6 +81,11 @@ pub(crate) struct Bus {
     plugging: Mutex<()>,
     has_vmm: AtomicBool,
     is_guest_booted: AtomicBool,
+    /// A saved state has been put in place, and no command has come since.
+    is_restored: AtomicBool,
+    flush_queues: FlushQueues,
+    /// For the threads that it starts.
+    own: Weak<Self>,
     clock: Clock,
     alarm: Alarm,
     pub(crate) activity: Activity,
@@ -82,11 +96,14 @@ pub(crate) struct Bus {
 impl Bus {
     /// With no drives.
     pub(crate) fn new(clock: Clock) -> Arc<Self> {
-        Arc::new(Self {
+        Arc::new_cyclic(|own| Self {
             bays: std::iter::repeat_with(OnceLock::new).take(MAX_DRIVES).collect(),
             plugging: Mutex::default(),
             has_vmm: AtomicBool::new(false),
             is_guest_booted: AtomicBool::new(false),
+            is_restored: AtomicBool::new(false),
+            flush_queues: FlushQueues::default(),
+            own: own.clone(),
             clock,
             alarm: Alarm::default(),
             activity: Activity::default(),
@@ -128,10 +145,21 @@ impl Bus {
         }
     }
 
-    /// Runs `work` on a drive with the current time, and passes on what followed from it.
+    pub(crate) fn note_restored(&self) {
+        self.is_restored.store(true, Ordering::Relaxed);
+    }
+
+    /// Says `true` once after [`Self::note_restored`].
+    pub(crate) fn take_is_restored(&self) -> bool {
+        self.is_restored.load(Ordering::Relaxed) && self.is_restored.swap(false, Ordering::Relaxed)
+    }
+
+    /// Runs `work` on a drive with the current time, and passes on what followed from it. This
+    /// never waits for storage.
     pub(crate) fn with<R>(&self, target: Target, work: impl FnOnce(&mut Drive, Time) -> R) -> R {
         let mut drive = self.bay(target).drive.lock();
         let now = self.clock.now();
+        drive.leave_flushes_to_owner();
         let result = work(&mut drive, now);
         if drive.has_finished() {
             self.observers.read().iter().for_each(|observer| observer.tasks_finished(target));
@@ -150,6 +178,9 @@ impl Bus {
             self.alarm.ring_by(time);
         }
         self.activity.note();
+        let flushes = drive.take_flushes();
+        drop(drive);
+        self.flush_in_background(target, flushes);
         result
     }
 
@@ -243,7 +274,8 @@ mod tests {
             travel_times.into_iter().zip(0..).map(resident).collect(),
             Time::ZERO,
             false,
-        );
+        )
+        .unwrap();
         bus.start().unwrap();
         let (sender, finished) = channel();
         bus.add_observer(Arc::new(sender));

@@ -115,7 +115,8 @@ pub(super) fn main(mut arguments: Arguments) -> Result<ExitCode> {
         logging::report(&format!("error: {error:#}"));
         signals.handle().close();
     }
-    Ok(supervisor.wait(&mut signals)?)
+    let status = supervisor.wait(&mut signals)?;
+    Ok(if drives.finish() || status != ExitCode::SUCCESS { status } else { ExitCode::FAILURE })
 }
 
 /// A VM whose user has not asked for a name also runs where no socket can be made for it.

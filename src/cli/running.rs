@@ -29,6 +29,7 @@ pub(super) struct Running {
     /// Both go to the control server.
     models: Option<Models>,
     control_listeners: Vec<UnixListener>,
+    is_finished: bool,
 }
 
 impl Running {
@@ -54,9 +55,16 @@ impl Running {
                 })
             };
             let residents = plans.into_iter().zip(0..=u8::MAX).map(build).collect::<Result<_>>()?;
-            bus.replace_all(residents, Time::ZERO, false);
+            bus.replace_all(residents, Time::ZERO, false)?;
         }
-        Ok(Self { bus, keeper, outputs, models: Some(models), control_listeners: Vec::new() })
+        Ok(Self {
+            bus,
+            keeper,
+            outputs,
+            models: Some(models),
+            control_listeners: Vec::new(),
+            is_finished: false,
+        })
     }
 
     pub(super) fn server(&self) -> Server {
@@ -109,6 +117,24 @@ impl Running {
         self.outputs.state.iter().try_for_each(|path| self.keeper.keep_in(path))
     }
 
+    /// Stores the discs and the state, and finishes the outputs. If any data is lost, this reports
+    /// it and gives `false`. A second call does nothing.
+    pub(super) fn finish(&mut self) -> bool {
+        const OUTPUT_TIMEOUT: Duration = Duration::from_secs(10);
+
+        if std::mem::replace(&mut self.is_finished, true) {
+            return true;
+        }
+        let mut failures = self.bus.shut_down();
+        failures.extend(self.keeper.finish().err().map(|error| format!("{error:#}")));
+        self.bus.catch_up(Some(Instant::now() + OUTPUT_TIMEOUT));
+        if let Err(failure) = self.bus.stop_trace() {
+            logging::report(&format!("warning: {failure}"));
+        }
+        failures.iter().for_each(|failure| logging::report(&format!("error: {failure}")));
+        failures.is_empty()
+    }
+
     pub(super) fn serve_control(&mut self, descriptor_limit: Option<u64>) -> Result<()> {
         let listeners = std::mem::take(&mut self.control_listeners);
         if let Some(models) = self.models.take().filter(|_| !listeners.is_empty()) {
@@ -153,14 +179,6 @@ fn warn_of_unused_images(bus: &Bus, plans: &[DrivePlan], state: &Path) {
 
 impl Drop for Running {
     fn drop(&mut self) {
-        const PATIENCE: Duration = Duration::from_secs(10);
-
-        self.bus.wake_drives();
-        self.bus.targets().for_each(|target| self.bus.with(target, |drive, _| drive.park()));
-        self.keeper.finish();
-        self.bus.catch_up(Some(Instant::now() + PATIENCE));
-        if let Err(failure) = self.bus.stop_trace() {
-            logging::report(&format!("warning: {failure}"));
-        }
+        self.finish();
     }
 }

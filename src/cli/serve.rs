@@ -76,5 +76,5 @@ pub(super) fn main(arguments: Arguments) -> Result<ExitCode> {
     if signals.forever().next().is_none() {
         serving.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
     }
-    Ok(ExitCode::SUCCESS)
+    Ok(if drives.finish() { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }

@@ -51,6 +51,13 @@ pub(super) fn find(name: &str) -> QmpResult<Handler> {
     found.map(|&(_, handler)| handler).ok_or_else(missing)
 }
 
+pub(super) fn changes_drives(name: &str) -> bool {
+    let is_about_files = ["trace-", "state-save"].iter().any(|start| name.starts_with(start));
+    !(name.starts_with("query-")
+        || is_about_files
+        || [NEGOTIATE, PASS_FILES, "quit"].contains(&name))
+}
+
 /// Clients expect the numbers under the key `qemu`.
 pub(super) fn version() -> Value {
     let number = |text: &str| text.parse::<u32>().unwrap_or(0);

@@ -75,8 +75,8 @@ impl Collector {
         match self.limit {
             None => Err("This backend opens files itself, and takes no descriptors".into()),
             Some(limit) if self.files.lock().is_none() => Err(format!(
-                "The image has more files than the backend can hold open, which is {limit} in all; \
-                 start it with --sandbox-folder FOLDER, or insert an ISO from `vhost-cdrom export`"
+                "The backend cannot hold this many files open, as its limit is {limit} for all its \
+                 discs; eject a folder's disc first, start it with --sandbox-folder FOLDER, or insert an ISO from `vhost-cdrom export`"
             )),
             Some(_) => Ok(()),
         }

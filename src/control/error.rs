@@ -4,6 +4,8 @@ use std::fmt::Display;
 
 use serde::{Deserialize, Serialize};
 
+use crate::drive::FlushError;
+
 #[derive(Debug, Serialize, Deserialize, thiserror::Error)]
 #[error("{desc}")]
 pub(crate) struct QmpError {
@@ -34,5 +36,11 @@ impl QmpError {
 
     pub(super) fn device_not_found(id: &str) -> Self {
         Self { class: DEVICE_NOT_FOUND.into(), desc: format!("Device '{id}' not found") }
+    }
+}
+
+impl From<FlushError> for QmpError {
+    fn from(error: FlushError) -> Self {
+        Self::generic(format!("The command has been carried out, but the backend {error}"))
     }
 }

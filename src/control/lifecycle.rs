@@ -69,7 +69,7 @@ pub(super) fn device_add(session: &mut Session<'_>, mut arguments: Arguments) ->
 pub(super) fn device_del(session: &mut Session<'_>, mut arguments: Arguments) -> QmpResult<Value> {
     let target = arguments.drive(&session.server.bus)?;
     arguments.finish()?;
-    session.server.bus.unplug(target);
+    session.server.bus.unplug(target)?;
     Ok(json!({}))
 }
 
@@ -82,7 +82,7 @@ pub(super) fn save(session: &mut Session<'_>, mut arguments: Arguments) -> QmpRe
 /// What `state-save` would write.
 pub(super) fn query_state(session: &mut Session<'_>, arguments: Arguments) -> QmpResult<Value> {
     arguments.finish()?;
-    Ok(json!(session.server.keeper.capture()))
+    session.server.keeper.capture().map(|document| json!(document)).map_err(QmpError::generic)
 }
 
 pub(super) fn restore(session: &mut Session<'_>, mut arguments: Arguments) -> QmpResult<Value> {

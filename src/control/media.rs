@@ -92,9 +92,9 @@ pub(super) fn open_tray(session: &mut Session<'_>, mut arguments: Arguments) -> 
     if patience.was_given() {
         return perform(session, target, &Operation::OpenTray, &patience);
     }
-    match bus
-        .with(target, |drive, now| (drive.operate(&Operation::OpenTray, now), drive.snapshot()))
-    {
+    match bus.with_flush(target, |drive, now| {
+        (drive.operate(&Operation::OpenTray, now), drive.snapshot())
+    })? {
         (Ok(()) | Err(Refusal::Locked), _) => Ok(json!({})),
         (Err(refusal), state) => Err(explain(bus, target, refusal, &state, Duration::ZERO)),
     }

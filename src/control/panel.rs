@@ -16,7 +16,7 @@ pub(super) fn reset_drive(session: &mut Session<'_>, mut arguments: Arguments) -
         None => Reset::PowerOn,
     };
     arguments.finish()?;
-    bus.with(target, |drive, now| drive.reset(kind, now));
+    bus.with_flush(target, |drive, now| drive.reset(kind, now))?;
     Ok(json!({}))
 }
 
@@ -28,7 +28,7 @@ pub(super) fn press_button(
     let (target, name) = (arguments.drive(bus)?, arguments.required::<String>("button")?);
     let button = named(&Button::ALL, "button", &name).map_err(QmpError::generic)?;
     arguments.finish()?;
-    if bus.with(target, |drive, now| drive.press(button, now)) {
+    if bus.with_flush(target, |drive, now| drive.press(button, now))? {
         return Ok(json!({}));
     }
     Err(QmpError::generic(format!(

@@ -50,11 +50,12 @@ pub(super) fn perform(
     let operate = if patience.force { Drive::force } else { Drive::operate };
     // The snapshot holds the old disc, so that its file is closed outside the drive's lock.
     let (mut before, mut result) =
-        bus.with(target, |drive, now| (drive.snapshot(), operate(drive, operation, now)));
+        bus.with_flush(target, |drive, now| (drive.snapshot(), operate(drive, operation, now)))?;
     let timeout = patience.timeout.unwrap_or(DEFAULT_TIMEOUT);
     if result == Err(Refusal::Locked) {
-        (before, result) = perform_once_unlocked(session, target, operation, timeout);
+        let attempt = perform_once_unlocked(session, target, operation, timeout);
         bus.with(target, |drive, _| drive.stop_awaiting_eject());
+        (before, result) = attempt?;
     }
     result.map(|()| json!({})).map_err(|refusal| explain(bus, target, refusal, &before, timeout))
 }
@@ -64,7 +65,7 @@ fn perform_once_unlocked(
     target: Target,
     operation: &Operation,
     timeout: Duration,
-) -> (Snapshot, Result<(), Refusal>) {
+) -> QmpResult<(Snapshot, Result<(), Refusal>)> {
     let deadline = Instant::now() + timeout;
     let mut end_of_grace = None;
     loop {
@@ -84,9 +85,9 @@ fn perform_once_unlocked(
             (before, drive.operate(operation, now))
         };
         let is_last_attempt = is_abandoned || Instant::now() >= deadline;
-        let (before, result) = session.server.bus.with(target, attempt);
+        let (before, result) = session.server.bus.with_flush(target, attempt)?;
         if result != Err(Refusal::Locked) || is_last_attempt {
-            return (before, result);
+            return Ok((before, result));
         }
         session.server.wait_for_change(seen, end_of_grace.unwrap_or(deadline));
     }

@@ -46,7 +46,6 @@ pub(super) fn converse(server: &Server, outbox: &Arc<Outbox>) {
         }
         let Some(request) = requests.next() else { return };
         message = session.answer(request);
-        server.keeper.flush();
     }
 }
 
@@ -93,7 +92,21 @@ impl Session<'_> {
             (true, true) => Err(QmpError::command_not_found(
                 "Capabilities negotiation is already complete, command ignored",
             )),
-            _ => commands::find(&name)?(self, arguments),
+            _ => {
+                let result = commands::find(&name)?(self, arguments);
+                let saved = self.update_state_file(&name);
+                result.and_then(|value| saved.map(|()| value))
+            }
+        }
+    }
+
+    /// A command is in the state file before its reply, or else the reply says that it is not.
+    fn update_state_file(&self, command: &str) -> QmpResult<()> {
+        match self.server.keeper.update_file() {
+            Err(error) if commands::changes_drives(command) => {
+                Err(QmpError::generic(format!("The command has been carried out, but {error:#}")))
+            }
+            _ => Ok(()),
         }
     }
 }

@@ -10,7 +10,7 @@ use super::session::Session;
 use crate::bus::events::play_end;
 use crate::bus::{Bus, Target};
 use crate::disc::volume::Volume;
-use crate::disc::{Disc, FRAMES_PER_SECOND, Lba, Track};
+use crate::disc::{Disc, FRAMES_PER_SECOND, Lba, Track, Wait};
 use crate::drive::{ChangerKind, Drive, PlayState, SlotSnapshot, Snapshot, Time};
 
 const OUTPUT_PATIENCE: Duration = Duration::from_secs(1);
@@ -164,8 +164,8 @@ fn medium(slot: &SlotSnapshot) -> Value {
 /// A recordable disc may have been given another since it was opened.
 fn volume_name(disc: &Disc) -> Option<String> {
     match disc.recording() {
-        Some(_) => Volume::read(disc).ok()?.name,
-        None => disc.volume_name().map(String::from),
+        Some(_) if disc.await_pending_write(Wait::No).is_ok() => Volume::read(disc).ok()?.name,
+        _ => disc.volume_name().map(String::from),
     }
 }
 

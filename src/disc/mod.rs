@@ -20,7 +20,7 @@ pub(crate) mod volume;
 use std::ops::Range;
 use std::sync::Arc;
 
-use recording::{Ledger, Recording};
+use recording::{Ledger, Receipt, Recording};
 use volume::{BootLoader, Summary};
 
 pub(crate) use address::{FRAMES_PER_SECOND, Lba, Msf, SessionNumber, TrackNumber, from_bcd};
@@ -61,6 +61,8 @@ struct Parts {
     /// Of a recordable disc, as they were when this was made.
     contents: Arc<Contents>,
     recording: Option<Arc<Recording>>,
+    /// The last change in `contents`, if that had yet to be stored.
+    pending_write: Option<Receipt>,
     /// It makes the disc a DVD.
     lead_in: Option<Arc<dvd::LeadIn>>,
     summary: Arc<Summary>,
@@ -115,7 +117,10 @@ impl Disc {
     }
 
     pub(crate) fn recordable(recording: Arc<Recording>) -> Self {
-        Self::holding(recording.whole()).changed(|parts| parts.recording = Some(recording))
+        let (contents, pending_write) = recording.whole();
+        Self::holding(contents).changed(|parts| {
+            (parts.recording, parts.pending_write) = (Some(recording), pending_write)
+        })
     }
 
     fn holding(contents: Arc<Contents>) -> Self {
@@ -125,6 +130,7 @@ impl Disc {
             label: None,
             contents,
             recording: None,
+            pending_write: None,
             lead_in: None,
             summary: Arc::default(),
         }))
@@ -153,7 +159,9 @@ impl Disc {
     /// With all that has been recorded by now.
     pub(crate) fn latest(&self) -> Self {
         match &self.0.recording {
-            Some(recording) => self.clone().changed(|parts| parts.contents = recording.whole()),
+            Some(recording) => self
+                .clone()
+                .changed(|parts| (parts.contents, parts.pending_write) = recording.whole()),
             None => self.clone(),
         }
     }
@@ -162,7 +170,8 @@ impl Disc {
     pub(crate) fn as_pressed(&self) -> Self {
         match &self.0.recording {
             Some(recording) => self.clone().changed(|parts| {
-                (parts.contents, parts.recording) = (recording.as_pressed(), None)
+                ((parts.contents, parts.pending_write), parts.recording) =
+                    (recording.as_pressed(), None)
             }),
             None => self.clone(),
         }
@@ -234,7 +243,7 @@ impl Disc {
 
     /// The number of sectors from address 0 to the last lead-out.
     pub fn sectors(&self) -> u32 {
-        let contents = self.0.recording.as_ref().map(|recording| recording.whole());
+        let contents = self.0.recording.as_ref().map(|recording| recording.whole().0);
         contents.as_ref().unwrap_or(&self.0.contents).lead_out().sectors_after(Lba::ZERO)
     }
 

@@ -20,7 +20,8 @@ impl Disc {
     ) -> Option<io::Result<u32>> {
         let extent = self.track_at(first)?.extent_at(first);
         let stored = extent.run.stored.as_ref().filter(|stored| stored.is_plain())?;
-        Some(read_stored(extent, stored, first, count, buffer, at, wait))
+        let read = |()| read_stored(extent, stored, first, count, buffer, at, wait);
+        Some(self.await_pending_write(wait).and_then(read))
     }
 
     /// Reads up to `count` whole sectors, and generates what the image lacks of them.
@@ -30,6 +31,7 @@ impl Disc {
         count: u32,
         wait: Wait,
     ) -> io::Result<Vec<Sector>> {
+        self.await_pending_write(wait)?;
         let (track, extent) = self.locate(first)?;
         let count = count.min(extent.end().sectors_after(first));
         let Some(stored) = &extent.run.stored else {
@@ -41,6 +43,15 @@ impl Disc {
             Sector::from_stored(first + index, track.mode, stored.format, bytes)
         };
         Ok((0..count).zip(bytes.chunks_exact(stored.stride)).map(sector).collect())
+    }
+
+    /// A recordable disc has sectors before its file does.
+    pub(crate) fn await_pending_write(&self, wait: Wait) -> io::Result<()> {
+        match self.0.pending_write.as_ref().map(|write| write.result(wait)) {
+            None | Some(Some(Ok(()))) => Ok(()),
+            Some(Some(Err(_))) => Err(io::Error::other("the write before it has failed")),
+            Some(None) => Err(io::ErrorKind::WouldBlock.into()),
+        }
     }
 
     /// Makes a later read of these sectors quicker. `false` if there is nothing to gain.

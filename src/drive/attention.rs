@@ -21,8 +21,30 @@ impl Attentions {
         }
     }
 
+    /// The loss of acknowledged writes is reported even after a reset.
     pub(super) fn forget_deferred_errors(&mut self) {
-        self.0.retain(|sense| !sense.is_deferred());
+        self.0.retain(|sense| !sense.is_deferred() || *sense == Self::lost_writes());
+    }
+
+    pub(super) fn raise_write_error(&mut self) {
+        self.raise(Self::lost_writes());
+    }
+
+    pub(super) fn has_write_error(&self) -> bool {
+        self.0.contains(&Self::lost_writes())
+    }
+
+    /// A command has just reported one.
+    pub(super) fn forget_write_error(&mut self) {
+        self.0.retain(|sense| *sense != Self::lost_writes());
+    }
+
+    pub(super) fn has_power_on(&self) -> bool {
+        self.0.contains(&Sense::POWER_ON_OR_RESET)
+    }
+
+    fn lost_writes() -> Sense {
+        Sense::WRITE_ERROR.deferred()
     }
 
     pub(super) fn is_empty(&self) -> bool {

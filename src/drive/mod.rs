@@ -13,6 +13,7 @@ mod events;
 pub mod fault;
 mod features;
 mod firmware;
+mod flush;
 pub mod keys;
 mod loading;
 mod log;
@@ -57,6 +58,7 @@ use attention::Attentions;
 use events::{MediaEvents, UnitEvents};
 use fault::{Faults, Held};
 use firmware::Firmware;
+use flush::Flushes;
 use keys::{Keys, Region};
 use loading::Announced;
 use mechanism::Mechanism;
@@ -72,9 +74,10 @@ use stream::Streamer;
 use time::tenths;
 use timing::Pickup;
 
-pub(crate) use commands::{Description, answer_for_missing_lun, describe};
+pub(crate) use commands::{Description, answer_for_missing_lun, describe, is_repeatable};
 pub use config::{ChangerConfig, ChangerKind, DriveConfig, SlotCountError};
 pub(crate) use features::Feature;
+pub(crate) use flush::{Flush, FlushError};
 pub(crate) use mixer::Mixer;
 pub(crate) use model::Model;
 pub use model::ModelName;
@@ -111,6 +114,7 @@ pub struct Drive {
     power: Power,
     region: Region,
     recorder: Recorder,
+    flushes: Flushes,
     mode: ModeValues,
     saved_mode: ModeValues,
     keys: Keys,
@@ -178,6 +182,7 @@ impl Drive {
             power: Power::default(),
             region: Region::default(),
             recorder: Recorder::default(),
+            flushes: Flushes::default(),
             mode: ModeValues::default(),
             saved_mode: ModeValues::default(),
             keys: Keys::default(),
@@ -228,11 +233,16 @@ impl Drive {
     /// Records the end of a command whose data was moved without the drive.
     pub(crate) fn complete(&mut self, completion: &Completion) {
         self.held_sense = completion.sense;
+        if completion.sense.is_some_and(|sense| sense.is_write_error()) {
+            self.note_failed_writes();
+            self.attentions.forget_write_error();
+        }
         completion.sense.into_iter().for_each(|sense| self.log.note(sense, self.now));
     }
 
     /// Lets time pass. A time before the last one given changes nothing.
     pub fn advance(&mut self, now: Time) {
+        self.note_failed_writes();
         if self.is_at_rest() {
             self.now = self.now.max(now);
             return;

@@ -2,7 +2,7 @@
 
 use super::fault::{Distortion, TransportFailure};
 use super::stream::Ticket;
-use super::{Completion, Drive, Outcome, PlayEnd, Response, TaskId, Time, commands};
+use super::{Completion, Drive, Flush, Outcome, PlayEnd, Response, TaskId, Time, commands};
 use crate::scsi::{Sense, Status};
 
 /// Beyond this a command that would wait gets TASK SET FULL.
@@ -36,6 +36,14 @@ pub(super) struct PendingTask {
     task: TaskId,
     awaited: Awaited,
     pub(super) distortion: Option<Box<Distortion>>,
+    flushes: Vec<Flush>,
+}
+
+impl PendingTask {
+    fn has_changed_disc(&self) -> bool {
+        !self.flushes.is_empty()
+            || matches!(&self.awaited, Awaited::Pickup(_, response) if response.must_finish())
+    }
 }
 
 impl Drive {
@@ -60,6 +68,63 @@ impl Drive {
         self.finished.remove(position).map(|(_, response)| response)
     }
 
+    /// As [`Self::abort`], but a command that has changed a disc ends, and gives its response.
+    pub(crate) fn abort_unless_recorded(&mut self, task: TaskId, now: Time) -> Option<Response> {
+        if self.pending.iter().any(|pending| pending.task == task && pending.has_changed_disc()) {
+            self.hurry(task, now);
+        }
+        self.abort(task)
+    }
+
+    /// Ends a pending command now, with the status that it would have had. A play or a stream goes
+    /// on, as if the command had set Immed. One that hangs, or awaits an event, stays pending.
+    pub(crate) fn hurry(&mut self, task: TaskId, now: Time) {
+        self.advance(now);
+        self.end_delay(task);
+        let Some(index) = self.pending.iter().position(|pending| pending.task == task) else {
+            return;
+        };
+        let good = || Box::new(Response::without_data(Completion::GOOD));
+        match &mut self.pending[index].awaited {
+            Awaited::Event { .. } => return,
+            Awaited::Motion => {
+                // A tray that arrives starts the disc spinning, which is a motion too.
+                while let Some((_, arrival)) = &mut self.mechanism.motion {
+                    *arrival = self.now;
+                    self.finish_motion();
+                }
+            }
+            Awaited::Pickup(time, _) => {
+                if self.pickup.ready_at == std::mem::replace(time, self.now) {
+                    (self.pickup.ready_at, self.pickup.spun_up_at) = (self.now, self.now);
+                }
+            }
+            awaited @ (Awaited::PlayEnd | Awaited::Stream(_)) => {
+                *awaited = Awaited::Pickup(self.now, good())
+            }
+        }
+        self.settle_pending();
+        self.free_pickup();
+    }
+
+    /// Makes the answer to the command that has just run wait for the flushes that it has caused.
+    pub(super) fn await_flushes(&mut self, task: TaskId, outcome: Outcome) -> Outcome {
+        let flushes = self.flushes.end_command();
+        match outcome {
+            _ if flushes.is_empty() => outcome,
+            Outcome::Ready(response) => Outcome::Ready(response.after(flushes)),
+            Outcome::Pending => {
+                let pending = self.pending.iter_mut().find(|pending| pending.task == task);
+                pending.into_iter().for_each(|pending| pending.flushes.clone_from(&flushes));
+                Outcome::Pending
+            }
+        }
+    }
+
+    pub(super) fn is_task_set_full(&self) -> bool {
+        self.pending.len() + self.held.len() >= MAX_PENDING
+    }
+
     pub(crate) fn has_finished(&self) -> bool {
         !self.finished.is_empty()
     }
@@ -73,7 +138,12 @@ impl Drive {
                     refusal
                 }
                 None => {
-                    self.pending.push(PendingTask { task, awaited, distortion: None });
+                    self.pending.push(PendingTask {
+                        task,
+                        awaited,
+                        distortion: None,
+                        flushes: Vec::new(),
+                    });
                     Outcome::Pending
                 }
             },
@@ -89,7 +159,7 @@ impl Drive {
     }
 
     pub(super) fn refusal_when_full(&mut self) -> Option<Outcome> {
-        (self.pending.len() + self.held.len() >= MAX_PENDING).then(|| {
+        self.is_task_set_full().then(|| {
             self.free_pickup();
             Outcome::Ready(Response::without_data(Completion::with_status(Status::TaskSetFull)))
         })
@@ -122,15 +192,23 @@ impl Drive {
         if self.pending.is_empty() {
             return;
         }
-        for PendingTask { task, awaited, distortion } in std::mem::take(&mut self.pending) {
+        for PendingTask { task, awaited, distortion, flushes } in std::mem::take(&mut self.pending)
+        {
             match self.response_once(awaited) {
-                Ok(response) => self.finish(task, response.distorted(distortion)),
-                Err(awaited) => self.pending.push(PendingTask { task, awaited, distortion }),
+                Ok(response) => self.finish(task, response.distorted(distortion).after(flushes)),
+                Err(awaited) => {
+                    self.pending.push(PendingTask { task, awaited, distortion, flushes })
+                }
             }
         }
     }
 
+    /// A command that has changed a disc gets its own status, or it would be sent again.
     pub(super) fn abort_all_pending(&mut self) {
+        let recorded = self.pending.iter().filter(|pending| pending.has_changed_disc());
+        for task in recorded.map(|pending| pending.task).collect::<Vec<TaskId>>() {
+            self.hurry(task, self.now);
+        }
         let completion = Completion::lost(TransportFailure::Reset);
         self.pending.iter().for_each(|pending| self.streamer.withdraw(pending.awaited.ticket()));
         self.end_pending(|_| true, completion);

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::events::UnitEvent;
 use super::transfer::Transfer;
-use super::{Completion, Drive, Profile, Time};
+use super::{Completion, Drive, Flush, Profile, Time};
 use crate::disc::recording::{Burn, Receipt, Recording, Rejection, Settings};
 use crate::disc::{Buffer, Disc, Wait};
 use crate::scsi::{Sense, Status};
@@ -21,7 +21,7 @@ pub(super) type OpcEntry = [u8; 8];
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub(super) struct Recorder {
     #[serde(skip)]
-    disc: Option<Arc<Recording>>,
+    disc: Option<Disc>,
     pub(super) opc_table: Vec<OpcEntry>,
     pub(super) is_calibrated: bool,
     /// For the DVD tracks that are begun from now on.
@@ -59,11 +59,15 @@ impl Change {
 
     /// See [`super::Response::step`].
     pub(super) fn step(&mut self, buffer: &mut dyn Buffer, wait: Wait) -> Option<Completion> {
-        let is_stored =
-            if wait == Wait::Yes { self.receipt.redeem() } else { self.receipt.peek()? };
+        if let Err(failure) = self.receipt.result(wait)? {
+            // The error of a write would be taken to be about its own sectors alone.
+            let is_deferred = failure.drops_earlier_writes && self.completion.data_out_len > 0;
+            let sense =
+                if is_deferred { Sense::WRITE_ERROR.deferred() } else { Sense::WRITE_ERROR };
+            return Some(Completion::failed(sense));
+        }
         let Completion { data_out_len, .. } = self.completion;
         match &mut self.verification {
-            _ if !is_stored => Some(Completion::failed(Sense::WRITE_ERROR)),
             Some(read) => Some(Completion { data_out_len, ..read.step(buffer, wait)? }),
             None => Some(self.completion),
         }
@@ -162,26 +166,50 @@ impl Drive {
     }
 
     pub(super) fn take_up_recordable(&mut self) {
-        self.recorder.disc = self.mounted().ok().and_then(Disc::recording).cloned();
+        self.recorder.disc = self.mounted().ok().filter(|disc| disc.recording().is_some()).cloned();
+        self.flushes.watch(self.recorder.disc.as_ref().and_then(Disc::recording));
     }
 
     pub(super) fn let_go_of_recordable(&mut self) {
         self.park();
+        self.flushes.watch(None);
         self.recorder = Recorder::default();
     }
 
     /// For a reset, which leaves a track that was being written damaged.
     pub(super) fn interrupt_recording(&mut self) {
-        self.settle_recordable(Burn::interrupt);
+        self.flush_recordable(Burn::interrupt);
     }
 
-    /// Finishes and stores what has been written to the disc, as when it is taken out.
+    /// Finishes what has been written to the disc, as when it is taken out.
     pub(crate) fn park(&mut self) {
         self.end_stream();
-        self.settle_recordable(Burn::release);
+        self.flush_recordable(Burn::release);
     }
 
-    pub(super) fn settle_recordable(&self, change: fn(&mut Burn)) {
-        self.recorder.disc.iter().for_each(|recording| recording.settle(change));
+    pub(super) fn flush_recordable(&mut self, change: fn(&mut Burn)) {
+        self.recorder.disc.iter().for_each(|disc| self.flushes.start(disc, change));
+    }
+
+    /// From now on, no call but [`Drive::deliver`] waits for storage. The owner has to carry out
+    /// what [`Drive::take_flushes`] gives it.
+    pub(crate) fn leave_flushes_to_owner(&mut self) {
+        self.flushes.leave_to_worker();
+    }
+
+    pub(crate) fn take_flushes(&mut self) -> Vec<Flush> {
+        self.flushes.collect()
+    }
+
+    /// Turns a failure of the storage into a deferred error, which the next command gets.
+    pub(super) fn note_failed_writes(&mut self) {
+        if self.flushes.take_failure() {
+            self.attentions.raise_write_error();
+        }
+    }
+
+    /// Writes have been lost, and the guest has not been told yet.
+    pub(crate) fn owes_write_error(&self) -> bool {
+        self.attentions.has_write_error()
     }
 }

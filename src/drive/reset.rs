@@ -34,7 +34,8 @@ impl Reset {
 }
 
 impl Drive {
-    /// Resets the drive. Pending commands end with TASK ABORTED.
+    /// Resets the drive. Pending commands end with TASK ABORTED, except that one which has changed
+    /// a recordable disc gets its own status.
     pub fn reset(&mut self, reset: Reset, now: Time) {
         self.advance(now);
         self.notify(Notice::Reset(reset));

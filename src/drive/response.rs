@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use super::Time;
 use super::fault::{Distortion, Firing, TransportFailure};
 use super::recorder::Change;
 use super::transfer::Transfer;
+use super::{Flush, Time};
 use crate::disc::{Buffer, Disc, Lba, Wait};
 use crate::scsi::{Reply, Sense, Status};
 
@@ -67,6 +67,8 @@ impl From<Sense> for Completion {
 pub struct Response {
     body: Body,
     distortion: Option<Box<Distortion>>,
+    /// Those that the command has caused, and that have to work before it is answered.
+    flushes: Vec<Flush>,
     /// When a command that was pending got it.
     pub(crate) ready_at: Option<Time>,
 }
@@ -96,11 +98,20 @@ impl Body {
 
 impl Response {
     fn new(body: Body) -> Self {
-        Self { body, distortion: None, ready_at: None }
+        Self { body, distortion: None, flushes: Vec::new(), ready_at: None }
     }
 
     pub(super) fn distorted(self, distortion: Option<Box<Distortion>>) -> Self {
         Self { distortion, ..self }
+    }
+
+    pub(super) fn after(self, flushes: Vec<Flush>) -> Self {
+        Self { flushes, ..self }
+    }
+
+    /// The command has changed a disc, so it has to get its own status, however long that takes.
+    pub(crate) fn must_finish(&self) -> bool {
+        matches!(self.body, Body::Change(_)) || !self.flushes.is_empty()
     }
 
     pub(crate) fn firings(&self) -> &[Firing] {
@@ -129,6 +140,11 @@ impl Response {
 
     /// Moves a bounded part of the data. `None` asks for another step, with [`Wait::Yes`].
     pub(crate) fn step(&mut self, buffer: &mut dyn Buffer, wait: Wait) -> Option<Completion> {
+        for flush in &self.flushes {
+            if !(if wait == Wait::Yes { flush.run().is_ok() } else { flush.peek()? }) {
+                return Some(Completion::failed(Sense::WRITE_ERROR));
+            }
+        }
         match &self.distortion {
             None => self.body.step(buffer, wait),
             Some(distortion) => distortion.around(buffer, |buffer| self.body.step(buffer, wait)),
@@ -144,6 +160,7 @@ impl Response {
     /// Whether its owner may move them itself, with [`Disc::read_plain`], and after later commands.
     pub(crate) fn may_be_prefilled(&self) -> bool {
         self.distortion.is_none()
+            && self.flushes.is_empty()
             && matches!(&self.body, Body::Sectors(read) if read.may_be_prefilled())
     }
 

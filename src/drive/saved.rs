@@ -49,6 +49,8 @@ struct Fields {
     pickup: Pickup,
     faults: Faults,
     #[serde(skip)]
+    flushes: Flushes,
+    #[serde(skip)]
     held: Vec<Held>,
     #[serde(skip)]
     pending: Vec<PendingTask>,
@@ -114,6 +116,10 @@ impl Drive {
         }
         drive.take_up_recordable();
         drive.report_lost_stream();
+        let recordings = drive.discs().filter_map(Disc::recording);
+        if recordings.filter(|recording| recording.take_has_lost_writes()).count() > 0 {
+            drive.attentions.raise_write_error();
+        }
         missing
             .into_iter()
             .for_each(|slot| drive.replace_disc(slot, None, RemovalReason::Operator));
@@ -140,6 +146,22 @@ impl Drive {
         self.mechanism.slots.iter().filter_map(|slot| slot.disc.as_ref())
     }
 
+    /// For a drive whose place is about to be taken by one with another guest.
+    pub(crate) fn forget_failed_writes(&mut self) {
+        self.flushes = Flushes::default();
+        self.attentions.forget_write_error();
+    }
+
+    /// For a guest that has come from a snapshot or another backend without its drive's state.
+    /// A power-on that it has yet to see tells it as much.
+    pub(crate) fn report_possible_exchange(&mut self, now: Time) {
+        self.advance(now);
+        if !self.attentions.has_power_on() {
+            self.announce_exchange();
+            self.settle_pending();
+        }
+    }
+
     /// Puts another drive in this one's place, and gives the old one. Its pending commands end as
     /// at a reset. With `tells_host`, a different disc comes with an attention.
     pub(crate) fn become_other(&mut self, mut other: Self, tells_host: bool) -> Self {
@@ -158,6 +180,10 @@ impl Drive {
         if tells_host && !is_same_disc {
             other.announced.mounted = self.announced.mounted.map(|_| other.mechanism.current);
             other.announce_exchange();
+        }
+        other.flushes.inherit(&mut self.flushes);
+        if self.owes_write_error() {
+            other.attentions.raise_write_error();
         }
         other.finished = std::mem::take(&mut self.finished);
         std::mem::replace(self, other)

@@ -36,7 +36,7 @@ pub(super) enum Cause {
     )]
     MistypedUrl,
     #[error(
-        "permission denied; give this user read access to the file and its folders, and a backend with --sandbox-folder its folder"
+        "permission denied; give this user read access to the file and its folders, and start a backend with its folder as --sandbox-folder, as by default a backend can open only what `ctl` passes to it"
     )]
     Forbidden,
     #[error("{0}; check the path and the storage that it is on")]

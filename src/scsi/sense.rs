@@ -221,6 +221,10 @@ impl Sense {
         self.key == NOT_READY && self.key_specific[0] & POINTER_VALID != 0
     }
 
+    pub(crate) fn is_write_error(&self) -> bool {
+        self.code() == Self::WRITE_ERROR.code()
+    }
+
     pub(crate) fn is_reset(&self) -> bool {
         (self.key, self.asc) == (UNIT_ATTENTION, Self::POWER_ON_OR_RESET.asc)
     }

@@ -11,7 +11,7 @@ use serde_json::{Value, json};
 use crate::bus::{Bus, MAX_DRIVES, Resident, check_id};
 use crate::disc::Disc;
 use crate::disc::dvd::{LeadIn, TrackPath};
-use crate::drive::{Drive, Time};
+use crate::drive::{Drive, Flush, Time};
 use crate::image::{self, Label, OpenOptions};
 
 pub(super) const FORMAT: &str = "vhost-cdrom state";
@@ -30,7 +30,8 @@ pub(super) enum Purpose {
 /// What to do about an image that has been deleted since the state was saved.
 pub(crate) enum MissingImages<'a> {
     Refuse,
-    /// Its slot stays empty, and a warning is added here.
+    /// Its slot stays empty, and a warning is added here. A folder that has changed is served as
+    /// it is now.
     LeaveOut(&'a mut Vec<String>),
 }
 
@@ -81,17 +82,21 @@ struct Heading {
 }
 
 impl SavedImage {
-    fn of(disc: &Disc, purpose: Purpose) -> Self {
+    fn of(disc: &Disc, purpose: Purpose) -> Result<Self> {
         let recording = disc.recording().filter(|_| disc.is_writable());
         let stamp = match (recording, purpose) {
             (None, _) => Some(disc.stamp()),
             (Some(_), Purpose::Restart) => None,
-            (Some(recording), Purpose::Snapshot) => {
-                recording.checkpoint();
+            (Some(_), Purpose::Snapshot) => {
+                Flush::checkpoint(disc)?;
                 Some(image::stamp_of([Path::new(disc.name())]))
             }
         };
-        Self { stamp, is_writable: recording.is_some(), description: Some(description_of(disc)) }
+        Ok(Self {
+            stamp,
+            is_writable: recording.is_some(),
+            description: Some(description_of(disc)),
+        })
     }
 
     fn open(
@@ -101,7 +106,7 @@ impl SavedImage {
         missing: &mut MissingImages<'_>,
     ) -> Result<Option<Disc>, String> {
         let options = if self.is_writable { options.clone() } else { options.without_recording() };
-        let disc = match (options.open(path), missing) {
+        let disc = match (options.open(path), &mut *missing) {
             (Ok(image), _) => image.disc,
             (Err(error), MissingImages::LeaveOut(warnings)) if error.is_missing() => {
                 warnings.push(format!("{error}. Its drive starts without it"));
@@ -110,6 +115,10 @@ impl SavedImage {
             (Err(error), _) => return Err(error.to_string()),
         };
         if self.stamp.is_some_and(|stamp| stamp != disc.stamp()) {
+            if let (Some(_), MissingImages::LeaveOut(warnings)) = (disc.label(), missing) {
+                warnings.push(format!("{path:?} has changed, so the guest is told of a new disc"));
+                return Ok(Some(disc));
+            }
             let way_out = match image::link::as_url(Path::new(path)) {
                 Some(_) => "or this is another mirror; a URL with #sha256= would outlast that",
                 None if self.is_writable => {
@@ -141,7 +150,8 @@ fn description_of(disc: &Disc) -> u32 {
 }
 
 impl Document {
-    pub(super) fn of(bus: &Bus, purpose: Purpose) -> Self {
+    /// For a snapshot this flushes the recordable discs, and fails if that does.
+    pub(super) fn of(bus: &Bus, purpose: Purpose) -> Result<Self> {
         let (mut drives, mut discs) = (Vec::new(), Vec::new());
         for target in bus.targets() {
             let mut labels = Vec::new();
@@ -163,10 +173,10 @@ impl Document {
         let (mut images, mut folders) = (BTreeMap::new(), BTreeMap::new());
         for disc in &discs {
             let list = if disc.label().is_some() { &mut folders } else { &mut images };
-            list.insert(disc.name().into(), SavedImage::of(disc, purpose));
+            list.insert(disc.name().into(), SavedImage::of(disc, purpose)?);
         }
         let (format, now) = (FORMAT.into(), bus.now());
-        Self { format, version: VERSION, now, images, folders, drives, device: Value::Null }
+        Ok(Self { format, version: VERSION, now, images, folders, drives, device: Value::Null })
     }
 
     pub(crate) fn read(from: impl Read) -> Result<Self> {
@@ -245,10 +255,17 @@ impl Document {
                 "it is damaged: a drive's name or target is invalid, or is another's"
             );
             let (mut protected, mut labels) = (protected.iter(), labels.iter());
-            let drive = Drive::load(state, self.now, |path| {
+            let mut drive = Drive::load(state, self.now, |path| {
                 open(path, protected.next() == Some(&true), labels.next().and_then(Option::as_ref))
             })
             .map_err(|cause| anyhow!("{id}: {cause}"))?;
+            let has_changed = |disc: &Disc| {
+                let saved = disc.label().and_then(|_| self.folders.get(disc.name()));
+                saved.is_some_and(|folder| folder.stamp != Some(disc.stamp()))
+            };
+            if drive.discs().any(has_changed) {
+                drive.report_possible_exchange(self.now);
+            }
             Ok(Resident { id: id.clone(), target: *target, drive })
         };
         self.drives.iter().map(build).collect()

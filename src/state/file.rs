@@ -22,7 +22,9 @@ pub(super) fn claim(path: &Path) -> Result<Option<File>> {
 
 /// Keeps others from writing a state to this file, until the result is dropped.
 pub(super) fn lock(path: &Path) -> Result<Option<File>> {
-    let Some(file) = path.is_file().then(|| File::open(path)).transpose()? else { return Ok(None) };
+    // NFS grants an exclusive lock only on a descriptor that is open for writing.
+    let open = || File::options().read(true).write(true).open(path).or_else(|_| File::open(path));
+    let Some(file) = path.is_file().then(open).transpose()? else { return Ok(None) };
     let is_taken = matches!(file.try_lock(), Err(TryLockError::WouldBlock));
     ensure!(!is_taken, "a running backend keeps its state there; choose another path");
     Ok(Some(file))

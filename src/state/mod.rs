@@ -41,16 +41,20 @@ impl Keeper {
         Self { bus, open_options, kept: Mutex::default() }
     }
 
-    pub(crate) fn capture(&self) -> Document {
-        Document::of(&self.bus, Purpose::Snapshot)
+    pub(crate) fn capture(&self) -> Result<Document> {
+        // The drives learn of a flush that has failed.
+        Document::of(&self.bus, Purpose::Snapshot).inspect_err(|_| self.bus.wake_drives())
     }
 
-    /// Changes nothing unless all of it can be restored.
+    /// Changes nothing unless all of it can be restored. It also fails, once it is in place, if a
+    /// disc that it has displaced cannot be flushed.
     pub(crate) fn apply(&self, document: &Document, files: Files, tells_guest: bool) -> Result<()> {
         let options = self.open_options.clone().with_files(files);
         let drives = document.drives(&options, MissingImages::Refuse)?;
-        self.bus.replace_all(drives, document.now, tells_guest);
-        Ok(())
+        self.bus.note_restored();
+        self.bus
+            .replace_all(drives, document.now, tells_guest)
+            .context("its drives are in place, but an old one has failed")
     }
 
     pub(crate) fn save(&self, path: &Path) -> Result<()> {
@@ -59,7 +63,7 @@ impl Keeper {
         let is_free = file::lock(path).map(drop);
         drop(no_update);
         is_free
-            .and_then(|()| file::write(path, &self.capture()))
+            .and_then(|()| file::write(path, &self.capture()?))
             .with_context(|| format!("cannot save to {path:?}"))
     }
 
@@ -76,7 +80,8 @@ impl Keeper {
             let (document, mut warnings) = (file::read(path, &Files::default())?, Vec::new());
             let drives =
                 document.drives(&self.open_options, MissingImages::LeaveOut(&mut warnings))?;
-            self.bus.replace_all(drives, document.now, false);
+            self.bus.replace_all(drives, document.now, false)?;
+            self.bus.note_restored();
             Ok(warnings)
         };
         resume().with_context(|| format!("cannot restore {path:?}"))
@@ -96,30 +101,29 @@ impl Keeper {
             loop {
                 keeper.bus.activity.wait();
                 thread::sleep(GATHERING);
-                keeper.flush();
+                keeper
+                    .update_file()
+                    .unwrap_or_else(|error| log::error!("{error:#}; the drives go on"));
             }
         };
         thread::Builder::new().name("state".into()).spawn(follow).map(drop)
     }
 
-    /// Brings the state file up to date, if there is one.
-    pub(crate) fn flush(&self) {
-        self.update_file().unwrap_or_else(|error| log::error!("{error:#}; the drives go on"));
-    }
-
     /// Writes the state file for the last time, with what was not worth a write before.
-    pub(crate) fn finish(&self) {
+    pub(crate) fn finish(&self) -> Result<()> {
         self.kept.lock().iter_mut().for_each(|kept| kept.gist = Value::Null);
-        self.flush();
+        let result = self.update_file();
         *self.kept.lock() = None;
+        result
     }
 
-    fn update_file(&self) -> Result<()> {
+    /// Brings the state file up to date, if there is one.
+    pub(crate) fn update_file(&self) -> Result<()> {
         let Some(Kept { path, gist: written, lock }) = &mut *self.kept.lock() else {
             return Ok(());
         };
         self.bus.activity.clear();
-        let document = Document::of(&self.bus, Purpose::Restart);
+        let document = Document::of(&self.bus, Purpose::Restart)?;
         let gist = document.gist();
         if gist != *written {
             file::write(path, &document).with_context(|| format!("cannot save to {path:?}"))?;

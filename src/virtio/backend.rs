@@ -23,10 +23,12 @@ use super::device::Device;
 use super::dirty_log::DirtyLog;
 use super::handover::Handover;
 use super::inbox::Inbox;
+use super::positions::RingPositions;
 use super::regions::SharedMap;
 use super::rings::QueueIndex;
+use super::stopping;
 use super::vring::Vring;
-use crate::bus::Bus;
+use crate::bus::{Bus, Observer};
 use crate::state::Keeper;
 
 /// The library takes the numbers up to the queue count for the queues and its exit event.
@@ -50,10 +52,11 @@ impl Backend {
         keeper: &Arc<Keeper>,
         inbox: &Arc<Inbox>,
         offers_config_space: bool,
+        positions: RingPositions,
     ) -> io::Result<Self> {
         let exit_event = new_event_consumer_and_notifier(EventFlag::NONBLOCK | EventFlag::CLOEXEC)?;
         Ok(Self {
-            device: Mutex::new(Device::new(Arc::clone(bus), Arc::clone(inbox))),
+            device: Mutex::new(Device::new(Arc::clone(bus), Arc::clone(inbox), positions)),
             keeper: Arc::clone(keeper),
             handover: Mutex::default(),
             offers_config_space,
@@ -61,8 +64,16 @@ impl Backend {
         })
     }
 
-    pub(super) fn settle_all_queues(&self) {
-        self.device.lock().settle(|_| true);
+    /// For a connection that has ended. Says where its rings have been left.
+    pub(super) fn quiesce_all_queues(&self) -> RingPositions {
+        stopping::quiesce(&self.device, |_| true);
+        self.device.lock().rings.positions()
+    }
+}
+
+impl Observer for Backend {
+    fn shut_down(&self) {
+        stopping::shut_down(&self.device);
     }
 }
 
@@ -152,7 +163,7 @@ impl VhostUserBackend for Backend {
     }
 
     fn stop_vring(&self, index: u32) -> io::Result<()> {
-        self.device.lock().settle(|queue| u32::from(queue.0) == index);
+        stopping::quiesce(&self.device, |queue| u32::from(queue.0) == index);
         Ok(())
     }
 

@@ -13,10 +13,38 @@ use super::wire::{
 };
 use crate::bus::Target;
 use crate::disc::Buffer;
-use crate::drive::Reset;
+use crate::drive::{Flush, Reset, TaskId};
 
 /// Each request begins with its type.
 const BODY_OFFSET: usize = size_of::<U32>();
+
+/// Beyond this, a function is rejected.
+const MAX_WAITING: usize = 256;
+
+/// What the answer to a task management function waits for.
+#[derive(Default)]
+struct Awaited {
+    /// Those that have changed a disc, and so cannot be cut short.
+    tasks: Vec<TaskId>,
+    flushes: Vec<Flush>,
+}
+
+struct Function {
+    chain: Chain,
+    request: TaskManagement,
+    verdict: Verdict,
+    awaited: Awaited,
+}
+
+/// The functions that have been carried out, but not yet answered.
+#[derive(Default)]
+pub(super) struct WaitingManagement(Vec<Function>);
+
+impl WaitingManagement {
+    pub(super) fn is_waiting(&self) -> bool {
+        !self.0.is_empty()
+    }
+}
 
 impl Device {
     pub(super) fn serve_control(&mut self, chain: Chain) {
@@ -37,20 +65,37 @@ impl Device {
         QueueIndex::requests().for_each(|queue| self.catch_up(queue));
 
         let request = chain.readable(BODY_OFFSET).read_object::<TaskManagement>();
-        let verdict = match request.filter(|_| chain.writable(0).len() > 0) {
-            None => Verdict::Failure,
-            Some(request) => {
-                let verdict = self.manage_tasks(&request).unwrap_or_else(|refusal| refusal);
-                self.trace_management(&request, verdict);
-                verdict
-            }
+        let Some(request) = request.filter(|_| chain.writable(0).len() > 0) else {
+            return answer(chain, &[Verdict::Failure as u8], &mut self.rings);
         };
-        // The guest must see the cancelled commands end first.
-        self.rings.notify_guest();
-        answer(chain, &[verdict as u8], &mut self.rings);
+        let mut awaited = Awaited::default();
+        let verdict = match self.management.0.len() {
+            MAX_WAITING.. => Verdict::FunctionRejected,
+            _ => self.manage_tasks(&request, &mut awaited).unwrap_or_else(|refusal| refusal),
+        };
+        self.management.0.push(Function { chain, request, verdict, awaited });
+        self.follow_up();
     }
 
-    fn manage_tasks(&mut self, request: &TaskManagement) -> Result<Verdict, Verdict> {
+    pub(super) fn answer_management(&mut self) {
+        let is_over = |Function { awaited, .. }: &mut Function| {
+            awaited.tasks.iter().all(|&task| self.tasks.get(task).is_none())
+                && awaited.flushes.iter().all(|flush| flush.peek().is_some())
+        };
+        let ended: Vec<Function> = self.management.0.extract_if(.., is_over).collect();
+        for Function { chain, request, verdict, .. } in ended {
+            self.trace_management(&request, verdict);
+            // The guest must see the commands end first.
+            self.rings.notify_guest();
+            answer(chain, &[verdict as u8], &mut self.rings);
+        }
+    }
+
+    fn manage_tasks(
+        &mut self,
+        request: &TaskManagement,
+        awaited: &mut Awaited,
+    ) -> Result<Verdict, Verdict> {
         let function = request.function.get();
         let target = match function {
             sys::VIRTIO_SCSI_T_TMF_I_T_NEXUS_RESET => {
@@ -61,10 +106,12 @@ impl Device {
         let is_in_set = |task: &Task| task.target == target;
         let is_named = |task: &Task| is_in_set(task) && task.tag == request.tag.get();
         let query = |found: bool| if found { Verdict::FunctionSucceeded } else { Verdict::Ok };
-        match function {
-            sys::VIRTIO_SCSI_T_TMF_ABORT_TASK => self.cancel(is_named, Verdict::Aborted),
+        *awaited = match function {
+            sys::VIRTIO_SCSI_T_TMF_ABORT_TASK => {
+                Awaited { tasks: self.cancel(is_named, Verdict::Aborted), flushes: Vec::new() }
+            }
             sys::VIRTIO_SCSI_T_TMF_ABORT_TASK_SET | sys::VIRTIO_SCSI_T_TMF_CLEAR_TASK_SET => {
-                self.reset(target, Reset::Device);
+                self.reset(target, Reset::Device)
             }
             sys::VIRTIO_SCSI_T_TMF_LOGICAL_UNIT_RESET => self.reset(target, Reset::LogicalUnit),
             sys::VIRTIO_SCSI_T_TMF_I_T_NEXUS_RESET => self.reset(target, Reset::Nexus),
@@ -76,14 +123,20 @@ impl Device {
             }
             // CLEAR ACA is among these, as no command can set up that state.
             _ => return Err(Verdict::FunctionRejected),
-        }
+        };
         Ok(Verdict::Ok)
     }
 
-    fn reset(&mut self, target: Target, reset: Reset) {
+    /// The answer waits for the flush, so that no command succeeds before its failure is known.
+    fn reset(&mut self, target: Target, reset: Reset) -> Awaited {
         let verdict = if reset == Reset::Device { Verdict::Aborted } else { Verdict::Reset };
-        self.cancel(|task| task.target == target, verdict);
-        self.bus.with(target, |drive, now| drive.reset(reset, now));
+        let tasks = self.cancel(|task| task.target == target, verdict);
+        let flushes = self.bus.with(target, |drive, now| {
+            drive.reset(reset, now);
+            drive.take_flushes()
+        });
+        self.bus.flush_in_background(target, flushes.clone());
+        Awaited { tasks, flushes }
     }
 
     fn serve_notification(&mut self, chain: Chain, is_subscription: bool) {

@@ -3,24 +3,22 @@
 use std::cell::OnceCell;
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
 
 use super::config::ConfigSpace;
+use super::control::WaitingManagement;
 use super::copier::Copier;
 use super::events::Notifications;
 use super::inbox::{Hint, Inbox};
 use super::polling::Polling;
+use super::positions::RingPositions;
 use super::reader::Reader;
 use super::rings::{BATCH_CHAINS, Kicks, QueueIndex, Rings};
 use super::run::Run;
-use super::tasks::{Task, Tasks};
-use super::wire::Verdict;
+use super::tasks::Tasks;
 use crate::bus::{Bus, Target};
 
 /// After this many chains, the other queues get their turn.
 const CHAINS_PER_TURN: usize = 64;
-/// How long a stopping queue lets its reads go on.
-const STOP_GRACE: Duration = Duration::from_secs(2);
 
 pub(super) struct Device {
     pub(super) bus: Arc<Bus>,
@@ -39,14 +37,17 @@ pub(super) struct Device {
     /// Reused for the data-out of each request.
     pub(super) data_out: Vec<u8>,
     pub(super) has_seen_driver: bool,
+    pub(super) management: WaitingManagement,
+    /// The program is ending, and no request is taken or started any more.
+    pub(super) is_shut_down: bool,
 }
 
 impl Device {
-    pub(super) fn new(bus: Arc<Bus>, inbox: Arc<Inbox>) -> Self {
+    pub(super) fn new(bus: Arc<Bus>, inbox: Arc<Inbox>, positions: RingPositions) -> Self {
         Self {
             bus,
             inbox,
-            rings: Rings::new(),
+            rings: Rings::new(positions),
             config: ConfigSpace::default(),
             tasks: Tasks::default(),
             readers: BTreeMap::new(),
@@ -56,6 +57,8 @@ impl Device {
             copier: OnceCell::new(),
             data_out: Vec::new(),
             has_seen_driver: false,
+            management: WaitingManagement::default(),
+            is_shut_down: false,
         }
     }
 
@@ -65,6 +68,9 @@ impl Device {
     }
 
     pub(super) fn serve_with(&mut self, queue: QueueIndex, kicks: Kicks) {
+        if self.is_shut_down {
+            return;
+        }
         if queue == QueueIndex::EVENT {
             return self.notifications.report_missed(&mut self.rings);
         }
@@ -108,23 +114,13 @@ impl Device {
                 None => break,
             }
         }
-        self.collect_reads();
+        self.follow_up();
     }
 
-    /// Answers everything taken from the queues that are stopping, as the VMM cannot account for
-    /// a request in flight. BUSY makes a guest that was only paused send the command again.
-    /// Firmware does not retry, so reads are given time to finish.
-    pub(super) fn settle(&mut self, is_stopping: impl Fn(QueueIndex) -> bool) {
-        let is_affected = |task: &Task| is_stopping(task.queue);
-        self.cancel(|task| is_affected(task) && task.exchange.is_some(), Verdict::Busy);
-        let deadline = Instant::now() + STOP_GRACE;
-        while self.tasks.iter().any(is_affected) {
-            self.rings.notify_guest();
-            match self.inbox.wait_for_read(deadline) {
-                Some(read) => self.end_read(read),
-                None => self.cancel(is_affected, Verdict::Busy),
-            }
-        }
-        self.rings.notify_guest();
+    /// Answers the tasks that the readers have ended, and goes on with what has waited for them.
+    pub(super) fn follow_up(&mut self) {
+        self.collect_reads();
+        self.answer_management();
+        self.start_enabled_tasks();
     }
 }

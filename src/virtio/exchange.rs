@@ -9,7 +9,7 @@ use super::config::ConfigSpace;
 use super::memory::GuestBuffer;
 use super::regions::Memory;
 use super::rings::{QueueIndex, Rings};
-use super::wire::{RequestHeader, ResponseHeader, Verdict};
+use super::wire::{RequestHeader, ResponseHeader, TaskAttribute, Verdict};
 use crate::bus::trace::Arrival;
 use crate::disc::Buffer;
 use crate::drive::{Completion, Response, Time};
@@ -23,6 +23,7 @@ pub(super) struct Exchange {
     chain: Chain,
     sizes: ConfigSpace,
     pub(super) tag: u64,
+    pub(super) attribute: TaskAttribute,
     pub(super) trace: Option<Box<Arrival>>,
     /// When the drive was done with it, if it was pending.
     pub(super) ready_at: Option<Time>,
@@ -30,7 +31,7 @@ pub(super) struct Exchange {
 
 impl Exchange {
     pub(super) fn new(chain: Chain, sizes: ConfigSpace) -> Self {
-        Self { chain, sizes, tag: 0, trace: None, ready_at: None }
+        Self { chain, sizes, tag: 0, attribute: TaskAttribute::Simple, trace: None, ready_at: None }
     }
 
     /// Keeps what the trace will want of it.

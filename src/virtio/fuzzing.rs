@@ -34,12 +34,12 @@ pub(crate) fn fuzz(bus: Arc<Bus>, input: &[u8]) {
         vring
     };
     bus.add_observer(inbox.clone());
-    let mut device = Device::new(bus, inbox);
+    let mut device = Device::new(bus, inbox, Default::default());
     device.rings.set_memory(&memory.memory());
     device.rings.attach(&(0..QueueIndex::COUNT as u64).map(vring).collect::<Vec<_>>());
     for queue in [2, 0, 1, 2] {
         device.serve(QueueIndex(queue));
         device.read_inbox();
     }
-    device.settle(|_| true);
+    super::stopping::quiesce(&device.into(), |_| true);
 }

@@ -29,7 +29,7 @@ impl Handover {
         let (config, notifications) = (device.config, device.notifications.clone());
         let keeper = Arc::clone(keeper);
         Self::spawn(move || {
-            let mut document = keeper.capture();
+            let mut document = keeper.capture()?;
             document.device = json!(DeviceState { config, notifications });
             to.write_all(&document.to_bytes()?)?;
             Ok(None)

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::io;
 use std::os::fd::{AsRawFd, RawFd};
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::Instant;
+use std::time::Duration;
 
 use parking_lot::{Condvar, Mutex};
 use vmm_sys_util::eventfd::{EFD_CLOEXEC, EFD_NONBLOCK, EventFd};
@@ -78,11 +78,12 @@ impl Inbox {
         self.reads.lock().pop_front()
     }
 
-    /// Waits for a read to end. `None` means that the deadline came first.
-    pub(super) fn wait_for_read(&self, deadline: Instant) -> Option<EndedRead> {
+    /// Waits until a read has ended, or for `timeout`.
+    pub(super) fn wait_for_read(&self, timeout: Duration) {
         let mut reads = self.reads.lock();
-        self.read_ended.wait_while_until(&mut reads, |reads| reads.is_empty(), deadline);
-        reads.pop_front()
+        if reads.is_empty() {
+            self.read_ended.wait_for(&mut reads, timeout);
+        }
     }
 
     pub(super) fn is_ringing(&self) -> bool {
@@ -106,6 +107,10 @@ impl AsRawFd for Inbox {
 impl Observer for Inbox {
     fn tasks_finished(&self, target: Target) {
         self.post_hint(Hint::TasksFinished(target));
+    }
+
+    fn flush_ended(&self) {
+        self.ring();
     }
 
     fn plugged(&self, target: Target, is_there: bool) {

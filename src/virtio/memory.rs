@@ -4,11 +4,12 @@
 
 use std::fs::File;
 use std::io;
-use std::mem::MaybeUninit;
 use std::os::fd::AsRawFd;
 
+use smallvec::SmallVec;
 use vm_memory::GuestAddress;
 use vm_memory::bitmap::Bitmap;
+use vm_memory::volatile_memory::PtrGuardMut;
 use zerocopy::{FromBytes, IntoBytes};
 
 use super::regions::{Memory, Slice};
@@ -140,21 +141,25 @@ impl Buffer for GuestBuffer<'_> {
     ) -> io::Result<usize> {
         let offset = libc::off_t::try_from(offset).map_err(|_| io::ErrorKind::InvalidInput)?;
         let flags = if wait == Wait::No { libc::RWF_NOWAIT } else { 0 };
-        let mut iovecs = [const { MaybeUninit::<libc::iovec>::uninit() }; MAX_IOVECS];
-        let mut count = 0;
+        let mut guards = SmallVec::<[PtrGuardMut; MAX_IOVECS]>::new();
+        let mut iovecs = SmallVec::<[libc::iovec; MAX_IOVECS]>::new();
         for (address, len) in self.ranges(at, len).take(MAX_IOVECS) {
-            for (slice, iovec) in
-                self.memory.slices(address, len).zip(&mut iovecs[count as usize..])
-            {
-                let iov_base = slice.ptr_guard_mut().as_ptr().cast();
-                iovec.write(libc::iovec { iov_base, iov_len: slice.len() });
-                count += 1;
+            for slice in self.memory.slices(address, len).take(MAX_IOVECS - iovecs.len()) {
+                let guard = slice.ptr_guard_mut();
+                iovecs.push(libc::iovec { iov_base: guard.as_ptr().cast(), iov_len: guard.len() });
+                guards.push(guard);
             }
         }
-        // SAFETY: The first `count` entries are initialised. Each is a range of guest memory that
-        // stays mapped while `self.memory` is borrowed, and that no Rust reference points into.
+        // SAFETY: Each entry is a range of guest memory that stays mapped while its guard lives and
+        // `self.memory` is borrowed, and that no Rust reference points into.
         let read = unsafe {
-            libc::preadv2(file.as_raw_fd(), iovecs.as_ptr().cast(), count, offset, flags)
+            libc::preadv2(
+                file.as_raw_fd(),
+                iovecs.as_ptr(),
+                iovecs.len() as libc::c_int,
+                offset,
+                flags,
+            )
         };
         let read = usize::try_from(read).map_err(|_| io::Error::last_os_error())?;
         if self.memory.is_logged() {

@@ -11,35 +11,71 @@ use super::inbox::EndedRead;
 use super::reader::{Job, Reader};
 use super::rings::QueueIndex;
 use super::run::Run;
-use super::tasks::Task;
-use super::wire::{RequestHeader, Verdict};
+use super::tasks::TaskState;
+use super::wire::{RequestHeader, TaskAttribute, Verdict};
 use crate::bus::Target;
 use crate::disc::{Buffer, Wait};
 use crate::drive::{
-    Completion, HostStage, Outcome, Request, Response, TaskId, answer_for_missing_lun,
+    Completion, Drive, HostStage, Outcome, Request, TaskId, answer_for_missing_lun, is_repeatable,
 };
 
 impl Device {
     pub(super) fn serve_request(&mut self, chain: Chain) {
         self.note_driver(chain.queue);
         let mut exchange = Exchange::new(chain, self.config);
-        let RequestHeader { address, tag, cdb, .. } = match exchange.header() {
+        let header = match exchange.header() {
             Ok(header) => header,
             Err(defect) => {
                 log::warn!("refused a request on queue {}: {defect}", exchange.queue().0);
                 return self.refuse(exchange, Verdict::Failure);
             }
         };
-        exchange.tag = tag.get();
-        let Some(target) = address.target_on(&self.bus) else {
+        (exchange.tag, exchange.attribute) = (header.tag.get(), header.attribute());
+        let Some(target) = header.address.target_on(&self.bus) else {
             return self.refuse(exchange, Verdict::BadTarget);
         };
+        if exchange.attribute != TaskAttribute::Simple {
+            // The reads that are held back are older.
+            self.deliver_run();
+        }
+        let task = self.tasks.next_id();
+        let is_dormant =
+            header.address.is_lun_0() && self.tasks.holds_back(task, target, exchange.attribute);
+        // Once it has done something, it is too late to have the command sent again.
+        if !self.tasks.has_room_for(&exchange) && (is_dormant || !is_repeatable(&header.cdb)) {
+            self.refuse(exchange, Verdict::Busy);
+        } else if is_dormant {
+            self.tasks.add_dormant(task, target, exchange, header);
+        } else {
+            self.start(task, target, exchange, &header);
+        }
+    }
 
+    pub(super) fn start_enabled_tasks(&mut self) {
+        while !self.is_shut_down
+            && let Some(task) = self.tasks.take_enabled()
+        {
+            let TaskState::Dormant(exchange, header) = task.state else { continue };
+            match header.address.target_on(&self.bus) {
+                Some(target) => self.start(task.id, target, exchange, &header),
+                None => self.refuse(exchange, Verdict::BadTarget),
+            }
+            self.deliver_run();
+        }
+    }
+
+    fn start(
+        &mut self,
+        task: TaskId,
+        target: Target,
+        mut exchange: Exchange,
+        header: &RequestHeader,
+    ) {
+        let &RequestHeader { address, cdb, .. } = header;
         self.data_out.resize(exchange.data_out().len().min(Request::MAX_DATA_OUT), 0);
         if !self.data_out.is_empty() {
             exchange.data_out().read(&mut self.data_out);
         }
-        let task = self.tasks.next_id();
         self.trace_arrival(&mut exchange, task, target, &address, cdb);
         let request = Request::new(task, &cdb[..exchange.cdb_len()]).with_data_out(&self.data_out);
 
@@ -62,8 +98,7 @@ impl Device {
             Outcome::Ready(response) => self.add_to_run(target, Job { task, exchange, response }),
             Outcome::Pending if self.tasks.has_room_for(&exchange) => {
                 self.trace_wait(&mut exchange);
-                let task = self.tasks.add(task, target, &exchange);
-                task.exchange = Some(exchange);
+                self.tasks.add_in_drive(task, target, exchange);
             }
             Outcome::Pending => self.withdraw(target, task, exchange, Verdict::Busy),
         }
@@ -71,6 +106,15 @@ impl Device {
 
     /// A driver that goes on after a reconnect or a migration is not new, but has to be known too.
     fn note_driver(&mut self, queue: QueueIndex) {
+        let (has_jumped, is_restored) = (self.rings.take_has_jumped(), self.bus.take_is_restored());
+        if has_jumped && !is_restored {
+            log::info!(
+                "the guest has come from a snapshot or another backend, without its drives' state"
+            );
+            self.bus
+                .targets()
+                .for_each(|target| self.bus.with(target, Drive::report_possible_exchange));
+        }
         let is_new = self.rings.take_is_new(queue);
         if std::mem::replace(&mut self.has_seen_driver, true) && !is_new {
             return;
@@ -88,6 +132,7 @@ impl Device {
     fn add_to_run(&mut self, target: Target, job: Job) {
         // On a manual clock, the order of a trace must not depend on where batches happen to end.
         let is_order_fixed = job.exchange.trace.is_some() && !self.bus.has_real_clock();
+        let is_order_fixed = is_order_fixed || job.exchange.attribute != TaskAttribute::Simple;
         if is_order_fixed || !Run::admits(&job) || self.tasks.is_continued_by(target, &job.response)
         {
             self.deliver_run();
@@ -121,14 +166,14 @@ impl Device {
     }
 
     /// Moves the data here if that needs no waiting, and otherwise on the drive's reader.
-    fn deliver(&mut self, target: Target, mut job: Job) {
+    pub(super) fn deliver(&mut self, target: Target, mut job: Job) {
         job.exchange.note_response(&job.response);
         if !self.tasks.is_continued_by(target, &job.response)
             && let Some(completion) = job.response.step(&mut job.exchange.data_in(), Wait::No)
         {
             return self.complete(target, job.exchange, &completion);
         }
-        if !self.tasks.has_room_for(&job.exchange) {
+        if !self.tasks.has_room_for(&job.exchange) && !job.response.must_finish() {
             return self.refuse(job.exchange, Verdict::Busy);
         }
         self.trace_wait(&mut job.exchange);
@@ -142,12 +187,11 @@ impl Device {
                 }
             },
         };
-        let end = job.response.sectors_left().map(|(_, sectors)| sectors.end);
-        self.tasks.add(job.task, target, &job.exchange).end = end;
+        self.tasks.add_in_reader(job.task, target, &job.exchange, &job.response);
         reader.push(job);
     }
 
-    fn complete(&mut self, target: Target, exchange: Exchange, completion: &Completion) {
+    pub(super) fn complete(&mut self, target: Target, exchange: Exchange, completion: &Completion) {
         // A success leaves nothing to note, and so takes no second turn at the drive's lock.
         if completion.sense.is_some() {
             self.bus.with(target, |drive, _| drive.complete(completion));
@@ -163,20 +207,22 @@ impl Device {
         exchange.complete(completion, &mut self.rings);
     }
 
-    fn refuse(&mut self, mut exchange: Exchange, verdict: Verdict) {
+    pub(super) fn refuse(&mut self, mut exchange: Exchange, verdict: Verdict) {
         self.trace_end(&mut exchange, Err(verdict));
         exchange.refuse(verdict, &mut self.rings);
     }
 
     pub(super) fn collect_finished(&mut self, target: Target) {
         while let Some((task, response)) = self.bus.with(target, |drive, _| drive.take_finished()) {
-            if let Some(exchange) = self.tasks.remove(task).and_then(|task| task.exchange) {
+            if let Some(TaskState::InDrive(exchange)) =
+                self.tasks.remove(task).map(|task| task.state)
+            {
                 self.deliver(target, Job { task, exchange, response });
             }
         }
     }
 
-    pub(super) fn end_read(&mut self, (task, exchange, completion): EndedRead) {
+    fn end_read(&mut self, (task, exchange, completion): EndedRead) {
         if let Some(task) = self.tasks.remove(task) {
             self.complete(task.target, exchange, &completion);
         }
@@ -185,31 +231,6 @@ impl Device {
     pub(super) fn collect_reads(&mut self) {
         while let Some(read) = self.inbox.take_read() {
             self.end_read(read);
-        }
-    }
-
-    /// Ends the chosen tasks now: with `verdict`, unless they have just ended by themselves.
-    pub(super) fn cancel(&mut self, is_chosen: impl Fn(&Task) -> bool, verdict: Verdict) {
-        let chosen = self.tasks.iter().filter(|task| is_chosen(task));
-        let chosen: Vec<_> = chosen.map(|task| (task.target, task.id)).collect();
-        for (target, id) in chosen {
-            let reading = self.readers.get(&target).and_then(|reader| reader.cancel(id));
-            self.collect_reads();
-            match (self.tasks.remove(id).and_then(|task| task.exchange), reading) {
-                (Some(pending), _) => self.withdraw(target, id, pending, verdict),
-                (None, Some(reading)) => self.refuse(reading, verdict),
-                (None, None) => {}
-            }
-        }
-    }
-
-    /// Takes a pending command back from its drive. If it has ended meanwhile, its answer stands.
-    fn withdraw(&mut self, target: Target, task: TaskId, mut exchange: Exchange, verdict: Verdict) {
-        let ended: Option<Response> = self.bus.with(target, |drive, _| drive.abort(task));
-        ended.iter().for_each(|response| exchange.note_response(response));
-        match ended.and_then(|mut response| response.step(&mut exchange.data_in(), Wait::No)) {
-            Some(completion) => self.complete(target, exchange, &completion),
-            None => self.refuse(exchange, verdict),
         }
     }
 }

@@ -9,6 +9,8 @@ use virtio_queue::{Error, Queue, QueueOwnedT, QueueT};
 use vm_memory::{Bytes, GuestAddress};
 
 use super::chain::{Chain, Descriptors, Lists};
+use super::dirty_log::LoggedRegions;
+use super::positions::{Position, RingPositions};
 use super::regions::{Memory, MemoryMap};
 use super::unanswered::Unanswered;
 use super::vring::Vring;
@@ -65,6 +67,10 @@ pub(super) struct Rings {
     owed_signals: u64,
     unnotified_chains: usize,
     unnotified_bytes: usize,
+    positions: RingPositions,
+    /// A queue has started since the positions were last compared.
+    has_started: bool,
+    logged_regions: Arc<LoggedRegions>,
 }
 
 /// What is known of one queue's chains.
@@ -80,7 +86,7 @@ struct Books {
 }
 
 impl Rings {
-    pub(super) fn new() -> Self {
+    pub(super) fn new(positions: RingPositions) -> Self {
         Self {
             memory: Arc::default(),
             vrings: Vec::new(),
@@ -90,11 +96,15 @@ impl Rings {
             owed_signals: 0,
             unnotified_chains: 0,
             unnotified_bytes: 0,
+            positions,
+            has_started: false,
+            logged_regions: Arc::default(),
         }
     }
 
     /// The chains that have been taken keep the memory that they had.
     pub(super) fn set_memory(&mut self, map: &MemoryMap) {
+        self.logged_regions.add(map);
         self.memory = Arc::new(Memory::of(map));
     }
 
@@ -127,6 +137,7 @@ impl Rings {
         }
         let (queue, memory) = (vring.get_queue_mut(), &*self.memory);
         if handle.take_has_started() {
+            self.has_started = true;
             books.inherited = books.unanswered.recover(queue, memory)?;
             // That backend may also have ended between an answer and its signal.
             self.owed_signals |= u64::from(queue.next_used() != 0) << index.0;
@@ -152,6 +163,23 @@ impl Rings {
     /// Says `true` once after a driver has set this queue up anew.
     pub(super) fn take_is_new(&self, index: QueueIndex) -> bool {
         self.vrings[usize::from(index.0)].take_is_new()
+    }
+
+    /// Whether the request queues have started elsewhere than where we left them, other than after
+    /// a reboot. It has to be asked before each request is answered.
+    pub(super) fn take_has_jumped(&mut self) -> bool {
+        if !std::mem::take(&mut self.has_started) {
+            return false;
+        }
+        let running = QueueIndex::requests().filter_map(|index| {
+            let vring = self.vrings[usize::from(index.0)].get_ref();
+            vring.get_queue().ready().then(|| (index, Position::of(vring.get_queue())))
+        });
+        self.positions.compare(&running.collect::<Vec<_>>())
+    }
+
+    pub(super) fn positions(&self) -> RingPositions {
+        self.positions
     }
 
     /// Who is using the queues. Firmware sets up no control queue.
@@ -211,11 +239,14 @@ impl Rings {
     fn publish(&mut self, QueueIndex(index): QueueIndex) -> bool {
         let (mut vring, memory) = (self.vrings[usize::from(index)].get_mut(), &*self.memory);
         let (queue, books) = (vring.get_queue_mut(), &mut self.books[usize::from(index)]);
+        let has_answers = !books.answers.is_empty();
         for (head, written) in books.answers.drain(..) {
-            let noted = books.unanswered.answer(head, queue, memory);
-            if let Err(error) = noted.and_then(|()| queue.add_used(memory, head, written)) {
+            if let Err(error) = books.unanswered.answer(head, written, queue, memory) {
                 log::warn!("queue {index} is corrupt: {error}");
             }
+        }
+        if has_answers {
+            self.positions.set(QueueIndex(index), Position::of(queue));
         }
         queue.needs_notification(memory).unwrap_or(true)
     }

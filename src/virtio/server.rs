@@ -14,6 +14,7 @@ use vmm_sys_util::epoll::EventSet;
 use super::backend::{Backend, INBOX_EVENT};
 use super::diagnosis::{advice_for, with_watch_for_second_vmm};
 use super::inbox::Inbox;
+use super::positions::RingPositions;
 use super::regions::MemoryMap;
 use super::relay::Relay;
 use crate::bus::Bus;
@@ -37,20 +38,28 @@ impl Server {
 
     pub(crate) fn serve_forever(&self, listener: UnixListener) -> Result<Infallible> {
         listener.set_nonblocking(false)?;
+        let mut positions = RingPositions::default();
         loop {
-            self.serve_next(&listener)?;
+            positions = self.serve_next(&listener, positions)?;
         }
     }
 
     /// Serves the VMM at the other end of `relay` until it disconnects.
     pub(crate) fn serve_connected(&self, relay: Relay) -> Result<()> {
-        self.serve_next(&relay.start().context("cannot use the connected socket")?)
+        let listener = relay.start().context("cannot use the connected socket")?;
+        self.serve_next(&listener, RingPositions::default()).map(drop)
     }
 
-    fn serve_next(&self, listener: &UnixListener) -> Result<()> {
+    /// Takes where the last connection has left the rings, and gives the same for this one.
+    fn serve_next(
+        &self,
+        listener: &UnixListener,
+        positions: RingPositions,
+    ) -> Result<RingPositions> {
         let memory = GuestMemoryAtomic::new(MemoryMap::new());
         let inbox = Arc::new(Inbox::new()?);
-        let backend = Backend::new(&self.bus, &self.keeper, &inbox, self.offers_config_space)?;
+        let backend =
+            Backend::new(&self.bus, &self.keeper, &inbox, self.offers_config_space, positions)?;
         let backend = Arc::new(backend);
         let mut daemon =
             VhostUserDaemon::new("vhost-user".into(), Arc::clone(&backend), memory.clone())
@@ -60,6 +69,7 @@ impl Server {
         }
 
         self.bus.add_observer(inbox.clone());
+        self.bus.add_observer(backend.clone());
         daemon
             .start(&mut Listener::from(listener.try_clone()?))
             .map_err(|error| anyhow!("{error}"))?;
@@ -78,10 +88,11 @@ impl Server {
 
         self.bus.set_has_vmm(false);
 
-        // This joins the worker, so no request arrives after the queues are settled.
+        // This joins the worker, so no request arrives after the queues are quiesced.
         drop(daemon);
-        backend.settle_all_queues();
+        let positions = backend.quiesce_all_queues();
         self.bus.remove_observer(&*inbox);
-        Ok(())
+        self.bus.remove_observer(&*backend);
+        Ok(positions)
     }
 }

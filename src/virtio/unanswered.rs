@@ -5,6 +5,10 @@
 //! the available ring names the chain in each place. When one overtakes the oldest, that one moves
 //! to its place, which a note says. Notes lie in the entries of the used ring that are not yet
 //! published: these are the device's own, and the driver has read what they held before.
+//!
+//! An answer overwrites the note in its place just before the used index moves on. So that a crash
+//! between the two loses nothing, a spare bit of the used ring's flags then says that the entry
+//! names the place's chain. Drivers look only at the lowest bit.
 
 use std::collections::VecDeque;
 use std::num::Wrapping;
@@ -26,34 +30,63 @@ const LEN_IN_USED_ENTRY: u64 = 4;
 const NOTE: u32 = 1 << 31;
 const HEAD_BITS: u32 = 16;
 
-/// The heads of the chains that have been taken, in the order of their places.
+/// The two bits of the used ring's flags that mean this. Each stands for the even or for the odd
+/// used indexes, so it lapses as the index moves on.
+const ENTRY_COUNTS: [u16; 2] = [1 << 14, 1 << 15];
+
+#[derive(Clone, Copy)]
+struct Place {
+    head: u16,
+    has_note: bool,
+}
+
+/// The places of the chains that have been taken.
 #[derive(Default)]
-pub(super) struct Unanswered(VecDeque<u16>);
+pub(super) struct Unanswered(VecDeque<Place>);
 
 impl Unanswered {
     pub(super) fn take(&mut self, head: u16) {
-        self.0.push_back(head);
+        self.0.push_back(Place { head, has_note: false });
     }
 
-    /// To be called just before the chain is added to the used ring.
+    /// Adds the chain to the used ring.
     pub(super) fn answer(
+        &mut self,
+        head: u16,
+        written: u32,
+        queue: &mut Queue,
+        memory: &Memory,
+    ) -> Result<(), Error> {
+        let has_set_flag = self.vacate_first_place(head, queue, memory)?;
+        queue.add_used(memory, head, written)?;
+        if has_set_flag { Places { queue, memory }.set_entry_counts(false) } else { Ok(()) }
+    }
+
+    /// Makes the first place that of `head`, and says whether that needed the flag.
+    fn vacate_first_place(
         &mut self,
         head: u16,
         queue: &Queue,
         memory: &Memory,
-    ) -> Result<(), Error> {
-        let Some(index) = self.0.iter().position(|&own| own == head) else { return Ok(()) };
-        self.0.swap(0, index);
-        self.0.pop_front();
-        let Some(&oldest) = index.checked_sub(1).and_then(|index| self.0.get(index)) else {
-            return Ok(());
+    ) -> Result<bool, Error> {
+        let Some(index) = self.0.iter().position(|place| place.head == head) else {
+            return Ok(false);
         };
+        let Some(oldest) = self.0.pop_front() else { return Ok(false) };
         let (rings, used) = (Places { queue, memory }, Wrapping(queue.next_used()));
+        let Some(overtaken) = index.checked_sub(1) else {
+            return if oldest.has_note {
+                rings.set_entry_counts(true).map(|()| true)
+            } else {
+                Ok(false)
+            };
+        };
+        self.0[overtaken] = Place { head: oldest.head, has_note: true };
         let place = used + Wrapping(index as u16);
         // Each store leaves a state that can be read.
         rings.note(place, head, head)?;
         rings.store(rings.used_entry(place) + LEN_IN_USED_ENTRY, used.0.into())?;
-        rings.note(place, head, oldest)
+        rings.note(place, head, oldest.head).map(|()| false)
     }
 
     /// For a queue that has just started. Makes it go on from the used index, whatever the VMM
@@ -74,7 +107,7 @@ impl Unanswered {
         for place in (0..count).map(|index| used + Wrapping(index)) {
             let (id, len) = rings.read_used(place)?;
             let (before, after) = (((id & !NOTE) >> HEAD_BITS) as u16, id as u16);
-            if id & NOTE == 0 {
+            if id & NOTE == 0 && !(place == used && rings.entry_counts()?) {
                 heads.push(rings.read_available(place)?);
                 continue;
             }
@@ -89,8 +122,9 @@ impl Unanswered {
         for (&head, index) in heads.iter().zip(0..) {
             rings.note(used + Wrapping(index), head, head)?;
         }
+        rings.set_entry_counts(false)?;
         queue.set_next_avail((used + Wrapping(noted as u16)).0);
-        self.0.extend(&heads);
+        self.0.extend(heads.iter().map(|&head| Place { head, has_note: true }));
         Ok(heads.into())
     }
 }
@@ -119,11 +153,89 @@ impl Places<'_> {
         entry.map(|entry| entry.map(u32::from_le).into()).map_err(Error::GuestMemory)
     }
 
+    fn flags(&self) -> Result<u16, Error> {
+        let flags = self.memory.load(GuestAddress(self.queue.used_ring()), Acquire);
+        flags.map(u16::from_le).map_err(Error::GuestMemory)
+    }
+
+    fn entry_counts_bit(&self) -> u16 {
+        ENTRY_COUNTS[usize::from(self.queue.next_used() % 2)]
+    }
+
+    fn entry_counts(&self) -> Result<bool, Error> {
+        Ok(self.flags()? & self.entry_counts_bit() != 0)
+    }
+
+    fn set_entry_counts(&self, counts: bool) -> Result<(), Error> {
+        let others = self.flags()? & !(ENTRY_COUNTS[0] | ENTRY_COUNTS[1]);
+        let flags = if counts { others | self.entry_counts_bit() } else { others };
+        self.memory
+            .store(flags.to_le(), GuestAddress(self.queue.used_ring()), Release)
+            .map_err(Error::GuestMemory)
+    }
+
     fn note(&self, place: Wrapping<u16>, before: u16, after: u16) -> Result<(), Error> {
         self.store(self.used_entry(place), NOTE | u32::from(before) << HEAD_BITS | u32::from(after))
     }
 
     fn store(&self, at: u64, value: u32) -> Result<(), Error> {
         self.memory.store(value.to_le(), GuestAddress(at), Release).map_err(Error::GuestMemory)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::regions::MemoryMap;
+    use super::*;
+
+    const HEADS: [u16; 4] = [5, 2, 7, 0];
+    const AVAILABLE: u64 = 0x100;
+    const USED: u64 = 0x200;
+
+    /// A backend answers chains in `order`, and is killed within the last answer, after `stores` of
+    /// the two that `add_used` makes. Gives the chains that the next backend serves.
+    fn served_after_kill(order: &[u16], stores: usize) -> Vec<u16> {
+        let memory = Memory::of(&MemoryMap::from_ranges(&[(GuestAddress(0), 0x1000)]).unwrap());
+        memory.write_obj([0, 4, 5, 2, 7, 0].map(u16::to_le), GuestAddress(AVAILABLE)).unwrap();
+        let mut queue = Queue::new(8).unwrap();
+        queue.try_set_avail_ring_address(GuestAddress(AVAILABLE)).unwrap();
+        queue.try_set_used_ring_address(GuestAddress(USED)).unwrap();
+        let mut unanswered = Unanswered::default();
+        HEADS.into_iter().for_each(|head| unanswered.take(head));
+
+        let (&last, earlier) = order.split_last().unwrap();
+        earlier.iter().for_each(|&head| unanswered.answer(head, 9, &mut queue, &memory).unwrap());
+        unanswered.vacate_first_place(last, &queue, &memory).unwrap();
+        let before = queue.next_used();
+        if stores > 0 {
+            queue.add_used(&memory, last, 9).unwrap();
+        }
+        if stores == 1 {
+            memory.write_obj(before.to_le(), GuestAddress(USED + 2)).unwrap();
+            queue.set_next_used(before);
+        }
+
+        let inherited = Unanswered::default().recover(&mut queue, &memory).unwrap();
+        inherited
+            .into_iter()
+            .chain(HEADS[usize::from(queue.next_avail())..].iter().copied())
+            .collect()
+    }
+
+    #[test]
+    fn a_kill_within_any_answer_loses_no_chain_and_repeats_none() {
+        for choice in 0..4 * 3 * 2 {
+            let mut left = HEADS.to_vec();
+            let order =
+                [choice % 4, choice / 4 % 3, choice / 12, 0].map(|index| left.remove(index));
+            for (count, stores) in
+                (1..=4).flat_map(|count| (0..3).map(move |stores| (count, stores)))
+            {
+                let mut all = served_after_kill(&order[..count], stores);
+                all.extend(&order[..count - usize::from(stores < 2)]);
+                all.sort_unstable();
+                assert_eq!(all, [0, 2, 5, 7], "{:?}, {stores} stores", &order[..count]);
+            }
+        }
     }
 }

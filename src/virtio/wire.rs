@@ -106,8 +106,28 @@ impl Address {
 pub(super) struct RequestHeader {
     pub(super) address: Address,
     pub(super) tag: U64,
-    attribute_priority_and_reference: [u8; 3],
+    attribute: u8,
+    priority_and_reference: [u8; 2],
     pub(super) cdb: [u8; Cdb::MAX_LEN],
+}
+
+/// When a task may start, among the others of its drive (SAM-3 8.6).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum TaskAttribute {
+    Simple,
+    Ordered,
+    HeadOfQueue,
+}
+
+impl RequestHeader {
+    /// The drives have no ACA condition, so that attribute counts as SIMPLE.
+    pub(super) fn attribute(&self) -> TaskAttribute {
+        match self.attribute.into() {
+            sys::VIRTIO_SCSI_S_ORDERED => TaskAttribute::Ordered,
+            sys::VIRTIO_SCSI_S_HEAD => TaskAttribute::HeadOfQueue,
+            _ => TaskAttribute::Simple,
+        }
+    }
 }
 
 /// The sense and any data-in follow.

@@ -18,7 +18,7 @@ pub(crate) struct Burn {
     pub(super) stream: Option<Stream>,
     /// The disc as it really is, while `ledger` follows a test write.
     before_test: Option<Ledger>,
-    /// Sectors written since the last commit.
+    /// Sectors written that the last commit does not cover.
     pub(super) uncommitted: u32,
     /// What the change in hand leaves to be stored, in order.
     pub(super) steps: Vec<Step>,
@@ -40,7 +40,8 @@ pub(super) enum Stream {
 pub(super) enum Step {
     Write(std::sync::Arc<Blocks>),
     Erase(Range<Lba>),
-    Commit(Box<Ledger>),
+    /// With whether the laser is still on, so that a crash would interrupt the burn.
+    Commit(Box<Ledger>, bool),
 }
 
 impl Burn {
@@ -137,6 +138,22 @@ impl Burn {
         }
     }
 
+    /// Makes all that has been written durable, and lets the writing go on. A crash after this
+    /// finds a DVD's last ECC block padded, as after a flush.
+    pub(crate) fn checkpoint(&mut self) {
+        if self.uncommitted == 0 {
+            return;
+        }
+        let mut stored = self.clone();
+        match self.stream {
+            Some(Stream::Append(index)) if self.ledger.open[index].style == Style::Incremental => {
+                stored.flush()
+            }
+            _ => stored.commit(),
+        }
+        (self.steps, self.uncommitted) = (stored.steps, 0);
+    }
+
     /// Stops the laser where it is.
     pub(crate) fn interrupt(&mut self) {
         if self.stream.is_some() && self.ledger.medium.is_cd() {
@@ -198,8 +215,8 @@ impl Burn {
     }
 
     pub(crate) fn commit(&mut self) {
-        self.uncommitted = 0;
-        self.store(Step::Commit(self.as_interrupted().into()));
+        self.uncommitted = self.buffered();
+        self.store(Step::Commit(self.as_interrupted().into(), self.is_streaming()));
     }
 
     pub(super) fn erase(&mut self, sectors: Range<Lba>) {

@@ -14,6 +14,7 @@ mod ledger;
 mod mastering;
 mod queue;
 mod raw_toc;
+mod receipt;
 mod settings;
 mod status;
 mod validity;
@@ -31,7 +32,8 @@ pub(crate) use burn::Burn;
 pub(crate) use erasing::{Blanking, PacketFormat};
 pub(crate) use geometry::{CD_LEAD_IN_START, stored_sector_len};
 pub(crate) use ledger::{Ledger, Style};
-pub(crate) use queue::{BUFFER_LEN, Receipt, Recording};
+pub(crate) use queue::{BUFFER_LEN, Recording};
+pub(crate) use receipt::{Receipt, WriteOutcome};
 pub(crate) use settings::{Method, Settings};
 pub(crate) use status::TrackStatus;
 
@@ -45,8 +47,9 @@ pub(crate) trait Store: Debug + Send + Sync {
     /// Makes sectors read as zeros, and gives their space back.
     fn erase(&self, sectors: Range<Lba>) -> io::Result<()>;
 
-    /// Makes all that was written durable, and then the ledger that names it.
-    fn commit(&self, ledger: &Ledger) -> io::Result<()>;
+    /// Makes all that was written durable, and then the ledger that names it. `is_writing` says
+    /// that a crash now would still interrupt a track or lose its last sectors.
+    fn commit(&self, ledger: &Ledger, is_writing: bool) -> io::Result<()>;
 }
 
 /// Why a change was not made. The disc is as it was.

@@ -2,14 +2,16 @@
 
 use std::collections::VecDeque;
 use std::io;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use parking_lot::Mutex;
 
 use super::burn::{Burn, Step};
+use super::receipt::{Receipt, WriteFailure, WriteOutcome};
 use super::view::Viewer;
 use super::{Decided, Ledger, Rejection, Store, require};
-use crate::disc::{Contents, MediumKind};
+use crate::disc::{Contents, Lba, MediumKind};
 
 /// While this many bytes wait to be stored, the host has to wait too.
 pub(crate) const BUFFER_LEN: usize = 8 << 20;
@@ -26,6 +28,8 @@ pub(crate) struct Recording {
     state: Mutex<State>,
     /// The last ledger that is known to be durable. Whoever holds this does the I/O.
     committed: Mutex<Ledger>,
+    failures: AtomicU64,
+    has_lost_writes: AtomicBool,
 }
 
 #[derive(Debug)]
@@ -42,30 +46,7 @@ struct Job {
     steps: Vec<Step>,
     len: usize,
     before: Burn,
-    outcome: Arc<OnceLock<bool>>,
-}
-
-/// Stands for a change that may not be stored yet.
-#[derive(Debug)]
-#[must_use]
-pub(crate) struct Receipt {
-    recording: Arc<Recording>,
-    outcome: Arc<OnceLock<bool>>,
-    /// The sectors that the laser passes for it.
-    pub(crate) effort: u32,
-}
-
-impl Receipt {
-    /// Whether the change is stored, if that is known without waiting.
-    pub(crate) fn peek(&self) -> Option<bool> {
-        self.outcome.get().copied()
-    }
-
-    /// Stores the change and those before it. If that fails, they are undone.
-    pub(crate) fn redeem(&self) -> bool {
-        self.recording.work_until(|| self.peek().is_some());
-        self.peek() == Some(true)
-    }
+    outcome: WriteOutcome,
 }
 
 impl Recording {
@@ -74,7 +55,38 @@ impl Recording {
         let state =
             State { burn, jobs: VecDeque::new(), queued_len: 0, whole: None, as_pressed: None };
         let (medium, committed) = (ledger.medium, Mutex::new(ledger));
-        Self { medium, store, is_write_protected, state: Mutex::new(state), committed }
+        Self {
+            medium,
+            store,
+            is_write_protected,
+            state: Mutex::new(state),
+            committed,
+            failures: 0.into(),
+            has_lost_writes: false.into(),
+        }
+    }
+
+    /// For a disc whose last writer ended between a write and its sync. What that wrote anywhere
+    /// on a disc is in place, up to `end`, and needs only the sync. On any other disc it is lost.
+    pub(crate) fn recover(&self, end: Lba) {
+        let burn = &mut self.state.lock().burn;
+        if self.medium.is_random_writable() {
+            let written = end.sectors_after(Lba::ZERO).min(burn.ledger.formatted);
+            burn.ledger.high_water = burn.ledger.high_water.max(written);
+            burn.uncommitted = 1;
+        } else {
+            self.has_lost_writes.store(true, Ordering::Relaxed);
+        }
+    }
+
+    /// Says `true` once if [`Self::recover`] has found that writes are lost.
+    pub(crate) fn take_has_lost_writes(&self) -> bool {
+        self.has_lost_writes.swap(false, Ordering::Relaxed)
+    }
+
+    /// How often storing a change has failed.
+    pub(crate) fn failures(&self) -> u64 {
+        self.failures.load(Ordering::SeqCst)
     }
 
     pub(crate) fn is_write_protected(&self) -> bool {
@@ -92,9 +104,11 @@ impl Recording {
 
     /// Stands for the changes that are waiting.
     pub(crate) fn backlog(self: &Arc<Self>) -> Receipt {
-        let last = self.state.lock().jobs.back().map(|job| Arc::clone(&job.outcome));
-        let outcome = last.unwrap_or_else(|| Arc::new(true.into()));
-        Receipt { recording: Arc::clone(self), outcome, effort: 0 }
+        self.receipt(self.state.lock().last_outcome().unwrap_or_else(WriteOutcome::stored))
+    }
+
+    fn receipt(self: &Arc<Self>, outcome: WriteOutcome) -> Receipt {
+        Receipt::new(self, outcome, 0)
     }
 
     pub(crate) fn change<R>(
@@ -103,40 +117,31 @@ impl Recording {
     ) -> Decided<(R, Receipt)> {
         require(!self.is_write_protected, Rejection::WriteProtected)?;
         let (result, effort, outcome) = self.state.lock().change(change)?;
-        Ok((result, Receipt { recording: Arc::clone(self), outcome, effort }))
+        Ok((result, Receipt::new(self, outcome, effort)))
     }
 
-    /// Makes a change that no command waits for, and stores it now.
-    pub(crate) fn settle(&self, change: impl FnOnce(&mut Burn)) {
-        let _always_made = self.state.lock().change(|burn| {
-            change(burn);
-            Ok(())
-        });
-        self.work_until(|| false);
+    /// Makes a change that finishes what has been written. It is never refused, and does no I/O.
+    pub(crate) fn flush(self: &Arc<Self>, change: impl FnOnce(&mut Burn)) -> Receipt {
+        self.receipt(self.state.lock().flush(change))
     }
 
-    /// Makes all that has been written durable, and lets the writing go on.
-    pub(crate) fn checkpoint(&self) {
-        self.settle(|burn| {
-            if burn.uncommitted > 0 {
-                burn.commit();
-            }
-        });
+    /// All that has been recorded, and the pending write that a reader of that has to wait for.
+    pub(in crate::disc) fn whole(self: &Arc<Self>) -> (Arc<Contents>, Option<Receipt>) {
+        let state = &mut *self.state.lock();
+        let view = || Viewer::new(state.burn.real_ledger(), &self.store).whole().into();
+        let contents = Arc::clone(state.whole.get_or_insert_with(view));
+        (contents, state.last_outcome().map(|outcome| self.receipt(outcome)))
     }
 
-    pub(in crate::disc) fn whole(&self) -> Arc<Contents> {
-        let State { burn, whole, .. } = &mut *self.state.lock();
-        let view = || Viewer::new(burn.real_ledger(), &self.store).whole().into();
-        Arc::clone(whole.get_or_insert_with(view))
+    /// As [`Self::whole`], for the closed sessions alone.
+    pub(in crate::disc) fn as_pressed(self: &Arc<Self>) -> (Arc<Contents>, Option<Receipt>) {
+        let state = &mut *self.state.lock();
+        let view = || Viewer::new(state.burn.real_ledger(), &self.store).closed_only().into();
+        let contents = Arc::clone(state.as_pressed.get_or_insert_with(view));
+        (contents, state.last_outcome().map(|outcome| self.receipt(outcome)))
     }
 
-    pub(in crate::disc) fn as_pressed(&self) -> Arc<Contents> {
-        let State { burn, as_pressed, .. } = &mut *self.state.lock();
-        let view = || Viewer::new(burn.real_ledger(), &self.store).closed_only().into();
-        Arc::clone(as_pressed.get_or_insert_with(view))
-    }
-
-    fn work_until(&self, is_done: impl Fn() -> bool) {
+    pub(super) fn work_until(&self, is_done: impl Fn() -> bool) {
         let mut committed = self.committed.lock();
         while !is_done() {
             let Some(steps) = self.state.lock().jobs.front_mut().map(Job::take_steps) else {
@@ -144,22 +149,28 @@ impl Recording {
             };
             let mut has_tried_commit = false;
             let stored = steps.into_iter().try_for_each(|step| {
-                has_tried_commit |= matches!(step, Step::Commit(_));
+                has_tried_commit |= matches!(step, Step::Commit(..));
                 self.store_step(step, &mut committed)
             });
             let mut state = self.state.lock();
             let Some(job) = state.jobs.pop_front() else { return };
             state.queued_len -= job.len;
-            let _ = job.outcome.set(stored.is_ok());
-            if let Err(error) = stored {
-                log::error!("cannot write to a recordable disc's file: {error}");
-                // A failed sync may have dropped any write since the last one.
-                state.undo(if has_tried_commit {
-                    Burn::new(committed.clone())
-                } else {
-                    job.before
-                });
-            }
+            let Err(error) = stored else {
+                job.outcome.set(Ok(()));
+                continue;
+            };
+            // A failed sync may have dropped any write since the last one.
+            let drops_earlier_writes = has_tried_commit && job.before.uncommitted > 0;
+            let failure = WriteFailure { cause: error.to_string().into(), drops_earlier_writes };
+            // A drive that sees the result has to see the count too.
+            self.failures.fetch_add(1, Ordering::SeqCst);
+            job.outcome.set(Err(failure.clone()));
+            state.undo(
+                if has_tried_commit { Burn::new(committed.clone()) } else { job.before },
+                &failure,
+            );
+            drop(state);
+            log::error!("cannot write to a recordable disc's file: {error}");
         }
     }
 
@@ -170,26 +181,46 @@ impl Recording {
             }
             Step::Write(blocks) => self.store.write(blocks.sectors.start, &blocks.bytes),
             Step::Erase(sectors) => self.store.erase(sectors),
-            Step::Commit(ledger) => self.store.commit(&ledger).map(|()| *committed = *ledger),
+            Step::Commit(ledger, is_writing) => {
+                self.store.commit(&ledger, is_writing).map(|()| *committed = *ledger)
+            }
         }
     }
 }
 
 impl Drop for Recording {
     fn drop(&mut self) {
-        self.settle(Burn::release);
+        self.state.get_mut().flush(Burn::release);
+        self.work_until(|| false);
     }
 }
 
 impl State {
+    fn last_outcome(&self) -> Option<WriteOutcome> {
+        self.jobs.back().map(|job| job.outcome.clone())
+    }
+
+    /// With nothing new to store it adds no job, so that a guest cannot fill the queue with them.
+    fn flush(&mut self, change: impl FnOnce(&mut Burn)) -> WriteOutcome {
+        let mut burn = self.burn.clone();
+        change(&mut burn);
+        if burn.steps.is_empty() {
+            self.replace(burn);
+        } else {
+            // Only an invalid ledger is refused, and then the disc stays as it was.
+            _ = self.change(|own| Ok(std::mem::replace(own, burn)));
+        }
+        self.last_outcome().unwrap_or_else(WriteOutcome::stored)
+    }
+
     fn change<R>(
         &mut self,
         change: impl FnOnce(&mut Burn) -> Decided<R>,
-    ) -> Decided<(R, u32, Arc<OnceLock<bool>>)> {
+    ) -> Decided<(R, u32, WriteOutcome)> {
         let mut burn = self.burn.clone();
         let result = change(&mut burn)?;
         // A ledger that would be refused when it is next opened must never be stored.
-        let is_sound = |step: &Step| !matches!(step, Step::Commit(ledger) if !ledger.is_valid());
+        let is_sound = |step: &Step| !matches!(step, Step::Commit(ledger, _) if !ledger.is_valid());
         let is_sound = burn.steps.iter().all(is_sound);
         debug_assert!(is_sound, "the rules have made an invalid ledger: {:?}", burn.ledger);
         require(is_sound, Rejection::OutOfSequence)?;
@@ -197,14 +228,14 @@ impl State {
         let before = self.replace(burn);
         // A flush with nothing new to store still has to wait for the one before it.
         if steps.is_empty() && self.jobs.is_empty() {
-            return Ok((result, effort, Arc::new(true.into())));
+            return Ok((result, effort, WriteOutcome::stored()));
         }
         let data_len =
             |step: &Step| if let Step::Write(blocks) = step { blocks.bytes.len() } else { 0 };
         let (len, outcome) =
-            (steps.iter().map(data_len).sum::<usize>().max(MIN_JOB_LEN), Arc::default());
+            (steps.iter().map(data_len).sum::<usize>().max(MIN_JOB_LEN), WriteOutcome::default());
         self.queued_len += len;
-        self.jobs.push_back(Job { steps, len, before, outcome: Arc::clone(&outcome) });
+        self.jobs.push_back(Job { steps, len, before, outcome: outcome.clone() });
         Ok((result, effort, outcome))
     }
 
@@ -216,10 +247,10 @@ impl State {
     }
 
     /// The changes that were queued after a failed one fail with it.
-    fn undo(&mut self, burn: Burn) {
+    fn undo(&mut self, burn: Burn, failure: &WriteFailure) {
         self.replace(burn);
         self.queued_len = 0;
-        self.jobs.drain(..).for_each(|job| job.outcome.set(false).unwrap_or_default());
+        self.jobs.drain(..).for_each(|job| job.outcome.set(Err(failure.clone())));
     }
 }
 

@@ -22,6 +22,15 @@ pub(crate) fn describe(cdb: &[u8]) -> Option<Description> {
     Some(Description { command: table::find(cdb)?, cdb: Cdb::new(cdb) })
 }
 
+/// Whether the command only asks or reads, so that it does no harm to run it twice.
+pub(crate) fn is_repeatable(cdb: &[u8]) -> bool {
+    const TEST_UNIT_READY: u8 = 0x00;
+
+    describe(cdb).is_none_or(|command| {
+        command.returns_data() || command.reads_sectors() || command.cdb.opcode() == TEST_UNIT_READY
+    })
+}
+
 /// The opcodes of a command such as `READ (10)`, or `READ` for all its sizes. Letter case, spaces
 /// and punctuation do not matter. An unknown name has none.
 pub fn opcodes_named(name: &str) -> Vec<u8> {

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::table::{self, Command, Data, Handler};
-use super::{Action, Call, Handled, identify};
+use super::{Action, Call, Handled, identify, is_repeatable};
 use crate::disc::{BLOCK_LEN, Lba};
 use crate::drive::fault::{Aftermath, Subject};
 use crate::drive::power::Condition;
@@ -32,6 +32,7 @@ fn passes_attention(command: Option<&Command>) -> bool {
 
 pub(in crate::drive) fn execute(drive: &mut Drive, request: Request<'_>) -> Outcome {
     let (command, mut after) = (table::find(request.cdb), None);
+    drive.flushes.begin_command();
     let outcome = run(drive, command, request, &mut after).unwrap_or_else(|refusal| {
         if let Some(sense) = refusal.sense {
             let name = command.map_or("an unknown command", |command| command.name);
@@ -40,7 +41,8 @@ pub(in crate::drive) fn execute(drive: &mut Drive, request: Request<'_>) -> Outc
         Outcome::Ready(Response::without_data(refusal))
     });
     drive.held_sense = None;
-    drive.apply_aftermath(outcome, after)
+    let outcome = drive.apply_aftermath(outcome, after);
+    drive.await_flushes(request.task, outcome)
 }
 
 fn run(
@@ -49,6 +51,10 @@ fn run(
     request: Request<'_>,
     after: &mut Option<Aftermath>,
 ) -> Result<Outcome, Completion> {
+    // Once it has done something, it is too late to have the command sent again.
+    if drive.is_task_set_full() && !is_repeatable(request.cdb) {
+        return Err(Completion::with_status(Status::TaskSetFull));
+    }
     let subject = subject(drive, request);
     if let Some(refusal) = subject.as_ref().and_then(|subject| drive.strike_start(subject)) {
         return Err(refusal);

@@ -38,7 +38,7 @@ use super::transfer::Transfer;
 use crate::scsi::{Cdb, Reply, Sense};
 
 pub use description::opcodes_named;
-pub(crate) use description::{Description, describe};
+pub(crate) use description::{Description, describe, is_repeatable};
 pub(crate) use dispatch::answer_for_missing_lun;
 pub(super) use dispatch::{dispatch, execute};
 pub(super) use event_status::{event_response, has_event};

@@ -48,6 +48,16 @@ impl Drive {
         })
     }
 
+    /// Starts the command now if only a delay holds it.
+    pub(in crate::drive) fn end_delay(&mut self, task: TaskId) {
+        let now = self.now;
+        self.held
+            .iter_mut()
+            .filter(|held| held.task == task)
+            .for_each(|held| held.not_before = now);
+        self.start_held_commands();
+    }
+
     pub(in crate::drive) fn start_held_commands(&mut self) {
         let now = self.now;
         let is_due = |held: &Held| held.start().is_some_and(|start| start <= now);

@@ -145,11 +145,11 @@ impl Drive {
             self.prediction.start_reports(self.now);
         }
         if old.write.is_test() && !new.write.is_test() {
-            self.settle_recordable(Burn::end_test);
+            self.flush_recordable(Burn::end_test);
         }
         if new.is_write_protected && !old.is_write_protected {
             self.end_recording_stream();
-            self.settle_recordable(Burn::flush);
+            self.flush_recordable(Burn::flush);
         }
     }
 }

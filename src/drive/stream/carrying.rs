@@ -159,11 +159,12 @@ impl Drive {
 
     /// PLAY and RECORD have had their status, so this is a deferred error.
     fn fail_stream(&mut self, sense: Sense) {
+        self.note_failed_writes();
         self.attentions.raise(sense.deferred());
         self.restart_power_timers();
     }
 
-    /// Ends a stream where it is, with no errand. What a recording has received is stored now.
+    /// Ends a stream where it is, with no errand. What a recording has received is flushed.
     pub(in crate::drive) fn end_stream(&mut self) {
         let Some(mut stream) = self.streamer.stream.take() else { return };
         if stream.flow.mode == Mode::Record {
@@ -175,7 +176,7 @@ impl Drive {
                 }
                 burn.flush();
             };
-            stream.disc.recording().into_iter().for_each(|recording| recording.settle(finish));
+            self.flushes.start(&stream.disc, finish);
         }
         self.restart_power_timers();
         self.announce_stream();

@@ -65,7 +65,10 @@ pub(super) fn parse(opener: &mut Opener<'_>, file: &Arc<FileSource>) -> Result<D
 
 fn load(file: Arc<FileSource>, is_write_protected: bool) -> Result<Arc<Recording>, Cause> {
     let (store, ledger) = FileStore::open(file)?;
-    Ok(Recording::new(ledger, Arc::new(store), is_write_protected).into())
+    let unsynced_end = if is_write_protected { None } else { store.take_unsynced_end()? };
+    let recording = Recording::new(ledger, Arc::new(store), is_write_protected);
+    unsynced_end.into_iter().for_each(|end| recording.recover(end));
+    Ok(recording.into())
 }
 
 impl Writers {

@@ -10,6 +10,10 @@ const MAGIC: &[u8; 16] = b"vhost-cdrom disc";
 const VERSION: u32 = 1;
 pub(super) const HEADER_LEN: usize = MAGIC.len() + 4;
 
+/// This byte is 1 from a write until the flush that covers it. It is never synced itself: it is for a guest that
+/// outlives its backend.
+pub(super) const UNSYNCED_MARK_AT: u64 = HEADER_LEN as u64;
+
 /// The first copy is written first, and so counts if it is whole.
 pub(super) const OFFSETS: [u64; 2] = [1 << 12, 1 << 20];
 pub(super) const DATA_OFFSET: u64 = 2 << 20;

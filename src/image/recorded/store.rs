@@ -3,11 +3,12 @@
 use std::io;
 use std::ops::Range;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use parking_lot::Mutex;
 
 use super::platter::Platter;
-use super::record::{self, DATA_OFFSET, OFFSETS};
+use super::record::{self, DATA_OFFSET, OFFSETS, UNSYNCED_MARK_AT};
 use crate::disc::recording::{Ledger, Store, stored_sector_len};
 use crate::disc::{
     Buffer, ByteSource, Lba, MediumKind, STANDARD_PREGAP, SectorFormat, Stored, Wait,
@@ -19,6 +20,7 @@ pub(super) struct FileStore {
     platter: Arc<dyn Platter>,
     medium: MediumKind,
     committed: Mutex<Committed>,
+    is_marked_unsynced: AtomicBool,
 }
 
 #[derive(Debug)]
@@ -56,7 +58,31 @@ impl FileStore {
         }
         let is_written = copies.each_ref().map(|copy| copy == record);
         let committed = Committed { record: record.clone(), is_written, file_len }.into();
-        Ok((Self { platter, medium: ledger.medium, committed }, ledger))
+        let is_marked_unsynced = (read(UNSYNCED_MARK_AT, 1)? == [1]).into();
+        Ok((Self { platter, medium: ledger.medium, committed, is_marked_unsynced }, ledger))
+    }
+
+    /// For a new writer. If the last one ended between a write and its sync, this gives the
+    /// address at which a DVD's sectors end in the file.
+    pub(super) fn take_unsynced_end(&self) -> io::Result<Option<Lba>> {
+        if !self.is_marked_unsynced.load(Ordering::Relaxed) {
+            return Ok(None);
+        }
+        // Those sectors stay, so they stay unsynced.
+        if !self.medium.is_random_writable() {
+            self.mark_unsynced(false)?;
+        }
+        let len = self.platter.size()?.saturating_sub(DATA_OFFSET);
+        let sectors = len / stored_sector_len(self.medium) as u64;
+        Ok(Some(Lba::ZERO + u32::try_from(sectors).unwrap_or(u32::MAX)))
+    }
+
+    fn mark_unsynced(&self, is_unsynced: bool) -> io::Result<()> {
+        if self.is_marked_unsynced.load(Ordering::Relaxed) != is_unsynced {
+            self.platter.write_at(UNSYNCED_MARK_AT, &[is_unsynced.into()])?;
+            self.is_marked_unsynced.store(is_unsynced, Ordering::Relaxed);
+        }
+        Ok(())
     }
 
     fn offset(&self, lba: Lba) -> u64 {
@@ -82,6 +108,7 @@ impl Store for FileStore {
     }
 
     fn write(&self, first: Lba, sectors: &[u8]) -> io::Result<()> {
+        self.mark_unsynced(true)?;
         self.platter.write_at(self.offset(first), sectors)
     }
 
@@ -98,7 +125,7 @@ impl Store for FileStore {
     }
 
     /// While one copy is being written, the other is durable and names only durable data.
-    fn commit(&self, ledger: &Ledger) -> io::Result<()> {
+    fn commit(&self, ledger: &Ledger, is_writing: bool) -> io::Result<()> {
         let committed = &mut *self.committed.lock();
         let end = ledger.end_of_data();
         let file_len =
@@ -110,6 +137,8 @@ impl Store for FileStore {
         }
         self.platter.sync()?;
         if record == committed.record && committed.is_written[0] {
+            // A mark that stays can only cause a needless error after a crash.
+            _ = self.mark_unsynced(is_writing);
             return Ok(());
         }
         committed.is_written[0] = false;
@@ -119,6 +148,7 @@ impl Store for FileStore {
         self.platter.sync()?;
         let is_mirrored = self.platter.write_at(OFFSETS[1], &record).is_ok();
         *committed = Committed { record, is_written: [true, is_mirrored], file_len };
+        _ = self.mark_unsynced(is_writing);
         Ok(())
     }
 }

@@ -1,0 +1,121 @@
+//! Flushes of a recordable disc that no write command has asked for, and the errors that the guest
+//! is owed for writes that did not reach storage.
+
+use std::sync::Arc;
+
+use crate::disc::Disc;
+use crate::disc::recording::{Burn, Receipt, Recording, WriteOutcome};
+
+/// A pending write that finishes what has been written to a disc. Anyone may carry it out.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Flush {
+    receipt: Receipt,
+    disc_name: Arc<str>,
+}
+
+/// Writes that the guest had been told were done have not reached the disc's file.
+#[derive(Debug, thiserror::Error)]
+#[error("cannot write to {disc_name:?}: {cause}; what the guest wrote since its last sync is lost")]
+pub(crate) struct FlushError {
+    disc_name: Arc<str>,
+    cause: Arc<str>,
+}
+
+impl Flush {
+    /// `None` if there is nothing to store or to wait for.
+    fn start(disc: &Disc, change: impl FnOnce(&mut Burn)) -> Option<Self> {
+        let receipt = disc.recording()?.flush(change);
+        (receipt.peek() != Some(Ok(()))).then(|| Self { receipt, disc_name: disc.name().into() })
+    }
+
+    /// Makes all that has been written to the disc durable now, and lets the writing go on.
+    pub(crate) fn checkpoint(disc: &Disc) -> Result<(), FlushError> {
+        Self::start(disc, Burn::checkpoint).map_or(Ok(()), |flush| flush.run())
+    }
+
+    /// This waits for storage.
+    pub(crate) fn run(&self) -> Result<(), FlushError> {
+        let disc_name = Arc::clone(&self.disc_name);
+        self.receipt.redeem().map_err(|failure| FlushError { disc_name, cause: failure.cause })
+    }
+
+    /// Whether it has worked, once it has ended.
+    pub(crate) fn peek(&self) -> Option<bool> {
+        Some(self.receipt.peek()?.is_ok())
+    }
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Flushes {
+    /// The owner collects flushes and carries them out. Otherwise each is done as it starts.
+    has_worker: bool,
+    uncollected: Vec<Flush>,
+    /// Those that the running command has caused. `None` between commands.
+    of_command: Option<Vec<Flush>>,
+    /// These do not keep a disc open that has left the drive.
+    unfinished: Vec<WriteOutcome>,
+    /// The mounted disc, and how many of its failures have been seen.
+    watched: Option<(Arc<Recording>, u64)>,
+    has_failure: bool,
+}
+
+impl Flushes {
+    pub(super) fn leave_to_worker(&mut self) {
+        self.has_worker = true;
+    }
+
+    pub(super) fn start(&mut self, disc: &Disc, change: impl FnOnce(&mut Burn)) {
+        let Some(flush) = Flush::start(disc, change) else { return };
+        if !self.unfinished.contains(flush.receipt.outcome()) {
+            self.unfinished.push(flush.receipt.outcome().clone());
+        }
+        self.of_command.iter_mut().for_each(|all| all.push(flush.clone()));
+        match self.has_worker {
+            true => self.uncollected.push(flush),
+            // The guest is told of a failure, as `take_failure` finds it.
+            false => _ = flush.run(),
+        }
+    }
+
+    pub(super) fn collect(&mut self) -> Vec<Flush> {
+        std::mem::take(&mut self.uncollected)
+    }
+
+    pub(super) fn begin_command(&mut self) {
+        self.of_command = Some(Vec::new());
+    }
+
+    /// The flushes that the command's answer has to wait for.
+    pub(super) fn end_command(&mut self) -> Vec<Flush> {
+        self.of_command.take().unwrap_or_default()
+    }
+
+    /// From now on, a failure of this disc's storage counts, whoever has caused the write.
+    pub(super) fn watch(&mut self, recording: Option<&Arc<Recording>>) {
+        self.has_failure = self.take_failure();
+        self.watched = recording.map(|recording| (Arc::clone(recording), recording.failures()));
+    }
+
+    /// Whether a write has failed since the last call.
+    pub(super) fn take_failure(&mut self) -> bool {
+        let mut has_failure = std::mem::take(&mut self.has_failure);
+        if let Some((recording, seen)) = &mut self.watched {
+            let failures = recording.failures();
+            has_failure |= std::mem::replace(seen, failures) != failures;
+        }
+        self.unfinished.retain(|outcome| {
+            let result = outcome.get();
+            has_failure |= matches!(result, Some(Err(_)));
+            result.is_none()
+        });
+        has_failure
+    }
+
+    /// For a drive that takes another's place, and so has its guest and its owner.
+    pub(super) fn inherit(&mut self, old: &mut Self) {
+        self.has_failure |= old.take_failure();
+        self.has_worker = old.has_worker;
+        self.uncollected.append(&mut old.uncollected);
+        self.unfinished.append(&mut old.unfinished);
+    }
+}
