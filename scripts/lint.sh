@@ -17,7 +17,8 @@ if ! cargo clippy --version >/dev/null 2>&1 || ! cargo fmt --version >/dev/null 
 fi
 
 cargo fmt --check
-rustfmt --check --edition 2024 fuzz/targets/*.rs
+rustfmt --check --edition 2024 fuzz/targets/*.rs tests/support/storage_shim.rs
+clippy-driver --edition 2024 --emit metadata --out-dir "$target" -D warnings tests/support/storage_shim.rs
 cargo check --locked
 cargo check --locked --no-default-features
 cargo clippy --locked --all-features --all-targets --test guest -- -D warnings

@@ -5,11 +5,17 @@ mod support;
 
 mod chains;
 mod config_space;
+mod durability;
 mod events;
+mod interruptions;
 mod lifecycle;
+mod lost_writes;
 mod migration;
+mod recorder;
 mod requests;
 mod runs;
+mod snapshots;
+mod task_attributes;
 mod task_management;
 
 use support::backend::Backend;

@@ -13,7 +13,8 @@ use vhost::vhost_user::message::{
     VhostTransferStateDirection as Direction, VhostTransferStatePhase as Phase,
     VhostUserConfigFlags,
 };
-use vhost::{VhostBackend, VhostUserDirtyLogRegion};
+use vhost::{VhostBackend, VhostUserDirtyLogRegion, VhostUserMemoryRegionInfo};
+use vm_memory::GuestMemoryBackend;
 
 use crate::support::assert_mentions;
 use crate::support::backend::Backend;
@@ -64,6 +65,22 @@ fn a_guest_moves_to_another_backend_with_its_drive() {
 
 #[test]
 fn the_dirty_log_has_just_the_pages_that_were_written() {
+    check_dirty_log(|_| {});
+}
+
+/// QEMU does not send the log again.
+#[test]
+fn the_dirty_log_outlasts_a_change_of_the_memory_table() {
+    check_dirty_log(Vmm::share_memory);
+    check_dirty_log(|vmm| {
+        let regions = vmm.memory.iter().map(VhostUserMemoryRegionInfo::from_guest_region);
+        let regions: Vec<_> = regions.map(Result::unwrap).collect();
+        regions.iter().for_each(|region| vmm.frontend.remove_mem_region(region).unwrap());
+        regions.iter().for_each(|region| _ = vmm.frontend.add_mem_region(region).unwrap());
+    });
+}
+
+fn check_dirty_log(once_it_is_set: fn(&mut Vmm)) {
     let scratch = Scratch::new();
     let backend = Backend::serve([scratch.patterned("a.iso", 256)]);
     let vmm = &mut Vmm::ready(&backend.socket, 1);
@@ -74,6 +91,7 @@ fn the_dirty_log_has_just_the_pages_that_were_written() {
     let region =
         VhostUserDirtyLogRegion { mmap_size: len, mmap_offset: 0, mmap_handle: log.as_raw_fd() };
     vmm.frontend.set_log_base(0, Some(region)).unwrap();
+    once_it_is_set(vmm);
 
     // The second and third are found together, and so copied as one.
     let reads = [(40, 8, REGION_LENS[0] - 4096), (0, 128, 40 << 20), (128, 128, 50 << 20)];

@@ -269,3 +269,17 @@ fn an_image_whose_name_cannot_be_saved_is_refused_at_the_save() {
     let backend = Backend::serve([&image]);
     assert_mentions(&failure(backend.ctl("save").arg(scratch.path("state")), 1), &["not UTF-8"]);
 }
+
+#[test]
+fn a_folder_that_has_changed_comes_back_as_a_new_disc() {
+    let scratch = Scratch::new();
+    scratch.file("seed/a", "old");
+    let mut backend =
+        Backend::serve([scratch.path("seed"), "--state".into(), scratch.path("state")]);
+    let mut vmm = Vmm::ready(&backend.socket, 1);
+    scratch.file("seed/b", "new");
+    backend.restart(Signal::TERM);
+    assert_mentions(&backend.log(), &["seed", "has changed"]);
+    vmm.reconnect(&backend.socket, Resume::AtUsedIndex);
+    assert_eq!(vmm.scsi(TEST_UNIT_READY, 0).sense_code(), (6, 0x28, 0));
+}

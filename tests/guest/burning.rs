@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use rustix::process::Signal;
+use serde_json::json;
 
 use crate::booting::{IPXE, IPXE_BANNER, boot};
 use crate::linux::{md5, name_drives};
@@ -11,6 +12,8 @@ use crate::support::assert_mentions;
 use crate::support::backend::Backend;
 use crate::support::fixtures::Scratch;
 use crate::support::machine::{Machine, vhost_user_options};
+use crate::support::qmp::Qmp;
+use crate::support::wait_until;
 
 const ALBUM: &str = r#"CD_DA
 CATALOG "0012345678905"
@@ -185,4 +188,45 @@ fn cd_tools_burn_append_and_blank() {
         }
     });
     boot(&Backend::serve([&studio.images[1]]), "").wait_for_console(IPXE_BANNER, 1);
+}
+
+/// With timing, every pause meets a write that is waiting for the laser.
+#[test]
+fn a_burn_that_is_paused_a_hundred_times_is_bit_exact() {
+    const PAUSES: usize = 100;
+
+    let studio = Studio::with(&["dvd+r", "cd-r"]);
+    studio.scratch.patterned("files/large.bin", 12_000);
+    studio.scratch.sh("genisoimage -quiet -R -o source.iso files");
+    let config = "[[model]]\nname = 'slow'\nlimit-rate = true\n\
+                  [[drive]]\nimage = 'source.iso'\n\
+                  [[drive]]\nimage = '1.disc'\nmodel = 'slow'\n[[drive]]\nimage = '2.disc'\nmodel = 'slow'";
+    let backend = Backend::serve(["--config".into(), studio.scratch.file("drives.toml", config)]);
+    let mut guest = Machine::linux(&vhost_user_options(&backend.socket));
+    name_drives(&mut guest, 3);
+    guest.sh("mount -t iso9660 -o ro /dev/cd0 /mnt");
+    let mut control = Qmp::connect(&backend.control());
+    for (drive, burn) in [
+        (1, "growisofs -speed=2 -Z /dev/cd1=/mnt/large.bin"),
+        (2, "wodim dev=/dev/cd2 gracetime=0 speed=16 -tao -data /mnt/large.bin"),
+    ] {
+        let mut written = || {
+            let size = control.call("query-drives", json!({}))[drive]["medium"]["size"].take();
+            size.as_u64().unwrap() / 2048
+        };
+        guest.begin(burn);
+        // Every pause falls within the burn, as each lets at most a few writes through.
+        for pause in 0..PAUSES {
+            wait_until("the burn goes on", || written() > 16 * pause as u64);
+            guest.monitor("stop");
+            assert!(written() < 12_000, "the burn was over after {pause} pauses");
+            guest.monitor("cont");
+        }
+        let (has_worked, output) = guest.finish();
+        assert!(has_worked, "{output}");
+    }
+    drop((guest, backend));
+    studio.session(|guest| {
+        (1..=2).for_each(|drive| studio.assert_holds_image(guest, drive, "large.bin"))
+    });
 }

@@ -15,4 +15,5 @@ mod linux;
 mod newer;
 mod operating;
 mod readme;
+mod restarting;
 mod standards;

@@ -109,6 +109,11 @@ impl Backend {
     pub fn restart(&mut self, signal: Signal) {
         self.process.signal(signal);
         self.process.wait();
+        self.start_again();
+    }
+
+    /// For a backend that has ended.
+    pub fn start_again(&mut self) {
         _ = fs::remove_file(&self.socket);
         self.process = Process::spawn(self.command.as_mut().unwrap());
         self.wait_for_socket();

@@ -14,6 +14,7 @@ pub mod nginx;
 pub mod qmp;
 pub mod ring;
 pub mod seeded;
+pub mod storage;
 pub mod vmm;
 
 use std::time::{Duration, Instant};

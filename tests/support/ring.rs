@@ -115,6 +115,12 @@ impl Ring {
         self.load(self.used + 2)
     }
 
+    /// For a guest whose memory has been put back, with nothing in flight.
+    pub fn go_on_from_memory(&mut self) {
+        let index = self.used_index();
+        (self.next_available, self.last_kicked, self.next_used) = (index, index, index);
+    }
+
     pub fn has_used(&self) -> bool {
         self.used_index() != self.next_used
     }

@@ -224,6 +224,12 @@ impl Vmm {
         self.resume(resume);
     }
 
+    /// For a backend that is still there, and so has to see the old connection end first.
+    pub fn hang_up_and_reconnect(&mut self, socket: &Path) {
+        self.frontend = Frontend::from_stream(UnixStream::pair().unwrap().0, 64);
+        self.reconnect(socket, Resume::AtUsedIndex);
+    }
+
     pub fn resume(&mut self, resume: Resume) {
         self.share_memory();
         for queue in self.rings.keys().copied().collect::<Vec<_>>() {
@@ -267,6 +273,13 @@ impl Vmm {
     pub fn stop_queue(&mut self, queue: usize) -> u16 {
         self.frontend.set_vring_enable(queue, false).unwrap();
         self.frontend.get_vring_base(queue).unwrap() as u16
+    }
+
+    /// Stops every queue, as a VMM does that pauses its guest.
+    pub fn pause(&mut self) {
+        for queue in self.rings.keys().copied().collect::<Vec<_>>() {
+            self.stop_queue(queue);
+        }
     }
 
     pub fn ring(&mut self, queue: usize) -> &mut Ring {
