@@ -39,7 +39,8 @@ for _ in $(seq 30); do
 done
 grep /cdrom /proc/mounts
 md5sum /cdrom/linux
-[ ! -e /cdrom/install.sh ] || sh /cdrom/install.sh
+# Debian's packages would take the installer's debconf variables for their own.
+[ ! -e /cdrom/install.sh ] || env -i PATH="$PATH" sh /cdrom/install.sh </dev/null
 END
 (cd "$work/initrd" && find . -mindepth 1 | cpio --quiet -o -H newc -R 0:0) >"$work/disc/drivers.img"
 
