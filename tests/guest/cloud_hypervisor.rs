@@ -1,5 +1,8 @@
 //! cloud-hypervisor needs KVM, so it runs inside the test guest, on an emulated CPU that has SVM.
 
+use std::fs;
+
+use crate::booting::{IPXE, IPXE_BANNER};
 use crate::linux::{md5, name_drives};
 use crate::support::backend::{Backend, PROGRAM};
 use crate::support::fixtures::{Scratch, skip};
@@ -15,6 +18,8 @@ done"#;
 
 const SETUP: &str = r#"mount -t iso9660 -o ro /dev/cd0 /mnt; cd /mnt
 for module in modules/*; do insmod $module; done
+# `sees` would take a missing log for a match.
+: >/tmp/log
 cat >/tmp/shell <<'END'
 export PATH=/mnt:$PATH
 cd /mnt
@@ -28,6 +33,43 @@ remote() { ch-remote --api-socket /tmp/api "$@"; }
 stop() { remote shutdown-vmm; while pidof vhost-cdrom cloud-hypervisor >/dev/null; do sleep 0.2; done; }
 END"#;
 
+/// Starts the test guest with both programs, and with the scratch folder's `files`, at /mnt.
+fn start_host(binary: &str, scratch: &Scratch) -> (Backend, Machine) {
+    scratch.sh(&format!(
+        "guest='{}'; PATH=$PATH:/usr/sbin; mkdir files/modules
+         strip -o files/vhost-cdrom '{PROGRAM}'; strip -o files/cloud-hypervisor '{binary}'
+         strip -o files/ch-remote \"$(dirname '{binary}')/ch-remote\"
+         modprobe -d $guest/kernel -S $(ls $guest/kernel/lib/modules) -C /dev/null -D kvm-amd |
+             awk '$1 == \"insmod\" && !seen[$2]++ {{ system(\"xz -dcf \" $2 \" >files/modules/\" NR) }}'
+         genisoimage -quiet -R -o all.iso files",
+        built("").display(),
+    ));
+    let backend = Backend::serve([scratch.path("all.iso")]);
+    let options = [vhost_user_options(&backend.socket), vec!["-cpu".into(), "max".into()]];
+    let mut host = Machine::linux(&options.concat());
+    name_drives(&mut host, 1);
+    host.sh(SETUP);
+    (backend, host)
+}
+
+#[test]
+fn its_firmware_boots_a_disc() {
+    let names = ["CLOUD_HYPERVISOR", "CLOUD_HYPERVISOR_FIRMWARE"];
+    let [Ok(binary), Ok(firmware)] = names.map(std::env::var) else {
+        return skip("CLOUD_HYPERVISOR and CLOUD_HYPERVISOR_FIRMWARE do not both name a file");
+    };
+    let scratch = Scratch::new();
+    scratch.file("files/CLOUDHV.fd", fs::read(firmware).unwrap());
+    scratch.file("files/ipxe.iso", fs::read(IPXE).unwrap());
+    let (_backend, mut host) = start_host(&binary, &scratch);
+    host.sh(&format!(
+        ". /tmp/shell
+         vhost-cdrom run ipxe.iso -- cloud-hypervisor --firmware CLOUDHV.fd --memory size=256M \\
+             --console off --serial tty </dev/null >/tmp/log 2>&1 &
+         sees '{IPXE_BANNER}' 1"
+    ));
+}
+
 #[test]
 fn its_guest_reads_sees_a_swap_reboots_and_outlives_the_backend() {
     let Ok(binary) = std::env::var("CLOUD_HYPERVISOR") else {
@@ -38,22 +80,13 @@ fn its_guest_reads_sees_a_swap_reboots_and_outlives_the_backend() {
         .map(|(name, sectors)| md5(&scratch.patterned(&format!("files/{name}.iso"), sectors)));
     scratch.file("job", JOB);
     scratch.sh(&format!(
-        "guest='{}'; PATH=$PATH:/usr/sbin; mkdir files/modules
-         strip -o files/vhost-cdrom '{PROGRAM}'; strip -o files/cloud-hypervisor '{binary}'
-         strip -o files/ch-remote \"$(dirname '{binary}')/ch-remote\"
+        "guest='{}'
          cp $guest/vmlinuz $guest/initramfs '{}/vmm-integration/cloud-hypervisor.sh' files
-         echo job | cpio --quiet -o -H newc >>files/initramfs
-         modprobe -d $guest/kernel -S $(ls $guest/kernel/lib/modules) -C /dev/null -D kvm-amd |
-             awk '!seen[$2]++ {{ system(\"cp \" $2 \" files/modules/\" NR) }}'
-         genisoimage -quiet -R -o all.iso files",
+         echo job | cpio --quiet -o -H newc >>files/initramfs",
         built("").display(),
         env!("CARGO_MANIFEST_DIR"),
     ));
-    let backend = Backend::serve([scratch.path("all.iso")]);
-    let options = [vhost_user_options(&backend.socket), vec!["-cpu".into(), "max".into()]];
-    let mut host = Machine::linux(&options.concat());
-    name_drives(&mut host, 1);
-    host.sh(SETUP);
+    let (_backend, mut host) = start_host(&binary, &scratch);
     let mut sh = |script: &str| host.sh(&format!(". /tmp/shell\n{script}"));
 
     sh(&format!(
