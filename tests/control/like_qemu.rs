@@ -58,6 +58,7 @@ fn exchange(client: &mut Qmp, request: &str) -> Value {
     for (parent, key) in [
         ("/error", "desc"),
         ("/return/0/inserted", "node-name"),
+        ("/return/0/inserted", "active"),
         ("/return/0/inserted/image", "actual-size"),
         ("/return/0/inserted/image", "dirty-flag"),
     ] {

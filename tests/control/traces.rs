@@ -108,8 +108,9 @@ fn a_trace_is_shown_summed_up_and_decoded_by_tshark() {
     show(&path, &["--pcap", scratch.path("out.pcap").to_str().unwrap()]);
     let packets = scratch
         .sh("tshark -n -r out.pcap -Y 'scsi_mmc.opcode in {0x43, 0x28} || scsi.sns.key == 3' -V");
+    // Later versions of tshark also give the address in hexadecimal.
     assert_mentions(
-        &packets,
+        &packets.replace("(LBA): 0x00000004 (4)", "(LBA): 4"),
         &["Command Set:CD-ROM", "Read TOC/PMA/ATIP", "(LBA): 4", "Sense Key: Medium Error"],
     );
     assert_eq!(scratch.sh("tshark -n -r out.pcap -Y 'tcp.analysis.flags || !iscsi'"), "");
