@@ -174,6 +174,12 @@ fn cd_tools_burn_append_and_blank() {
         }
         [6, 9].into_iter().for_each(|target| studio.assert_holds_both_sessions(guest, target));
         let big_endian: Vec<u8> = music(0..900).chunks(2).flat_map(|sample| [sample[1], sample[0]]).collect();
+        // cdrdao 1.2.5 writes CD-TEXT without terminators, so its titles run together on any drive.
+        let titles: &[&str] = if guest.sh("cdrdao 2>&1 || true").contains("version 1.2.5") {
+            &["\"Burnt TonesSpin UpSeek\""]
+        } else {
+            &["\"Burnt Tones\"", "\"Seek\""]
+        };
         for target in [7, 8] {
             // read-cd measures a pre-gap from the end of its own buffer, and read-toc properly.
             let read = guest.sh(&format!(
@@ -183,8 +189,9 @@ fn cd_tools_burn_append_and_blank() {
                  md5sum read.bin; grep -v START read.toc; grep START read.scan"
             ));
             assert_eq!(read[..32], md5(&studio.scratch.file("expected", &big_endian)), "cd{target}");
-            let facts = ["\"Burnt Tones\"", "\"Seek\"", "0012345678905", "GBAAA2600001", "START 00:01:00", "INDEX 00:02:00", "\nCOPY"];
+            let facts = ["0012345678905", "GBAAA2600001", "START 00:01:00", "INDEX 00:02:00", "\nCOPY"];
             assert_mentions(&read, &facts);
+            assert_mentions(&read, titles);
         }
     });
     boot(&Backend::serve([&studio.images[1]]), "").wait_for_console(IPXE_BANNER, 1);

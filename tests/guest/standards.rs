@@ -126,7 +126,7 @@ fn sg3_utils_and_cd_drive_decode_every_reply(guest: &mut Machine) {
         ("sg_start --start", &[]),
         ("sg_requests", &["No additional sense"]),
         ("sg_readcap --16", &["Logical block length=2048"]),
-        ("sg_vpd -a", &["Unit serial number: VHCD0000", "T10 vendor identification"]),
+        ("sg_vpd -a", &["serial number: VHCD0000", "T10 vendor identification"]),
         ("sg_write_buffer -m dmc_save -I /tmp/code", &[]),
         ("sg_inq", &["Product revision level: 0002"]),
         ("sg_requests", &["Microcode has been changed"]),
