@@ -7,7 +7,7 @@ use std::time::Duration;
 use serde_json::Value;
 use tempfile::{NamedTempFile, TempDir};
 
-use crate::bus::{Bus, Clock, Resident};
+use crate::bus::{AttachedDrive, Bus, Clock};
 use crate::disc::volume::{Volume, boot_entries};
 use crate::disc::{Disc, MediumKind};
 use crate::drive::fault::{Depth, Effect, Rule};
@@ -215,7 +215,7 @@ fn some_part<'a>(value: &'a mut Value, input: &mut Input<'_>) -> &'a mut Value {
 fn bus() -> Arc<Bus> {
     let bus = Bus::new(Clock::manual());
     let disc = Disc::from_user_data(vec![0; 1 << 14]).ok();
-    bus.plug(Resident {
+    bus.plug(AttachedDrive {
         id: "cd0".into(),
         target: 0,
         drive: Drive::new(DriveConfig::default(), disc),

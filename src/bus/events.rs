@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::drive::{Notice, PlayEnd, RemovalReason, Reset};
+use crate::drive::{DriveEvent, PlayEnd, RemovalReason, Reset};
 use crate::names::name_of;
 
 pub(crate) mod names {
@@ -28,14 +28,14 @@ pub(crate) mod names {
     pub(crate) const RESET: &str = "DEVICE_RESET";
 }
 
-/// The name and data of the event for a notice, if it has one.
-pub(crate) fn for_notice(notice: &Notice) -> Option<(&'static str, Value)> {
-    Some(match notice {
-        Notice::TrayMoved { is_open } => (names::TRAY_MOVED, json!({ "tray-open": is_open })),
-        Notice::Inserted { slot, name } => {
+/// The name and data of the event for a event, if it has one.
+pub(crate) fn name_and_data(event: &DriveEvent) -> Option<(&'static str, Value)> {
+    Some(match event {
+        DriveEvent::TrayMoved { is_open } => (names::TRAY_MOVED, json!({ "tray-open": is_open })),
+        DriveEvent::Inserted { slot, name } => {
             (names::INSERTED, json!({ "slot": slot.0, "filename": name }))
         }
-        Notice::Removed { slot, name, reason } => {
+        DriveEvent::Removed { slot, name, reason } => {
             let reason = match reason {
                 RemovalReason::Operator => "command",
                 RemovalReason::GuestEject => "remove-on-eject",
@@ -44,23 +44,30 @@ pub(crate) fn for_notice(notice: &Notice) -> Option<(&'static str, Value)> {
             };
             (names::REMOVED, json!({ "slot": slot.0, "filename": name, "reason": reason }))
         }
-        Notice::FirstRead(slot) => (names::FIRST_READ, json!({ "slot": slot.0 })),
-        Notice::LockChanged { is_locked } => (names::LOCK_CHANGED, json!({ "locked": is_locked })),
-        Notice::EjectRequested(slot) => (names::EJECT_REQUESTED, json!({ "slot": slot.0 })),
-        Notice::SlotSelected(slot) => (names::SLOT_SELECTED, json!({ "slot": slot.0 })),
-        Notice::PlayStarted { track, lba } => {
+        DriveEvent::FirstRead(slot) => (names::FIRST_READ, json!({ "slot": slot.0 })),
+        DriveEvent::LockChanged { is_locked } => {
+            (names::LOCK_CHANGED, json!({ "locked": is_locked }))
+        }
+        DriveEvent::EjectRequested(slot) => (names::EJECT_REQUESTED, json!({ "slot": slot.0 })),
+        DriveEvent::SlotSelected(slot) => (names::SLOT_SELECTED, json!({ "slot": slot.0 })),
+        DriveEvent::PlayStarted { track, lba } => {
             (names::PLAY_STARTED, json!({ "track": track.0, "lba": lba.0 }))
         }
-        Notice::PlayTrackChanged { track, lba } => {
+        DriveEvent::PlayTrackChanged { track, lba } => {
             (names::PLAY_TRACK_CHANGED, json!({ "track": track.0, "lba": lba.0 }))
         }
-        Notice::PlayEnded { end, lba } => {
+        DriveEvent::PlayEnded { end, lba } => {
             (names::PLAY_ENDED, json!({ "reason": play_end(*end), "lba": lba.0 }))
         }
-        Notice::FaultFired(id) => (names::FAULT_FIRED, json!({ "fault": id.0 })),
-        Notice::Reset(reset) => (names::RESET, json!({ "kind": name_of(&Reset::ALL, *reset) })),
-        Notice::StreamChanged(state) => (names::STREAM_CHANGED, json!({ "state": state.name() })),
-        Notice::BootLoaderRead | Notice::MediaEvent | Notice::Played(_) | Notice::StreamDue => {
+        DriveEvent::FaultFired(id) => (names::FAULT_FIRED, json!({ "fault": id.0 })),
+        DriveEvent::Reset(reset) => (names::RESET, json!({ "kind": name_of(&Reset::ALL, *reset) })),
+        DriveEvent::StreamChanged(state) => {
+            (names::STREAM_CHANGED, json!({ "state": state.name() }))
+        }
+        DriveEvent::BootLoaderRead
+        | DriveEvent::MediaEvent
+        | DriveEvent::Played(_)
+        | DriveEvent::StreamDue => {
             return None;
         }
     })

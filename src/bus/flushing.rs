@@ -5,19 +5,19 @@ use std::thread;
 
 use parking_lot::{Condvar, Mutex};
 
-use super::{Bus, Target};
+use super::{Bus, TargetId};
 use crate::drive::{Drive, Flush, FlushError, Time};
 
 /// The flushes that nobody else carries out. A drive has a thread for as long as it has a queue.
 #[derive(Default)]
 pub(super) struct FlushQueues {
-    queues: Mutex<BTreeMap<Target, VecDeque<Flush>>>,
+    queues: Mutex<BTreeMap<TargetId, VecDeque<Flush>>>,
     emptied: Condvar,
 }
 
 impl FlushQueues {
     /// Says whether the drive needs a thread.
-    fn add(&self, target: Target, flushes: Vec<Flush>) -> bool {
+    fn add(&self, target: TargetId, flushes: Vec<Flush>) -> bool {
         let mut queues = self.queues.lock();
         let is_new = !queues.contains_key(&target);
         let queue = queues.entry(target).or_default();
@@ -30,7 +30,7 @@ impl FlushQueues {
     }
 
     /// `None` ends the drive's thread.
-    fn next(&self, target: Target) -> Option<Flush> {
+    fn next(&self, target: TargetId) -> Option<Flush> {
         let mut queues = self.queues.lock();
         let next = queues.get_mut(&target)?.pop_front();
         if next.is_none() {
@@ -49,7 +49,7 @@ impl Bus {
     /// As [`Bus::with`], and then this thread carries out the flushes that `work` has caused.
     pub(crate) fn with_flush<R>(
         &self,
-        target: Target,
+        target: TargetId,
         work: impl FnOnce(&mut Drive, Time) -> R,
     ) -> Result<R, FlushError> {
         let (result, flushes) =
@@ -58,7 +58,11 @@ impl Bus {
     }
 
     /// Gives the first failure, of which the drive has taken note too.
-    pub(super) fn flush_now(&self, target: Target, flushes: Vec<Flush>) -> Result<(), FlushError> {
+    pub(super) fn flush_now(
+        &self,
+        target: TargetId,
+        flushes: Vec<Flush>,
+    ) -> Result<(), FlushError> {
         if flushes.is_empty() {
             return Ok(());
         }
@@ -68,7 +72,7 @@ impl Bus {
         results.into_iter().collect()
     }
 
-    pub(crate) fn flush_in_background(&self, target: Target, flushes: Vec<Flush>) {
+    pub(crate) fn flush_in_background(&self, target: TargetId, flushes: Vec<Flush>) {
         if flushes.is_empty() || !self.flush_queues.add(target, flushes) {
             return;
         }
@@ -82,7 +86,7 @@ impl Bus {
         }
     }
 
-    fn run_flush_queue(&self, target: Target) {
+    fn run_flush_queue(&self, target: TargetId) {
         while let Some(flush) = self.flush_queues.next(target) {
             // The failure is in the log, and the drive tells its guest.
             _ = self.flush_now(target, vec![flush]);
@@ -100,7 +104,7 @@ impl Bus {
             .map(|target| (target, self.with_flush(target, |drive, _| drive.park())))
             .collect();
         self.flush_queues.wait_until_empty();
-        let describe = |(target, result): (Target, Result<(), FlushError>)| match result {
+        let describe = |(target, result): (TargetId, Result<(), FlushError>)| match result {
             Err(error) => Some(error.to_string()),
             Ok(()) => self.peek(target, Drive::owes_write_error).then(|| {
                 format!(

@@ -3,12 +3,12 @@
 mod activity;
 mod alarm;
 mod audio_out;
-mod bays;
 mod clock;
 pub(crate) mod events;
 mod flushing;
 mod models;
 mod output;
+mod slots;
 mod streams;
 pub(crate) mod trace;
 
@@ -22,15 +22,15 @@ use std::time::{Duration, Instant};
 
 use parking_lot::{Mutex, RwLock};
 
-use crate::drive::{Drive, Notice, Time};
+use crate::drive::{Drive, DriveEvent, Time};
 use activity::Activity;
 use alarm::Alarm;
 pub(crate) use audio_out::AudioOut;
-use bays::Bay;
-pub(crate) use bays::{Resident, check_id, default_id};
 pub(crate) use clock::Clock;
 use flushing::FlushQueues;
 pub(crate) use models::{Models, Overrides};
+use slots::TargetSlot;
+pub(crate) use slots::{AttachedDrive, check_id, default_id};
 pub(crate) use streams::{StreamPaths, Streams};
 use trace::{Record, Tracer};
 
@@ -42,9 +42,9 @@ const DELIVERY_INTERVAL: Duration = Duration::from_millis(40);
 
 /// The SCSI target number of a drive that exists, or did when this was made.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Target(u8);
+pub(crate) struct TargetId(u8);
 
-impl Target {
+impl TargetId {
     pub(crate) fn number(self) -> u8 {
         self.0
     }
@@ -53,12 +53,12 @@ impl Target {
 /// Hears what drives do. It is called under the drive's lock, so it must not block.
 pub(crate) trait Observer: Send + Sync {
     /// Pending commands have ended and wait to be collected.
-    fn tasks_finished(&self, _target: Target) {}
+    fn tasks_finished(&self, _target: TargetId) {}
 
-    fn notice(&self, _target: Target, _notice: &Notice) {}
+    fn drive_event(&self, _target: TargetId, _event: &DriveEvent) {}
 
     /// The drive has been added, or removed. This one is called with no drive's lock held.
-    fn plugged(&self, _target: Target, _is_there: bool) {}
+    fn plugged(&self, _target: TargetId, _is_there: bool) {}
 
     /// An operating system's driver has taken the drives. This one is called with no lock held.
     fn guest_booted(&self) {}
@@ -76,7 +76,7 @@ pub(crate) trait Observer: Send + Sync {
 
 pub(crate) struct Bus {
     /// One for each target.
-    bays: Vec<OnceLock<Box<Bay>>>,
+    slots: Vec<OnceLock<Box<TargetSlot>>>,
     /// Held while drives are added or removed.
     plugging: Mutex<()>,
     has_vmm: AtomicBool,
@@ -97,7 +97,7 @@ impl Bus {
     /// With no drives.
     pub(crate) fn new(clock: Clock) -> Arc<Self> {
         Arc::new_cyclic(|own| Self {
-            bays: std::iter::repeat_with(OnceLock::new).take(MAX_DRIVES).collect(),
+            slots: std::iter::repeat_with(OnceLock::new).take(MAX_DRIVES).collect(),
             plugging: Mutex::default(),
             has_vmm: AtomicBool::new(false),
             is_guest_booted: AtomicBool::new(false),
@@ -156,24 +156,27 @@ impl Bus {
 
     /// Runs `work` on a drive with the current time, and passes on what followed from it. This
     /// never waits for storage.
-    pub(crate) fn with<R>(&self, target: Target, work: impl FnOnce(&mut Drive, Time) -> R) -> R {
-        let mut drive = self.bay(target).drive.lock();
+    pub(crate) fn with<R>(&self, target: TargetId, work: impl FnOnce(&mut Drive, Time) -> R) -> R {
+        let mut drive = self.slot(target).drive.lock();
         let now = self.clock.now();
         drive.leave_flushes_to_owner();
         let result = work(&mut drive, now);
         if drive.has_finished() {
             self.observers.read().iter().for_each(|observer| observer.tasks_finished(target));
         }
-        while let Some((time, notice)) = drive.take_notice() {
-            self.observers.read().iter().for_each(|observer| observer.notice(target, &notice));
+        while let Some((time, event)) = drive.take_event() {
+            self.observers.read().iter().for_each(|observer| observer.drive_event(target, &event));
             if self.tracer.is_on()
-                && !matches!(notice, Notice::Played(_) | Notice::MediaEvent | Notice::StreamDue)
+                && !matches!(
+                    event,
+                    DriveEvent::Played(_) | DriveEvent::MediaEvent | DriveEvent::StreamDue
+                )
             {
-                self.tracer.record(Record::Notice(time, target, notice));
+                self.tracer.record(Record::DriveEvent(time, target, event));
             }
         }
         let next_samples =
-            (drive.is_sounding() || drive.is_streaming()).then(|| now + DELIVERY_INTERVAL);
+            (drive.is_playing() || drive.is_streaming()).then(|| now + DELIVERY_INTERVAL);
         if let Some(time) = drive.next_wake().into_iter().chain(next_samples).min() {
             self.alarm.ring_by(time);
         }
@@ -184,8 +187,8 @@ impl Bus {
         result
     }
 
-    pub(crate) fn peek<R>(&self, target: Target, look: impl FnOnce(&Drive) -> R) -> R {
-        look(&self.bay(target).drive.lock())
+    pub(crate) fn peek<R>(&self, target: TargetId, look: impl FnOnce(&Drive) -> R) -> R {
+        look(&self.slot(target).drive.lock())
     }
 
     pub(crate) fn add_observer(&self, observer: Arc<dyn Observer>) {
@@ -254,8 +257,8 @@ mod tests {
     use super::*;
     use crate::drive::{DriveConfig, Request, TaskId, Timing};
 
-    impl Observer for Sender<Target> {
-        fn tasks_finished(&self, target: Target) {
+    impl Observer for Sender<TargetId> {
+        fn tasks_finished(&self, target: TargetId) {
             self.send(target).unwrap();
         }
     }
@@ -267,11 +270,11 @@ mod tests {
             Drive::new(DriveConfig { timing, ..Default::default() }, None)
         };
         let travel_times = [Duration::from_secs(3600), Duration::from_millis(1)];
-        let resident =
-            |(time, target)| Resident { id: default_id(target), target, drive: drive(time) };
+        let attached =
+            |(time, target)| AttachedDrive { id: default_id(target), target, drive: drive(time) };
         let bus = Bus::new(Clock::real());
         bus.replace_all(
-            travel_times.into_iter().zip(0..).map(resident).collect(),
+            travel_times.into_iter().zip(0..).map(attached).collect(),
             Time::ZERO,
             false,
         )
@@ -285,6 +288,6 @@ mod tests {
         for target in bus.targets() {
             let _ = [(); 2].map(|()| bus.with(target, |drive, now| drive.submit(eject, now)));
         }
-        assert_eq!(finished.recv_timeout(Duration::from_secs(60)), Ok(Target(1)));
+        assert_eq!(finished.recv_timeout(Duration::from_secs(60)), Ok(TargetId(1)));
     }
 }

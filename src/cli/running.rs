@@ -14,17 +14,17 @@ use super::qemu::BootDisc;
 use super::registry::Registration;
 use super::socket::{Access, SocketFile};
 use super::{images, logging, signals};
-use crate::bus::{AudioOut, Bus, Models, Observer, Resident, Streams, Target};
+use crate::bus::{AttachedDrive, AudioOut, Bus, Models, Observer, Streams, TargetId};
 use crate::control;
-use crate::drive::{Drive, Notice, Time};
+use crate::drive::{Drive, DriveEvent, Time};
 use crate::image::{self, link::shown_path};
-use crate::state::{Keeper, is_saved_state};
+use crate::state::{StateStore, is_saved_state};
 use crate::virtio::Server;
 
 /// Dropping this finishes their output files.
 pub(super) struct Running {
     bus: Arc<Bus>,
-    keeper: Arc<Keeper>,
+    state_store: Arc<StateStore>,
     outputs: Outputs,
     /// Both go to the control server.
     models: Option<Models>,
@@ -37,29 +37,30 @@ impl Running {
     pub(super) fn power_on(setup: Setup) -> Result<Self> {
         let Setup { plans, models, clock, open_options, outputs, .. } = setup;
         let bus = Bus::new(clock);
-        let keeper = Arc::new(Keeper::new(Arc::clone(&bus), open_options));
+        let state_store = Arc::new(StateStore::new(Arc::clone(&bus), open_options));
         let is_saved = |path: &&PathBuf| path.metadata().is_ok_and(|file| file.len() > 0);
         if let Some(path) = outputs.state.as_ref().filter(is_saved) {
-            let warnings = keeper.resume(path).map_err(|error| match is_saved_state(path) {
-                true => anyhow!("{error:#}. To start anew, remove that state file"),
-                false => anyhow!("{error:#}, or give --state another path"),
-            })?;
+            let warnings =
+                state_store.resume(path).map_err(|error| match is_saved_state(path) {
+                    true => anyhow!("{error:#}. To start anew, remove that state file"),
+                    false => anyhow!("{error:#}, or give --state another path"),
+                })?;
             images::report_warnings(&warnings);
             warn_of_unused_images(&bus, &plans, path);
         } else {
             let build = |(plan, target): (DrivePlan, u8)| {
-                Ok(Resident {
+                Ok(AttachedDrive {
                     id: plan.id.clone(),
                     target,
-                    drive: plan.build(&keeper.open_options)?,
+                    drive: plan.build(&state_store.open_options)?,
                 })
             };
-            let residents = plans.into_iter().zip(0..=u8::MAX).map(build).collect::<Result<_>>()?;
-            bus.replace_all(residents, Time::ZERO, false)?;
+            let drives = plans.into_iter().zip(0..=u8::MAX).map(build).collect::<Result<_>>()?;
+            bus.replace_all(drives, Time::ZERO, false)?;
         }
         Ok(Self {
             bus,
-            keeper,
+            state_store,
             outputs,
             models: Some(models),
             control_listeners: Vec::new(),
@@ -68,12 +69,12 @@ impl Running {
     }
 
     pub(super) fn server(&self) -> Server {
-        Server::new(Arc::clone(&self.bus), Arc::clone(&self.keeper))
+        Server::new(Arc::clone(&self.bus), Arc::clone(&self.state_store))
     }
 
     /// In the order in which firmware finds them.
     pub(super) fn boot_discs(&self) -> Vec<BootDisc> {
-        let describe = |target: Target| {
+        let describe = |target: TargetId| {
             let drive = self.bus.peek(target, Drive::snapshot);
             let disc = drive.current_slot().disc.as_ref().filter(|_| drive.is_ready);
             BootDisc {
@@ -114,7 +115,7 @@ impl Running {
         if let Some(path) = &self.outputs.trace {
             self.bus.start_trace(path, None).map_err(anyhow::Error::msg)?;
         }
-        self.outputs.state.iter().try_for_each(|path| self.keeper.keep_in(path))
+        self.outputs.state.iter().try_for_each(|path| self.state_store.keep_in(path))
     }
 
     /// Stores the discs and the state, and finishes the outputs. If any data is lost, this reports
@@ -126,7 +127,7 @@ impl Running {
             return true;
         }
         let mut failures = self.bus.shut_down();
-        failures.extend(self.keeper.finish().err().map(|error| format!("{error:#}")));
+        failures.extend(self.state_store.finish().err().map(|error| format!("{error:#}")));
         self.bus.catch_up(Some(Instant::now() + OUTPUT_TIMEOUT));
         if let Err(failure) = self.bus.stop_trace() {
             logging::report(&format!("warning: {failure}"));
@@ -139,7 +140,7 @@ impl Running {
         let listeners = std::mem::take(&mut self.control_listeners);
         if let Some(models) = self.models.take().filter(|_| !listeners.is_empty()) {
             let settings = control::Settings { models, descriptor_limit, quit: signals::stop_self };
-            control::serve(listeners, &self.bus, Arc::clone(&self.keeper), settings)?;
+            control::serve(listeners, &self.bus, Arc::clone(&self.state_store), settings)?;
         }
         Ok(())
     }
@@ -148,8 +149,8 @@ impl Running {
 struct BootObserver<F>(F);
 
 impl<F: Fn() + Send + Sync> Observer for BootObserver<F> {
-    fn notice(&self, _: Target, notice: &Notice) {
-        if matches!(notice, Notice::BootLoaderRead) {
+    fn drive_event(&self, _: TargetId, event: &DriveEvent) {
+        if matches!(event, DriveEvent::BootLoaderRead) {
             self.0();
         }
     }

@@ -6,7 +6,7 @@ use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
 
 use super::error::{QmpError, QmpResult};
-use crate::bus::{Bus, Target};
+use crate::bus::{Bus, TargetId};
 use crate::drive::SlotNumber;
 
 pub(super) struct Arguments(pub(super) Map<String, Value>);
@@ -35,7 +35,7 @@ impl Arguments {
     }
 
     /// QEMU names a drive by `id` or by the older `device`. Ours have one name for both.
-    pub(super) fn drive(&mut self, bus: &Bus) -> QmpResult<Target> {
+    pub(super) fn drive(&mut self, bus: &Bus) -> QmpResult<TargetId> {
         match (self.optional::<String>("id")?, self.optional::<String>("device")?) {
             (Some(id), None) | (None, Some(id)) => {
                 bus.find(&id).ok_or_else(|| QmpError::device_not_found(&id))

@@ -92,7 +92,7 @@ fn query_version(_: &mut Session<'_>, arguments: Arguments) -> QmpResult<Value> 
 
 fn query_backend(session: &mut Session<'_>, arguments: Arguments) -> QmpResult<Value> {
     arguments.finish()?;
-    let allowed = session.server.keeper.open_options.allowed_folders().iter();
+    let allowed = session.server.state_store.open_options.allowed_folders().iter();
     let allowed = allowed.filter_map(|folder| folder.canonicalize().ok());
     Ok(json!({
         "pid": std::process::id(),

@@ -12,15 +12,15 @@ use super::server::{Server, Settings};
 use super::session::Session;
 use crate::bus::{Bus, Models, Overrides};
 use crate::image::OpenOptions;
-use crate::state::Keeper;
+use crate::state::StateStore;
 
 pub(crate) fn fuzz(bus: Arc<Bus>, input: &[u8]) {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join("1"), [0; 1 << 14]).unwrap();
-    let keeper = Arc::new(Keeper::new(Arc::clone(&bus), OpenOptions::new()));
+    let state_store = Arc::new(StateStore::new(Arc::clone(&bus), OpenOptions::new()));
     let models = Models::built_in("default", Overrides::default());
     let server =
-        Server::new(&bus, keeper, Settings { models, descriptor_limit: None, quit: || {} });
+        Server::new(&bus, state_store, Settings { models, descriptor_limit: None, quit: || {} });
     let descriptors = &Collector::new(None);
     let outbox = Arc::new(Outbox::new(UnixStream::pair().unwrap().0));
     let mut session = Session {

@@ -8,7 +8,7 @@ use super::arguments::Arguments;
 use super::error::{QmpError, QmpResult};
 use super::media::warnings_of;
 use super::session::Session;
-use crate::bus::{MAX_DRIVES, Resident, default_id};
+use crate::bus::{AttachedDrive, MAX_DRIVES, default_id};
 use crate::drive::{ChangerConfig, Drive, DriveConfig};
 
 const DRIVER: &str = "scsi-cd";
@@ -47,7 +47,7 @@ pub(super) fn device_add(session: &mut Session<'_>, mut arguments: Arguments) ->
 
     let changer = ChangerConfig::default();
     slots.map_or(Ok(()), |count| changer.check_slot_count(count)).map_err(QmpError::generic)?;
-    let options = server.keeper.open_options.clone().with_label(label);
+    let options = server.state_store.open_options.clone().with_label(label);
     let open = |path: PathBuf| session.open(&path, options);
     let images = filename.map_or(Ok(Vec::new()), open)?;
     let mut discs: Vec<_> = images.iter().map(|image| Some(image.disc.clone())).collect();
@@ -61,7 +61,7 @@ pub(super) fn device_add(session: &mut Session<'_>, mut arguments: Arguments) ->
     let drive = Drive::holding(config, None, discs).map_err(QmpError::generic)?;
     let mut result = warnings_of(&images);
     result["id"] = json!(id);
-    server.bus.plug(Resident { id, target, drive }).map_err(QmpError::generic)?;
+    server.bus.plug(AttachedDrive { id, target, drive }).map_err(QmpError::generic)?;
     Ok(result)
 }
 
@@ -76,20 +76,24 @@ pub(super) fn device_del(session: &mut Session<'_>, mut arguments: Arguments) ->
 pub(super) fn save(session: &mut Session<'_>, mut arguments: Arguments) -> QmpResult<Value> {
     let path: PathBuf = arguments.required("filename")?;
     arguments.finish()?;
-    answer(session.server.keeper.save(&path))
+    answer(session.server.state_store.save(&path))
 }
 
 /// What `state-save` would write.
 pub(super) fn query_state(session: &mut Session<'_>, arguments: Arguments) -> QmpResult<Value> {
     arguments.finish()?;
-    session.server.keeper.capture().map(|document| json!(document)).map_err(QmpError::generic)
+    session.server.state_store.capture().map(|document| json!(document)).map_err(QmpError::generic)
 }
 
 pub(super) fn restore(session: &mut Session<'_>, mut arguments: Arguments) -> QmpResult<Value> {
     let path: PathBuf = arguments.required("filename")?;
     let is_paused = arguments.optional("paused")?.unwrap_or(false);
     arguments.finish()?;
-    answer(session.server.keeper.restore(&path, session.descriptors.take().into_files(), is_paused))
+    answer(session.server.state_store.restore(
+        &path,
+        session.descriptors.take().into_files(),
+        is_paused,
+    ))
 }
 
 fn answer(result: anyhow::Result<()>) -> QmpResult<Value> {

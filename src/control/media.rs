@@ -9,7 +9,7 @@ use super::arguments::Arguments;
 use super::error::{QmpError, QmpResult};
 use super::patience::{Patience, explain, perform};
 use super::session::Session;
-use crate::bus::{Bus, Target};
+use crate::bus::{Bus, TargetId};
 use crate::drive::{Operation, Refusal, SlotNumber};
 use crate::image::Image;
 
@@ -32,8 +32,8 @@ pub(super) fn change_medium(
     }
     let mode = arguments.optional::<String>("read-only-mode")?;
     let options = match mode.as_deref() {
-        None | Some("retain" | "read-write") => session.server.keeper.open_options.clone(),
-        Some("read-only") => session.server.keeper.open_options.without_recording(),
+        None | Some("retain" | "read-write") => session.server.state_store.open_options.clone(),
+        Some("read-only") => session.server.state_store.open_options.without_recording(),
         Some(mode) => {
             let message = format!("Parameter 'read-only-mode' does not accept value '{mode}'");
             return Err(QmpError::generic(message));
@@ -67,7 +67,7 @@ pub(super) fn warnings_of(images: &[Image]) -> Value {
 /// A list of discs fills a changer from slot 0, or from the slot that was named.
 fn slots_for_list(
     bus: &Bus,
-    target: Target,
+    target: TargetId,
     first: Option<SlotNumber>,
     count: usize,
 ) -> QmpResult<Vec<Option<SlotNumber>>> {

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use super::arguments::Arguments;
 use super::error::{QmpError, QmpResult};
 use super::session::Session;
-use crate::bus::{Bus, Target};
+use crate::bus::{Bus, TargetId};
 use crate::drive::{Drive, Operation, Refusal, Snapshot, Time};
 
 /// Linux polls for an eject request every two seconds.
@@ -42,7 +42,7 @@ impl Patience {
 
 pub(super) fn perform(
     session: &Session<'_>,
-    target: Target,
+    target: TargetId,
     operation: &Operation,
     patience: &Patience,
 ) -> QmpResult<Value> {
@@ -62,7 +62,7 @@ pub(super) fn perform(
 
 fn perform_once_unlocked(
     session: &Session<'_>,
-    target: Target,
+    target: TargetId,
     operation: &Operation,
     timeout: Duration,
 ) -> QmpResult<(Snapshot, Result<(), Refusal>)> {
@@ -95,7 +95,7 @@ fn perform_once_unlocked(
 
 pub(super) fn explain(
     bus: &Bus,
-    target: Target,
+    target: TargetId,
     refusal: Refusal,
     state: &Snapshot,
     waited: Duration,

@@ -12,9 +12,9 @@ use serde_json::{Value, json};
 use super::error::QmpError;
 use super::outbox::{self, Outbox};
 use super::session;
-use crate::bus::{Bus, Models, Observer, Target, events};
-use crate::drive::Notice;
-use crate::state::Keeper;
+use crate::bus::{Bus, Models, Observer, TargetId, events};
+use crate::drive::DriveEvent;
+use crate::state::StateStore;
 
 const MAX_CLIENTS: usize = 64;
 /// How long to pause when `accept` fails, as it does while descriptors are short.
@@ -31,7 +31,7 @@ pub(crate) struct Settings {
 
 pub(super) struct Server {
     pub(super) bus: Arc<Bus>,
-    pub(super) keeper: Arc<Keeper>,
+    pub(super) state_store: Arc<StateStore>,
     pub(super) settings: Settings,
     clients: Mutex<Vec<Arc<Outbox>>>,
     /// Counts the drives' notices.
@@ -43,10 +43,10 @@ pub(super) struct Server {
 pub(crate) fn serve(
     listeners: Vec<UnixListener>,
     bus: &Arc<Bus>,
-    keeper: Arc<Keeper>,
+    state_store: Arc<StateStore>,
     settings: Settings,
 ) -> io::Result<()> {
-    let server = Server::new(bus, keeper, settings);
+    let server = Server::new(bus, state_store, settings);
     listeners.into_iter().try_for_each(|listener| {
         let server = Arc::clone(&server);
         thread::Builder::new()
@@ -57,10 +57,14 @@ pub(crate) fn serve(
 }
 
 impl Server {
-    pub(super) fn new(bus: &Arc<Bus>, keeper: Arc<Keeper>, settings: Settings) -> Arc<Self> {
+    pub(super) fn new(
+        bus: &Arc<Bus>,
+        state_store: Arc<StateStore>,
+        settings: Settings,
+    ) -> Arc<Self> {
         let server = Arc::new(Self {
             bus: Arc::clone(bus),
-            keeper,
+            state_store,
             settings,
             clients: Mutex::default(),
             changes: Mutex::default(),
@@ -128,7 +132,7 @@ impl Server {
 }
 
 impl Observer for Server {
-    fn plugged(&self, target: Target, is_there: bool) {
+    fn plugged(&self, target: TargetId, is_there: bool) {
         let name = if is_there { events::names::ADDED } else { events::names::DELETED };
         let id = self.bus.id(target);
         self.broadcast(
@@ -141,10 +145,10 @@ impl Observer for Server {
         self.broadcast(events::names::BOOTED, json!({}));
     }
 
-    fn notice(&self, target: Target, notice: &Notice) {
+    fn drive_event(&self, target: TargetId, event: &DriveEvent) {
         *self.changes.lock() += 1;
         self.changed.notify_all();
-        if let Some((name, Value::Object(details))) = events::for_notice(notice) {
+        if let Some((name, Value::Object(details))) = events::name_and_data(event) {
             let mut data = json!({ "device": self.bus.id(target), "id": self.bus.id(target) });
             details.into_iter().for_each(|(key, value)| data[key] = value);
             self.broadcast(name, data);

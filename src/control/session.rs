@@ -102,7 +102,7 @@ impl Session<'_> {
 
     /// A command is in the state file before its reply, or else the reply says that it is not.
     fn update_state_file(&self, command: &str) -> QmpResult<()> {
-        match self.server.keeper.update_file() {
+        match self.server.state_store.update_file() {
             Err(error) if commands::changes_drives(command) => {
                 Err(QmpError::generic(format!("The command has been carried out, but {error:#}")))
             }

@@ -8,14 +8,14 @@ use super::arguments::Arguments;
 use super::error::QmpResult;
 use super::session::Session;
 use crate::bus::events::play_end;
-use crate::bus::{Bus, Target};
+use crate::bus::{Bus, TargetId};
 use crate::disc::volume::Volume;
 use crate::disc::{Disc, FRAMES_PER_SECOND, Lba, Track, Wait};
 use crate::drive::{ChangerKind, Drive, PlayState, SlotSnapshot, Snapshot, Time};
 
 const OUTPUT_PATIENCE: Duration = Duration::from_secs(1);
 
-type Describe = fn(&Bus, Target, &Snapshot) -> Value;
+type Describe = fn(&Bus, TargetId, &Snapshot) -> Value;
 
 pub(super) fn query_block(session: &mut Session<'_>, arguments: Arguments) -> QmpResult<Value> {
     arguments.finish()?;
@@ -37,7 +37,7 @@ pub(super) fn query_drives(
     Ok(drives)
 }
 
-fn describe(bus: &Bus, targets: impl Iterator<Item = Target>, describe: Describe) -> Value {
+fn describe(bus: &Bus, targets: impl Iterator<Item = TargetId>, describe: Describe) -> Value {
     let snapshot = |drive: &mut Drive, now: Time| {
         drive.advance(now);
         drive.snapshot()
@@ -46,7 +46,7 @@ fn describe(bus: &Bus, targets: impl Iterator<Item = Target>, describe: Describe
 }
 
 /// QEMU's BlockInfo.
-fn block_info(bus: &Bus, target: Target, drive: &Snapshot) -> Value {
+fn block_info(bus: &Bus, target: TargetId, drive: &Snapshot) -> Value {
     let slot = drive.current_slot();
     let mut info = json!({
         "device": bus.id(target),
@@ -80,7 +80,7 @@ fn block_device_info(disc: &Disc) -> Value {
     })
 }
 
-fn drive_info(bus: &Bus, target: Target, drive: &Snapshot) -> Value {
+fn drive_info(bus: &Bus, target: TargetId, drive: &Snapshot) -> Value {
     json!({
         "id": bus.id(target),
         "target": target.number(),

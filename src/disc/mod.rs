@@ -20,7 +20,7 @@ pub(crate) mod volume;
 use std::ops::Range;
 use std::sync::Arc;
 
-use recording::{Ledger, Receipt, Recording};
+use recording::{DiscMetadata, PendingWrite, Recording};
 use volume::{BootLoader, Summary};
 
 pub(crate) use address::{FRAMES_PER_SECOND, Lba, Msf, SessionNumber, TrackNumber, from_bcd};
@@ -62,7 +62,7 @@ struct Parts {
     contents: Arc<Contents>,
     recording: Option<Arc<Recording>>,
     /// The last change in `contents`, if that had yet to be stored.
-    pending_write: Option<Receipt>,
+    pending_write: Option<PendingWrite>,
     /// It makes the disc a DVD.
     lead_in: Option<Arc<dvd::LeadIn>>,
     summary: Arc<Summary>,
@@ -152,8 +152,8 @@ impl Disc {
     }
 
     /// `None` for a pressed disc.
-    pub(crate) fn with_ledger<R>(&self, look: impl FnOnce(&Ledger) -> R) -> Option<R> {
-        Some(self.recording()?.look(|burn| look(burn.ledger())))
+    pub(crate) fn with_metadata<R>(&self, look: impl FnOnce(&DiscMetadata) -> R) -> Option<R> {
+        Some(self.recording()?.look(|burn| look(burn.metadata())))
     }
 
     /// With all that has been recorded by now.
@@ -249,7 +249,7 @@ impl Disc {
 
     /// The sectors that it has room for, recorded or not.
     pub(crate) fn capacity(&self) -> u32 {
-        self.with_ledger(Ledger::capacity).unwrap_or_else(|| self.sectors())
+        self.with_metadata(DiscMetadata::capacity).unwrap_or_else(|| self.sectors())
     }
 
     /// In bytes, as if every sector held 2048.

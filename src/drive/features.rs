@@ -6,7 +6,7 @@ use super::mode::BLOCK_TYPES;
 use super::recorder::MAX_CUE_SHEET_LEN;
 use super::{ChangerKind, Drive, Profile};
 use crate::disc::BLOCK_LEN;
-use crate::disc::recording::Ledger;
+use crate::disc::recording::DiscMetadata;
 use crate::scsi::{Reply, flags};
 
 /// Feature 0003h and page 2Ah describe the loading mechanism with the same bits.
@@ -99,17 +99,18 @@ impl Feature {
     /// It suits the profile, and the disc is in a state to make use of it.
     pub(super) fn is_current(self, drive: &Drive) -> bool {
         let disc = drive.mounted().ok();
-        let holds =
-            |test: fn(&Ledger) -> bool| disc.and_then(|disc| disc.with_ledger(test)) != Some(false);
+        let holds = |test: fn(&DiscMetadata) -> bool| {
+            disc.and_then(|disc| disc.with_metadata(test)) != Some(false)
+        };
         let is_writable = disc.is_some_and(|disc| drive.writable(disc).is_ok());
         self.suits(drive.profile())
             && match self {
-                Self::RandomReadable => holds(|ledger| !ledger.is_blank()),
-                Self::RandomWritable => is_writable && holds(|ledger| !ledger.is_blank()),
+                Self::RandomReadable => holds(|metadata| !metadata.is_blank()),
+                Self::RandomWritable => is_writable && holds(|metadata| !metadata.is_blank()),
                 Self::Incremental | Self::CdTrackAtOnce | Self::CdMastering | Self::DvdRWrite => {
-                    is_writable && holds(|ledger| !ledger.is_final)
+                    is_writable && holds(|metadata| !metadata.is_final)
                 }
-                Self::RestrictedOverwrite => is_writable && holds(Ledger::has_fixed_packets),
+                Self::RestrictedOverwrite => is_writable && holds(DiscMetadata::has_fixed_packets),
                 Self::Formattable => is_writable,
                 Self::KeyExchange => disc.is_some_and(|disc| disc.protection().is_some()),
                 _ => true,
@@ -200,7 +201,7 @@ impl Feature {
         match self {
             Self::RandomWritable => {
                 let formatted =
-                    drive.mounted().ok().and_then(|disc| disc.with_ledger(|l| l.formatted));
+                    drive.mounted().ok().and_then(|disc| disc.with_metadata(|l| l.formatted));
                 let last = formatted.unwrap_or(0).saturating_sub(1);
                 (
                     1,

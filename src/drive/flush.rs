@@ -4,12 +4,12 @@
 use std::sync::Arc;
 
 use crate::disc::Disc;
-use crate::disc::recording::{Burn, Receipt, Recording, WriteOutcome};
+use crate::disc::recording::{Burn, PendingWrite, Recording, WriteOutcome};
 
 /// A pending write that finishes what has been written to a disc. Anyone may carry it out.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Flush {
-    receipt: Receipt,
+    pending_write: PendingWrite,
     disc_name: Arc<str>,
 }
 
@@ -24,8 +24,9 @@ pub(crate) struct FlushError {
 impl Flush {
     /// `None` if there is nothing to store or to wait for.
     fn start(disc: &Disc, change: impl FnOnce(&mut Burn)) -> Option<Self> {
-        let receipt = disc.recording()?.flush(change);
-        (receipt.peek() != Some(Ok(()))).then(|| Self { receipt, disc_name: disc.name().into() })
+        let pending_write = disc.recording()?.flush(change);
+        (pending_write.peek() != Some(Ok(())))
+            .then(|| Self { pending_write, disc_name: disc.name().into() })
     }
 
     /// Makes all that has been written to the disc durable now, and lets the writing go on.
@@ -36,12 +37,12 @@ impl Flush {
     /// This waits for storage.
     pub(crate) fn run(&self) -> Result<(), FlushError> {
         let disc_name = Arc::clone(&self.disc_name);
-        self.receipt.redeem().map_err(|failure| FlushError { disc_name, cause: failure.cause })
+        self.pending_write.flush().map_err(|failure| FlushError { disc_name, cause: failure.cause })
     }
 
     /// Whether it has worked, once it has ended.
     pub(crate) fn peek(&self) -> Option<bool> {
-        Some(self.receipt.peek()?.is_ok())
+        Some(self.pending_write.peek()?.is_ok())
     }
 }
 
@@ -66,8 +67,8 @@ impl Flushes {
 
     pub(super) fn start(&mut self, disc: &Disc, change: impl FnOnce(&mut Burn)) {
         let Some(flush) = Flush::start(disc, change) else { return };
-        if !self.unfinished.contains(flush.receipt.outcome()) {
-            self.unfinished.push(flush.receipt.outcome().clone());
+        if !self.unfinished.contains(flush.pending_write.outcome()) {
+            self.unfinished.push(flush.pending_write.outcome().clone());
         }
         self.of_command.iter_mut().for_each(|all| all.push(flush.clone()));
         match self.has_worker {

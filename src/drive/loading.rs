@@ -9,7 +9,7 @@ use super::mechanism::{Motion, PlayPosition};
 use super::power::Condition;
 use super::slot::History;
 use super::timing::Pickup;
-use super::{Drive, Notice, RemovalReason, SlotNumber};
+use super::{Drive, DriveEvent, RemovalReason, SlotNumber};
 use crate::disc::{Disc, Lba};
 use crate::scsi::Sense;
 
@@ -100,10 +100,10 @@ impl Drive {
                 place.history = History { is_changed: true, ..History::default() };
             }
             if let Some(old) = old {
-                self.notify(Notice::Removed { slot, name: old.name().into(), reason: why });
+                self.notify(DriveEvent::Removed { slot, name: old.name().into(), reason: why });
             }
             if let Some(new) = &new {
-                self.notify(Notice::Inserted { slot, name: new.name().into() });
+                self.notify(DriveEvent::Inserted { slot, name: new.name().into() });
             }
         }
         self.announce();
@@ -140,13 +140,13 @@ impl Drive {
         };
         let before = std::mem::replace(&mut self.announced, now);
         if before.is_open != now.is_open {
-            self.notify(Notice::TrayMoved { is_open: now.is_open });
+            self.notify(DriveEvent::TrayMoved { is_open: now.is_open });
         }
         if before.current != now.current {
-            self.notify(Notice::SlotSelected(now.current));
+            self.notify(DriveEvent::SlotSelected(now.current));
         }
         if before.is_locked != now.is_locked {
-            self.notify(Notice::LockChanged { is_locked: now.is_locked });
+            self.notify(DriveEvent::LockChanged { is_locked: now.is_locked });
         }
         if before.mounted != now.mounted {
             self.raise_unit_event(UnitEvent::FeaturesChanged);
@@ -200,7 +200,7 @@ impl Drive {
             slot.0..=slot.0
         };
         self.media_events.push(event, slots);
-        self.notify(Notice::MediaEvent);
+        self.notify(DriveEvent::MediaEvent);
     }
 
     /// The host has locked the slot in one way or the other.

@@ -81,10 +81,10 @@ pub(crate) use flush::{Flush, FlushError};
 pub(crate) use mixer::Mixer;
 pub(crate) use model::Model;
 pub use model::ModelName;
-pub(crate) use notice::{Notice, RemovalReason};
+pub(crate) use notice::{DriveEvent, RemovalReason};
 pub use operation::{Operation, Refusal};
 pub use panel::Button;
-pub(crate) use playback::Stretch;
+pub(crate) use playback::PlayedRange;
 pub(crate) use player::{PlayEnd, PlayState};
 pub use policy::HostStage;
 pub(crate) use profile::Profile;
@@ -135,7 +135,7 @@ pub struct Drive {
     held: Vec<Held>,
     pending: Vec<PendingTask>,
     finished: VecDeque<(TaskId, Response)>,
-    notices: VecDeque<(Time, Notice)>,
+    notices: VecDeque<(Time, DriveEvent)>,
 }
 
 impl Drive {

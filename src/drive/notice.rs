@@ -1,14 +1,14 @@
 //! What a drive tells its owner, as opposed to its host.
 
 use super::fault::FaultId;
-use super::{Drive, PlayEnd, Reset, SlotNumber, StreamState, Stretch, Time};
+use super::{Drive, PlayEnd, PlayedRange, Reset, SlotNumber, StreamState, Time};
 use crate::disc::{Lba, TrackNumber};
 
 /// An owner that never collects notices loses the oldest.
 const MAX_NOTICES: usize = 2048;
 
 #[derive(Clone, Debug)]
-pub(crate) enum Notice {
+pub(crate) enum DriveEvent {
     TrayMoved {
         is_open: bool,
     },
@@ -41,7 +41,7 @@ pub(crate) enum Notice {
         end: PlayEnd,
         lba: Lba,
     },
-    Played(Stretch),
+    Played(PlayedRange),
     StreamChanged(StreamState),
     /// Time has passed for a stream, so there may be an errand to run.
     StreamDue,
@@ -60,14 +60,14 @@ pub(crate) enum RemovalReason {
 }
 
 impl Drive {
-    pub(super) fn notify(&mut self, notice: Notice) {
+    pub(super) fn notify(&mut self, notice: DriveEvent) {
         if self.notices.len() == MAX_NOTICES {
             self.notices.pop_front();
         }
         self.notices.push_back((self.now, notice));
     }
 
-    pub(crate) fn take_notice(&mut self) -> Option<(Time, Notice)> {
+    pub(crate) fn take_event(&mut self) -> Option<(Time, DriveEvent)> {
         self.notices.pop_front()
     }
 }

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::events::MediaEvent;
-use super::{Drive, Notice, RemovalReason, SlotNumber, Time};
+use super::{Drive, DriveEvent, RemovalReason, SlotNumber, Time};
 use crate::disc::Disc;
 use crate::scsi::Sense;
 
@@ -158,7 +158,7 @@ impl Drive {
         if self.host_knows_disc() || !self.config.model.follows_draft {
             self.raise_media_event(MediaEvent::EjectRequest, slot);
         }
-        self.notify(Notice::EjectRequested(slot));
+        self.notify(DriveEvent::EjectRequested(slot));
     }
 
     fn is_stopped_by_fault(&mut self, operation: &Operation) -> bool {

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::events::UnitEvent;
-use super::playback::{Course, Gait};
+use super::playback::{Course, PlayMode};
 use super::power::Condition;
 use super::{Drive, Feature, Time};
 use crate::scsi::Sense;
@@ -54,17 +54,17 @@ impl Drive {
 
     pub(super) fn obey(&mut self, button: Button) -> Result<(), Sense> {
         let disc = self.ready_disc()?;
-        let from_here = |gait: Gait| Course { origin: self.position, gait };
+        let from_here = |gait: PlayMode| Course { origin: self.position, gait };
         match (button, self.player.is_busy()) {
             (Button::Play, false) => {
                 let first = disc.tracks().find(|(_, track)| track.is_audio());
                 let origin = first.ok_or(Sense::ILLEGAL_MODE_FOR_TRACK)?.1.start;
-                self.start_course(&disc, Course { origin, gait: Gait::Play })?;
+                self.start_course(&disc, Course { origin, gait: PlayMode::Play })?;
             }
             (_, false) => return Err(Sense::COMMAND_SEQUENCE_ERROR),
-            (Button::Rewind, true) => self.start_course(&disc, from_here(Gait::ScanReverse))?,
+            (Button::Rewind, true) => self.start_course(&disc, from_here(PlayMode::ScanReverse))?,
             (Button::FastForward, true) => {
-                self.start_course(&disc, from_here(Gait::ScanForward))?
+                self.start_course(&disc, from_here(PlayMode::ScanForward))?
             }
             (Button::Play, true) => self.resume_play(),
             (Button::Pause, true) => self.pause_play(),

@@ -17,7 +17,7 @@ const SCAN_SNIPPET: u32 = 15;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
-pub(super) enum Gait {
+pub(super) enum PlayMode {
     Play,
     ScanForward,
     ScanReverse,
@@ -27,24 +27,26 @@ pub(super) enum Gait {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct Course {
     pub(super) origin: Lba,
-    pub(super) gait: Gait,
+    pub(super) gait: PlayMode,
 }
 
 impl Course {
     pub(super) fn position(&self, ticks: u32) -> Lba {
         match self.gait {
-            Gait::Play => self.origin + ticks,
-            Gait::ScanForward => self.origin + ticks.saturating_mul(SCAN_SPEED),
-            Gait::ScanReverse => self.origin - ticks.saturating_mul(SCAN_SPEED),
+            PlayMode::Play => self.origin + ticks,
+            PlayMode::ScanForward => self.origin + ticks.saturating_mul(SCAN_SPEED),
+            PlayMode::ScanReverse => self.origin - ticks.saturating_mul(SCAN_SPEED),
         }
     }
 
     /// The first tick at which the position has left `range`, which it is in now.
     pub(super) fn ticks_to_leave(&self, range: &Range<Lba>) -> u32 {
         match self.gait {
-            Gait::Play => range.end.sectors_after(self.origin),
-            Gait::ScanForward => range.end.sectors_after(self.origin).div_ceil(SCAN_SPEED),
-            Gait::ScanReverse => (self.origin.sectors_after(range.start) + 1).div_ceil(SCAN_SPEED),
+            PlayMode::Play => range.end.sectors_after(self.origin),
+            PlayMode::ScanForward => range.end.sectors_after(self.origin).div_ceil(SCAN_SPEED),
+            PlayMode::ScanReverse => {
+                (self.origin.sectors_after(range.start) + 1).div_ceil(SCAN_SPEED)
+            }
         }
     }
 }
@@ -74,7 +76,7 @@ pub(crate) struct PlayId(pub(super) u64);
 
 /// What was played in a span of time. Whoever wants the samples reads them from the disc.
 #[derive(Clone, Debug)]
-pub(crate) struct Stretch {
+pub(crate) struct PlayedRange {
     pub(crate) play: PlayId,
     pub(crate) disc: Disc,
     pub(crate) mixer: Mixer,
@@ -84,7 +86,7 @@ pub(crate) struct Stretch {
     pub(super) limit: Lba,
 }
 
-impl Stretch {
+impl PlayedRange {
     /// Takes `next` in, if it follows on unchanged.
     pub(crate) fn absorb(&mut self, next: &Self) -> bool {
         let follows = (self.play, self.mixer, self.course, self.ticks.end, self.limit)
@@ -99,7 +101,7 @@ impl Stretch {
     pub(crate) fn take_sectors(&mut self, most: u32) -> Option<Range<Lba>> {
         let tick = self.ticks.clone().next()?;
         let (into_snippet, room) = match self.course.gait {
-            Gait::Play => (0, most),
+            PlayMode::Play => (0, most),
             _ => (tick % SCAN_SNIPPET, most.min(SCAN_SNIPPET - tick % SCAN_SNIPPET)),
         };
         let count = room.min(self.ticks.end - tick);

@@ -5,10 +5,12 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use super::fault::Faults;
-use super::playback::{Course, Gait, PlayId, Stretch, audio_around, ticks_between, time_of_tick};
+use super::playback::{
+    Course, PlayId, PlayMode, PlayedRange, audio_around, ticks_between, time_of_tick,
+};
 use super::saved::MAX_COUNT;
 use super::saved::by_name::stand_in;
-use super::{Drive, Mixer, Notice, Time};
+use super::{Drive, DriveEvent, Mixer, Time};
 use crate::disc::{Disc, Lba, TrackNumber};
 use crate::scsi::Sense;
 
@@ -63,7 +65,7 @@ impl Player {
         match &self.operation {
             None => self.last_end.map_or(PlayState::NeverPlayed, PlayState::Ended),
             Some(operation) if operation.started.is_none() => PlayState::Paused,
-            Some(operation) if operation.course.gait == Gait::Play => PlayState::Playing,
+            Some(operation) if operation.course.gait == PlayMode::Play => PlayState::Playing,
             Some(_) => PlayState::Scanning,
         }
     }
@@ -75,7 +77,7 @@ impl Player {
         };
         let (range, position) = (&operation.range, operation.course.position(operation.ticks));
         let audio = disc.span_at(position).unwrap_or(position..position);
-        let is_sound = range.contains(&position)
+        let is_valid = range.contains(&position)
             && audio.contains(&operation.course.origin)
             && audio.start <= range.start
             && range.end.max(operation.play_end) <= audio.end
@@ -83,7 +85,7 @@ impl Player {
                 .track_at(position)
                 .is_some_and(|own| own.is_audio() && own.number == operation.track);
         operation.disc = disc;
-        is_sound && self.id.0 < MAX_COUNT
+        is_valid && self.id.0 < MAX_COUNT
     }
 
     pub(super) fn is_busy(&self) -> bool {
@@ -98,18 +100,19 @@ impl Operation {
             self.disc.track(self.track).map_or(self.range.clone(), |t| t.pregap_start()..t.end());
         let end = track.end.min(self.range.end);
         let ahead = self.course.position(self.ticks) + 1..end;
-        let scratch =
-            faults.first_obstacle(&self.disc, &ahead).filter(|_| self.course.gait == Gait::Play);
+        let scratch = faults
+            .first_obstacle(&self.disc, &ahead)
+            .filter(|_| self.course.gait == PlayMode::Play);
         self.course.ticks_to_leave(&(track.start.max(self.range.start)..scratch.unwrap_or(end)))
     }
 
     /// Plays on from `position`, or waits there.
     fn restart(&mut self, position: Lba, started: Option<Time>) {
-        if self.course.gait != Gait::Play && position < self.play_end {
+        if self.course.gait != PlayMode::Play && position < self.play_end {
             self.range.end = self.play_end;
         }
         (self.course, self.ticks, self.started) =
-            (Course { origin: position, gait: Gait::Play }, 0, started);
+            (Course { origin: position, gait: PlayMode::Play }, 0, started);
     }
 }
 
@@ -141,7 +144,8 @@ impl Drive {
     ) {
         let Some(track) = disc.track_at(course.origin).map(|track| track.number) else { return };
         let play_end = self.player.operation.as_ref().map_or(range.end, |earlier| earlier.play_end);
-        let play_end = if course.gait == Gait::Play { range.end } else { play_end.min(range.end) };
+        let play_end =
+            if course.gait == PlayMode::Play { range.end } else { play_end.min(range.end) };
         self.stop_play();
         self.wake();
         self.fetch_deferred_disc();
@@ -162,13 +166,14 @@ impl Drive {
             ..Player::default()
         };
         self.position = course.origin;
-        self.notify(Notice::PlayStarted { track, lba: course.origin });
+        self.notify(DriveEvent::PlayStarted { track, lba: course.origin });
         self.fail_if_scratched();
     }
 
     /// A scan skips over scratches.
     fn fail_if_scratched(&mut self) {
-        let playing = self.player.operation.as_ref().filter(|own| own.course.gait == Gait::Play);
+        let playing =
+            self.player.operation.as_ref().filter(|own| own.course.gait == PlayMode::Play);
         if playing
             .map(|own| own.disc.clone())
             .is_some_and(|disc| self.play_fails_at(&disc, self.position))
@@ -223,13 +228,14 @@ impl Drive {
         }
     }
 
-    pub(crate) fn is_sounding(&self) -> bool {
+    pub(crate) fn is_playing(&self) -> bool {
         matches!(self.player.state(), PlayState::Playing | PlayState::Scanning)
     }
 
     fn end_play(&mut self, end: PlayEnd) {
         let player = &mut self.player;
-        let is_play = player.operation.take().is_some_and(|ended| ended.course.gait == Gait::Play);
+        let is_play =
+            player.operation.take().is_some_and(|ended| ended.course.gait == PlayMode::Play);
         player.has_played_position = is_play && end == PlayEnd::Completed;
         (player.last_end, player.end_for_subchannel, player.end_for_sense) =
             (Some(end), Some(end), Some(end));
@@ -240,7 +246,7 @@ impl Drive {
                 .raise(Sense::UNRECOVERED_READ_ERROR.at_sector(self.position.0).deferred());
         }
         self.end_commands_awaiting_play(end);
-        self.notify(Notice::PlayEnded { end, lba: self.position });
+        self.notify(DriveEvent::PlayEnded { end, lba: self.position });
     }
 
     /// Follows the operation up to the present, track by track.
@@ -258,16 +264,16 @@ impl Drive {
             let next_track = operation.disc.track_at(position).map(|track| track.number);
             let new_track = next_track.filter(|&track| track != operation.track);
             let stops_at_track =
-                self.mode.stop_on_track_crossing && operation.course.gait == Gait::Play;
+                self.mode.stop_on_track_crossing && operation.course.gait == PlayMode::Play;
             let is_over =
                 !operation.range.contains(&position) || (new_track.is_some() && stops_at_track);
             operation.track = next_track.unwrap_or(operation.track);
             self.position = match operation.course.gait {
-                Gait::Play if is_over => position - 1,
+                PlayMode::Play if is_over => position - 1,
                 _ => position.clamp(operation.range.start, operation.range.end - 1),
             };
 
-            let stretch = Stretch {
+            let stretch = PlayedRange {
                 play: self.player.id,
                 disc: operation.disc.clone(),
                 mixer: if operation.is_muted { Mixer::MUTED } else { self.mode.mixer },
@@ -275,10 +281,10 @@ impl Drive {
                 ticks,
                 limit: operation.range.end,
             };
-            self.notify(Notice::Played(stretch));
+            self.notify(DriveEvent::Played(stretch));
             match new_track {
                 _ if is_over => self.end_play(PlayEnd::Completed),
-                Some(track) => self.notify(Notice::PlayTrackChanged { track, lba: position }),
+                Some(track) => self.notify(DriveEvent::PlayTrackChanged { track, lba: position }),
                 None => {}
             }
             if is_at_milestone {

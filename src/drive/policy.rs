@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Drive, Notice, RemovalReason, Time};
+use super::{Drive, DriveEvent, RemovalReason, Time};
 use crate::disc::{Disc, Lba};
 
 /// Who is sending the commands.
@@ -59,10 +59,10 @@ impl Drive {
             self.host_stage == HostStage::Firmware && slot.disc.as_ref().is_some_and(holds_loader);
         slot.history.was_booted |= is_booting;
         if !std::mem::replace(&mut slot.history.was_read, true) {
-            self.notify(Notice::FirstRead(self.mechanism.current));
+            self.notify(DriveEvent::FirstRead(self.mechanism.current));
         }
         if is_booting {
-            self.notify(Notice::BootLoaderRead);
+            self.notify(DriveEvent::BootLoaderRead);
         }
     }
 }

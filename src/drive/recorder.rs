@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::events::UnitEvent;
 use super::transfer::Transfer;
 use super::{Completion, Drive, Flush, Profile, Time};
-use crate::disc::recording::{Burn, Receipt, Recording, Rejection, Settings};
+use crate::disc::recording::{Burn, PendingWrite, Recording, Rejection, Settings};
 use crate::disc::{Buffer, Disc, Wait};
 use crate::scsi::{Sense, Status};
 
@@ -42,7 +42,7 @@ pub(super) struct LongOperation {
 /// A change that has been made to a disc, on its way to storage.
 #[derive(Debug)]
 pub(super) struct Change {
-    receipt: Receipt,
+    pending_write: PendingWrite,
     /// How the command ends if storing it works.
     pub(super) completion: Completion,
     /// The host does not wait, and gets this sense from other commands meanwhile.
@@ -52,14 +52,14 @@ pub(super) struct Change {
 }
 
 impl Change {
-    pub(super) fn new(receipt: Receipt, data_out_len: usize) -> Box<Self> {
+    pub(super) fn new(pending_write: PendingWrite, data_out_len: usize) -> Box<Self> {
         let completion = Completion { data_out_len, ..Completion::GOOD };
-        Box::new(Self { receipt, completion, meanwhile: None, verification: None })
+        Box::new(Self { pending_write, completion, meanwhile: None, verification: None })
     }
 
     /// See [`super::Response::step`].
     pub(super) fn step(&mut self, buffer: &mut dyn Buffer, wait: Wait) -> Option<Completion> {
-        if let Err(failure) = self.receipt.result(wait)? {
+        if let Err(failure) = self.pending_write.result(wait)? {
             // The error of a write would be taken to be about its own sectors alone.
             let is_deferred = failure.drops_earlier_writes && self.completion.data_out_len > 0;
             let sense =
@@ -122,7 +122,7 @@ impl Drive {
             return unmade(Completion::with_status(Status::TaskSetFull));
         }
         match recording.change(|burn| change(burn, &settings)) {
-            Ok((taken, receipt)) => Ok(Change::new(receipt, taken)),
+            Ok((taken, pending_write)) => Ok(Change::new(pending_write, taken)),
             Err(Rejection::ShortData) => unmade(Completion::OVERRUN),
             Err(rejection) => Err(rejection.into()),
         }
@@ -131,7 +131,7 @@ impl Drive {
     /// Gives a change the time that it takes, and says when its command ends.
     pub(super) fn schedule_change(&mut self, change: &Change) -> Time {
         let profile = self.profile().unwrap_or(Profile::CdR);
-        let bytes = u64::from(change.receipt.effort) * profile.bytes_per_sector();
+        let bytes = u64::from(change.pending_write.effort) * profile.bytes_per_sector();
         let writing = Duration::from_millis(bytes) / u32::from(self.write_speed());
         let start = self.schedule(self.position, self.position..self.position);
         if !self.config.timing.limits_rate {

@@ -4,7 +4,7 @@ use super::events::UnitEvents;
 use super::firmware::Firmware;
 use super::log::Log;
 use super::mode::ModeValues;
-use super::{Drive, Notice, SlotNumber, Time};
+use super::{Drive, DriveEvent, SlotNumber, Time};
 use crate::scsi::Sense;
 
 /// A reset. Each does what the one after it does, and more.
@@ -38,7 +38,7 @@ impl Drive {
     /// a recordable disc gets its own status.
     pub fn reset(&mut self, reset: Reset, now: Time) {
         self.advance(now);
-        self.notify(Notice::Reset(reset));
+        self.notify(DriveEvent::Reset(reset));
         self.abort_all_pending();
         self.keys.forget();
         self.held_sense = None;

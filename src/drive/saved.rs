@@ -57,7 +57,7 @@ struct Fields {
     #[serde(skip)]
     finished: VecDeque<(TaskId, Response)>,
     #[serde(skip)]
-    notices: VecDeque<(Time, Notice)>,
+    notices: VecDeque<(Time, DriveEvent)>,
 }
 
 /// What any read changes, and no host misses after a restart.
@@ -81,7 +81,7 @@ impl Drive {
     }
 
     /// The part of a saved drive that is worth a write. A play's position counts once a second.
-    pub(crate) fn gist(mut saved: Value) -> Value {
+    pub(crate) fn persistent_fields(mut saved: Value) -> Value {
         let is_playing = !saved["player"]["operation"]["started"].is_null();
         let second = is_playing.then(|| saved["now"]["secs"].clone());
         FLEETING.iter().for_each(|place| drop(saved.pointer_mut(place).map(Value::take)));
@@ -96,7 +96,7 @@ impl Drive {
     ) -> Result<Self, String> {
         let damaged = |cause: String| format!("it is damaged: {cause}");
         let mut drive = Fields::deserialize(saved).map_err(|error| damaged(error.to_string()))?;
-        if drive.now > now || !drive.is_sound() {
+        if drive.now > now || !drive.is_valid() {
             return Err(damaged("it describes a drive that cannot exist".into()));
         }
         let mut missing = Vec::new();
@@ -111,7 +111,7 @@ impl Drive {
             drive.player = Player::default();
         }
         let mounted = drive.mounted().ok().map(|disc| drive.view_of(disc));
-        if !drive.player.resume_on(mounted) || !drive.faults().iter().all(Fault::is_sound) {
+        if !drive.player.resume_on(mounted) || !drive.faults().iter().all(Fault::is_valid) {
             return Err(damaged("its play or its fault rules cannot be".into()));
         }
         drive.take_up_recordable();
@@ -126,7 +126,7 @@ impl Drive {
         Ok(drive)
     }
 
-    fn is_sound(&self) -> bool {
+    fn is_valid(&self) -> bool {
         let (mechanism, model) = (&self.mechanism, &self.config.model);
         let has_its_slots = match &mechanism.changer {
             Some(changer) => changer.check_slot_count(mechanism.slots.len()).is_ok(),

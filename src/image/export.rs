@@ -4,7 +4,7 @@ use std::io::{self, Write};
 use std::ops::Range;
 
 use crate::disc::cd_text::Item;
-use crate::disc::recording::Ledger;
+use crate::disc::recording::DiscMetadata;
 use crate::disc::sector::Sector;
 use crate::disc::{BLOCK_LEN, Disc, LEAD_IN, Lba, Msf, STANDARD_PREGAP, Session, Track, Wait};
 
@@ -23,7 +23,9 @@ pub(crate) fn obstacle_to_iso(disc: &Disc) -> Option<&'static str> {
 
 /// A recorded disc's link blocks and unwritten end are left out.
 pub(crate) fn sectors_in_iso(disc: &Disc) -> u32 {
-    disc.with_ledger(Ledger::end_of_data).unwrap_or(disc.lead_out()).sectors_after(Lba::ZERO)
+    disc.with_metadata(DiscMetadata::end_of_data)
+        .unwrap_or(disc.lead_out())
+        .sectors_after(Lba::ZERO)
 }
 
 /// `progress` hears of each batch of sectors.

@@ -95,8 +95,8 @@ pub(crate) fn shown(url: &str) -> String {
     let authority = rest.split(['/', '?', '#']).next().unwrap_or_default();
     // A password with a bare slash in it ends the authority early, and looks like a bad port.
     let port = authority.rsplit_once(':').map_or("0", |(_, port)| port);
-    let is_sound = port.ends_with(']') || port.parse::<u16>().is_ok();
-    let end_of_user = authority.rfind('@').or(rest.rfind('@').filter(|_| !is_sound));
+    let is_valid = port.ends_with(']') || port.parse::<u16>().is_ok();
+    let end_of_user = authority.rfind('@').or(rest.rfind('@').filter(|_| !is_valid));
     let (user, rest) = match end_of_user {
         Some(at) => (REDACTED, &rest[at..]),
         None => ("", rest),

@@ -64,13 +64,13 @@ impl Cache {
     /// A chunk ends with a CRC, which spares it a sync. A damaged one is removed.
     pub(super) fn open_chunk(&self, name: &str, len: usize) -> Option<File> {
         let (mut file, mut bytes) = (self.open(name)?, vec![0; len + size_of::<u32>()]);
-        let is_sound = file.read_exact(&mut bytes).is_ok()
+        let is_valid = file.read_exact(&mut bytes).is_ok()
             && bytes[len..] == crc32fast::hash(&bytes[..len]).to_le_bytes();
-        if !is_sound {
+        if !is_valid {
             // Otherwise the next copy replaces it.
             let _ = fs::remove_file(self.folder.join(name));
         }
-        is_sound.then_some(file)
+        is_valid.then_some(file)
     }
 
     pub(super) fn store_chunk(&self, name: &str, mut bytes: Vec<u8>) -> io::Result<()> {

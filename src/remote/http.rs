@@ -163,9 +163,9 @@ fn check_proxies() -> anyhow::Result<()> {
     let names =
         ["http_proxy", "https_proxy", "all_proxy"].map(|name| [name.into(), name.to_uppercase()]);
     for name in names.as_flattened() {
-        let is_sound = |value: String| value.is_empty() || Proxy::all(value).is_ok();
+        let is_valid = |value: String| value.is_empty() || Proxy::all(value).is_ok();
         anyhow::ensure!(
-            env::var(name).ok().is_none_or(is_sound),
+            env::var(name).ok().is_none_or(is_valid),
             "{name} names no proxy; write it like http://host:3128, or unset it"
         );
     }

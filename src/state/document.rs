@@ -8,7 +8,7 @@ use anyhow::{Result, anyhow, bail, ensure};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use crate::bus::{Bus, MAX_DRIVES, Resident, check_id};
+use crate::bus::{AttachedDrive, Bus, MAX_DRIVES, check_id};
 use crate::disc::Disc;
 use crate::disc::dvd::{LeadIn, TrackPath};
 use crate::drive::{Drive, Flush, Time};
@@ -222,9 +222,15 @@ impl Document {
         images.chain(self.folders.keys().map(move |path| (Path::new(path), as_data.clone())))
     }
 
-    pub(super) fn gist(&self) -> Value {
+    pub(super) fn persistent_fields(&self) -> Value {
         let drive = |own: &SavedDrive| {
-            json!([own.id, own.target, own.protected, own.labels, Drive::gist(own.state.clone())])
+            json!([
+                own.id,
+                own.target,
+                own.protected,
+                own.labels,
+                Drive::persistent_fields(own.state.clone())
+            ])
         };
         json!([self.images, self.folders, self.drives.iter().map(drive).collect::<Value>()])
     }
@@ -234,7 +240,7 @@ impl Document {
         &self,
         options: &OpenOptions,
         mut missing: MissingImages<'_>,
-    ) -> Result<Vec<Resident>> {
+    ) -> Result<Vec<AttachedDrive>> {
         let (mut ids, mut targets) = (BTreeSet::new(), BTreeSet::new());
         let mut open = |path: &str, is_protected: bool, label: Option<&String>| {
             let label = label.map(|text| text.parse::<Label>()).transpose()?;
@@ -266,7 +272,7 @@ impl Document {
             if drive.discs().any(has_changed) {
                 drive.report_possible_exchange(self.now);
             }
-            Ok(Resident { id: id.clone(), target: *target, drive })
+            Ok(AttachedDrive { id: id.clone(), target: *target, drive })
         };
         self.drives.iter().map(build).collect()
     }

@@ -22,7 +22,7 @@ pub(crate) use file::{is_saved_state, read, save};
 /// Changes are gathered for this long before the state file is written.
 const GATHERING: Duration = Duration::from_millis(20);
 
-pub(crate) struct Keeper {
+pub(crate) struct StateStore {
     bus: Arc<Bus>,
     pub(crate) open_options: OpenOptions,
     kept: Mutex<Option<Kept>>,
@@ -32,11 +32,11 @@ pub(crate) struct Keeper {
 struct Kept {
     path: PathBuf,
     /// Of what it holds.
-    gist: Value,
+    persistent_fields: Value,
     lock: Option<File>,
 }
 
-impl Keeper {
+impl StateStore {
     pub(crate) fn new(bus: Arc<Bus>, open_options: OpenOptions) -> Self {
         Self { bus, open_options, kept: Mutex::default() }
     }
@@ -90,18 +90,19 @@ impl Keeper {
     /// From now on, `path` follows the drives.
     pub(crate) fn keep_in(self: &Arc<Self>, path: &Path) -> Result<()> {
         let lock = file::claim(path).with_context(|| format!("cannot save to {path:?}"))?;
-        *self.kept.lock() = Some(Kept { path: path.to_owned(), gist: Value::Null, lock });
+        *self.kept.lock() =
+            Some(Kept { path: path.to_owned(), persistent_fields: Value::Null, lock });
         self.update_file().inspect_err(|_| *self.kept.lock() = None)?;
         Ok(self.spawn_follower()?)
     }
 
     fn spawn_follower(self: &Arc<Self>) -> io::Result<()> {
-        let keeper = Arc::clone(self);
+        let state_store = Arc::clone(self);
         let follow = move || {
             loop {
-                keeper.bus.activity.wait();
+                state_store.bus.activity.wait();
                 thread::sleep(GATHERING);
-                keeper
+                state_store
                     .update_file()
                     .unwrap_or_else(|error| log::error!("{error:#}; the drives go on"));
             }
@@ -111,7 +112,7 @@ impl Keeper {
 
     /// Writes the state file for the last time, with what was not worth a write before.
     pub(crate) fn finish(&self) -> Result<()> {
-        self.kept.lock().iter_mut().for_each(|kept| kept.gist = Value::Null);
+        self.kept.lock().iter_mut().for_each(|kept| kept.persistent_fields = Value::Null);
         let result = self.update_file();
         *self.kept.lock() = None;
         result
@@ -119,15 +120,15 @@ impl Keeper {
 
     /// Brings the state file up to date, if there is one.
     pub(crate) fn update_file(&self) -> Result<()> {
-        let Some(Kept { path, gist: written, lock }) = &mut *self.kept.lock() else {
+        let Some(Kept { path, persistent_fields: written, lock }) = &mut *self.kept.lock() else {
             return Ok(());
         };
         self.bus.activity.clear();
         let document = Document::of(&self.bus, Purpose::Restart)?;
-        let gist = document.gist();
-        if gist != *written {
+        let persistent_fields = document.persistent_fields();
+        if persistent_fields != *written {
             file::write(path, &document).with_context(|| format!("cannot save to {path:?}"))?;
-            (*written, *lock) = (gist, file::lock(path)?);
+            (*written, *lock) = (persistent_fields, file::lock(path)?);
         }
         Ok(())
     }

@@ -21,15 +21,15 @@ use vmm_sys_util::event::{
 
 use super::device::Device;
 use super::dirty_log::DirtyLog;
-use super::handover::Handover;
 use super::inbox::Inbox;
 use super::positions::RingPositions;
 use super::regions::SharedMap;
 use super::rings::QueueIndex;
+use super::state_transfer::StateTransfer;
 use super::stopping;
 use super::vring::Vring;
 use crate::bus::{Bus, Observer};
-use crate::state::Keeper;
+use crate::state::StateStore;
 
 /// The library takes the numbers up to the queue count for the queues and its exit event.
 pub(super) const INBOX_EVENT: u16 = QueueIndex::COUNT as u16 + 1;
@@ -40,8 +40,8 @@ const MAX_QUEUE_SIZE: usize = 32768;
 /// The device for one connection.
 pub(super) struct Backend {
     device: Mutex<Device>,
-    keeper: Arc<Keeper>,
-    handover: Mutex<Option<Handover>>,
+    state_store: Arc<StateStore>,
+    state_transfer: Mutex<Option<StateTransfer>>,
     offers_config_space: bool,
     exit_event: Mutex<Option<(EventConsumer, EventNotifier)>>,
 }
@@ -49,7 +49,7 @@ pub(super) struct Backend {
 impl Backend {
     pub(super) fn new(
         bus: &Arc<Bus>,
-        keeper: &Arc<Keeper>,
+        state_store: &Arc<StateStore>,
         inbox: &Arc<Inbox>,
         offers_config_space: bool,
         positions: RingPositions,
@@ -57,8 +57,8 @@ impl Backend {
         let exit_event = new_event_consumer_and_notifier(EventFlag::NONBLOCK | EventFlag::CLOEXEC)?;
         Ok(Self {
             device: Mutex::new(Device::new(Arc::clone(bus), Arc::clone(inbox), positions)),
-            keeper: Arc::clone(keeper),
-            handover: Mutex::default(),
+            state_store: Arc::clone(state_store),
+            state_transfer: Mutex::default(),
             offers_config_space,
             exit_event: Mutex::new(Some(exit_event)),
         })
@@ -141,18 +141,19 @@ impl VhostUserBackend for Backend {
         _: VhostTransferStatePhase,
         file: File,
     ) -> io::Result<Option<File>> {
-        *self.handover.lock() = Some(match direction {
+        *self.state_transfer.lock() = Some(match direction {
             VhostTransferStateDirection::SAVE => {
-                Handover::save(&self.device.lock(), &self.keeper, file)?
+                StateTransfer::save(&self.device.lock(), &self.state_store, file)?
             }
-            VhostTransferStateDirection::LOAD => Handover::load(file)?,
+            VhostTransferStateDirection::LOAD => StateTransfer::load(file)?,
         });
         Ok(None)
     }
 
     fn check_device_state(&self) -> io::Result<()> {
-        let handover = self.handover.lock().take().ok_or(io::ErrorKind::InvalidInput)?;
-        handover.finish(&mut self.device.lock(), &self.keeper).map_err(|error| {
+        let state_transfer =
+            self.state_transfer.lock().take().ok_or(io::ErrorKind::InvalidInput)?;
+        state_transfer.finish(&mut self.device.lock(), &self.state_store).map_err(|error| {
             log::error!("cannot hand the drives' state over: {error:#}");
             io::Error::other(error)
         })

@@ -9,9 +9,9 @@ use super::device::Device;
 use super::rings::{QueueIndex, Rings};
 use super::tasks::Task;
 use super::wire::{
-    Address, MEDIA_CHANGE, NotificationRequest, NotificationResponse, TaskManagement, Verdict,
+    Address, MEDIA_CHANGE, NotificationRequest, NotificationResponse, ResponseCode, TaskManagement,
 };
-use crate::bus::Target;
+use crate::bus::TargetId;
 use crate::disc::Buffer;
 use crate::drive::{Flush, Reset, TaskId};
 
@@ -32,7 +32,7 @@ struct Awaited {
 struct Function {
     chain: Chain,
     request: TaskManagement,
-    verdict: Verdict,
+    code: ResponseCode,
     awaited: Awaited,
 }
 
@@ -55,7 +55,7 @@ impl Device {
             Some(sys::VIRTIO_SCSI_T_AN_SUBSCRIBE) => self.serve_notification(chain, true),
             _ => {
                 log::warn!("refused a control request: {}", chain.defect.unwrap_or("unknown type"));
-                answer(chain, &[Verdict::Failure as u8], &mut self.rings);
+                answer(chain, &[ResponseCode::Failure as u8], &mut self.rings);
             }
         }
     }
@@ -66,14 +66,14 @@ impl Device {
 
         let request = chain.readable(BODY_OFFSET).read_object::<TaskManagement>();
         let Some(request) = request.filter(|_| chain.writable(0).len() > 0) else {
-            return answer(chain, &[Verdict::Failure as u8], &mut self.rings);
+            return answer(chain, &[ResponseCode::Failure as u8], &mut self.rings);
         };
         let mut awaited = Awaited::default();
-        let verdict = match self.management.0.len() {
-            MAX_WAITING.. => Verdict::FunctionRejected,
+        let code = match self.management.0.len() {
+            MAX_WAITING.. => ResponseCode::FunctionRejected,
             _ => self.manage_tasks(&request, &mut awaited).unwrap_or_else(|refusal| refusal),
         };
-        self.management.0.push(Function { chain, request, verdict, awaited });
+        self.management.0.push(Function { chain, request, code, awaited });
         self.follow_up();
     }
 
@@ -83,11 +83,11 @@ impl Device {
                 && awaited.flushes.iter().all(|flush| flush.peek().is_some())
         };
         let ended: Vec<Function> = self.management.0.extract_if(.., is_over).collect();
-        for Function { chain, request, verdict, .. } in ended {
-            self.trace_management(&request, verdict);
+        for Function { chain, request, code, .. } in ended {
+            self.trace_management(&request, code);
             // The guest must see the commands end first.
             self.rings.notify_guest();
-            answer(chain, &[verdict as u8], &mut self.rings);
+            answer(chain, &[code as u8], &mut self.rings);
         }
     }
 
@@ -95,20 +95,21 @@ impl Device {
         &mut self,
         request: &TaskManagement,
         awaited: &mut Awaited,
-    ) -> Result<Verdict, Verdict> {
+    ) -> Result<ResponseCode, ResponseCode> {
         let function = request.function.get();
         let target = match function {
             sys::VIRTIO_SCSI_T_TMF_I_T_NEXUS_RESET => {
-                request.address.target_on(&self.bus).ok_or(Verdict::BadTarget)?
+                request.address.target_on(&self.bus).ok_or(ResponseCode::BadTarget)?
             }
             _ => self.logical_unit(&request.address)?,
         };
         let is_in_set = |task: &Task| task.target == target;
         let is_named = |task: &Task| is_in_set(task) && task.tag == request.tag.get();
-        let query = |found: bool| if found { Verdict::FunctionSucceeded } else { Verdict::Ok };
+        let query =
+            |found: bool| if found { ResponseCode::FunctionSucceeded } else { ResponseCode::Ok };
         *awaited = match function {
             sys::VIRTIO_SCSI_T_TMF_ABORT_TASK => {
-                Awaited { tasks: self.cancel(is_named, Verdict::Aborted), flushes: Vec::new() }
+                Awaited { tasks: self.cancel(is_named, ResponseCode::Aborted), flushes: Vec::new() }
             }
             sys::VIRTIO_SCSI_T_TMF_ABORT_TASK_SET | sys::VIRTIO_SCSI_T_TMF_CLEAR_TASK_SET => {
                 self.reset(target, Reset::Device)
@@ -122,15 +123,15 @@ impl Device {
                 return Ok(query(self.tasks.iter().any(is_in_set)));
             }
             // CLEAR ACA is among these, as no command can set up that state.
-            _ => return Err(Verdict::FunctionRejected),
+            _ => return Err(ResponseCode::FunctionRejected),
         };
-        Ok(Verdict::Ok)
+        Ok(ResponseCode::Ok)
     }
 
     /// The answer waits for the flush, so that no command succeeds before its failure is known.
-    fn reset(&mut self, target: Target, reset: Reset) -> Awaited {
-        let verdict = if reset == Reset::Device { Verdict::Aborted } else { Verdict::Reset };
-        let tasks = self.cancel(|task| task.target == target, verdict);
+    fn reset(&mut self, target: TargetId, reset: Reset) -> Awaited {
+        let code = if reset == Reset::Device { ResponseCode::Aborted } else { ResponseCode::Reset };
+        let tasks = self.cancel(|task| task.target == target, code);
         let flushes = self.bus.with(target, |drive, now| {
             drive.reset(reset, now);
             drive.take_flushes()
@@ -141,7 +142,7 @@ impl Device {
 
     fn serve_notification(&mut self, chain: Chain, is_subscription: bool) {
         let request = chain.readable(BODY_OFFSET).read_object::<NotificationRequest>();
-        let result = request.ok_or(Verdict::Failure).and_then(|request| {
+        let result = request.ok_or(ResponseCode::Failure).and_then(|request| {
             let target = self.logical_unit(&request.address)?;
             let events = request.events.get() & MEDIA_CHANGE;
             if is_subscription {
@@ -151,14 +152,14 @@ impl Device {
         });
         let response = NotificationResponse {
             events: result.unwrap_or(0).into(),
-            verdict: result.err().unwrap_or(Verdict::Ok) as u8,
+            code: result.err().unwrap_or(ResponseCode::Ok) as u8,
         };
         answer(chain, response.as_bytes(), &mut self.rings);
     }
 
-    fn logical_unit(&self, address: &Address) -> Result<Target, Verdict> {
-        let target = address.target_on(&self.bus).ok_or(Verdict::BadTarget)?;
-        if address.is_lun_0() { Ok(target) } else { Err(Verdict::IncorrectLun) }
+    fn logical_unit(&self, address: &Address) -> Result<TargetId, ResponseCode> {
+        let target = address.target_on(&self.bus).ok_or(ResponseCode::BadTarget)?;
+        if address.is_lun_0() { Ok(target) } else { Err(ResponseCode::IncorrectLun) }
     }
 }
 

@@ -15,7 +15,7 @@ use super::reader::Reader;
 use super::rings::{BATCH_CHAINS, Kicks, QueueIndex, Rings};
 use super::run::Run;
 use super::tasks::Tasks;
-use crate::bus::{Bus, Target};
+use crate::bus::{Bus, TargetId};
 
 /// After this many chains, the other queues get their turn.
 const CHAINS_PER_TURN: usize = 64;
@@ -27,7 +27,7 @@ pub(super) struct Device {
     pub(super) config: ConfigSpace,
     pub(super) tasks: Tasks,
     /// Started when a drive first needs one.
-    pub(super) readers: BTreeMap<Target, Reader>,
+    pub(super) readers: BTreeMap<TargetId, Reader>,
     pub(super) notifications: Notifications,
     pub(super) polling: Polling,
     /// Empty between batches.

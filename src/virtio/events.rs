@@ -12,7 +12,7 @@ use zerocopy::IntoBytes;
 
 use super::rings::{Kicks, QueueIndex, Rings};
 use super::wire::{Address, EVENT_LEN, Event, MEDIA_CHANGE};
-use crate::bus::Target;
+use crate::bus::TargetId;
 use crate::disc::Buffer;
 
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -25,7 +25,7 @@ pub(super) struct Notifications {
 }
 
 impl Notifications {
-    pub(super) fn subscribe(&mut self, target: Target, wants_media_events: bool) {
+    pub(super) fn subscribe(&mut self, target: TargetId, wants_media_events: bool) {
         if wants_media_events {
             self.subscribers.insert(target.number());
         } else {
@@ -33,13 +33,13 @@ impl Notifications {
         }
     }
 
-    pub(super) fn report_media_event(&mut self, target: Target, rings: &mut Rings) {
+    pub(super) fn report_media_event(&mut self, target: TargetId, rings: &mut Rings) {
         if self.subscribers.contains(&target.number()) {
             self.report(VIRTIO_SCSI_T_ASYNC_NOTIFY, target, MEDIA_CHANGE, rings);
         }
     }
 
-    pub(super) fn report_plugging(&mut self, target: Target, is_there: bool, rings: &mut Rings) {
+    pub(super) fn report_plugging(&mut self, target: TargetId, is_there: bool, rings: &mut Rings) {
         self.subscribe(target, false);
         if self.has_hotplug {
             let reason =
@@ -48,7 +48,7 @@ impl Notifications {
         }
     }
 
-    fn report(&mut self, kind: u32, target: Target, reason: u32, rings: &mut Rings) {
+    fn report(&mut self, kind: u32, target: TargetId, reason: u32, rings: &mut Rings) {
         self.send(
             Event { kind: kind.into(), address: Address::of(target), reason: reason.into() },
             rings,

@@ -9,7 +9,7 @@ use super::config::ConfigSpace;
 use super::memory::GuestBuffer;
 use super::regions::Memory;
 use super::rings::{QueueIndex, Rings};
-use super::wire::{RequestHeader, ResponseHeader, TaskAttribute, Verdict};
+use super::wire::{RequestHeader, ResponseCode, ResponseHeader, TaskAttribute};
 use crate::bus::trace::Arrival;
 use crate::disc::Buffer;
 use crate::drive::{Completion, Response, Time};
@@ -93,8 +93,8 @@ impl Exchange {
     }
 
     /// Answers a request that no drive completed.
-    pub(super) fn refuse(self, verdict: Verdict, rings: &mut Rings) {
-        self.respond(ResponseHeader { verdict: verdict as u8, ..Default::default() }, 0, 0, rings);
+    pub(super) fn refuse(self, code: ResponseCode, rings: &mut Rings) {
+        self.respond(ResponseHeader { code: code as u8, ..Default::default() }, 0, 0, rings);
     }
 
     pub(super) fn complete(self, completion: &Completion, rings: &mut Rings) {

@@ -11,16 +11,16 @@ use vmm_sys_util::eventfd::{EFD_CLOEXEC, EFD_NONBLOCK, EventFd};
 
 use super::exchange::Exchange;
 use super::rings::QueueIndex;
-use crate::bus::{Observer, Target};
-use crate::drive::{Completion, Notice, TaskId};
+use crate::bus::{Observer, TargetId};
+use crate::drive::{Completion, DriveEvent, TaskId};
 
 /// Something to look at. Each is in the inbox at most once.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Hint {
-    TasksFinished(Target),
-    MediaEvent(Target),
+    TasksFinished(TargetId),
+    MediaEvent(TargetId),
     /// It has come, or gone.
-    Plugged(Target, bool),
+    Plugged(TargetId, bool),
     /// The queue's turn ended before it was empty.
     Backlog(QueueIndex),
 }
@@ -105,7 +105,7 @@ impl AsRawFd for Inbox {
 }
 
 impl Observer for Inbox {
-    fn tasks_finished(&self, target: Target) {
+    fn tasks_finished(&self, target: TargetId) {
         self.post_hint(Hint::TasksFinished(target));
     }
 
@@ -113,15 +113,15 @@ impl Observer for Inbox {
         self.ring();
     }
 
-    fn plugged(&self, target: Target, is_there: bool) {
+    fn plugged(&self, target: TargetId, is_there: bool) {
         // The last of these has to be the last that the guest hears.
         let hint = Hint::Plugged(target, is_there);
         self.hints.lock().retain(|earlier| *earlier != hint);
         self.post_hint(hint);
     }
 
-    fn notice(&self, target: Target, notice: &Notice) {
-        if matches!(notice, Notice::MediaEvent) {
+    fn drive_event(&self, target: TargetId, event: &DriveEvent) {
+        if matches!(event, DriveEvent::MediaEvent) {
             self.post_hint(Hint::MediaEvent(target));
         }
     }

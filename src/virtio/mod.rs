@@ -15,7 +15,7 @@ mod events;
 mod exchange;
 #[cfg(feature = "fuzzing")]
 mod fuzzing;
-mod handover;
+mod in_flight;
 mod inbox;
 mod loan;
 mod memory;
@@ -28,10 +28,10 @@ mod requests;
 mod rings;
 mod run;
 mod server;
+mod state_transfer;
 mod stopping;
 mod tasks;
 mod tracing;
-mod unanswered;
 mod vring;
 mod wire;
 

@@ -10,7 +10,7 @@ use parking_lot::{Condvar, Mutex, MutexGuard};
 use super::exchange::Exchange;
 use super::inbox::Inbox;
 use super::loan::Loan;
-use crate::bus::Target;
+use crate::bus::TargetId;
 use crate::disc::Wait;
 use crate::drive::{ReadAhead, Response, TaskId};
 
@@ -33,7 +33,7 @@ struct State {
 }
 
 struct Shared {
-    target: Target,
+    target: TargetId,
     inbox: Arc<Inbox>,
     state: Mutex<State>,
     changed: Condvar,
@@ -42,7 +42,7 @@ struct Shared {
 pub(super) struct Reader(Arc<Shared>);
 
 impl Reader {
-    pub(super) fn spawn(target: Target, inbox: Arc<Inbox>) -> io::Result<Self> {
+    pub(super) fn spawn(target: TargetId, inbox: Arc<Inbox>) -> io::Result<Self> {
         let shared = Shared { target, inbox, state: Mutex::default(), changed: Condvar::new() };
         let reader = Self(Arc::new(shared));
         reader.take_over(&mut reader.0.state.lock())?;

@@ -12,8 +12,8 @@ use super::reader::{Job, Reader};
 use super::rings::QueueIndex;
 use super::run::Run;
 use super::tasks::TaskState;
-use super::wire::{RequestHeader, TaskAttribute, Verdict};
-use crate::bus::Target;
+use super::wire::{RequestHeader, ResponseCode, TaskAttribute};
+use crate::bus::TargetId;
 use crate::disc::{Buffer, Wait};
 use crate::drive::{
     Completion, Drive, HostStage, Outcome, Request, TaskId, answer_for_missing_lun, is_repeatable,
@@ -27,12 +27,12 @@ impl Device {
             Ok(header) => header,
             Err(defect) => {
                 log::warn!("refused a request on queue {}: {defect}", exchange.queue().0);
-                return self.refuse(exchange, Verdict::Failure);
+                return self.refuse(exchange, ResponseCode::Failure);
             }
         };
         (exchange.tag, exchange.attribute) = (header.tag.get(), header.attribute());
         let Some(target) = header.address.target_on(&self.bus) else {
-            return self.refuse(exchange, Verdict::BadTarget);
+            return self.refuse(exchange, ResponseCode::BadTarget);
         };
         if exchange.attribute != TaskAttribute::Simple {
             // The reads that are held back are older.
@@ -43,7 +43,7 @@ impl Device {
             header.address.is_lun_0() && self.tasks.holds_back(task, target, exchange.attribute);
         // Once it has done something, it is too late to have the command sent again.
         if !self.tasks.has_room_for(&exchange) && (is_dormant || !is_repeatable(&header.cdb)) {
-            self.refuse(exchange, Verdict::Busy);
+            self.refuse(exchange, ResponseCode::Busy);
         } else if is_dormant {
             self.tasks.add_dormant(task, target, exchange, header);
         } else {
@@ -58,7 +58,7 @@ impl Device {
             let TaskState::Dormant(exchange, header) = task.state else { continue };
             match header.address.target_on(&self.bus) {
                 Some(target) => self.start(task.id, target, exchange, &header),
-                None => self.refuse(exchange, Verdict::BadTarget),
+                None => self.refuse(exchange, ResponseCode::BadTarget),
             }
             self.deliver_run();
         }
@@ -67,7 +67,7 @@ impl Device {
     fn start(
         &mut self,
         task: TaskId,
-        target: Target,
+        target: TargetId,
         mut exchange: Exchange,
         header: &RequestHeader,
     ) {
@@ -100,7 +100,7 @@ impl Device {
                 self.trace_wait(&mut exchange);
                 self.tasks.add_in_drive(task, target, exchange);
             }
-            Outcome::Pending => self.withdraw(target, task, exchange, Verdict::Busy),
+            Outcome::Pending => self.withdraw(target, task, exchange, ResponseCode::Busy),
         }
     }
 
@@ -129,7 +129,7 @@ impl Device {
     }
 
     /// Holds a read back while the next one in its batch may continue it.
-    fn add_to_run(&mut self, target: Target, job: Job) {
+    fn add_to_run(&mut self, target: TargetId, job: Job) {
         // On a manual clock, the order of a trace must not depend on where batches happen to end.
         let is_order_fixed = job.exchange.trace.is_some() && !self.bus.has_real_clock();
         let is_order_fixed = is_order_fixed || job.exchange.attribute != TaskAttribute::Simple;
@@ -166,7 +166,7 @@ impl Device {
     }
 
     /// Moves the data here if that needs no waiting, and otherwise on the drive's reader.
-    pub(super) fn deliver(&mut self, target: Target, mut job: Job) {
+    pub(super) fn deliver(&mut self, target: TargetId, mut job: Job) {
         job.exchange.note_response(&job.response);
         if !self.tasks.is_continued_by(target, &job.response)
             && let Some(completion) = job.response.step(&mut job.exchange.data_in(), Wait::No)
@@ -174,7 +174,7 @@ impl Device {
             return self.complete(target, job.exchange, &completion);
         }
         if !self.tasks.has_room_for(&job.exchange) && !job.response.must_finish() {
-            return self.refuse(job.exchange, Verdict::Busy);
+            return self.refuse(job.exchange, ResponseCode::Busy);
         }
         self.trace_wait(&mut job.exchange);
         let reader = match self.readers.entry(target) {
@@ -183,7 +183,7 @@ impl Device {
                 Ok(reader) => entry.insert(reader),
                 Err(error) => {
                     log::error!("cannot start a thread to read the image: {error}");
-                    return self.refuse(job.exchange, Verdict::Failure);
+                    return self.refuse(job.exchange, ResponseCode::Failure);
                 }
             },
         };
@@ -191,7 +191,12 @@ impl Device {
         reader.push(job);
     }
 
-    pub(super) fn complete(&mut self, target: Target, exchange: Exchange, completion: &Completion) {
+    pub(super) fn complete(
+        &mut self,
+        target: TargetId,
+        exchange: Exchange,
+        completion: &Completion,
+    ) {
         // A success leaves nothing to note, and so takes no second turn at the drive's lock.
         if completion.sense.is_some() {
             self.bus.with(target, |drive, _| drive.complete(completion));
@@ -200,19 +205,19 @@ impl Device {
     }
 
     fn answer(&mut self, mut exchange: Exchange, completion: &Completion) {
-        if let Some(verdict) = Verdict::in_place_of(completion) {
-            return self.refuse(exchange, verdict);
+        if let Some(code) = ResponseCode::in_place_of(completion) {
+            return self.refuse(exchange, code);
         }
         self.trace_end(&mut exchange, Ok(*completion));
         exchange.complete(completion, &mut self.rings);
     }
 
-    pub(super) fn refuse(&mut self, mut exchange: Exchange, verdict: Verdict) {
-        self.trace_end(&mut exchange, Err(verdict));
-        exchange.refuse(verdict, &mut self.rings);
+    pub(super) fn refuse(&mut self, mut exchange: Exchange, code: ResponseCode) {
+        self.trace_end(&mut exchange, Err(code));
+        exchange.refuse(code, &mut self.rings);
     }
 
-    pub(super) fn collect_finished(&mut self, target: Target) {
+    pub(super) fn collect_finished(&mut self, target: TargetId) {
         while let Some((task, response)) = self.bus.with(target, |drive, _| drive.take_finished()) {
             if let Some(TaskState::InDrive(exchange)) =
                 self.tasks.remove(task).map(|task| task.state)

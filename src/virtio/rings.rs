@@ -10,9 +10,9 @@ use vm_memory::{Bytes, GuestAddress};
 
 use super::chain::{Chain, Descriptors, Lists};
 use super::dirty_log::LoggedRegions;
+use super::in_flight::InFlight;
 use super::positions::{Position, RingPositions};
 use super::regions::{Memory, MemoryMap};
-use super::unanswered::Unanswered;
 use super::vring::Vring;
 use crate::drive::HostStage;
 
@@ -58,7 +58,7 @@ pub(super) struct Rings {
     memory: Arc<Memory>,
     /// Empty until the first event, which is when the library first shows them.
     vrings: Vec<Vring>,
-    books: Vec<Books>,
+    queues: Vec<QueueState>,
     #[expect(clippy::vec_box, reason = "a chain is moved often, and so holds them in a box")]
     spare_lists: Vec<Box<Lists>>,
     /// A bit for each queue with answers that the guest has not been shown.
@@ -75,8 +75,8 @@ pub(super) struct Rings {
 
 /// What is known of one queue's chains.
 #[derive(Default)]
-struct Books {
-    unanswered: Unanswered,
+struct QueueState {
+    in_flight: InFlight,
     /// The heads of those that a backend before this one left.
     inherited: VecDeque<u16>,
     /// Taken, and not yet walked.
@@ -90,7 +90,7 @@ impl Rings {
         Self {
             memory: Arc::default(),
             vrings: Vec::new(),
-            books: std::iter::repeat_with(Books::default).take(QueueIndex::COUNT).collect(),
+            queues: std::iter::repeat_with(QueueState::default).take(QueueIndex::COUNT).collect(),
             spare_lists: Vec::new(),
             unnotified_queues: 0,
             owed_signals: 0,
@@ -117,11 +117,11 @@ impl Rings {
     /// Takes up to `most` chains from a running queue, and says whether there were any. The caller
     /// then has to fetch them all from [`Self::next_in_batch`].
     pub(super) fn take_batch(&mut self, index: QueueIndex, most: usize, kicks: Kicks) -> bool {
-        debug_assert!(self.books[usize::from(index.0)].batch.is_empty());
+        debug_assert!(self.queues[usize::from(index.0)].batch.is_empty());
         if let Err(error) = self.try_take_batch(index, most, kicks) {
             log::warn!("queue {} is corrupt: {error}", index.0);
         }
-        !self.books[usize::from(index.0)].batch.is_empty()
+        !self.queues[usize::from(index.0)].batch.is_empty()
     }
 
     fn try_take_batch(
@@ -131,32 +131,32 @@ impl Rings {
         kicks: Kicks,
     ) -> Result<(), Error> {
         let Some(handle) = self.vrings.get(usize::from(index.0)) else { return Ok(()) };
-        let (mut vring, books) = (handle.get_mut(), &mut self.books[usize::from(index.0)]);
+        let (mut vring, queues) = (handle.get_mut(), &mut self.queues[usize::from(index.0)]);
         if !vring.is_enabled() || !vring.get_queue().ready() {
             return Ok(());
         }
         let (queue, memory) = (vring.get_queue_mut(), &*self.memory);
         if handle.take_has_started() {
             self.has_started = true;
-            books.inherited = books.unanswered.recover(queue, memory)?;
+            queues.inherited = queues.in_flight.recover(queue, memory)?;
             // That backend may also have ended between an answer and its signal.
             self.owed_signals |= u64::from(queue.next_used() != 0) << index.0;
         }
-        if let Some(head) = books.inherited.pop_front() {
-            books.batch.extend(descriptors_from(head, queue, memory)?);
+        if let Some(head) = queues.inherited.pop_front() {
+            queues.batch.extend(descriptors_from(head, queue, memory)?);
             return Ok(());
         }
-        books.batch.extend(queue.iter(Arc::clone(&self.memory))?.take(most));
+        queues.batch.extend(queue.iter(Arc::clone(&self.memory))?.take(most));
         // A chain may arrive just before the guest sees that it has to kick again.
-        if books.batch.is_empty() && kicks == Kicks::Wanted && queue.enable_notification(memory)? {
-            books.batch.extend(queue.iter(Arc::clone(&self.memory))?.take(most));
+        if queues.batch.is_empty() && kicks == Kicks::Wanted && queue.enable_notification(memory)? {
+            queues.batch.extend(queue.iter(Arc::clone(&self.memory))?.take(most));
         }
-        books.batch.iter().for_each(|chain| books.unanswered.take(chain.head_index()));
-        if books.batch.is_empty() { Ok(()) } else { queue.disable_notification(memory) }
+        queues.batch.iter().for_each(|chain| queues.in_flight.take(chain.head_index()));
+        if queues.batch.is_empty() { Ok(()) } else { queue.disable_notification(memory) }
     }
 
     pub(super) fn next_in_batch(&mut self, index: QueueIndex) -> Option<Chain> {
-        let descriptors = self.books[usize::from(index.0)].batch.pop_front()?;
+        let descriptors = self.queues[usize::from(index.0)].batch.pop_front()?;
         Some(Chain::walk(index, descriptors, self.spare_lists.pop().unwrap_or_default()))
     }
 
@@ -201,14 +201,14 @@ impl Rings {
         let queue = vring.get_queue();
         let newest = queue.avail_idx(&*self.memory, Ordering::Acquire);
         let waiting = newest.map_or(0, |newest| newest.0.wrapping_sub(queue.next_avail()));
-        let inherited = self.books[usize::from(index.0)].inherited.len() as u16;
+        let inherited = self.queues[usize::from(index.0)].inherited.len() as u16;
         if queue.ready() { waiting.saturating_add(inherited).min(queue.size()) } else { 0 }
     }
 
     /// Returns a chain to the guest, with the number of bytes that were written to it.
     pub(super) fn push_used(&mut self, chain: Chain, written: usize) {
         // virtio-queue refuses a chain of 4 GiB or more, so `written` fits.
-        self.books[usize::from(chain.queue.0)].answers.push((chain.head(), written as u32));
+        self.queues[usize::from(chain.queue.0)].answers.push((chain.head(), written as u32));
         self.unnotified_queues |= 1 << chain.queue.0;
         if self.spare_lists.len() < MAX_SPARE_LISTS && chain.lists.capacity() <= MAX_SPARE_CAPACITY
         {
@@ -238,10 +238,10 @@ impl Rings {
     /// Adds a queue's answers to its used ring, and says whether the guest wants a signal.
     fn publish(&mut self, QueueIndex(index): QueueIndex) -> bool {
         let (mut vring, memory) = (self.vrings[usize::from(index)].get_mut(), &*self.memory);
-        let (queue, books) = (vring.get_queue_mut(), &mut self.books[usize::from(index)]);
-        let has_answers = !books.answers.is_empty();
-        for (head, written) in books.answers.drain(..) {
-            if let Err(error) = books.unanswered.answer(head, written, queue, memory) {
+        let (queue, queues) = (vring.get_queue_mut(), &mut self.queues[usize::from(index)]);
+        let has_answers = !queues.answers.is_empty();
+        for (head, written) in queues.answers.drain(..) {
+            if let Err(error) = queues.in_flight.answer(head, written, queue, memory) {
                 log::warn!("queue {index} is corrupt: {error}");
             }
         }

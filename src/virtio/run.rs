@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use super::memory::{MAX_IOVECS, Segments};
 use super::reader::Job;
-use crate::bus::Target;
+use crate::bus::TargetId;
 use crate::disc::{BLOCK_LEN, Buffer, Disc, Lba, Wait};
 use crate::drive::PLAIN_STEP_SECTORS;
 
@@ -16,7 +16,7 @@ const FULL_SECTORS: u32 = 512;
 #[derive(Default)]
 pub(super) struct Run {
     /// They come from one batch, and so share one guest memory.
-    reads: Vec<(Target, Job)>,
+    reads: Vec<(TargetId, Job)>,
     /// Where they begin and end together.
     sectors: Range<Lba>,
     buffers: Segments,
@@ -39,7 +39,7 @@ impl Run {
         })
     }
 
-    pub(super) fn push(&mut self, target: Target, job: Job) {
+    pub(super) fn push(&mut self, target: TargetId, job: Job) {
         if let Some((_, sectors)) = job.response.sectors_left() {
             if self.reads.is_empty() {
                 self.sectors.start = sectors.start;
@@ -77,7 +77,7 @@ impl Run {
     }
 
     /// Gives up its reads, which know that its first `filled` sectors have been copied.
-    pub(super) fn drain(&mut self, filled: u32) -> impl Iterator<Item = (Target, Job)> {
+    pub(super) fn drain(&mut self, filled: u32) -> impl Iterator<Item = (TargetId, Job)> {
         let end = self.sectors.start + filled;
         self.reads.iter_mut().for_each(|(_, job)| job.response.skip_to(end));
         self.reads.drain(..)

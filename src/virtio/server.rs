@@ -18,17 +18,17 @@ use super::positions::RingPositions;
 use super::regions::MemoryMap;
 use super::relay::Relay;
 use crate::bus::Bus;
-use crate::state::Keeper;
+use crate::state::StateStore;
 
 pub(crate) struct Server {
     bus: Arc<Bus>,
-    keeper: Arc<Keeper>,
+    state_store: Arc<StateStore>,
     offers_config_space: bool,
 }
 
 impl Server {
-    pub(crate) fn new(bus: Arc<Bus>, keeper: Arc<Keeper>) -> Self {
-        Self { bus, keeper, offers_config_space: true }
+    pub(crate) fn new(bus: Arc<Bus>, state_store: Arc<StateStore>) -> Self {
+        Self { bus, state_store, offers_config_space: true }
     }
 
     /// For QEMU, which keeps the config space itself and warns of a backend that offers one.
@@ -58,8 +58,13 @@ impl Server {
     ) -> Result<RingPositions> {
         let memory = GuestMemoryAtomic::new(MemoryMap::new());
         let inbox = Arc::new(Inbox::new()?);
-        let backend =
-            Backend::new(&self.bus, &self.keeper, &inbox, self.offers_config_space, positions)?;
+        let backend = Backend::new(
+            &self.bus,
+            &self.state_store,
+            &inbox,
+            self.offers_config_space,
+            positions,
+        )?;
         let backend = Arc::new(backend);
         let mut daemon =
             VhostUserDaemon::new("vhost-user".into(), Arc::clone(&backend), memory.clone())

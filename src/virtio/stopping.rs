@@ -10,8 +10,8 @@ use super::exchange::Exchange;
 use super::reader::Job;
 use super::rings::QueueIndex;
 use super::tasks::{Task, TaskState};
-use super::wire::Verdict;
-use crate::bus::Target;
+use super::wire::ResponseCode;
+use crate::bus::TargetId;
 use crate::disc::Wait;
 use crate::drive::TaskId;
 
@@ -64,11 +64,11 @@ impl Device {
         };
         // A dormant task must not get ahead of one that will be sent again, nor wait for another queue.
         let is_obstacle = |task: &&Task| is_stuck(task) || (is_late && !is_affected(task));
-        let blocked: Vec<Target> =
+        let blocked: Vec<TargetId> =
             self.tasks.iter().filter(is_obstacle).map(|task| task.target).collect();
         let is_blocked =
             |task: &Task| is_affected(task) && task.is_dormant() && blocked.contains(&task.target);
-        self.cancel(|task| is_stuck(task) || is_blocked(task), Verdict::Busy);
+        self.cancel(|task| is_stuck(task) || is_blocked(task), ResponseCode::Busy);
         self.follow_up();
         !(self.tasks.iter().any(is_affected)
             || (is_stopping(QueueIndex::CONTROL) && self.management.is_waiting()))
@@ -83,19 +83,19 @@ impl Device {
     }
 
     /// The oldest first.
-    fn ids_of(&self, is_chosen: impl Fn(&Task) -> bool) -> Vec<(Target, TaskId)> {
+    fn ids_of(&self, is_chosen: impl Fn(&Task) -> bool) -> Vec<(TargetId, TaskId)> {
         let chosen = self.tasks.iter().filter(|task| is_chosen(task));
         let mut ids: Vec<_> = chosen.map(|task| (task.target, task.id)).collect();
         ids.sort_by_key(|&(_, id)| id);
         ids
     }
 
-    /// Ends the chosen tasks with `verdict`, unless they have just ended by themselves. Those that
+    /// Ends the chosen tasks with `code`, unless they have just ended by themselves. Those that
     /// have changed a disc go on to their own end instead, and are returned.
     pub(super) fn cancel(
         &mut self,
         is_chosen: impl Fn(&Task) -> bool,
-        verdict: Verdict,
+        code: ResponseCode,
     ) -> Vec<TaskId> {
         let mut chosen = self.ids_of(is_chosen);
         for &(target, id) in &chosen {
@@ -106,10 +106,10 @@ impl Device {
             self.collect_reads();
             match (self.tasks.remove(id).map(|task| task.state), reading) {
                 (Some(TaskState::InDrive(exchange)), _) => {
-                    self.withdraw(target, id, exchange, verdict)
+                    self.withdraw(target, id, exchange, code)
                 }
                 (Some(TaskState::Dormant(exchange, _)), _) | (_, Some(exchange)) => {
-                    self.refuse(exchange, verdict)
+                    self.refuse(exchange, code)
                 }
                 _ => {}
             }
@@ -121,20 +121,20 @@ impl Device {
     /// Takes a pending command back from its drive. If it has ended meanwhile, its answer stands.
     pub(super) fn withdraw(
         &mut self,
-        target: Target,
+        target: TargetId,
         task: TaskId,
         mut exchange: Exchange,
-        verdict: Verdict,
+        code: ResponseCode,
     ) {
         let ended = self.bus.with(target, |drive, now| drive.abort_unless_recorded(task, now));
-        let Some(mut response) = ended else { return self.refuse(exchange, verdict) };
+        let Some(mut response) = ended else { return self.refuse(exchange, code) };
         if response.must_finish() {
             return self.deliver(target, Job { task, exchange, response });
         }
         exchange.note_response(&response);
         match response.step(&mut exchange.data_in(), Wait::No) {
             Some(completion) => self.complete(target, exchange, &completion),
-            None => self.refuse(exchange, verdict),
+            None => self.refuse(exchange, code),
         }
     }
 }

@@ -3,7 +3,7 @@
 use super::exchange::Exchange;
 use super::rings::QueueIndex;
 use super::wire::{RequestHeader, TaskAttribute};
-use crate::bus::Target;
+use crate::bus::TargetId;
 use crate::disc::Lba;
 use crate::drive::{Response, TaskId};
 
@@ -14,7 +14,7 @@ const MAX_SEGMENTS: usize = 1 << 17;
 pub(super) struct Task {
     /// An older task has a lower one.
     pub(super) id: TaskId,
-    pub(super) target: Target,
+    pub(super) target: TargetId,
     pub(super) queue: QueueIndex,
     /// The guest's name for it.
     pub(super) tag: u64,
@@ -76,7 +76,7 @@ impl Tasks {
     pub(super) fn add_dormant(
         &mut self,
         id: TaskId,
-        target: Target,
+        target: TargetId,
         exchange: Exchange,
         header: RequestHeader,
     ) {
@@ -85,7 +85,7 @@ impl Tasks {
         task.state = TaskState::Dormant(exchange, header);
     }
 
-    pub(super) fn add_in_drive(&mut self, id: TaskId, target: Target, exchange: Exchange) {
+    pub(super) fn add_in_drive(&mut self, id: TaskId, target: TargetId, exchange: Exchange) {
         let task = self.add(id, target, &exchange);
         task.state = TaskState::InDrive(exchange);
     }
@@ -93,7 +93,7 @@ impl Tasks {
     pub(super) fn add_in_reader(
         &mut self,
         id: TaskId,
-        target: Target,
+        target: TargetId,
         exchange: &Exchange,
         response: &Response,
     ) {
@@ -102,7 +102,7 @@ impl Tasks {
             TaskState::InReader { end, must_finish: response.must_finish() };
     }
 
-    fn add(&mut self, id: TaskId, target: Target, exchange: &Exchange) -> &mut Task {
+    fn add(&mut self, id: TaskId, target: TargetId, exchange: &Exchange) -> &mut Task {
         let (queue, segments) = (exchange.queue(), exchange.segments());
         let (tag, attribute) = (exchange.tag, exchange.attribute);
         self.segments += segments;
@@ -127,7 +127,12 @@ impl Tasks {
     }
 
     /// Whether a task has to wait for an older one of its drive (SAM-3 8.6).
-    pub(super) fn holds_back(&self, id: TaskId, target: Target, attribute: TaskAttribute) -> bool {
+    pub(super) fn holds_back(
+        &self,
+        id: TaskId,
+        target: TargetId,
+        attribute: TaskAttribute,
+    ) -> bool {
         let mut older = self.tasks.iter().filter(|task| task.target == target && task.id < id);
         match attribute {
             TaskAttribute::Simple => {
@@ -155,7 +160,7 @@ impl Tasks {
 
     /// Whether this is a long read that begins where the drive's latest waiting one ends. A try at
     /// it would break the order that the kernel's read-ahead goes by, and halve a cold image's rate.
-    pub(super) fn is_continued_by(&self, target: Target, response: &Response) -> bool {
+    pub(super) fn is_continued_by(&self, target: TargetId, response: &Response) -> bool {
         /// 64 KiB. Shorter ones mostly lie within what the kernel has read ahead.
         const LEAST_SECTORS: u32 = 32;
 

@@ -2,8 +2,8 @@
 
 use super::device::Device;
 use super::exchange::Exchange;
-use super::wire::{Address, TaskManagement, Verdict};
-use crate::bus::Target;
+use super::wire::{Address, ResponseCode, TaskManagement};
+use crate::bus::TargetId;
 use crate::bus::trace::{Arrival, MAX_DATA, Record};
 use crate::disc::Buffer;
 use crate::drive::{Completion, TaskId, Time, describe};
@@ -15,7 +15,7 @@ impl Device {
         &self,
         exchange: &mut Exchange,
         task: TaskId,
-        target: Target,
+        target: TargetId,
         address: &Address,
         cdb: [u8; Cdb::MAX_LEN],
     ) {
@@ -43,7 +43,11 @@ impl Device {
         }
     }
 
-    pub(super) fn trace_end(&self, exchange: &mut Exchange, result: Result<Completion, Verdict>) {
+    pub(super) fn trace_end(
+        &self,
+        exchange: &mut Exchange,
+        result: Result<Completion, ResponseCode>,
+    ) {
         let Some(mut arrival) = exchange.trace.take() else { return };
         let is_reply = || describe(&arrival.cdb).is_some_and(|command| !command.reads_sectors());
         let len = result.map_or(0, |completion| completion.data_in_len);
@@ -55,14 +59,14 @@ impl Device {
             None if arrival.is_pending && result.is_err() => self.bus.now(),
             ready => self.bus.end_time(ready.unwrap_or(arrival.time)),
         };
-        self.bus.tracer.record(Record::Command(*arrival, end, result.map_err(Verdict::name)));
+        self.bus.tracer.record(Record::Command(*arrival, end, result.map_err(ResponseCode::name)));
     }
 
-    pub(super) fn trace_management(&self, request: &TaskManagement, verdict: Verdict) {
+    pub(super) fn trace_management(&self, request: &TaskManagement, code: ResponseCode) {
         if let Some(target) =
             request.address.target_on(&self.bus).filter(|_| self.bus.tracer.is_on())
         {
-            let (function, response) = (request.name(), verdict.name());
+            let (function, response) = (request.name(), code.name());
             self.bus.tracer.record(Record::Management {
                 time: self.bus.now(),
                 target,

@@ -4,7 +4,7 @@ use virtio_bindings::virtio_scsi as sys;
 use zerocopy::little_endian::{U16, U32, U64};
 use zerocopy::{FromBytes, Immutable, IntoBytes};
 
-use crate::bus::{Bus, Target};
+use crate::bus::{Bus, TargetId};
 use crate::drive::Completion;
 use crate::drive::fault::TransportFailure;
 use crate::scsi::Cdb;
@@ -17,7 +17,7 @@ pub(super) const MEDIA_CHANGE: u32 = 1 << 4;
 /// The `response` field: what became of a request in transport.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(u8)]
-pub(super) enum Verdict {
+pub(super) enum ResponseCode {
     /// Also FUNCTION COMPLETE.
     Ok = sys::VIRTIO_SCSI_S_OK as u8,
     Overrun = sys::VIRTIO_SCSI_S_OVERRUN as u8,
@@ -34,7 +34,7 @@ pub(super) enum Verdict {
     IncorrectLun = sys::VIRTIO_SCSI_S_INCORRECT_LUN as u8,
 }
 
-impl Verdict {
+impl ResponseCode {
     /// For a command that has no status to report.
     pub(super) fn in_place_of(completion: &Completion) -> Option<Self> {
         let failure = completion.transport_failure;
@@ -82,11 +82,11 @@ pub(super) struct Address {
 impl Address {
     const FLAT_SPACE: u8 = 0x40;
 
-    pub(super) fn of(target: Target) -> Self {
+    pub(super) fn of(target: TargetId) -> Self {
         Self { always_one: 1, target: target.number(), ..Self::default() }
     }
 
-    pub(super) fn target_on(&self, bus: &Bus) -> Option<Target> {
+    pub(super) fn target_on(&self, bus: &Bus) -> Option<TargetId> {
         bus.target(self.target).filter(|_| self.always_one == 1)
     }
 
@@ -138,7 +138,7 @@ pub(super) struct ResponseHeader {
     pub(super) residual: U32,
     pub(super) status_qualifier: U16,
     pub(super) status: u8,
-    pub(super) verdict: u8,
+    pub(super) code: u8,
 }
 
 /// It follows the control request's type.
@@ -178,7 +178,7 @@ pub(super) struct NotificationRequest {
 #[repr(C)]
 pub(super) struct NotificationResponse {
     pub(super) events: U32,
-    pub(super) verdict: u8,
+    pub(super) code: u8,
 }
 
 #[derive(Default, IntoBytes, Immutable)]

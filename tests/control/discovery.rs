@@ -96,8 +96,7 @@ fn a_folder_that_others_can_enter_is_not_used() {
 #[test]
 fn the_default_socket_reaches_only_what_a_client_has_opened() {
     let user = User(Scratch::new());
-    if failure(user.command("run -- true").env("RUST_LOG", "info"), 0).contains("no Landlock")
-    {
+    if failure(user.command("run -- true").env("RUST_LOG", "info"), 0).contains("no Landlock") {
         return skip("the kernel has no Landlock");
     }
     let (_backend, mut vmm) = user.serve();

@@ -13,9 +13,9 @@ use std::time::Instant;
 
 use parking_lot::{Condvar, Mutex, MutexGuard};
 
-use super::{Bus, Observer, Target};
+use super::{Bus, Observer, TargetId};
 use crate::disc::{Lba, Wait};
-use crate::drive::{Notice, Stretch};
+use crate::drive::{DriveEvent, PlayedRange};
 use sink::Sink;
 
 /// Each start, pause or change of volume begins a stretch. Beyond this the oldest are dropped.
@@ -24,7 +24,7 @@ const BATCH_SECTORS: u32 = 25;
 
 #[derive(Default)]
 struct State {
-    stretches: VecDeque<(Target, Stretch)>,
+    stretches: VecDeque<(TargetId, PlayedRange)>,
     is_writing: bool,
 }
 
@@ -77,7 +77,7 @@ impl AudioOut {
 }
 
 /// Fails if the disc cannot be read.
-fn deliver(mut stretch: Stretch, sink: &mut Sink) -> io::Result<()> {
+fn deliver(mut stretch: PlayedRange, sink: &mut Sink) -> io::Result<()> {
     while let Some(mut sectors) =
         stretch.take_sectors(BATCH_SECTORS).filter(|_| sink.is_listening())
     {
@@ -88,7 +88,7 @@ fn deliver(mut stretch: Stretch, sink: &mut Sink) -> io::Result<()> {
     Ok(())
 }
 
-fn read_some(stretch: &Stretch, range: &mut Range<Lba>) -> io::Result<Vec<u8>> {
+fn read_some(stretch: &PlayedRange, range: &mut Range<Lba>) -> io::Result<Vec<u8>> {
     let sectors =
         stretch.disc.read_sectors(range.start, range.end.sectors_after(range.start), Wait::Yes)?;
     range.start = range.start + sectors.len() as u32;
@@ -99,8 +99,8 @@ fn read_some(stretch: &Stretch, range: &mut Range<Lba>) -> io::Result<Vec<u8>> {
 }
 
 impl Observer for AudioOut {
-    fn notice(&self, target: Target, notice: &Notice) {
-        let Notice::Played(stretch) = notice else { return };
+    fn drive_event(&self, target: TargetId, event: &DriveEvent) {
+        let DriveEvent::Played(stretch) = event else { return };
         if !self.targets.contains(&target.number()) {
             return;
         }

@@ -11,8 +11,8 @@ use std::time::Instant;
 use anyhow::Result;
 use parking_lot::{Condvar, Mutex};
 
-use super::{Bus, Observer, Target};
-use crate::drive::Notice;
+use super::{Bus, Observer, TargetId};
+use crate::drive::DriveEvent;
 use ports::{Input, Output};
 
 /// What stands for the bus of one drive. With no file it is silent, or nobody listens.
@@ -56,7 +56,7 @@ impl Streams {
         Ok(())
     }
 
-    fn work(&self, bus: &Bus, target: Target, (mut input, mut output): (Input, Output)) {
+    fn work(&self, bus: &Bus, target: TargetId, (mut input, mut output): (Input, Output)) {
         let mut current = None;
         loop {
             self.wait_until_due(target);
@@ -75,7 +75,7 @@ impl Streams {
         }
     }
 
-    fn wait_until_due(&self, target: Target) {
+    fn wait_until_due(&self, target: TargetId) {
         let mut carriers = self.carriers.lock();
         self.changed.notify_all();
         loop {
@@ -90,8 +90,8 @@ impl Streams {
 }
 
 impl Observer for Streams {
-    fn notice(&self, target: Target, notice: &Notice) {
-        if !matches!(notice, Notice::StreamDue | Notice::StreamChanged(_)) {
+    fn drive_event(&self, target: TargetId, event: &DriveEvent) {
+        if !matches!(event, DriveEvent::StreamDue | DriveEvent::StreamChanged(_)) {
             return;
         }
         let Some((bus, own)) = self.bus.upgrade().zip(self.own.upgrade()) else { return };

@@ -6,7 +6,7 @@ use serde::{Serialize, Serializer};
 use serde_json::{Value, json};
 
 use super::{Arrival, Names, Record};
-use crate::bus::{Target, events};
+use crate::bus::{TargetId, events};
 use crate::drive::{Completion, Description, Time, describe};
 use crate::names::name_of;
 use crate::scsi::{Cdb, Status};
@@ -16,8 +16,8 @@ pub(crate) const VERSION: u64 = 1;
 pub(super) const START: &[u8; 5] = b"{\"v\":";
 
 pub(super) fn write(out: &mut Vec<u8>, record: &Record, ids: &mut Names) -> io::Result<()> {
-    let id = |target: &Target| ids.get(target).map_or("", String::as_str);
-    let line = |kind: &str, time: &Time, target: &Target| json!({ "v": VERSION, "kind": kind, "time_us": micros(*time), "drive": id(target) });
+    let id = |target: &TargetId| ids.get(target).map_or("", String::as_str);
+    let line = |kind: &str, time: &Time, target: &TargetId| json!({ "v": VERSION, "kind": kind, "time_us": micros(*time), "drive": id(target) });
     let mut other: Value;
     match record {
         Record::Command(arrival, end, result) => {
@@ -32,8 +32,8 @@ pub(super) fn write(out: &mut Vec<u8>, record: &Record, ids: &mut Names) -> io::
             other = line("management", time, target);
             (other["name"], other["response"]) = (json!(function), json!(response));
         }
-        Record::Notice(time, target, notice) => {
-            let Some((name, fields)) = events::for_notice(notice) else { return Ok(()) };
+        Record::DriveEvent(time, target, event) => {
+            let Some((name, fields)) = events::name_and_data(event) else { return Ok(()) };
             other = line("event", time, target);
             (other["name"], other["fields"]) = (json!(name), fields);
         }

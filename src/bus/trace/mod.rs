@@ -14,9 +14,9 @@ use std::time::{Duration, Instant};
 
 use parking_lot::{Condvar, Mutex};
 
-use super::Target;
+use super::TargetId;
 use crate::drive::fault::Firing;
-use crate::drive::{Completion, Notice, TaskId, Time};
+use crate::drive::{Completion, DriveEvent, TaskId, Time};
 use crate::scsi::Cdb;
 use file::TraceFile;
 
@@ -32,14 +32,14 @@ const BATCH: usize = 2048;
 const NICENESS: i32 = 10;
 const STOP_PATIENCE: Duration = Duration::from_secs(10);
 
-type Names = BTreeMap<Target, String>;
+type Names = BTreeMap<TargetId, String>;
 
 /// A command as it arrived.
 #[derive(Clone, Debug)]
 pub(crate) struct Arrival {
     pub(crate) task: TaskId,
     pub(crate) time: Time,
-    pub(crate) target: Target,
+    pub(crate) target: TargetId,
     pub(crate) lun: u16,
     pub(crate) cdb: [u8; Cdb::MAX_LEN],
     /// The sizes of the guest's buffers.
@@ -57,13 +57,13 @@ pub(crate) enum Record {
     Command(Arrival, Time, Result<Completion, &'static str>),
     Management {
         time: Time,
-        target: Target,
+        target: TargetId,
         function: &'static str,
         response: &'static str,
     },
-    Notice(Time, Target, Notice),
+    DriveEvent(Time, TargetId, DriveEvent),
     /// A drive has this name from now on.
-    Named(Target, String),
+    Named(TargetId, String),
     Lost(u64),
 }
 

@@ -45,23 +45,23 @@ pub(super) fn describe(image: Image) -> Result<Value> {
 }
 
 fn recording_state(burn: &Burn) -> Value {
-    let (ledger, tracks) = (burn.ledger(), burn.tracks(&Settings::default()));
-    let state = match ledger.medium.is_random_writable() {
-        true if ledger.is_blank() => "unformatted",
+    let (metadata, tracks) = (burn.metadata(), burn.tracks(&Settings::default()));
+    let state = match metadata.medium.is_random_writable() {
+        true if metadata.is_blank() => "unformatted",
         true => "formatted",
-        false if ledger.is_blank() => "blank",
-        false if ledger.is_final => "closed",
+        false if metadata.is_blank() => "blank",
+        false if metadata.is_final => "closed",
         false if tracks.iter().any(|track| track.is_damaged) => "interrupted",
-        false if ledger.has_incomplete_session() => "open session",
+        false if metadata.has_incomplete_session() => "open session",
         false => "appendable",
     };
     json!({
         "state": state,
-        "capacity": ledger.capacity(),
-        "closed_sessions": ledger.closed_sessions(),
+        "capacity": metadata.capacity(),
+        "closed_sessions": metadata.closed_sessions(),
         "free": tracks.iter().map(|track| track.free).sum::<u32>(),
         "next_writable": tracks.iter().filter_map(|track| Some(track.next_writable?.0)).collect::<Value>(),
-        "end_of_data": ledger.end_of_data().0,
+        "end_of_data": metadata.end_of_data().0,
     })
 }
 

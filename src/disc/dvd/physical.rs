@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::{DATA_START, Layers, TrackPath};
-use crate::disc::recording::Ledger;
+use crate::disc::recording::DiscMetadata;
 use crate::disc::{BLOCK_LEN, Disc, Lba, MediumKind};
 
 /// Stands where a recordable disc names its maker.
@@ -34,7 +34,8 @@ impl PhysicalFormat {
         };
         let medium = disc.kind();
         let capacity = disc.capacity();
-        let readable = disc.with_ledger(Ledger::readable_sectors).filter(|&sectors| sectors > 0);
+        let readable =
+            disc.with_metadata(DiscMetadata::readable_sectors).filter(|&sectors| sectors > 0);
         let layers = readable.map_or_else(|| disc.layers(), Layers::holding);
         Self {
             medium,
@@ -46,8 +47,8 @@ impl PhysicalFormat {
     }
 
     /// The copy in the intro of a later session.
-    pub(in crate::disc) fn of_session(ledger: &Ledger, session: Range<Lba>) -> Self {
-        let (medium, capacity) = (ledger.medium, ledger.capacity());
+    pub(in crate::disc) fn of_session(metadata: &DiscMetadata, session: Range<Lba>) -> Self {
+        let (medium, capacity) = (metadata.medium, metadata.capacity());
         let layers = Layers::holding(capacity);
         Self { medium, layers, capacity, has_bca: false, session: Some(session) }
     }

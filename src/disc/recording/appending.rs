@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::block::Origin;
 use super::burn::{Burn, Stream};
 use super::geometry::LINK_BLOCKS;
-use super::ledger::{Style, Zone};
+use super::metadata::{Style, Zone};
 use super::{Decided, Rejection, Settings, require};
 use crate::disc::{Lba, MediumKind};
 
@@ -23,15 +23,17 @@ impl Burn {
             return self.overwrite(settings, &zone, sectors, data);
         }
         let (index, is_new) = self.stream_to(settings, sectors.start)?;
-        let (medium, limit) = (self.ledger.medium, self.ledger.limit(&self.ledger.open[index]));
-        let zone = &mut self.ledger.open[index];
+        let (medium, limit) =
+            (self.metadata.medium, self.metadata.limit(&self.metadata.open[index]));
+        let zone = &mut self.metadata.open[index];
         settings.check_against(medium, zone)?;
         require(sectors.end <= zone.start + limit, Rejection::PastEnd)?;
 
         let (link, mode) = (zone.end_of_data()..sectors.start, zone.mode);
         zone.written = sectors.end.sectors_after(zone.start);
         self.erase(link);
-        self.ledger.catalog = self.ledger.catalog.or(settings.catalog.filter(|_| medium.is_cd()));
+        self.metadata.catalog =
+            self.metadata.catalog.or(settings.catalog.filter(|_| medium.is_cd()));
         let taken = self.put(sectors, settings.form(medium), Origin::Track(mode), data)?;
         if is_new {
             self.commit();
@@ -51,29 +53,29 @@ impl Burn {
             self.tracks(settings).iter().any(|track| track.next_writable == Some(lba));
         require(is_reported, Rejection::WrongAddress)?;
         self.end_stream();
-        let known = (0..self.ledger.open.len()).find(|&at| self.next_writable(at) == Some(lba));
+        let known = (0..self.metadata.open.len()).find(|&at| self.next_writable(at) == Some(lba));
         if known.is_none() {
-            require(self.ledger.invisible_start() == Some(lba), Rejection::WrongAddress)?;
-            let zone = settings.zone(self.ledger.medium, lba)?;
+            require(self.metadata.invisible_start() == Some(lba), Rejection::WrongAddress)?;
+            let zone = settings.zone(self.metadata.medium, lba)?;
             require(zone.style != Style::Uninterrupted, Rejection::OutOfSequence)?;
             require(!self.is_dvd_at_once(), Rejection::WrongMode)?;
-            self.ledger.open.push(zone);
+            self.metadata.open.push(zone);
         }
-        let index = known.unwrap_or(self.ledger.open.len() - 1);
+        let index = known.unwrap_or(self.metadata.open.len() - 1);
         self.stream = Some(Stream::Append(index));
         Ok((index, known.is_none()))
     }
 
     /// Of the zone with this index in the open session.
     pub(super) fn next_writable(&self, index: usize) -> Option<Lba> {
-        let zone = &self.ledger.open[index];
-        let has_room = zone.next_offset() < self.ledger.limit(zone);
+        let zone = &self.metadata.open[index];
+        let has_room = zone.next_offset() < self.metadata.limit(zone);
         (has_room && !zone.is_damaged).then(|| zone.start + zone.next_offset())
     }
 
     /// What a drive does at an underrun.
     pub(super) fn end_append(&mut self, index: usize) {
-        let zone = &mut self.ledger.open[index];
+        let zone = &mut self.metadata.open[index];
         match zone.style {
             Style::TrackAtOnce => self.close_zone(index),
             Style::VariablePackets if zone.packet_ends.last() == Some(&zone.written) => {}
@@ -89,11 +91,11 @@ impl Burn {
 
     /// Fills a zone with zeros to a whole unit, and to at least `len` sectors.
     pub(super) fn pad(&mut self, index: usize, len: u32) {
-        let zone = &self.ledger.open[index];
-        let whole = zone.written.max(len).next_multiple_of(zone.unit(self.ledger.medium));
-        let len = whole.min(self.ledger.limit(zone));
+        let zone = &self.metadata.open[index];
+        let whole = zone.written.max(len).next_multiple_of(zone.unit(self.metadata.medium));
+        let len = whole.min(self.metadata.limit(zone));
         let padding = zone.end_of_data()..zone.start + len;
-        let zone = &mut self.ledger.open[index];
+        let zone = &mut self.metadata.open[index];
         // Padding too short to be a packet of its own belongs to the one before.
         zone.packet_ends.pop_if(|&mut end| end == zone.written && len <= end + LINK_BLOCKS);
         zone.written = len;
@@ -103,11 +105,11 @@ impl Burn {
     /// Only a CD-RW's fixed packets can be overwritten, and only whole.
     fn zone_to_overwrite(&self, lba: Lba) -> Option<&Zone> {
         let zone =
-            self.ledger.zones().find(|zone| (zone.start..zone.end_of_data()).contains(&lba))?;
+            self.metadata.zones().find(|zone| (zone.start..zone.end_of_data()).contains(&lba))?;
         let Style::FixedPackets(len) = zone.style else { return None };
         let goes_on = matches!(&self.stream, Some(Stream::Overwrite(rest)) if rest.start == lba);
         let is_in_step = goes_on || lba.sectors_after(zone.start).is_multiple_of(len);
-        (self.ledger.medium == MediumKind::CdRw && is_in_step && !zone.is_damaged).then_some(zone)
+        (self.metadata.medium == MediumKind::CdRw && is_in_step && !zone.is_damaged).then_some(zone)
     }
 
     fn overwrite(
@@ -117,7 +119,7 @@ impl Burn {
         sectors: Range<Lba>,
         data: &[u8],
     ) -> Decided<usize> {
-        let medium = self.ledger.medium;
+        let medium = self.metadata.medium;
         settings.check_against(medium, zone)?;
         let packets_end = |lba: Lba| {
             zone.start + lba.sectors_after(zone.start).next_multiple_of(zone.unit(medium))
@@ -133,13 +135,13 @@ impl Burn {
     /// MMC-2 6.1.28 and DVD+R 4.20.
     pub(crate) fn reserve(&mut self, settings: &Settings, sectors: u32) -> Decided {
         self.follow_test_mode(settings);
-        let medium = self.ledger.medium;
+        let medium = self.metadata.medium;
         require(!medium.is_random_writable(), Rejection::WrongMedium)?;
-        let is_incomplete = self.ledger.open.last().is_some_and(|zone| zone.size.is_none());
-        require(!self.ledger.is_final && !is_incomplete, Rejection::OutOfSequence)?;
+        let is_incomplete = self.metadata.open.last().is_some_and(|zone| zone.size.is_none());
+        require(!self.metadata.is_final && !is_incomplete, Rejection::OutOfSequence)?;
         settings.style(medium)?;
         self.end_stream();
-        let start = self.ledger.invisible_start().ok_or(Rejection::TooManyTracks)?;
+        let start = self.metadata.invisible_start().ok_or(Rejection::TooManyTracks)?;
         let zone = settings.zone(medium, start)?;
         if medium == MediumKind::DvdR {
             self.check_dvd_r_reservation(zone.style)?;
@@ -148,25 +150,25 @@ impl Burn {
         let unit = zone.unit(medium);
         let size =
             if medium.is_cd() { Some(sectors) } else { sectors.checked_next_multiple_of(unit) };
-        let fits = self.ledger.min_track()..=self.ledger.room(start, zone.style);
+        let fits = self.metadata.min_track()..=self.metadata.room(start, zone.style);
         let size = size.filter(|size| fits.contains(size) && size.is_multiple_of(unit));
         require(size.is_some(), Rejection::BadArgument)?;
-        self.ledger.open.push(Zone { size, was_reserved: true, ..zone });
+        self.metadata.open.push(Zone { size, was_reserved: true, ..zone });
         self.commit();
         Ok(())
     }
 
     fn is_dvd_at_once(&self) -> bool {
         let is_at_once = |zone: &Zone| zone.style == Style::Uninterrupted;
-        self.ledger.medium == MediumKind::DvdR && self.ledger.zones().any(is_at_once)
+        self.metadata.medium == MediumKind::DvdR && self.metadata.zones().any(is_at_once)
     }
 
     /// A disc at once has one zone and no other.
     fn check_dvd_r_reservation(&self, style: Style) -> Decided {
-        let ledger = &self.ledger;
+        let metadata = &self.metadata;
         let has_any = style == Style::Uninterrupted || self.is_dvd_at_once();
-        require(ledger.is_blank() || !has_any, Rejection::OutOfSequence)?;
-        let unfinished = ledger.open.iter().filter(|zone| !zone.is_complete()).count();
+        require(metadata.is_blank() || !has_any, Rejection::OutOfSequence)?;
+        let unfinished = metadata.open.iter().filter(|zone| !zone.is_complete()).count();
         require(unfinished < MAX_OPEN_RESERVATIONS, Rejection::TooManyTracks)
     }
 }

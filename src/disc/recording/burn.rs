@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use super::block::{Blocks, Origin};
-use super::ledger::{Ledger, Style};
 use super::mastering::Mastering;
+use super::metadata::{DiscMetadata, Style};
 use super::{BlockForm, Decided, Rejection, Settings, require};
 use crate::disc::Lba;
 
@@ -14,10 +14,10 @@ const CHECKPOINT_SECTORS: u32 = 16_384;
 /// A change is made to a copy, so that one that is rejected halfway leaves no trace.
 #[derive(Clone, Debug)]
 pub(crate) struct Burn {
-    pub(super) ledger: Ledger,
+    pub(super) metadata: DiscMetadata,
     pub(super) stream: Option<Stream>,
-    /// The disc as it really is, while `ledger` follows a test write.
-    before_test: Option<Ledger>,
+    /// The disc as it really is, while `metadata` follows a test write.
+    before_test: Option<DiscMetadata>,
     /// Sectors written that the last commit does not cover.
     pub(super) uncommitted: u32,
     /// What the change in hand leaves to be stored, in order.
@@ -41,13 +41,13 @@ pub(super) enum Step {
     Write(std::sync::Arc<Blocks>),
     Erase(Range<Lba>),
     /// With whether the laser is still on, so that a crash would interrupt the burn.
-    Commit(Box<Ledger>, bool),
+    Commit(Box<DiscMetadata>, bool),
 }
 
 impl Burn {
-    pub(super) fn new(ledger: Ledger) -> Self {
+    pub(super) fn new(metadata: DiscMetadata) -> Self {
         Self {
-            ledger,
+            metadata,
             stream: None,
             before_test: None,
             uncommitted: 0,
@@ -57,13 +57,13 @@ impl Burn {
     }
 
     /// As the host sees it, which includes a test write.
-    pub(crate) fn ledger(&self) -> &Ledger {
-        &self.ledger
+    pub(crate) fn metadata(&self) -> &DiscMetadata {
+        &self.metadata
     }
 
     /// As a reader sees it.
-    pub(super) fn real_ledger(&self) -> &Ledger {
-        self.before_test.as_ref().unwrap_or(&self.ledger)
+    pub(super) fn real_metadata(&self) -> &DiscMetadata {
+        self.before_test.as_ref().unwrap_or(&self.metadata)
     }
 
     /// The laser is on, and stopping it would leave a link or a gap.
@@ -77,14 +77,14 @@ impl Burn {
     }
 
     fn links_freely(&self, index: usize) -> bool {
-        matches!(self.ledger.open[index].style, Style::FixedPackets(_))
+        matches!(self.metadata.open[index].style, Style::FixedPackets(_))
     }
 
     /// The sectors that wait for the rest of their ECC block or packet.
     pub(crate) fn buffered(&self) -> u32 {
         let Some(Stream::Append(index)) = self.stream else { return 0 };
-        let zone = &self.ledger.open[index];
-        zone.written % zone.unit(self.ledger.medium)
+        let zone = &self.metadata.open[index];
+        zone.written % zone.unit(self.metadata.medium)
     }
 
     /// Says how many bytes of `data` it took.
@@ -95,7 +95,7 @@ impl Burn {
         data: &[u8],
     ) -> Decided<usize> {
         self.follow_test_mode(settings);
-        let medium = self.ledger.medium;
+        let medium = self.metadata.medium;
         let taken = if medium.is_random_writable() {
             self.write_anywhere(sectors, data)?
         } else if settings.masters(medium) {
@@ -110,11 +110,11 @@ impl Burn {
     }
 
     fn write_anywhere(&mut self, sectors: Range<Lba>, data: &[u8]) -> Decided<usize> {
-        let ledger = &mut self.ledger;
-        require(ledger.formatted > 0, Rejection::NotFormatted)?;
-        let is_within = sectors.start >= Lba::ZERO && sectors.end <= Lba::ZERO + ledger.formatted;
+        let metadata = &mut self.metadata;
+        require(metadata.formatted > 0, Rejection::NotFormatted)?;
+        let is_within = sectors.start >= Lba::ZERO && sectors.end <= Lba::ZERO + metadata.formatted;
         require(is_within, Rejection::PastEnd)?;
-        ledger.high_water = ledger.high_water.max(sectors.end.sectors_after(Lba::ZERO));
+        metadata.high_water = metadata.high_water.max(sectors.end.sectors_after(Lba::ZERO));
         let form = BlockForm::MODE_1;
         self.put(sectors, form, Origin::Track(form.mode), data)
     }
@@ -130,7 +130,9 @@ impl Burn {
     /// For a write that has to be on the medium. Only a DVD's stream can stop and go on unharmed.
     pub(crate) fn force(&mut self) {
         match self.stream {
-            Some(Stream::Append(index)) if self.ledger.open[index].style == Style::Incremental => {
+            Some(Stream::Append(index))
+                if self.metadata.open[index].style == Style::Incremental =>
+            {
                 self.flush();
             }
             _ if self.buffered() > 0 => self.flush(),
@@ -146,7 +148,9 @@ impl Burn {
         }
         let mut stored = self.clone();
         match self.stream {
-            Some(Stream::Append(index)) if self.ledger.open[index].style == Style::Incremental => {
+            Some(Stream::Append(index))
+                if self.metadata.open[index].style == Style::Incremental =>
+            {
                 stored.flush()
             }
             _ => stored.commit(),
@@ -156,8 +160,8 @@ impl Burn {
 
     /// Stops the laser where it is.
     pub(crate) fn interrupt(&mut self) {
-        if self.stream.is_some() && self.ledger.medium.is_cd() {
-            self.ledger = self.as_interrupted();
+        if self.stream.is_some() && self.metadata.medium.is_cd() {
+            self.metadata = self.as_interrupted();
             self.stream = None;
             self.commit();
         }
@@ -178,11 +182,11 @@ impl Burn {
     }
 
     pub(super) fn follow_test_mode(&mut self, settings: &Settings) {
-        if !(settings.is_test && self.ledger.can_test()) {
+        if !(settings.is_test && self.metadata.can_test()) {
             self.end_test();
         } else if self.before_test.is_none() {
             self.flush();
-            self.before_test = Some(self.ledger.clone());
+            self.before_test = Some(self.metadata.clone());
         }
     }
 
@@ -196,22 +200,22 @@ impl Burn {
     }
 
     /// What would be found on the disc if the power failed now.
-    fn as_interrupted(&self) -> Ledger {
-        let mut ledger = self.ledger.clone();
+    fn as_interrupted(&self) -> DiscMetadata {
+        let mut metadata = self.metadata.clone();
         match &self.stream {
-            Some(Stream::Master(mastering)) => mastering.leave_unfinished(&mut ledger),
+            Some(Stream::Master(mastering)) => mastering.leave_unfinished(&mut metadata),
             Some(Stream::Append(index)) if self.is_streaming() => {
-                let zone = &mut ledger.open[*index];
+                let zone = &mut metadata.open[*index];
                 if zone.style == Style::Incremental {
                     zone.written -= self.buffered();
                 } else {
                     zone.is_damaged = true;
                 }
-                ledger.open.retain(|zone| zone.written > 0 || zone.size.is_some());
+                metadata.open.retain(|zone| zone.written > 0 || zone.size.is_some());
             }
             _ => {}
         }
-        ledger
+        metadata
     }
 
     pub(crate) fn commit(&mut self) {
@@ -253,7 +257,7 @@ impl Burn {
     }
 }
 
-impl Ledger {
+impl DiscMetadata {
     fn can_test(&self) -> bool {
         self.medium.is_cd() || self.medium == crate::disc::MediumKind::DvdR
     }

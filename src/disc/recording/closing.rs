@@ -1,7 +1,7 @@
 //! Closing and repairing (MMC-2 6.1.2 and 6.1.25, and DVD+R 4.1).
 
 use super::burn::Burn;
-use super::ledger::{ClosedSession, Style, Zone};
+use super::metadata::{ClosedSession, Style, Zone};
 use super::{Decided, Rejection, Settings, require};
 use crate::disc::MediumKind;
 
@@ -12,12 +12,12 @@ impl Burn {
         self.flush();
         let index = match number {
             Some(number) => self.open_index(settings, number)?,
-            None => self.ledger.open.iter().position(|zone| zone.size.is_none()),
+            None => self.metadata.open.iter().position(|zone| zone.size.is_none()),
         };
-        if let Some(index) = index.filter(|&index| !self.ledger.open[index].is_complete()) {
-            let zone = &self.ledger.open[index];
+        if let Some(index) = index.filter(|&index| !self.metadata.open[index].is_complete()) {
+            let zone = &self.metadata.open[index];
             if zone.written == 0 {
-                settings.check_against(self.ledger.medium, zone)?;
+                settings.check_against(self.metadata.medium, zone)?;
             }
             self.close_zone(index);
             self.commit();
@@ -30,12 +30,12 @@ impl Burn {
         let tracks = self.tracks(settings);
         let track = tracks.iter().find(|track| u32::from(track.number) == number);
         let start = track.ok_or(Rejection::BadArgument)?.start;
-        Ok(self.ledger.open.iter().position(|zone| zone.start == start))
+        Ok(self.metadata.open.iter().position(|zone| zone.start == start))
     }
 
     pub(super) fn close_zone(&mut self, index: usize) {
-        self.pad(index, self.ledger.open[index].size.unwrap_or(self.ledger.min_track()));
-        let zone = &mut self.ledger.open[index];
+        self.pad(index, self.metadata.open[index].size.unwrap_or(self.metadata.min_track()));
+        let zone = &mut self.metadata.open[index];
         (zone.size, zone.is_damaged) = (Some(zone.written), false);
     }
 
@@ -43,21 +43,21 @@ impl Burn {
     pub(crate) fn close_session(&mut self, settings: &Settings, finalizes: bool) -> Decided {
         self.follow_test_mode(settings);
         self.flush();
-        let ledger = &mut self.ledger;
-        let medium = ledger.medium;
+        let metadata = &mut self.metadata;
+        let medium = metadata.medium;
         let may_go_on =
             !finalizes && (settings.allows_next_session || medium == MediumKind::DvdPlusR);
-        match ledger.open.iter().find(|zone| !zone.is_complete()) {
+        match metadata.open.iter().find(|zone| !zone.is_complete()) {
             Some(Zone { size: Some(_), .. }) if medium.is_cd() => {
                 return Err(Rejection::UnfinishedReservation);
             }
             Some(_) => return Err(Rejection::IncompleteTrack),
-            None if ledger.has_incomplete_session() => {
+            None if metadata.has_incomplete_session() => {
                 self.seal_session(settings.session_format, may_go_on);
             }
             // A CD's lead-in points to the next session for good.
-            None if may_go_on || medium.is_cd() || ledger.closed.is_empty() => return Ok(()),
-            None => ledger.is_final = true,
+            None if may_go_on || medium.is_cd() || metadata.closed.is_empty() => return Ok(()),
+            None => metadata.is_final = true,
         }
         self.commit();
         Ok(())
@@ -65,22 +65,22 @@ impl Burn {
 
     /// A disc with no room or no number for another track becomes final anyway.
     pub(super) fn seal_session(&mut self, format: u8, may_go_on: bool) {
-        let ledger = &mut self.ledger;
-        ledger.closed.push(ClosedSession { zones: std::mem::take(&mut ledger.open), format });
-        ledger.is_final = !may_go_on || ledger.invisible_start().is_none();
-        self.effort += ledger.closing_effort();
+        let metadata = &mut self.metadata;
+        metadata.closed.push(ClosedSession { zones: std::mem::take(&mut metadata.open), format });
+        metadata.is_final = !may_go_on || metadata.invisible_start().is_none();
+        self.effort += metadata.closing_effort();
     }
 
     /// Ends the packet that was broken off. A track that has no packets is closed.
     pub(crate) fn repair(&mut self, settings: &Settings, number: u32) -> Decided {
         self.follow_test_mode(settings);
         let index = self.open_index(settings, number)?;
-        let index = index.filter(|&index| self.ledger.open[index].is_damaged);
+        let index = index.filter(|&index| self.metadata.open[index].is_damaged);
         let index = index.ok_or(Rejection::OutOfSequence)?;
         self.end_stream();
-        require(index < self.ledger.open.len(), Rejection::OutOfSequence)?;
-        self.ledger.open[index].is_damaged = false;
-        match self.ledger.open[index].style {
+        require(index < self.metadata.open.len(), Rejection::OutOfSequence)?;
+        self.metadata.open[index].is_damaged = false;
+        match self.metadata.open[index].style {
             Style::Uninterrupted => self.close_zone(index),
             _ => self.end_append(index),
         }

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use super::ledger::{Ledger, Style, Zone};
 use super::mastering::SessionPlan;
+use super::metadata::{DiscMetadata, Style, Zone};
 use super::{BlockForm, Decided, Rejection, SentSubchannel, Settings, require};
 use crate::disc::sector::RAW_LEN;
 use crate::disc::subchannel::{ADR_CATALOG, ADR_ISRC, ADR_POSITION};
@@ -19,7 +19,7 @@ const ALTERNATE_COPY_BIT: u8 = 0x80;
 pub(super) struct CueSheet {
     pub(super) bytes: Vec<u8>,
     /// The disc as it was when the sheet came. It fits no other.
-    pub(super) made_for: Ledger,
+    pub(super) made_for: DiscMetadata,
     pub(super) plan: SessionPlan,
     pub(super) lead_out: Lba,
     /// Where each form of block begins, from the lead-in to the lead-out.
@@ -50,28 +50,32 @@ struct Parser {
 }
 
 impl CueSheet {
-    pub(super) fn parse(bytes: &[u8], settings: &Settings, ledger: &Ledger) -> Decided<Self> {
+    pub(super) fn parse(
+        bytes: &[u8],
+        settings: &Settings,
+        metadata: &DiscMetadata,
+    ) -> Decided<Self> {
         require(
             !bytes.is_empty() && bytes.len().is_multiple_of(ENTRY_LEN),
             Rejection::BadArgument,
         )?;
         let mut parser = Parser::default();
         for (index, entry) in bytes.as_chunks().0.iter().enumerate() {
-            parser.take(*entry, ledger).ok_or(Rejection::BadCueEntry(index * ENTRY_LEN))?;
+            parser.take(*entry, metadata).ok_or(Rejection::BadCueEntry(index * ENTRY_LEN))?;
         }
         let at_end = Rejection::BadCueEntry(bytes.len() - ENTRY_LEN);
         let lead_out = parser.lead_out.ok_or(at_end)?;
-        require(lead_out <= Lba::ZERO + ledger.capacity(), Rejection::PastEnd)?;
+        require(lead_out <= Lba::ZERO + metadata.capacity(), Rejection::PastEnd)?;
         let plan = SessionPlan {
             catalog: Catalog::parse(parser.catalog.trim_end_matches('\0')),
             format: settings.session_format,
             allows_next_session: settings.allows_next_session,
             ..parser.plan
         };
-        plan.applied_to(ledger, lead_out).ok_or(at_end)?;
+        plan.applied_to(metadata, lead_out).ok_or(at_end)?;
         Ok(Self {
             bytes: bytes.into(),
-            made_for: ledger.clone(),
+            made_for: metadata.clone(),
             plan,
             lead_out,
             forms: parser.forms,
@@ -105,7 +109,7 @@ impl CueSheet {
 }
 
 impl Parser {
-    fn take(&mut self, entry: [u8; ENTRY_LEN], ledger: &Ledger) -> Option<()> {
+    fn take(&mut self, entry: [u8; ENTRY_LEN], metadata: &DiscMetadata) -> Option<()> {
         let [control_and_adr, track, index, form, scms, minute, second, frame] = entry;
         let text = |from: usize| String::from_utf8_lossy(&entry[from..]).into_owned();
         match control_and_adr & 0x0f {
@@ -114,7 +118,8 @@ impl Parser {
             ADR_ISRC => self.isrc += &text(2),
             // The lead-in's place is the disc's, whatever time its entry has.
             ADR_POSITION if self.forms.is_empty() => {
-                self.forms.push((ledger.lead_in_start(), block_form(form).filter(|_| track == 0)?));
+                self.forms
+                    .push((metadata.lead_in_start(), block_form(form).filter(|_| track == 0)?));
             }
             ADR_POSITION => {
                 let mark = Mark {
@@ -125,17 +130,17 @@ impl Parser {
                     is_copy: scms & ALTERNATE_COPY_BIT != 0,
                     lba: Msf::new(minute, second, frame)?.into(),
                 };
-                self.take_mark(&mark, ledger)?;
+                self.take_mark(&mark, metadata)?;
             }
             _ => return None,
         }
         Some(())
     }
 
-    fn take_mark(&mut self, mark: &Mark, ledger: &Ledger) -> Option<()> {
+    fn take_mark(&mut self, mark: &Mark, metadata: &DiscMetadata) -> Option<()> {
         let is_first = self.forms.len() == 1;
         let is_in_order = if is_first {
-            mark.lba == ledger.program_area()
+            mark.lba == metadata.program_area()
         } else {
             mark.lba >= self.forms.last()?.0
         };
@@ -143,7 +148,7 @@ impl Parser {
         self.forms.push((mark.lba, mark.form));
         let (track, index) = std::mem::replace(&mut self.place, (mark.track, mark.index));
         if mark.track != track {
-            self.end_track(mark.lba, ledger)?;
+            self.end_track(mark.lba, metadata)?;
             if TrackNumber(mark.track) == TrackNumber::LEAD_OUT {
                 self.lead_out = Some(mark.lba);
                 return (!is_first).then_some(());
@@ -186,11 +191,11 @@ impl Parser {
         Some(())
     }
 
-    fn end_track(&mut self, end: Lba, ledger: &Ledger) -> Option<()> {
+    fn end_track(&mut self, end: Lba, metadata: &DiscMetadata) -> Option<()> {
         self.pregap.is_none().then_some(())?;
         let Some(zone) = self.plan.zones.last_mut() else { return Some(()) };
         zone.written = end.sectors_after(zone.start);
-        (zone.written >= ledger.min_track()).then_some(())
+        (zone.written >= metadata.min_track()).then_some(())
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::burn::Burn;
 use super::geometry::LINK_BLOCKS;
-use super::ledger::{Ledger, Style, Zone};
+use super::metadata::{DiscMetadata, Style, Zone};
 use super::{Decided, Method, Rejection, Settings, require};
 use crate::disc::dvd::ECC_BLOCK_SECTORS;
 use crate::disc::{LEAD_IN, Lba, MediumKind, STANDARD_PREGAP};
@@ -31,85 +31,87 @@ pub(crate) enum PacketFormat {
 
 impl Burn {
     pub(crate) fn blank(&mut self, settings: &Settings, blanking: Blanking) -> Decided {
-        require(self.ledger.medium == MediumKind::CdRw, Rejection::WrongMedium)?;
+        require(self.metadata.medium == MediumKind::CdRw, Rejection::WrongMedium)?;
         self.end_test();
         self.flush();
-        let (effort, old_end) = (self.effort, self.ledger.end_of_data());
+        let (effort, old_end) = (self.effort, self.metadata.end_of_data());
         let mut erased = None;
         match blanking {
-            Blanking::Disc | Blanking::Minimal => self.ledger = Ledger::erased(self.ledger.medium),
+            Blanking::Disc | Blanking::Minimal => {
+                self.metadata = DiscMetadata::erased(self.metadata.medium)
+            }
             Blanking::Track(number) => {
                 let index = self.open_index(settings, number)?.ok_or(Rejection::BadArgument)?;
                 erased = Some(self.cut_zone(index, 0)?);
             }
             Blanking::Tail(lba) => {
-                let index = self.ledger.open.iter().position(|zone| zone.has_packet_at(lba));
+                let index = self.metadata.open.iter().position(|zone| zone.has_packet_at(lba));
                 let index = index.ok_or(Rejection::BadArgument)?;
                 erased =
-                    Some(self.cut_zone(index, lba.sectors_after(self.ledger.open[index].start))?);
+                    Some(self.cut_zone(index, lba.sectors_after(self.metadata.open[index].start))?);
             }
-            Blanking::Unreserve => drop(self.ledger.open.pop().ok_or(Rejection::OutOfSequence)?),
+            Blanking::Unreserve => drop(self.metadata.open.pop().ok_or(Rejection::OutOfSequence)?),
             Blanking::Unclose => self.unclose()?,
             Blanking::Session => {
                 // With nothing to unclose the disc is blank, which is no error.
                 let _ = self.unclose();
-                self.ledger.open.clear();
+                self.metadata.open.clear();
             }
         }
-        if self.ledger.is_blank() {
-            self.ledger = Ledger::erased(self.ledger.medium);
+        if self.metadata.is_blank() {
+            self.metadata = DiscMetadata::erased(self.metadata.medium);
         }
-        let end = self.ledger.end_of_data();
-        // The ledger goes first, so that it never names data that is gone.
+        let end = self.metadata.end_of_data();
+        // The metadata goes first, so that it never names data that is gone.
         self.commit();
         erased.into_iter().for_each(|sectors| self.erase(sectors));
         self.erase_from(end);
         self.effort = effort
             + match blanking {
-                Blanking::Disc => self.ledger.capacity(),
+                Blanking::Disc => self.metadata.capacity(),
                 Blanking::Minimal | Blanking::Unclose => LEAD_IN,
-                _ => old_end.sectors_after(end).max(self.ledger.min_track()),
+                _ => old_end.sectors_after(end).max(self.metadata.min_track()),
             };
         Ok(())
     }
 
     fn erase_from(&mut self, start: Lba) {
         let start = if start == Lba::ZERO { start - STANDARD_PREGAP } else { start };
-        self.erase(start..Lba::ZERO + self.ledger.capacity());
+        self.erase(start..Lba::ZERO + self.metadata.capacity());
     }
 
     /// Keeps `len` sectors and the entry in the PMA. Gives the sectors that it drops.
     fn cut_zone(&mut self, index: usize, len: u32) -> Decided<std::ops::Range<Lba>> {
-        let zone = &mut self.ledger.open[index];
+        let zone = &mut self.metadata.open[index];
         // It has no link blocks to write from.
         require(zone.style != Style::Uninterrupted, Rejection::WrongMode)?;
         let dropped = zone.start + len..zone.end_of_data();
         zone.packet_ends.retain(|&end| end < len);
         (zone.written, zone.is_damaged) = (zone.packet_ends.last().map_or(len, |&end| end), false);
-        self.ledger.open.retain(|zone| zone.written > 0 || zone.size.is_some());
+        self.metadata.open.retain(|zone| zone.written > 0 || zone.size.is_some());
         Ok(dropped)
     }
 
     fn unclose(&mut self) -> Decided {
-        let ledger = &mut self.ledger;
-        require(!ledger.has_incomplete_session(), Rejection::OutOfSequence)?;
-        ledger.open = ledger.closed.pop().ok_or(Rejection::OutOfSequence)?.zones;
-        ledger.is_final = false;
-        if ledger.closed.is_empty() {
-            (ledger.cd_text, ledger.cue_sheet) = Default::default();
+        let metadata = &mut self.metadata;
+        require(!metadata.has_incomplete_session(), Rejection::OutOfSequence)?;
+        metadata.open = metadata.closed.pop().ok_or(Rejection::OutOfSequence)?.zones;
+        metadata.is_final = false;
+        if metadata.closed.is_empty() {
+            (metadata.cd_text, metadata.cue_sheet) = Default::default();
         }
         Ok(())
     }
 
     /// Makes a random writable disc hold this many sectors of zeros, or with `None` all it can.
     pub(crate) fn format(&mut self, sectors: Option<u32>) -> Decided {
-        let (medium, capacity) = (self.ledger.medium, self.ledger.capacity());
+        let (medium, capacity) = (self.metadata.medium, self.metadata.capacity());
         let sectors = sectors.unwrap_or(capacity);
         require(medium.is_random_writable(), Rejection::WrongMedium)?;
         let fits = (1..=capacity).contains(&sectors) && sectors.is_multiple_of(ECC_BLOCK_SECTORS);
         require(fits, Rejection::BadArgument)?;
         self.wipe();
-        self.ledger.formatted = sectors;
+        self.metadata.formatted = sectors;
         self.commit();
         // A DVD+RW is ready once its lead-in is written, and formats the rest unseen.
         self.effort = if medium == MediumKind::DvdRam { sectors } else { LEAD_IN };
@@ -117,7 +119,7 @@ impl Burn {
     }
 
     fn wipe(&mut self) {
-        (self.ledger, self.stream) = (Ledger::erased(self.ledger.medium), None);
+        (self.metadata, self.stream) = (DiscMetadata::erased(self.metadata.medium), None);
         self.commit();
         self.erase_from(Lba::ZERO);
     }
@@ -129,7 +131,7 @@ impl Burn {
         format: PacketFormat,
         sectors: Option<u32>,
     ) -> Decided {
-        require(self.ledger.medium == MediumKind::CdRw, Rejection::WrongMedium)?;
+        require(self.metadata.medium == MediumKind::CdRw, Rejection::WrongMedium)?;
         let has_fixed_packets = settings.method == Method::Packets && settings.packet_len.is_some();
         require(has_fixed_packets, Rejection::OutOfSequence)?;
         self.end_test();
@@ -137,27 +139,27 @@ impl Burn {
         match format {
             PacketFormat::Disc => self.wipe(),
             PacketFormat::NewSession => {
-                require(!self.ledger.has_incomplete_session(), Rejection::OutOfSequence)?;
+                require(!self.metadata.has_incomplete_session(), Rejection::OutOfSequence)?;
             }
             PacketFormat::Grow => self.unclose()?,
         }
-        let mut zone = match &self.ledger.open[..] {
+        let mut zone = match &self.metadata.open[..] {
             [] => {
-                let start = self.ledger.invisible_start().ok_or(Rejection::OutOfSequence)?;
-                settings.zone(self.ledger.medium, start)?
+                let start = self.metadata.invisible_start().ok_or(Rejection::OutOfSequence)?;
+                settings.zone(self.metadata.medium, start)?
             }
-            [only] => settings.check_against(self.ledger.medium, only).map(|()| only.clone())?,
+            [only] => settings.check_against(self.metadata.medium, only).map(|()| only.clone())?,
             _ => return Err(Rejection::WrongMode),
         };
-        let room = self.ledger.room(zone.start, zone.style);
+        let room = self.metadata.room(zone.start, zone.style);
         let size = sectors.unwrap_or(room);
-        let fits = (zone.written.max(self.ledger.min_track())..=room).contains(&size);
+        let fits = (zone.written.max(self.metadata.min_track())..=room).contains(&size);
         require(
-            fits && size.is_multiple_of(zone.unit(self.ledger.medium)),
+            fits && size.is_multiple_of(zone.unit(self.metadata.medium)),
             Rejection::BadArgument,
         )?;
         zone.size = Some(size);
-        (self.ledger.open, self.effort) = (vec![zone], 0);
+        (self.metadata.open, self.effort) = (vec![zone], 0);
         self.close_zone(0);
         self.seal_session(settings.session_format, settings.allows_next_session);
         self.commit();

@@ -1,6 +1,6 @@
 //! The room that each medium has, and that its gaps take.
 
-use super::ledger::{Ledger, Style, Zone};
+use super::metadata::{DiscMetadata, Style, Zone};
 use crate::disc::dvd::{ECC_BLOCK_SECTORS, MAX_SINGLE_LAYER_SECTORS};
 use crate::disc::subchannel::WITH_SUBCHANNEL_LEN;
 use crate::disc::{
@@ -34,7 +34,7 @@ pub(crate) fn stored_sector_len(medium: MediumKind) -> usize {
     if medium.is_cd() { WITH_SUBCHANNEL_LEN } else { BLOCK_LEN }
 }
 
-impl Ledger {
+impl DiscMetadata {
     /// The last address at which a lead-out can begin.
     pub(crate) fn capacity(&self) -> u32 {
         match self.medium {

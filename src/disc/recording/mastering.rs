@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::block::Origin;
 use super::burn::{Burn, Stream};
 use super::cue_sheet::CueSheet;
-use super::ledger::{Ledger, Zone};
+use super::metadata::{DiscMetadata, Zone};
 use super::raw_toc::RawToc;
 use super::{BlockForm, Decided, Method, Rejection, Settings, require};
 use crate::disc::cd_text::{Pack, packs_in_subchannel};
@@ -40,13 +40,13 @@ pub(super) struct SessionPlan {
 }
 
 impl SessionPlan {
-    /// `ledger` with as much of this session as lies before `end`, if that is a valid disc.
-    pub(super) fn applied_to(&self, ledger: &Ledger, end: Lba) -> Option<Ledger> {
-        let mut ledger = ledger.clone();
-        if ledger.is_blank() {
-            ledger.first_track = self.first_track;
+    /// `metadata` with as much of this session as lies before `end`, if that is a valid disc.
+    pub(super) fn applied_to(&self, metadata: &DiscMetadata, end: Lba) -> Option<DiscMetadata> {
+        let mut metadata = metadata.clone();
+        if metadata.is_blank() {
+            metadata.first_track = self.first_track;
         }
-        let number = usize::from(ledger.first_track) + ledger.zones().count();
+        let number = usize::from(metadata.first_track) + metadata.zones().count();
         let cut = |zone: &Zone| {
             let mut zone = zone.clone();
             zone.written = zone.written.min(end.sectors_after(zone.start));
@@ -54,10 +54,10 @@ impl SessionPlan {
             zone.indexes.retain(|&index| index < zone.written);
             zone
         };
-        ledger.open = self.zones.iter().filter(|zone| zone.start < end).map(cut).collect();
-        ledger.catalog = ledger.catalog.or(self.catalog);
-        let is_valid = number == usize::from(self.first_track) && ledger.is_valid();
-        (is_valid && !ledger.open.is_empty()).then_some(ledger)
+        metadata.open = self.zones.iter().filter(|zone| zone.start < end).map(cut).collect();
+        metadata.catalog = metadata.catalog.or(self.catalog);
+        let is_valid = number == usize::from(self.first_track) && metadata.is_valid();
+        (is_valid && !metadata.open.is_empty()).then_some(metadata)
     }
 }
 
@@ -71,18 +71,18 @@ impl Mastering {
     }
 
     /// The disc with the tracks so far in an open session, and the plan that they are from.
-    fn outcome(&self, ledger: &Ledger) -> Option<(Ledger, SessionPlan)> {
+    fn outcome(&self, metadata: &DiscMetadata) -> Option<(DiscMetadata, SessionPlan)> {
         let plan = match &self.guide {
             Guide::Cue(sheet) => sheet.plan.clone(),
-            Guide::Raw(toc) => toc.plan(ledger.program_area())?,
+            Guide::Raw(toc) => toc.plan(metadata.program_area())?,
         };
-        Some((plan.applied_to(ledger, self.next?)?, plan))
+        Some((plan.applied_to(metadata, self.next?)?, plan))
     }
 
-    pub(super) fn leave_unfinished(&self, ledger: &mut Ledger) {
-        if let Some((outcome, _)) = self.outcome(ledger) {
-            *ledger = outcome;
-            ledger.open.last_mut().into_iter().for_each(|zone| zone.is_damaged = true);
+    pub(super) fn leave_unfinished(&self, metadata: &mut DiscMetadata) {
+        if let Some((outcome, _)) = self.outcome(metadata) {
+            *metadata = outcome;
+            metadata.open.last_mut().into_iter().for_each(|zone| zone.is_damaged = true);
         }
     }
 
@@ -99,16 +99,16 @@ impl Mastering {
 impl Burn {
     pub(crate) fn take_cue_sheet(&mut self, settings: &Settings, sheet: &[u8]) -> Decided {
         self.follow_test_mode(settings);
-        require(self.ledger.medium.is_cd(), Rejection::WrongMedium)?;
+        require(self.metadata.medium.is_cd(), Rejection::WrongMedium)?;
         require(settings.method == Method::SessionAtOnce, Rejection::OutOfSequence)?;
         self.require_empty_session()?;
-        let sheet = CueSheet::parse(sheet, settings, &self.ledger)?;
+        let sheet = CueSheet::parse(sheet, settings, &self.metadata)?;
         self.stream = Some(Stream::Master(Mastering::new(Guide::Cue(sheet.into())).into()));
         Ok(())
     }
 
     fn require_empty_session(&self) -> Decided {
-        let is_taken = self.ledger.is_final || self.ledger.has_incomplete_session();
+        let is_taken = self.metadata.is_final || self.metadata.has_incomplete_session();
         require(!is_taken && !self.is_streaming(), Rejection::OutOfSequence)
     }
 
@@ -118,7 +118,7 @@ impl Burn {
         sectors: Range<Lba>,
         data: &[u8],
     ) -> Decided<usize> {
-        require(!self.ledger.is_final, Rejection::WrongAddress)?;
+        require(!self.metadata.is_final, Rejection::WrongAddress)?;
         let is_raw = settings.method == Method::Raw;
         let mut mastering = match &self.stream {
             Some(Stream::Master(own)) if matches!(own.guide, Guide::Raw(_)) == is_raw => {
@@ -130,7 +130,8 @@ impl Burn {
             }
             _ => return Err(Rejection::OutOfSequence),
         };
-        let had_data = mastering.next > Some(self.ledger.session_start(self.ledger.closed.len()));
+        let had_data =
+            mastering.next > Some(self.metadata.session_start(self.metadata.closed.len()));
         let taken = match mastering.guide.clone() {
             Guide::Cue(sheet) => self.follow_cue(&mut mastering, &sheet, sectors.clone(), data)?,
             Guide::Raw(_) => {
@@ -139,7 +140,7 @@ impl Burn {
         };
         mastering.next = Some(sectors.end);
         self.stream = Some(Stream::Master(mastering));
-        if !had_data && sectors.end > self.ledger.session_start(self.ledger.closed.len()) {
+        if !had_data && sectors.end > self.metadata.session_start(self.metadata.closed.len()) {
             self.commit();
         }
         Ok(taken)
@@ -153,8 +154,8 @@ impl Burn {
         sectors: Range<Lba>,
         data: &[u8],
     ) -> Decided<usize> {
-        require(sheet.made_for == self.ledger, Rejection::OutOfSequence)?;
-        let from = mastering.next.unwrap_or(self.ledger.lead_in_start());
+        require(sheet.made_for == self.metadata, Rejection::OutOfSequence)?;
+        let from = mastering.next.unwrap_or(self.metadata.lead_in_start());
         let is_next = from <= sectors.start && sheet.next_sent(from) >= sectors.start;
         require(is_next, Rejection::WrongAddress)?;
         require(sectors.end <= sheet.end(), Rejection::PastEnd)?;
@@ -162,7 +163,7 @@ impl Burn {
         for (part, form) in sheet.forms_in(from..sectors.end) {
             let len = part.end.sectors_after(part.start) as usize * form.len();
             let blocks = data.get(taken..taken + len).ok_or(Rejection::ShortData)?;
-            if part.start < self.ledger.program_area() {
+            if part.start < self.metadata.program_area() {
                 self.effort += part.end.sectors_after(part.start);
                 if len > 0 {
                     mastering.note_text(form, blocks);
@@ -183,10 +184,10 @@ impl Burn {
         data: &[u8],
     ) -> Decided<usize> {
         require(form.stored_subchannel().is_some(), Rejection::WrongMode)?;
-        let next = mastering.next.unwrap_or(self.ledger.lead_in_start());
+        let next = mastering.next.unwrap_or(self.metadata.lead_in_start());
         require(sectors.start == next, Rejection::WrongAddress)?;
         let (program_area, limit) =
-            (self.ledger.program_area(), Lba::ZERO + self.ledger.capacity());
+            (self.metadata.program_area(), Lba::ZERO + self.metadata.capacity());
         require(sectors.end <= limit + lead_out_len(SessionNumber::FIRST), Rejection::PastEnd)?;
         let offset = |lba: Lba| lba.sectors_after(sectors.start) as usize * form.len();
         let blocks = data.get(..offset(sectors.end)).ok_or(Rejection::ShortData)?;
@@ -209,7 +210,7 @@ impl Burn {
     /// A raw session is under way, and no reader could find a track in it.
     pub(crate) fn lacks_table_of_contents(&self) -> bool {
         let Some(Stream::Master(mastering)) = &self.stream else { return false };
-        matches!(mastering.guide, Guide::Raw(_)) && mastering.outcome(&self.ledger).is_none()
+        matches!(mastering.guide, Guide::Raw(_)) && mastering.outcome(&self.metadata).is_none()
     }
 
     /// The session ends where the host's data does. One with no track or no table leaves no trace.
@@ -217,19 +218,19 @@ impl Burn {
         let mut mastering = mastering.clone();
         if let (Guide::Cue(sheet), Some(next)) = (&mastering.guide, mastering.next) {
             let end = sheet.next_sent(next).min(sheet.lead_out);
-            self.erase(next.max(self.ledger.program_area())..end);
+            self.erase(next.max(self.metadata.program_area())..end);
             mastering.next = Some(end.max(next));
         }
-        let Some((ledger, plan)) = mastering.outcome(&self.ledger) else {
+        let Some((metadata, plan)) = mastering.outcome(&self.metadata) else {
             // A cue sheet outlasts a flush that comes before the first write.
             self.stream = (!mastering.has_begun()).then(|| Stream::Master(mastering.into()));
             return;
         };
-        self.ledger = ledger;
-        if self.ledger.closed.is_empty() {
-            self.ledger.cd_text = mastering.text.values().flatten().copied().collect();
+        self.metadata = metadata;
+        if self.metadata.closed.is_empty() {
+            self.metadata.cd_text = mastering.text.values().flatten().copied().collect();
             if let Guide::Cue(sheet) = &mastering.guide {
-                self.ledger.cue_sheet.clone_from(&sheet.bytes);
+                self.metadata.cue_sheet.clone_from(&sheet.bytes);
             }
         }
         self.seal_session(plan.format, plan.allows_next_session);

@@ -1,7 +1,7 @@
 //! Recordable discs: the rules of each medium, and the order in which changes reach storage.
 //!
 //! A [`Burn`] checks a change and notes it at once, without I/O. What it leaves to be stored waits
-//! in a queue until somebody redeems the change's [`Receipt`].
+//! in a queue until somebody flushes the change's [`PendingWrite`].
 
 mod appending;
 mod block;
@@ -10,11 +10,11 @@ mod closing;
 mod cue_sheet;
 mod erasing;
 mod geometry;
-mod ledger;
 mod mastering;
+mod metadata;
+mod pending_write;
 mod queue;
 mod raw_toc;
-mod receipt;
 mod settings;
 mod status;
 mod validity;
@@ -31,9 +31,9 @@ pub(crate) use block::{BlockForm, SentSubchannel};
 pub(crate) use burn::Burn;
 pub(crate) use erasing::{Blanking, PacketFormat};
 pub(crate) use geometry::{CD_LEAD_IN_START, stored_sector_len};
-pub(crate) use ledger::{Ledger, Style};
+pub(crate) use metadata::{DiscMetadata, Style};
+pub(crate) use pending_write::{PendingWrite, WriteOutcome};
 pub(crate) use queue::{BUFFER_LEN, Recording};
-pub(crate) use receipt::{Receipt, WriteOutcome};
 pub(crate) use settings::{Method, Settings};
 pub(crate) use status::TrackStatus;
 
@@ -47,9 +47,9 @@ pub(crate) trait Store: Debug + Send + Sync {
     /// Makes sectors read as zeros, and gives their space back.
     fn erase(&self, sectors: Range<Lba>) -> io::Result<()>;
 
-    /// Makes all that was written durable, and then the ledger that names it. `is_writing` says
+    /// Makes all that was written durable, and then the metadata that names it. `is_writing` says
     /// that a crash now would still interrupt a track or lose its last sectors.
-    fn commit(&self, ledger: &Ledger, is_writing: bool) -> io::Result<()>;
+    fn commit(&self, metadata: &DiscMetadata, is_writing: bool) -> io::Result<()>;
 }
 
 /// Why a change was not made. The disc is as it was.

@@ -8,9 +8,9 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use parking_lot::Mutex;
 
 use super::burn::{Burn, Step};
-use super::receipt::{Receipt, WriteFailure, WriteOutcome};
+use super::pending_write::{PendingWrite, WriteFailure, WriteOutcome};
 use super::view::Viewer;
-use super::{Decided, Ledger, Rejection, Store, require};
+use super::{Decided, DiscMetadata, Rejection, Store, require};
 use crate::disc::{Contents, Lba, MediumKind};
 
 /// While this many bytes wait to be stored, the host has to wait too.
@@ -26,8 +26,8 @@ pub(crate) struct Recording {
     is_write_protected: bool,
     /// Never held during I/O.
     state: Mutex<State>,
-    /// The last ledger that is known to be durable. Whoever holds this does the I/O.
-    committed: Mutex<Ledger>,
+    /// The last metadata that is known to be durable. Whoever holds this does the I/O.
+    committed: Mutex<DiscMetadata>,
     failures: AtomicU64,
     has_lost_writes: AtomicBool,
 }
@@ -50,11 +50,15 @@ struct Job {
 }
 
 impl Recording {
-    pub(crate) fn new(ledger: Ledger, store: Arc<dyn Store>, is_write_protected: bool) -> Self {
-        let burn = Burn::new(ledger.clone());
+    pub(crate) fn new(
+        metadata: DiscMetadata,
+        store: Arc<dyn Store>,
+        is_write_protected: bool,
+    ) -> Self {
+        let burn = Burn::new(metadata.clone());
         let state =
             State { burn, jobs: VecDeque::new(), queued_len: 0, whole: None, as_pressed: None };
-        let (medium, committed) = (ledger.medium, Mutex::new(ledger));
+        let (medium, committed) = (metadata.medium, Mutex::new(metadata));
         Self {
             medium,
             store,
@@ -71,8 +75,8 @@ impl Recording {
     pub(crate) fn recover(&self, end: Lba) {
         let burn = &mut self.state.lock().burn;
         if self.medium.is_random_writable() {
-            let written = end.sectors_after(Lba::ZERO).min(burn.ledger.formatted);
-            burn.ledger.high_water = burn.ledger.high_water.max(written);
+            let written = end.sectors_after(Lba::ZERO).min(burn.metadata.formatted);
+            burn.metadata.high_water = burn.metadata.high_water.max(written);
             burn.uncommitted = 1;
         } else {
             self.has_lost_writes.store(true, Ordering::Relaxed);
@@ -103,42 +107,42 @@ impl Recording {
     }
 
     /// Stands for the changes that are waiting.
-    pub(crate) fn backlog(self: &Arc<Self>) -> Receipt {
-        self.receipt(self.state.lock().last_outcome().unwrap_or_else(WriteOutcome::stored))
+    pub(crate) fn backlog(self: &Arc<Self>) -> PendingWrite {
+        self.pending_write(self.state.lock().last_outcome().unwrap_or_else(WriteOutcome::stored))
     }
 
-    fn receipt(self: &Arc<Self>, outcome: WriteOutcome) -> Receipt {
-        Receipt::new(self, outcome, 0)
+    fn pending_write(self: &Arc<Self>, outcome: WriteOutcome) -> PendingWrite {
+        PendingWrite::new(self, outcome, 0)
     }
 
     pub(crate) fn change<R>(
         self: &Arc<Self>,
         change: impl FnOnce(&mut Burn) -> Decided<R>,
-    ) -> Decided<(R, Receipt)> {
+    ) -> Decided<(R, PendingWrite)> {
         require(!self.is_write_protected, Rejection::WriteProtected)?;
         let (result, effort, outcome) = self.state.lock().change(change)?;
-        Ok((result, Receipt::new(self, outcome, effort)))
+        Ok((result, PendingWrite::new(self, outcome, effort)))
     }
 
     /// Makes a change that finishes what has been written. It is never refused, and does no I/O.
-    pub(crate) fn flush(self: &Arc<Self>, change: impl FnOnce(&mut Burn)) -> Receipt {
-        self.receipt(self.state.lock().flush(change))
+    pub(crate) fn flush(self: &Arc<Self>, change: impl FnOnce(&mut Burn)) -> PendingWrite {
+        self.pending_write(self.state.lock().flush(change))
     }
 
     /// All that has been recorded, and the pending write that a reader of that has to wait for.
-    pub(in crate::disc) fn whole(self: &Arc<Self>) -> (Arc<Contents>, Option<Receipt>) {
+    pub(in crate::disc) fn whole(self: &Arc<Self>) -> (Arc<Contents>, Option<PendingWrite>) {
         let state = &mut *self.state.lock();
-        let view = || Viewer::new(state.burn.real_ledger(), &self.store).whole().into();
+        let view = || Viewer::new(state.burn.real_metadata(), &self.store).whole().into();
         let contents = Arc::clone(state.whole.get_or_insert_with(view));
-        (contents, state.last_outcome().map(|outcome| self.receipt(outcome)))
+        (contents, state.last_outcome().map(|outcome| self.pending_write(outcome)))
     }
 
     /// As [`Self::whole`], for the closed sessions alone.
-    pub(in crate::disc) fn as_pressed(self: &Arc<Self>) -> (Arc<Contents>, Option<Receipt>) {
+    pub(in crate::disc) fn as_pressed(self: &Arc<Self>) -> (Arc<Contents>, Option<PendingWrite>) {
         let state = &mut *self.state.lock();
-        let view = || Viewer::new(state.burn.real_ledger(), &self.store).closed_only().into();
+        let view = || Viewer::new(state.burn.real_metadata(), &self.store).closed_only().into();
         let contents = Arc::clone(state.as_pressed.get_or_insert_with(view));
-        (contents, state.last_outcome().map(|outcome| self.receipt(outcome)))
+        (contents, state.last_outcome().map(|outcome| self.pending_write(outcome)))
     }
 
     pub(super) fn work_until(&self, is_done: impl Fn() -> bool) {
@@ -174,15 +178,15 @@ impl Recording {
         }
     }
 
-    fn store_step(&self, step: Step, committed: &mut Ledger) -> io::Result<()> {
+    fn store_step(&self, step: Step, committed: &mut DiscMetadata) -> io::Result<()> {
         match step {
             Step::Write(blocks) if self.medium.is_cd() => {
                 self.store.write(blocks.sectors.start, &blocks.to_cd_sectors())
             }
             Step::Write(blocks) => self.store.write(blocks.sectors.start, &blocks.bytes),
             Step::Erase(sectors) => self.store.erase(sectors),
-            Step::Commit(ledger, is_writing) => {
-                self.store.commit(&ledger, is_writing).map(|()| *committed = *ledger)
+            Step::Commit(metadata, is_writing) => {
+                self.store.commit(&metadata, is_writing).map(|()| *committed = *metadata)
             }
         }
     }
@@ -207,7 +211,7 @@ impl State {
         if burn.steps.is_empty() {
             self.replace(burn);
         } else {
-            // Only an invalid ledger is refused, and then the disc stays as it was.
+            // Only invalid metadata is refused, and then the disc stays as it was.
             _ = self.change(|own| Ok(std::mem::replace(own, burn)));
         }
         self.last_outcome().unwrap_or_else(WriteOutcome::stored)
@@ -219,11 +223,12 @@ impl State {
     ) -> Decided<(R, u32, WriteOutcome)> {
         let mut burn = self.burn.clone();
         let result = change(&mut burn)?;
-        // A ledger that would be refused when it is next opened must never be stored.
-        let is_sound = |step: &Step| !matches!(step, Step::Commit(ledger, _) if !ledger.is_valid());
-        let is_sound = burn.steps.iter().all(is_sound);
-        debug_assert!(is_sound, "the rules have made an invalid ledger: {:?}", burn.ledger);
-        require(is_sound, Rejection::OutOfSequence)?;
+        // A metadata that would be refused when it is next opened must never be stored.
+        let is_valid =
+            |step: &Step| !matches!(step, Step::Commit(metadata, _) if !metadata.is_valid());
+        let is_valid = burn.steps.iter().all(is_valid);
+        debug_assert!(is_valid, "the rules have made invalid metadata: {:?}", burn.metadata);
+        require(is_valid, Rejection::OutOfSequence)?;
         let (steps, effort) = (std::mem::take(&mut burn.steps), std::mem::take(&mut burn.effort));
         let before = self.replace(burn);
         // A flush with nothing new to store still has to wait for the one before it.
@@ -240,7 +245,7 @@ impl State {
     }
 
     fn replace(&mut self, burn: Burn) -> Burn {
-        if burn.real_ledger() != self.burn.real_ledger() {
+        if burn.real_metadata() != self.burn.real_metadata() {
             (self.whole, self.as_pressed) = (None, None);
         }
         std::mem::replace(&mut self.burn, burn)

@@ -1,6 +1,6 @@
 //! How the host wants to write.
 
-use super::ledger::{Style, Zone};
+use super::metadata::{Style, Zone};
 use super::{BlockForm, Decided, Rejection, require};
 use crate::disc::{Catalog, Flags, Isrc, Lba, MediumKind, TrackMode};
 

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::burn::{Burn, Stream};
-use super::ledger::{Ledger, Style, Zone};
+use super::metadata::{DiscMetadata, Style, Zone};
 use super::{Method, Settings};
 use crate::disc::dvd::ECC_BLOCK_SECTORS;
 use crate::disc::{Flags, Lba, MediumKind, TrackMode};
@@ -45,7 +45,7 @@ impl TrackStatus {
         }
     }
 
-    fn of(ledger: &Ledger, zone: &Zone) -> Self {
+    fn of(metadata: &DiscMetadata, zone: &Zone) -> Self {
         Self {
             written: zone.written,
             stop: zone.size.map(|_| zone.end()),
@@ -53,7 +53,7 @@ impl TrackStatus {
             control: zone.control,
             is_copy: zone.is_copy,
             is_damaged: zone.is_damaged,
-            ..Self::blank(zone.start, ledger.limit(zone))
+            ..Self::blank(zone.start, metadata.limit(zone))
         }
     }
 }
@@ -61,30 +61,31 @@ impl TrackStatus {
 impl Burn {
     /// Never empty.
     pub(crate) fn tracks(&self, settings: &Settings) -> Vec<TrackStatus> {
-        let ledger = &self.ledger;
-        if ledger.medium.is_random_writable() {
-            let size = if ledger.formatted == 0 { ledger.capacity() } else { ledger.formatted };
+        let metadata = &self.metadata;
+        if metadata.medium.is_random_writable() {
+            let size =
+                if metadata.formatted == 0 { metadata.capacity() } else { metadata.formatted };
             let kind = Some((Style::Incremental, TrackMode::Mode1));
             return vec![TrackStatus {
-                written: ledger.formatted,
+                written: metadata.formatted,
                 kind,
                 ..TrackStatus::blank(Lba::ZERO, size)
             }];
         }
-        let mut tracks = ledger.closed_tracks();
-        let open = (0..ledger.open.len()).map(|index| self.open_track(index));
-        let session = ledger.closed_sessions() + 1;
+        let mut tracks = metadata.closed_tracks();
+        let open = (0..metadata.open.len()).map(|index| self.open_track(index));
+        let session = metadata.closed_sessions() + 1;
         let open = open.chain(self.invisible_track(settings));
         tracks.extend(open.map(|track| TrackStatus { session, ..track }));
-        for (track, number) in tracks.iter_mut().zip(ledger.first_track..=u8::MAX) {
+        for (track, number) in tracks.iter_mut().zip(metadata.first_track..=u8::MAX) {
             track.number = number;
         }
         tracks
     }
 
     fn open_track(&self, index: usize) -> TrackStatus {
-        let (zone, medium) = (&self.ledger.open[index], self.ledger.medium);
-        let track = TrackStatus::of(&self.ledger, zone);
+        let (zone, medium) = (&self.metadata.open[index], self.metadata.medium);
+        let track = TrackStatus::of(&self.metadata, zone);
         let mut next = zone.next_offset();
         if medium == MediumKind::DvdPlusR {
             next = next.next_multiple_of(ECC_BLOCK_SECTORS);
@@ -101,21 +102,23 @@ impl Burn {
 
     /// Its next writable address depends on how the host means to write (table 160).
     fn invisible_track(&self, settings: &Settings) -> Option<TrackStatus> {
-        let ledger = &self.ledger;
-        let start = ledger.invisible_start()?;
-        let usual = if ledger.medium.is_cd() { Style::TrackAtOnce } else { Style::Incremental };
-        let size = ledger.room(start, settings.style(ledger.medium).unwrap_or(usual));
+        let metadata = &self.metadata;
+        let start = metadata.invisible_start()?;
+        let usual = if metadata.medium.is_cd() { Style::TrackAtOnce } else { Style::Incremental };
+        let size = metadata.room(start, settings.style(metadata.medium).unwrap_or(usual));
         let next = match (&self.stream, settings.method) {
             (Some(Stream::Master(mastering)), _) if mastering.has_begun() => mastering.next,
-            _ if !settings.masters(ledger.medium) || ledger.has_incomplete_session() => Some(start),
-            (_, Method::Raw) => Some(ledger.lead_in_start()),
-            _ => Some(ledger.program_area()),
+            _ if !settings.masters(metadata.medium) || metadata.has_incomplete_session() => {
+                Some(start)
+            }
+            (_, Method::Raw) => Some(metadata.lead_in_start()),
+            _ => Some(metadata.program_area()),
         };
         Some(TrackStatus { next_writable: next, free: size, ..TrackStatus::blank(start, size) })
     }
 }
 
-impl Ledger {
+impl DiscMetadata {
     /// A DVD+R's closed session is one track (DVD+R 2.3.2).
     fn closed_tracks(&self) -> Vec<TrackStatus> {
         let mut tracks: Vec<TrackStatus> = Vec::new();

@@ -1,11 +1,11 @@
-//! Whether a ledger describes a disc that the recording rules could have made.
+//! Whether a metadata describes a disc that the recording rules could have made.
 
-use super::ledger::{ClosedSession, Ledger, Style, Zone};
+use super::metadata::{ClosedSession, DiscMetadata, Style, Zone};
 use crate::disc::builder::MAX_INDEXES;
 use crate::disc::{CdText, Lba, STANDARD_PREGAP, TrackMode, TrackNumber};
 
-impl Ledger {
-    /// All other code relies on this, for ledgers from a file and from the host's own tables.
+impl DiscMetadata {
+    /// All other code relies on this, for metadata copies from a file and from the host's own tables.
     pub(crate) fn is_valid(&self) -> bool {
         let is_random = self.medium.is_random_writable();
         let most_formatted = if is_random { self.capacity() } else { 0 };
@@ -35,7 +35,8 @@ impl Ledger {
 
     fn takes(&mut self, zones: &[Zone]) -> bool {
         zones.iter().all(|zone| {
-            let fits = self.may_number_another() && self.has_place_for(zone) && self.is_sound(zone);
+            let fits =
+                self.may_number_another() && self.has_place_for(zone) && self.is_valid_zone(zone);
             self.open.push(zone.clone());
             fits
         })
@@ -53,7 +54,7 @@ impl Ledger {
             && zone.start - zone.pregap >= earliest
     }
 
-    fn is_sound(&self, zone: &Zone) -> bool {
+    fn is_valid_zone(&self, zone: &Zone) -> bool {
         let suits_medium = match zone.style {
             Style::FixedPackets(len) => self.medium.is_cd() && (1..=self.capacity()).contains(&len),
             Style::TrackAtOnce | Style::VariablePackets => self.medium.is_cd(),

@@ -1,4 +1,4 @@
-//! Makes the sessions and tracks that a reader sees from a ledger.
+//! Makes the sessions and tracks that a reader sees from a metadata.
 
 use std::io;
 use std::ops::Range;
@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::Store;
 use super::geometry::{INTRO, LINK_BLOCKS};
-use super::ledger::{Ledger, Style, Zone};
+use super::metadata::{DiscMetadata, Style, Zone};
 use crate::disc::dvd::PhysicalFormat;
 use crate::disc::extent::Extent;
 use crate::disc::{
@@ -19,7 +19,7 @@ use crate::disc::{
 const CONTROL_ZONE: Range<u32> = 320..960;
 
 pub(super) struct Viewer<'a> {
-    ledger: &'a Ledger,
+    metadata: &'a DiscMetadata,
     store: &'a Arc<dyn Store>,
     sessions: Vec<Session>,
     holes: Vec<(Range<Lba>, Hole)>,
@@ -28,37 +28,44 @@ pub(super) struct Viewer<'a> {
 }
 
 impl<'a> Viewer<'a> {
-    pub(super) fn new(ledger: &'a Ledger, store: &'a Arc<dyn Store>) -> Self {
-        Self { ledger, store, sessions: Vec::new(), holes: Vec::new(), end: Lba::ZERO }
+    pub(super) fn new(metadata: &'a DiscMetadata, store: &'a Arc<dyn Store>) -> Self {
+        Self { metadata, store, sessions: Vec::new(), holes: Vec::new(), end: Lba::ZERO }
     }
 
     /// All that has been written.
     pub(super) fn whole(mut self) -> Contents {
         self.add_closed_sessions();
-        self.add_session(&self.ledger.open, None);
-        let medium = self.ledger.medium;
+        self.add_session(&self.metadata.open, None);
+        let medium = self.metadata.medium;
         self.finish(medium)
     }
 
     /// What a drive that cannot record finds.
     pub(super) fn closed_only(mut self) -> Contents {
         self.add_closed_sessions();
-        let medium = self.ledger.medium.pressed();
+        let medium = self.metadata.medium.pressed();
         self.finish(medium)
     }
 
     fn finish(self, kind: MediumKind) -> Contents {
-        let text = CdText::from_file(&self.ledger.cd_text).unwrap_or_default();
-        let Self { sessions, holes, ledger, .. } = self;
-        Contents { kind, made_as: ledger.medium, sessions, holes, catalog: ledger.catalog, text }
+        let text = CdText::from_file(&self.metadata.cd_text).unwrap_or_default();
+        let Self { sessions, holes, metadata, .. } = self;
+        Contents {
+            kind,
+            made_as: metadata.medium,
+            sessions,
+            holes,
+            catalog: metadata.catalog,
+            text,
+        }
     }
 
     fn add_closed_sessions(&mut self) {
-        if self.ledger.formatted > 0 {
+        if self.metadata.formatted > 0 {
             let zone = Zone::new(Lba::ZERO, Style::Incremental, TrackMode::Mode1, Flags::DATA_BIT);
-            self.add_session(&[Zone { written: self.ledger.formatted, ..zone }], Some(0));
+            self.add_session(&[Zone { written: self.metadata.formatted, ..zone }], Some(0));
         }
-        for session in &self.ledger.closed {
+        for session in &self.metadata.closed {
             self.add_session(&session.zones, Some(session.format));
         }
     }
@@ -66,7 +73,7 @@ impl<'a> Viewer<'a> {
     /// A closed session has a `format`.
     fn add_session(&mut self, zones: &[Zone], format: Option<u8>) {
         let number = SessionNumber(self.sessions.len() as u8 + 1);
-        let tracks = match self.ledger.medium.is_cd() {
+        let tracks = match self.metadata.medium.is_cd() {
             true => self.cd_tracks(zones),
             false => self.dvd_track(zones, number, format.is_some()).into_iter().collect(),
         };
@@ -77,8 +84,8 @@ impl<'a> Viewer<'a> {
 
     fn cd_tracks(&mut self, zones: &[Zone]) -> Vec<Track> {
         let earlier: usize = self.sessions.iter().map(|session| session.tracks.len()).sum();
-        let numbers = (self.ledger.first_track + earlier as u8..=u8::MAX).map(TrackNumber);
-        self.end = self.ledger.session_start(self.sessions.len()) - STANDARD_PREGAP;
+        let numbers = (self.metadata.first_track + earlier as u8..=u8::MAX).map(TrackNumber);
+        self.end = self.metadata.session_start(self.sessions.len()) - STANDARD_PREGAP;
         let begun = zones.iter().rposition(|zone| zone.written > 0).map_or(0, |last| last + 1);
         zones[..begun]
             .iter()
@@ -124,7 +131,7 @@ impl<'a> Viewer<'a> {
             let control_zone_end = intro + CONTROL_ZONE.end;
             self.skip_to(intro + CONTROL_ZONE.start, None, &mut extents);
             if is_closed {
-                let format = PhysicalFormat::of_session(self.ledger, start..zones[begun].end());
+                let format = PhysicalFormat::of_session(self.metadata, start..zones[begun].end());
                 let source = Arc::new(Repeated(format.to_bytes(0)));
                 let sectors = control_zone_end.sectors_after(self.end);
                 self.add(Stored::new(source, 0, SectorFormat::UserData).run(sectors), &mut extents);

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::Call;
 use super::dvd::{ADDRESS, LAYER};
 use crate::disc::dvd::{DATA_START, ECC_BLOCK_SECTORS};
-use crate::disc::recording::Ledger;
+use crate::disc::recording::DiscMetadata;
 use crate::disc::{BLOCK_LEN, Disc, Lba};
 use crate::drive::Drive;
 use crate::scsi::{Field, Reply, Sense};
@@ -23,7 +23,7 @@ const ITEMS_OFFSET: usize = 128;
 const ITEM_LEN: usize = 16;
 
 pub(super) fn read(drive: &Drive, disc: &Disc, call: &Call<'_>) -> Result<Reply, Sense> {
-    let sessions = disc.with_ledger(Ledger::fragments).unwrap_or_default();
+    let sessions = disc.with_metadata(DiscMetadata::fragments).unwrap_or_default();
     let head = |descriptor: u32, actions: u32| {
         Reply::new().u32(descriptor).u32(actions).text(&drive.config.vendor, DRIVE_ID_LEN)
     };

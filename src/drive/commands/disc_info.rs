@@ -4,7 +4,7 @@ use super::layout::{Layout, RELATIVE_ADDRESS};
 use super::toc::address;
 use super::track_info::tracks;
 use super::{Action, Call, Handled, draft};
-use crate::disc::recording::Ledger;
+use crate::disc::recording::DiscMetadata;
 use crate::disc::{BLOCK_LEN, Disc, Lba, MediumKind, Session};
 use crate::drive::Drive;
 use crate::scsi::{Field, Reply, flags};
@@ -48,7 +48,7 @@ pub(super) fn read_capacity_16(drive: &mut Drive, disc: &Disc, call: &Call<'_>) 
 
 fn last_address(drive: &mut Drive, disc: &Disc) -> u32 {
     drive.media_events.host_uses_disc();
-    disc.with_ledger(Ledger::readable_sectors).unwrap_or(disc.sectors()).saturating_sub(1)
+    disc.with_metadata(DiscMetadata::readable_sectors).unwrap_or(disc.sectors()).saturating_sub(1)
 }
 
 pub(super) fn read_disc_information(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
@@ -66,11 +66,11 @@ pub(super) fn disc_information(drive: &Drive, disc: &Disc) -> Reply {
     let last = &tracks[tracks.len() - 1];
     let first_in_last = tracks.iter().find(|track| track.session == last.session).unwrap_or(last);
     let (session_state, disc_state) =
-        disc.with_ledger(states).unwrap_or((SESSION_COMPLETE, DISC_COMPLETE));
+        disc.with_metadata(states).unwrap_or((SESSION_COMPLETE, DISC_COMPLETE));
     let is_formatted = disc.kind() == MediumKind::DvdPlusRw && disc_state == DISC_COMPLETE;
     // A complete CD has no room for another lead-in or lead-out. On a DVD the fields are unused.
     let no_address = if disc.is_cd() { u32::MAX } else { 0 };
-    let room = disc.with_ledger(room).flatten();
+    let room = disc.with_metadata(room).flatten();
     let opc_table = &drive.recorder.opc_table;
     let body = Reply::new()
         .u8(flags([(ERASABLE, disc.kind().is_erasable())]) | session_state << 2 | disc_state)
@@ -86,23 +86,23 @@ pub(super) fn disc_information(drive: &Drive, disc: &Disc) -> Reply {
 }
 
 /// Of the last session, and of the disc (tables 106 and 107).
-fn states(ledger: &Ledger) -> (u8, u8) {
-    match ledger.medium {
-        _ if ledger.is_blank() => (EMPTY, EMPTY),
+fn states(metadata: &DiscMetadata) -> (u8, u8) {
+    match metadata.medium {
+        _ if metadata.is_blank() => (EMPTY, EMPTY),
         MediumKind::DvdRam => (SESSION_COMPLETE, OTHER_STATE),
-        medium if medium.is_random_writable() || ledger.is_final => {
+        medium if medium.is_random_writable() || metadata.is_final => {
             (SESSION_COMPLETE, DISC_COMPLETE)
         }
-        _ if ledger.has_incomplete_session() => (INCOMPLETE, INCOMPLETE),
+        _ if metadata.has_incomplete_session() => (INCOMPLETE, INCOMPLETE),
         _ => (EMPTY, INCOMPLETE),
     }
 }
 
 /// Where the open session's lead-in begins, and where the last lead-out can.
-fn room(ledger: &Ledger) -> Option<Reply> {
-    let places = [ledger.lead_in_start(), Lba::ZERO + ledger.capacity()];
-    let places = places.map(|lba| address(lba, ledger.medium.is_cd()));
-    (!ledger.is_final).then(|| places.into_iter().collect())
+fn room(metadata: &DiscMetadata) -> Option<Reply> {
+    let places = [metadata.lead_in_start(), Lba::ZERO + metadata.capacity()];
+    let places = places.map(|lba| address(lba, metadata.medium.is_cd()));
+    (!metadata.is_final).then(|| places.into_iter().collect())
 }
 
 /// Table 108.
@@ -111,7 +111,7 @@ fn disc_type(disc: &Disc) -> u8 {
 
     let closed = disc.as_pressed();
     let has_data = |session: &&Session| session.first_data_track().is_some();
-    let is_complete = disc.with_ledger(|ledger| ledger.is_final).unwrap_or(true);
+    let is_complete = disc.with_metadata(|metadata| metadata.is_final).unwrap_or(true);
     let first = closed.sessions().first().filter(|_| is_complete);
     let session = closed.sessions().iter().find(has_data).or(first);
     if disc.is_cd() { session.map_or(UNDECIDED, Session::format) } else { 0 }

@@ -4,7 +4,7 @@ use super::keys::GRANT;
 use super::layout::Layout;
 use super::{Action, Call, Handled, control_blocks, draft};
 use crate::disc::dvd::{DATA_START, MAKER, PhysicalFormat};
-use crate::disc::recording::Ledger;
+use crate::disc::recording::DiscMetadata;
 use crate::disc::{BLOCK_LEN, Disc, Lba, MediumKind};
 use crate::drive::Drive;
 use crate::scsi::{Field, Reply, Sense, flags};
@@ -95,7 +95,7 @@ pub(super) fn read_structure(drive: &mut Drive, disc: &Disc, call: &Call<'_>) ->
         COPYRIGHT => copyright(drive, disc),
         BCA => Reply::new().bytes(&disc.lead_in().bca),
         COPYRIGHT_MANAGEMENT => copyright_management(disc, call)?,
-        PRE_RECORDED => pre_recorded(disc.with_ledger(Ledger::capacity).unwrap_or(0)),
+        PRE_RECORDED => pre_recorded(disc.with_metadata(DiscMetadata::capacity).unwrap_or(0)),
         CONTROL_BLOCKS => control_blocks::read(drive, disc, call)?,
         WRITE_PROTECTION => write_protection(drive, disc),
         STRUCTURE_LIST => structure_list(&structures, disc.kind()),
@@ -125,7 +125,7 @@ fn copyright_management(disc: &Disc, call: &Call<'_>) -> Result<Reply, Sense> {
     let lba = Lba(address as i32);
     let title = disc.protection().and_then(|protection| protection.title_in(&(lba..lba + 1)));
     let byte = disc
-        .with_ledger(|ledger| ledger.copy_management_at(lba))
+        .with_metadata(|metadata| metadata.copy_management_at(lba))
         .or(title.map(|_| COPY_PROHIBITED));
     Ok(Reply::new().u8(byte.unwrap_or(0)).zeros_up_to(SMALL_LEN))
 }

@@ -84,7 +84,7 @@ impl Format {
     fn apply(self, burn: &mut Burn, settings: &Settings) -> Result<(), Rejection> {
         match self {
             Self::Random(sectors) => burn.format(sectors),
-            Self::Restart if burn.ledger().is_blank() => Err(Rejection::OutOfSequence),
+            Self::Restart if burn.metadata().is_blank() => Err(Rejection::OutOfSequence),
             Self::Restart => Ok(()),
             Self::Packets(format, sectors, None) => burn.format_packets(settings, format, sectors),
             Self::Packets(format, sectors, packet_len) => {
@@ -175,9 +175,10 @@ pub(super) fn read_format_capacities(drive: &mut Drive, _: &Call<'_>) -> Handled
         Err(_) => descriptor(dvd::MAX_SINGLE_LAYER_SECTORS, NO_MEDIUM, block_len),
         Ok((disc, None)) => descriptor(disc.sectors(), FORMATTED, block_len),
         Ok((_, Some(recording))) => recording.look(|burn| {
-            let ledger = burn.ledger();
-            let (all, in_packets) = (ledger.capacity(), ledger.capacity_in_packets(USUAL_PACKET));
-            let formats: &[(u32, u8, u32)] = match ledger.medium {
+            let metadata = burn.metadata();
+            let (all, in_packets) =
+                (metadata.capacity(), metadata.capacity_in_packets(USUAL_PACKET));
+            let formats: &[(u32, u8, u32)] = match metadata.medium {
                 MediumKind::CdRw => {
                     &[(in_packets, FULL, block_len), (in_packets, CD_FULL, USUAL_PACKET)]
                 }
@@ -185,7 +186,7 @@ pub(super) fn read_format_capacities(drive: &mut Drive, _: &Call<'_>) -> Handled
                 MediumKind::DvdRam => &[(all, FULL, block_len)],
                 _ => &[],
             };
-            let current = match ledger.readable_sectors() {
+            let current = match metadata.readable_sectors() {
                 0 => descriptor(all, UNFORMATTED, block_len),
                 sectors => descriptor(sectors, FORMATTED, block_len),
             };

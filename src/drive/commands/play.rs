@@ -7,7 +7,7 @@ use crate::disc::sector::SectorKind;
 use crate::disc::{Disc, Lba, Track, TrackNumber};
 use crate::drive::Drive;
 use crate::drive::pending::Awaited;
-use crate::drive::playback::{Course, Gait, audio_around};
+use crate::drive::playback::{Course, PlayMode, audio_around};
 use crate::scsi::{Cdb, Field, Sense};
 
 const ADDRESS: Field = Field::bytes(2, 5);
@@ -165,7 +165,12 @@ fn play(drive: &mut Drive, disc: &Disc, bounds: &Bounds, is_muted: bool) -> Hand
     }
     let end = end.min(audio.end);
     if bounds.start.is_some() || !drive.move_play_end(end) {
-        drive.start_play(disc, Course { origin: start, gait: Gait::Play }, start..end, is_muted);
+        drive.start_play(
+            disc,
+            Course { origin: start, gait: PlayMode::Play },
+            start..end,
+            is_muted,
+        );
     }
     match (drive.mode.immediate_play, drive.player.is_busy()) {
         (true, _) => Ok(Action::Good),
@@ -188,7 +193,7 @@ pub(super) fn scan(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handled {
         BY_TRACK => disc.track(TrackNumber(cdb.u8(SCAN_TRACK))).ok_or(SCAN_TRACK.invalid())?.start,
         _ => return Err(ADDRESS_TYPE.invalid()),
     };
-    let gait = if cdb.flag(REVERSE) { Gait::ScanReverse } else { Gait::ScanForward };
+    let gait = if cdb.flag(REVERSE) { PlayMode::ScanReverse } else { PlayMode::ScanForward };
     drive.start_course(disc, Course { origin, gait }).map(|()| Action::Good)
 }
 

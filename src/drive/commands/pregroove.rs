@@ -2,7 +2,7 @@
 
 use super::toc::address;
 use super::track_info::bounded_tracks;
-use crate::disc::recording::{CD_LEAD_IN_START, Ledger};
+use crate::disc::recording::{CD_LEAD_IN_START, DiscMetadata};
 use crate::disc::subchannel::ADR_POSITION;
 use crate::disc::{Disc, Lba, MediumKind, Msf};
 use crate::drive::Drive;
@@ -19,7 +19,7 @@ pub(super) fn pma(drive: &Drive, disc: &Disc) -> Reply {
 }
 
 /// Table 150.
-pub(super) fn atip(ledger: &Ledger) -> Reply {
+pub(super) fn atip(metadata: &DiscMetadata) -> Reply {
     const ALWAYS_SET: u8 = 1 << 7;
     const MIDDLE_WRITING_POWER: u8 = 4 << 4;
     const REFERENCE_SPEED_2X: u8 = 1;
@@ -27,13 +27,13 @@ pub(super) fn atip(ledger: &Ledger) -> Reply {
     const REWRITABLE: u8 = 1 << 6;
     const BODY_LEN: usize = 26;
 
-    let is_rewritable = ledger.medium == MediumKind::CdRw;
+    let is_rewritable = metadata.medium == MediumKind::CdRw;
     Reply::new()
         .zeros(2)
         .u8(ALWAYS_SET | MIDDLE_WRITING_POWER | flags([(REFERENCE_SPEED_2X, is_rewritable)]))
         .u8(UNRESTRICTED_USE)
         .u8(ALWAYS_SET | flags([(REWRITABLE, is_rewritable)]))
         .append(address(CD_LEAD_IN_START, true))
-        .append(address(Lba::ZERO + ledger.capacity(), true))
+        .append(address(Lba::ZERO + metadata.capacity(), true))
         .zeros_up_to(BODY_LEN)
 }

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::layout::{BLOCKS, BYTCHK, CORRCT, LBA, Layout, RELATIVE_ADDRESS};
 use super::{Action, Call, Handled, draft};
-use crate::disc::recording::Ledger;
+use crate::disc::recording::DiscMetadata;
 use crate::disc::sector::{RAW_LEN, SectorKind};
 use crate::disc::{Disc, Hole, Lba, MediumKind, STANDARD_PREGAP, Session};
 use crate::drive::shape::{BlockLen, Shape};
@@ -280,7 +280,7 @@ fn end_of_session(disc: &Disc, lba: Lba) -> Lba {
 pub(super) fn sectors_on(disc: &Disc, first: i128, count: u64) -> Result<Range<Lba>, Sense> {
     let end = match disc.kind() {
         MediumKind::DvdPlusR => {
-            disc.with_ledger(Ledger::capacity).map(|sectors| Lba::ZERO + sectors)
+            disc.with_metadata(DiscMetadata::capacity).map(|sectors| Lba::ZERO + sectors)
         }
         _ => None,
     };

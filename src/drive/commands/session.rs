@@ -40,7 +40,7 @@ pub(super) fn long_change(
     change: impl FnOnce(&mut Burn, &Settings) -> Result<(), Rejection>,
 ) -> Handled {
     let state = |disc: &Disc| {
-        disc.recording()?.look(|burn| Some((burn.ledger().is_final, burn.ledger().is_blank())))
+        disc.recording()?.look(|burn| Some((burn.metadata().is_final, burn.metadata().is_blank())))
     };
     let before = state(disc);
     let taken = call.parameters.len();
@@ -108,7 +108,7 @@ pub(super) fn read_master_cue(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -
     if number > MASTER_CUE_SHEET {
         return Err(SHEET_NUMBER.invalid());
     }
-    let sheet = disc.recording().map(|disc| disc.look(|burn| burn.ledger().cue_sheet.clone()));
+    let sheet = disc.recording().map(|disc| disc.look(|burn| burn.metadata().cue_sheet.clone()));
     let sheet = sheet.filter(|sheet| !sheet.is_empty()).ok_or(Sense::NO_MASTER_CUE)?;
     let contents = match number {
         DISC_INFORMATION => super::disc_info::disc_information(drive, disc),

@@ -3,7 +3,7 @@
 use super::layout::Layout;
 use super::read::sectors_on;
 use super::{Action, Call, Handled};
-use crate::disc::recording::Ledger;
+use crate::disc::recording::DiscMetadata;
 use crate::disc::{Disc, Lba};
 use crate::drive::Drive;
 use crate::scsi::{Field, Reply, Sense, flags};
@@ -55,7 +55,7 @@ pub(super) fn get_performance(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -
     const DESCRIPTOR_LEN: usize = 16;
     const EXCEPTION_LEN: usize = 6;
 
-    let capacity = disc.with_ledger(Ledger::capacity);
+    let capacity = disc.with_metadata(DiscMetadata::capacity);
     let last = capacity.unwrap_or(disc.sectors()) - 1;
     let nominal = |speed: u16| Reply::new().u32(0).u32(speed.into()).u32(last).u32(speed.into());
     let (kind, descriptors) = match call.cdb.u8(TYPE) {

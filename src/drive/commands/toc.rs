@@ -32,7 +32,7 @@ pub(super) fn read_toc(drive: &mut Drive, disc: &Disc, call: &Call<'_>) -> Handl
     let (closed, has_pregroove) = (&disc.as_pressed(), disc.is_cd() && disc.recording().is_some());
     let body = match call.cdb.u8(format) {
         PMA if has_pregroove => pregroove::pma(drive, disc),
-        ATIP if has_pregroove => disc.with_ledger(pregroove::atip).unwrap_or_default(),
+        ATIP if has_pregroove => disc.with_metadata(pregroove::atip).unwrap_or_default(),
         _ if closed.sessions().is_empty() => return Err(format.invalid()),
         TRACKS => tracks(closed, TrackNumber(first), as_msf)?,
         SESSION_INFO => session_info(closed, as_msf),
@@ -94,10 +94,10 @@ impl Room {
         /// 95:00:00.
         const PRESSED_LEAD_IN_START: Lba = Lba(-22_650);
 
-        let of_recordable = disc.with_ledger(|ledger| Self {
+        let of_recordable = disc.with_metadata(|metadata| Self {
             first_lead_in: CD_LEAD_IN_START.into(),
-            next_session: (!ledger.is_final).then(|| ledger.program_area()),
-            last_lead_out: Lba::ZERO + ledger.capacity(),
+            next_session: (!metadata.is_final).then(|| metadata.program_area()),
+            last_lead_out: Lba::ZERO + metadata.capacity(),
         });
         let first_lead_in = PRESSED_LEAD_IN_START.into();
         of_recordable.unwrap_or(Self {

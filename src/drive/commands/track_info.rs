@@ -3,7 +3,7 @@
 use super::layout::Layout;
 use super::{Action, Call, Handled};
 use crate::disc::dvd::{DATA_START, ECC_BLOCK_SECTORS};
-use crate::disc::recording::{Ledger, Style, TrackStatus};
+use crate::disc::recording::{DiscMetadata, Style, TrackStatus};
 use crate::disc::{Disc, Lba, MediumKind, Session, Track, TrackMode};
 use crate::drive::Drive;
 use crate::scsi::{Cdb, Field, Reply, Sense, flags};
@@ -62,9 +62,11 @@ fn addressed_track(disc: &Disc, tracks: Vec<TrackStatus>, cdb: &Cdb) -> Result<T
     let mut tracks = tracks.into_iter();
     let found = match cdb.u8(ADDRESS_TYPE) {
         BY_ADDRESS => {
-            let is_final = disc.with_ledger(|ledger| ledger.is_final).unwrap_or(true);
-            let end =
-                disc.with_ledger(Ledger::capacity).filter(|_| !is_final).unwrap_or(disc.sectors());
+            let is_final = disc.with_metadata(|metadata| metadata.is_final).unwrap_or(true);
+            let end = disc
+                .with_metadata(DiscMetadata::capacity)
+                .filter(|_| !is_final)
+                .unwrap_or(disc.sectors());
             if value >= end.into() {
                 return Err(Sense::LBA_OUT_OF_RANGE.at(value));
             }

@@ -8,7 +8,7 @@ use super::check::check_numbers;
 use super::{Depth, Effect, FaultId, Rule, RuleError};
 use crate::disc::{Disc, Lba};
 use crate::drive::saved::MAX_COUNT;
-use crate::drive::{Drive, Notice, SlotNumber, Time};
+use crate::drive::{Drive, DriveEvent, SlotNumber, Time};
 
 /// A rule that has fired for a command.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,7 +37,7 @@ pub struct Fault {
 
 impl Fault {
     /// Whether a drive could have come to hold it.
-    pub(in crate::drive) fn is_sound(&self) -> bool {
+    pub(in crate::drive) fn is_valid(&self) -> bool {
         self.fired <= self.matched && self.matched < MAX_COUNT && check_numbers(&self.rule).is_ok()
     }
 
@@ -157,7 +157,7 @@ impl Drive {
             if self.faults.latest.iter().all(|firing| firing.id != id) {
                 self.faults.latest.push(Firing { id, forges });
             }
-            self.notify(Notice::FaultFired(id));
+            self.notify(DriveEvent::FaultFired(id));
         }
         fires
     }

@@ -11,7 +11,7 @@ mod triggers;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Drive, Notice};
+use super::{Drive, DriveEvent};
 use crate::disc::Disc;
 use crate::scsi::Sense;
 use flow::Flow;
@@ -174,14 +174,14 @@ impl Drive {
     pub(super) fn remind_of_stream(&mut self) {
         self.announce_stream();
         if self.streamer.is_active() {
-            self.notify(Notice::StreamDue);
+            self.notify(DriveEvent::StreamDue);
         }
     }
 
     fn announce_stream(&mut self) {
         let state = self.streamer.state();
         if std::mem::replace(&mut self.streamer.announced, state) != state {
-            self.notify(Notice::StreamChanged(state));
+            self.notify(DriveEvent::StreamChanged(state));
         }
     }
 

@@ -73,9 +73,9 @@ impl Hunks {
             MapEntry::V5Uncompressed(entry) => entry.block_size(),
             MapEntry::LegacyEntry(entry) => entry.block_size(),
         });
-        let is_sound = copied_from(original).is_none()
+        let is_valid = copied_from(original).is_none()
             && stored_len <= Some(2 * self.chd.header().hunk_size());
-        if is_sound { Ok(original) } else { Err(io::Error::other("the map of hunks is damaged")) }
+        if is_valid { Ok(original) } else { Err(io::Error::other("the map of hunks is damaged")) }
     }
 }
 

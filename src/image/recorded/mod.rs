@@ -1,8 +1,8 @@
 //! A recordable disc in a file of our own format. docs/recording.md describes it.
 
+mod backing_file;
 #[cfg(test)]
 mod crashes;
-mod platter;
 mod record;
 mod store;
 
@@ -20,7 +20,7 @@ use super::file::FileSource;
 use super::files::Files;
 use super::iso;
 use super::opener::Opener;
-use crate::disc::recording::{Ledger, Recording};
+use crate::disc::recording::{DiscMetadata, Recording};
 use crate::disc::{Disc, MediumKind};
 use store::FileStore;
 
@@ -64,9 +64,9 @@ pub(super) fn parse(opener: &mut Opener<'_>, file: &Arc<FileSource>) -> Result<D
 }
 
 fn load(file: Arc<FileSource>, is_write_protected: bool) -> Result<Arc<Recording>, Cause> {
-    let (store, ledger) = FileStore::open(file)?;
+    let (store, metadata) = FileStore::open(file)?;
     let unsynced_end = if is_write_protected { None } else { store.take_unsynced_end()? };
-    let recording = Recording::new(ledger, Arc::new(store), is_write_protected);
+    let recording = Recording::new(metadata, Arc::new(store), is_write_protected);
     unsynced_end.into_iter().for_each(|end| recording.recover(end));
     Ok(recording.into())
 }
@@ -114,7 +114,7 @@ pub(crate) fn write_blank(
     file: &mut (impl Write + io::Seek),
 ) -> io::Result<()> {
     file.write_all(&record::header())?;
-    let record = record::encode(&Ledger::new(medium), 0)?;
+    let record = record::encode(&DiscMetadata::new(medium), 0)?;
     for offset in record::OFFSETS {
         file.seek(io::SeekFrom::Start(offset))?;
         file.write_all(&record)?;

@@ -1,9 +1,9 @@
-//! The header of a recorded disc's file, and the two copies of its ledger.
+//! The header of a recorded disc's file, and the two copies of its metadata.
 
 use std::io;
 
 use crate::disc::binary::{le_u32, le_u64};
-use crate::disc::recording::Ledger;
+use crate::disc::recording::DiscMetadata;
 use crate::image::error::{Cause, refuse};
 
 const MAGIC: &[u8; 16] = b"vhost-cdrom disc";
@@ -45,10 +45,10 @@ pub(super) fn check_version(header: &[u8]) -> Result<(), Cause> {
     }
 }
 
-pub(super) fn encode(ledger: &Ledger, file_len: u64) -> io::Result<Vec<u8>> {
-    let json = serde_json::to_vec(ledger)?;
+pub(super) fn encode(metadata: &DiscMetadata, file_len: u64) -> io::Result<Vec<u8>> {
+    let json = serde_json::to_vec(metadata)?;
     if PREFIX_LEN + json.len() > MAX_LEN {
-        return Err(io::Error::other("the disc's ledger has outgrown its place"));
+        return Err(io::Error::other("the disc's metadata has outgrown its place"));
     }
     let covered = [&(json.len() as u32).to_le_bytes()[..], &file_len.to_le_bytes(), &json].concat();
     Ok([&crc32fast::hash(&covered).to_le_bytes()[..], &covered].concat())
@@ -63,8 +63,9 @@ pub(super) fn is_whole(record: &[u8]) -> bool {
     crc32fast::hash(&record[JSON_LEN_AT..]) == le_u32(record, 0)
 }
 
-/// The ledger in a whole record, and the bytes that its file has at least.
-pub(super) fn decode(record: &[u8]) -> Option<(Ledger, u64)> {
-    let ledger = serde_json::from_slice(&record[PREFIX_LEN..]).ok().filter(Ledger::is_valid)?;
-    Some((ledger, le_u64(record, FILE_LEN_AT)))
+/// The metadata in a whole record, and the bytes that its file has at least.
+pub(super) fn decode(record: &[u8]) -> Option<(DiscMetadata, u64)> {
+    let metadata =
+        serde_json::from_slice(&record[PREFIX_LEN..]).ok().filter(DiscMetadata::is_valid)?;
+    Some((metadata, le_u64(record, FILE_LEN_AT)))
 }

@@ -1,4 +1,4 @@
-//! Keeps sectors and the ledger in a file so that a crash at any moment leaves a sound disc.
+//! Keeps sectors and the metadata in a file so that a crash at any moment leaves a sound disc.
 
 use std::io;
 use std::ops::Range;
@@ -7,9 +7,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use parking_lot::Mutex;
 
-use super::platter::Platter;
+use super::backing_file::BackingFile;
 use super::record::{self, DATA_OFFSET, OFFSETS, UNSYNCED_MARK_AT};
-use crate::disc::recording::{Ledger, Store, stored_sector_len};
+use crate::disc::recording::{DiscMetadata, Store, stored_sector_len};
 use crate::disc::{
     Buffer, ByteSource, Lba, MediumKind, STANDARD_PREGAP, SectorFormat, Stored, Wait,
 };
@@ -17,7 +17,7 @@ use crate::image::error::{Cause, refuse};
 
 #[derive(Debug)]
 pub(super) struct FileStore {
-    platter: Arc<dyn Platter>,
+    backing_file: Arc<dyn BackingFile>,
     medium: MediumKind,
     committed: Mutex<Committed>,
     is_marked_unsynced: AtomicBool,
@@ -32,19 +32,24 @@ struct Committed {
 }
 
 impl FileStore {
-    pub(super) fn open(platter: Arc<dyn Platter>) -> Result<(Self, Ledger), Cause> {
-        let size = platter.size()?;
+    pub(super) fn open(backing_file: Arc<dyn BackingFile>) -> Result<(Self, DiscMetadata), Cause> {
+        let size = backing_file.size()?;
         let read = |offset: u64, len: usize| -> io::Result<Vec<u8>> {
             let mut bytes = vec![0; len];
             let held = size.saturating_sub(offset).min(len as u64) as usize;
-            (&*platter as &dyn ByteSource).read_exact(offset, &mut bytes[..held], Wait::Yes)?;
+            (&*backing_file as &dyn ByteSource).read_exact(
+                offset,
+                &mut bytes[..held],
+                Wait::Yes,
+            )?;
             Ok(bytes)
         };
         record::check_version(&read(0, record::HEADER_LEN)?)?;
         let copy = |offset: u64| read(offset, record::len(&read(offset, record::PREFIX_LEN)?));
         let copies = [copy(OFFSETS[0])?, copy(OFFSETS[1])?];
         let record = copies.iter().find(|copy| record::is_whole(copy));
-        let Some((record, (ledger, file_len))) = record.and_then(|r| Some((r, record::decode(r)?)))
+        let Some((record, (metadata, file_len))) =
+            record.and_then(|r| Some((r, record::decode(r)?)))
         else {
             refuse!(
                 "it is a recorded disc whose table of contents is damaged; restore it from a copy"
@@ -59,7 +64,10 @@ impl FileStore {
         let is_written = copies.each_ref().map(|copy| copy == record);
         let committed = Committed { record: record.clone(), is_written, file_len }.into();
         let is_marked_unsynced = (read(UNSYNCED_MARK_AT, 1)? == [1]).into();
-        Ok((Self { platter, medium: ledger.medium, committed, is_marked_unsynced }, ledger))
+        Ok((
+            Self { backing_file, medium: metadata.medium, committed, is_marked_unsynced },
+            metadata,
+        ))
     }
 
     /// For a new writer. If the last one ended between a write and its sync, this gives the
@@ -72,14 +80,14 @@ impl FileStore {
         if !self.medium.is_random_writable() {
             self.mark_unsynced(false)?;
         }
-        let len = self.platter.size()?.saturating_sub(DATA_OFFSET);
+        let len = self.backing_file.size()?.saturating_sub(DATA_OFFSET);
         let sectors = len / stored_sector_len(self.medium) as u64;
         Ok(Some(Lba::ZERO + u32::try_from(sectors).unwrap_or(u32::MAX)))
     }
 
     fn mark_unsynced(&self, is_unsynced: bool) -> io::Result<()> {
         if self.is_marked_unsynced.load(Ordering::Relaxed) != is_unsynced {
-            self.platter.write_at(UNSYNCED_MARK_AT, &[is_unsynced.into()])?;
+            self.backing_file.write_at(UNSYNCED_MARK_AT, &[is_unsynced.into()])?;
             self.is_marked_unsynced.store(is_unsynced, Ordering::Relaxed);
         }
         Ok(())
@@ -95,7 +103,7 @@ impl FileStore {
 /// A child that is being started has a copy of the descriptor, and would hold the lock meanwhile.
 impl Drop for FileStore {
     fn drop(&mut self) {
-        self.platter.unlock();
+        self.backing_file.unlock();
     }
 }
 
@@ -109,44 +117,44 @@ impl Store for FileStore {
 
     fn write(&self, first: Lba, sectors: &[u8]) -> io::Result<()> {
         self.mark_unsynced(true)?;
-        self.platter.write_at(self.offset(first), sectors)
+        self.backing_file.write_at(self.offset(first), sectors)
     }
 
     fn erase(&self, sectors: Range<Lba>) -> io::Result<()> {
         let (start, end, size) =
-            (self.offset(sectors.start), self.offset(sectors.end), self.platter.size()?);
+            (self.offset(sectors.start), self.offset(sectors.end), self.backing_file.size()?);
         if start >= size {
             Ok(())
         } else if end >= size && start >= self.committed.lock().file_len {
-            self.platter.truncate(start)
+            self.backing_file.truncate(start)
         } else {
-            self.platter.zero(start, end.min(size) - start)
+            self.backing_file.zero(start, end.min(size) - start)
         }
     }
 
     /// While one copy is being written, the other is durable and names only durable data.
-    fn commit(&self, ledger: &Ledger, is_writing: bool) -> io::Result<()> {
+    fn commit(&self, metadata: &DiscMetadata, is_writing: bool) -> io::Result<()> {
         let committed = &mut *self.committed.lock();
-        let end = ledger.end_of_data();
+        let end = metadata.end_of_data();
         let file_len =
-            if end == Lba::ZERO { 0 } else { self.offset(end).min(self.platter.size()?) };
-        let record = record::encode(ledger, file_len)?;
+            if end == Lba::ZERO { 0 } else { self.offset(end).min(self.backing_file.size()?) };
+        let record = record::encode(metadata, file_len)?;
         if !committed.is_written[1] {
-            self.platter.write_at(OFFSETS[1], &committed.record)?;
+            self.backing_file.write_at(OFFSETS[1], &committed.record)?;
             committed.is_written[1] = true;
         }
-        self.platter.sync()?;
+        self.backing_file.sync()?;
         if record == committed.record && committed.is_written[0] {
             // A mark that stays can only cause a needless error after a crash.
             _ = self.mark_unsynced(is_writing);
             return Ok(());
         }
         committed.is_written[0] = false;
-        // Either ledger may be the one that is found, until the new one is durable.
+        // Either metadata may be the one that is found, until the new one is durable.
         committed.file_len = committed.file_len.max(file_len);
-        self.platter.write_at(OFFSETS[0], &record)?;
-        self.platter.sync()?;
-        let is_mirrored = self.platter.write_at(OFFSETS[1], &record).is_ok();
+        self.backing_file.write_at(OFFSETS[0], &record)?;
+        self.backing_file.sync()?;
+        let is_mirrored = self.backing_file.write_at(OFFSETS[1], &record).is_ok();
         *committed = Committed { record, is_written: [true, is_mirrored], file_len };
         _ = self.mark_unsynced(is_writing);
         Ok(())
@@ -163,7 +171,7 @@ impl ByteSource for FileStore {
         at: usize,
         wait: Wait,
     ) -> io::Result<usize> {
-        match self.platter.read(offset, len, buffer, at, wait)? {
+        match self.backing_file.read(offset, len, buffer, at, wait)? {
             0 => {
                 buffer.zero(at, len);
                 Ok(len)

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use super::store::FileStore;
 use super::write_blank;
-use crate::disc::recording::{Ledger, Recording};
+use crate::disc::recording::{DiscMetadata, Recording};
 use crate::disc::{Disc, MediumKind};
 use crate::drive::{Drive, DriveConfig, Outcome, Request, TaskId, Time};
 use burns::{BURNS, Command, SYNC};
@@ -18,18 +18,19 @@ type Code = (u8, u8, u8);
 type Ended = Result<Vec<u8>, Code>;
 
 struct Rig {
-    platter: Arc<Simulated>,
+    backing_file: Arc<Simulated>,
     disc: Disc,
     drive: Drive,
 }
 
 impl Rig {
     fn new(file: Vec<u8>, fails_at: Option<usize>) -> Self {
-        let platter = Arc::new(Simulated { file: file.into(), fails_at, ..Simulated::default() });
-        let (store, ledger) = FileStore::open(platter.clone()).unwrap();
-        let disc = Disc::recordable(Recording::new(ledger, Arc::new(store), false).into());
+        let backing_file =
+            Arc::new(Simulated { file: file.into(), fails_at, ..Simulated::default() });
+        let (store, metadata) = FileStore::open(backing_file.clone()).unwrap();
+        let disc = Disc::recordable(Recording::new(metadata, Arc::new(store), false).into());
         let drive = Drive::new(DriveConfig::default(), Some(disc.clone()));
-        let mut rig = Self { platter, disc, drive };
+        let mut rig = Self { backing_file, disc, drive };
         rig.run(&[0; 6], &[]).unwrap_err();
         rig
     }
@@ -42,11 +43,11 @@ impl Rig {
     }
 
     fn changes(&self) -> usize {
-        self.platter.log.lock().len()
+        self.backing_file.log.lock().len()
     }
 
-    fn ledger(&self) -> Ledger {
-        self.disc.with_ledger(Ledger::clone).unwrap()
+    fn metadata(&self) -> DiscMetadata {
+        self.disc.with_metadata(DiscMetadata::clone).unwrap()
     }
 
     fn fill_of(&mut self, lba: u16) -> Option<u8> {
@@ -71,7 +72,7 @@ struct Promise {
 impl Promise {
     fn check(&self, file: Vec<u8>, what: &str) {
         let mut rig = Rig::new(file, None);
-        assert!(rig.ledger().closed_sessions() >= self.closed_sessions, "{what}");
+        assert!(rig.metadata().closed_sessions() >= self.closed_sessions, "{what}");
         for &(lba, fill) in &self.sectors {
             assert_eq!(rig.fill_of(lba), Some(fill), "sector {lba}, {what}");
         }
@@ -105,7 +106,7 @@ fn burn(rig: &mut Rig, commands: &[Command], before: &Promise) -> (Vec<Promise>,
                 | Command::Format(..)
                 | Command::Write(.., true)
         ) {
-            let (from, closed_sessions) = (rig.changes(), rig.ledger().closed_sessions());
+            let (from, closed_sessions) = (rig.changes(), rig.metadata().closed_sessions());
             promises.push(Promise { from, sectors: written.clone(), closed_sessions });
         }
     }
@@ -121,7 +122,7 @@ fn prepare(medium: MediumKind, commands: &[Command]) -> (Vec<u8>, Promise, &[Com
     let mut rig = Rig::new(blank.into_inner(), None);
     let (mut promises, failure) = burn(&mut rig, earlier, &Promise::default());
     assert_eq!(failure, None, "{commands:?}");
-    (rig.platter.file.lock().clone(), promises.pop().unwrap(), tested)
+    (rig.backing_file.file.lock().clone(), promises.pop().unwrap(), tested)
 }
 
 /// Of the changes since the last sync, any may have reached the disk, whole or in part.
@@ -132,7 +133,7 @@ fn a_crash_at_any_write_or_sync_keeps_what_was_acknowledged() {
         let mut rig = Rig::new(start.clone(), None);
         let (promises, failure) = burn(&mut rig, commands, &before);
         assert_eq!(failure, None, "{commands:?}");
-        let log = rig.platter.log.lock().clone();
+        let log = rig.backing_file.log.lock().clone();
         let (mut durable, mut unsynced) = (start.clone(), Vec::new());
         for (change, done) in log.iter().zip(1..) {
             unsynced.push(change);
@@ -166,17 +167,17 @@ fn a_full_disk_at_any_write_or_sync_is_a_write_error_and_leaves_a_sound_disc() {
         for fails_at in 0..changes {
             let mut rig = Rig::new(start.clone(), Some(fails_at));
             let (promises, failure) = burn(&mut rig, commands, &before);
-            // Only the second copy of a ledger can fail unnoticed, as it is written again later.
+            // Only the second copy of a metadata can fail unnoticed, as it is written again later.
             assert!(failure.is_none_or(|code| code == (3, 0x0c, 0)), "{commands:?} {fails_at}");
             errors += usize::from(failure.is_some());
             let (what, promise) =
                 (format!("{commands:?} {fails_at}"), &promises[promises.len() - 1]);
-            promise.check(rig.platter.file.lock().clone(), &what);
+            promise.check(rig.backing_file.file.lock().clone(), &what);
             // A raw session that got no track has no lead-in either.
             let is_raw = commands.iter().any(|command| matches!(command, Command::Raw(..)));
             let refusal = SYNC.send(&mut rig, 0).err();
             assert!(refusal.is_none_or(|code| is_raw && code == (3, 0x72, 1)), "{what}");
-            promise.check(rig.platter.file.lock().clone(), &what);
+            promise.check(rig.backing_file.file.lock().clone(), &what);
         }
         assert!(errors > changes / 2, "{medium:?}");
     }

@@ -5,7 +5,7 @@ use std::io;
 use parking_lot::Mutex;
 
 use crate::disc::{Buffer, ByteSource, Wait};
-use crate::image::recorded::platter::Platter;
+use crate::image::recorded::backing_file::BackingFile;
 
 #[derive(Clone, Debug)]
 pub(super) enum Change {
@@ -66,7 +66,7 @@ impl ByteSource for Simulated {
     }
 }
 
-impl Platter for Simulated {
+impl BackingFile for Simulated {
     fn size(&self) -> io::Result<u64> {
         Ok(self.file.lock().len() as u64)
     }

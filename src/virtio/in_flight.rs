@@ -42,9 +42,9 @@ struct Place {
 
 /// The places of the chains that have been taken.
 #[derive(Default)]
-pub(super) struct Unanswered(VecDeque<Place>);
+pub(super) struct InFlight(VecDeque<Place>);
 
-impl Unanswered {
+impl InFlight {
     pub(super) fn take(&mut self, head: u16) {
         self.0.push_back(Place { head, has_note: false });
     }
@@ -200,12 +200,12 @@ mod tests {
         let mut queue = Queue::new(8).unwrap();
         queue.try_set_avail_ring_address(GuestAddress(AVAILABLE)).unwrap();
         queue.try_set_used_ring_address(GuestAddress(USED)).unwrap();
-        let mut unanswered = Unanswered::default();
-        HEADS.into_iter().for_each(|head| unanswered.take(head));
+        let mut in_flight = InFlight::default();
+        HEADS.into_iter().for_each(|head| in_flight.take(head));
 
         let (&last, earlier) = order.split_last().unwrap();
-        earlier.iter().for_each(|&head| unanswered.answer(head, 9, &mut queue, &memory).unwrap());
-        unanswered.vacate_first_place(last, &queue, &memory).unwrap();
+        earlier.iter().for_each(|&head| in_flight.answer(head, 9, &mut queue, &memory).unwrap());
+        in_flight.vacate_first_place(last, &queue, &memory).unwrap();
         let before = queue.next_used();
         if stores > 0 {
             queue.add_used(&memory, last, 9).unwrap();
@@ -215,7 +215,7 @@ mod tests {
             queue.set_next_used(before);
         }
 
-        let inherited = Unanswered::default().recover(&mut queue, &memory).unwrap();
+        let inherited = InFlight::default().recover(&mut queue, &memory).unwrap();
         inherited
             .into_iter()
             .chain(HEADS[usize::from(queue.next_avail())..].iter().copied())

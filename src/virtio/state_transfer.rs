@@ -12,7 +12,7 @@ use serde_json::json;
 use super::config::ConfigSpace;
 use super::device::Device;
 use super::events::Notifications;
-use crate::state::{Document, Keeper};
+use crate::state::{Document, StateStore};
 
 /// What the guest has set outside the drives.
 #[derive(Serialize, Deserialize)]
@@ -22,14 +22,18 @@ struct DeviceState {
 }
 
 /// The VMM reads or writes its end only after our reply, so ours needs a thread.
-pub(super) struct Handover(JoinHandle<Result<Option<Document>>>);
+pub(super) struct StateTransfer(JoinHandle<Result<Option<Document>>>);
 
-impl Handover {
-    pub(super) fn save(device: &Device, keeper: &Arc<Keeper>, mut to: File) -> io::Result<Self> {
+impl StateTransfer {
+    pub(super) fn save(
+        device: &Device,
+        state_store: &Arc<StateStore>,
+        mut to: File,
+    ) -> io::Result<Self> {
         let (config, notifications) = (device.config, device.notifications.clone());
-        let keeper = Arc::clone(keeper);
+        let state_store = Arc::clone(state_store);
         Self::spawn(move || {
-            let mut document = keeper.capture()?;
+            let mut document = state_store.capture()?;
             document.device = json!(DeviceState { config, notifications });
             to.write_all(&document.to_bytes()?)?;
             Ok(None)
@@ -45,12 +49,12 @@ impl Handover {
     }
 
     /// Waits for the transfer, and puts a state that came in into effect.
-    pub(super) fn finish(self, device: &mut Device, keeper: &Keeper) -> Result<()> {
+    pub(super) fn finish(self, device: &mut Device, state_store: &StateStore) -> Result<()> {
         let ended = self.0.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
         let Some(document) = ended? else { return Ok(()) };
         let DeviceState { config, notifications } =
             DeviceState::deserialize(&document.device).context("it is damaged")?;
-        keeper.apply(&document, Default::default(), false)?;
+        state_store.apply(&document, Default::default(), false)?;
         (device.config, device.notifications) = (config, notifications);
         Ok(())
     }

@@ -5,20 +5,20 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use parking_lot::Mutex;
 
 use super::trace::Record;
-use super::{Bus, MAX_DRIVES, Target};
+use super::{Bus, MAX_DRIVES, TargetId};
 use crate::drive::{Drive, DriveConfig, FlushError, Time};
 
 const MAX_ID_LEN: usize = 64;
 
 /// A drive, with its name and its place.
-pub(crate) struct Resident {
+pub(crate) struct AttachedDrive {
     pub(crate) id: String,
     pub(crate) target: u8,
     pub(crate) drive: Drive,
 }
 
 /// Once it has been filled it always holds some drive, for the commands that are still under way.
-pub(super) struct Bay {
+pub(super) struct TargetSlot {
     pub(super) drive: Mutex<Drive>,
     /// What people call it.
     id: Mutex<String>,
@@ -45,31 +45,38 @@ fn vacancy() -> Drive {
 }
 
 impl Bus {
-    pub(super) fn bay(&self, target: Target) -> &Bay {
-        self.bays[usize::from(target.0)].get_or_init(|| {
-            Box::new(Bay { drive: vacancy().into(), id: Mutex::default(), is_filled: false.into() })
+    pub(super) fn slot(&self, target: TargetId) -> &TargetSlot {
+        self.slots[usize::from(target.0)].get_or_init(|| {
+            Box::new(TargetSlot {
+                drive: vacancy().into(),
+                id: Mutex::default(),
+                is_filled: false.into(),
+            })
         })
     }
 
-    pub(crate) fn target(&self, number: u8) -> Option<Target> {
-        let bay = self.bays.get(usize::from(number))?.get()?;
-        bay.is_filled.load(Ordering::Acquire).then_some(Target(number))
+    pub(crate) fn target(&self, number: u8) -> Option<TargetId> {
+        let slot = self.slots.get(usize::from(number))?.get()?;
+        slot.is_filled.load(Ordering::Acquire).then_some(TargetId(number))
     }
 
-    pub(crate) fn targets(&self) -> impl Iterator<Item = Target> {
+    pub(crate) fn targets(&self) -> impl Iterator<Item = TargetId> {
         (0..MAX_DRIVES as u8).filter_map(|number| self.target(number))
     }
 
-    pub(crate) fn id(&self, target: Target) -> String {
-        self.bay(target).id.lock().clone()
+    pub(crate) fn id(&self, target: TargetId) -> String {
+        self.slot(target).id.lock().clone()
     }
 
-    pub(crate) fn find(&self, id: &str) -> Option<Target> {
-        self.targets().find(|&target| *self.bay(target).id.lock() == id)
+    pub(crate) fn find(&self, id: &str) -> Option<TargetId> {
+        self.targets().find(|&target| *self.slot(target).id.lock() == id)
     }
 
     /// Fails if its name, place or serial number is another drive's.
-    pub(crate) fn plug(&self, Resident { id, target, drive }: Resident) -> Result<(), String> {
+    pub(crate) fn plug(
+        &self,
+        AttachedDrive { id, target, drive }: AttachedDrive,
+    ) -> Result<(), String> {
         let _plugging = self.plugging.lock();
         check_id(&id)?;
         if self.find(&id).is_some() {
@@ -84,16 +91,16 @@ impl Bus {
         if self.targets().any(|other| self.peek(other, |other| other.config().serial == *serial)) {
             return Err(format!("another drive has the serial number {serial:?}; choose another"));
         }
-        self.with(Target(target), |place, _| {
+        self.with(TargetId(target), |place, _| {
             place.forget_failed_writes();
             place.become_other(drive, false)
         });
-        self.set_name(Target(target), Some(id), true);
+        self.set_name(TargetId(target), Some(id), true);
         Ok(())
     }
 
     /// The drive is gone even if its disc cannot be flushed.
-    pub(crate) fn unplug(&self, target: Target) -> Result<(), FlushError> {
+    pub(crate) fn unplug(&self, target: TargetId) -> Result<(), FlushError> {
         let plugging = self.plugging.lock();
         self.set_name(target, None, true);
         let (_old, flushes) = self
@@ -106,18 +113,19 @@ impl Bus {
     /// if a disc of the old drives cannot be flushed.
     pub(crate) fn replace_all(
         &self,
-        residents: Vec<Resident>,
+        drives: Vec<AttachedDrive>,
         now: Time,
         tells_guest: bool,
     ) -> Result<(), FlushError> {
         let plugging = self.plugging.lock();
-        let stays = |target: &Target| residents.iter().any(|new| new.target == target.0);
+        let stays = |target: &TargetId| drives.iter().any(|new| new.target == target.0);
         let leaving = self.targets().filter(|target| !stays(target));
         let mut places: Vec<_> = leaving.map(|target| (target, None, vacancy())).collect();
         places
-            .extend(residents.into_iter().map(|new| (Target(new.target), Some(new.id), new.drive)));
+            .extend(drives.into_iter().map(|new| (TargetId(new.target), Some(new.id), new.drive)));
 
-        let mut locks: Vec<_> = places.iter().map(|place| self.bay(place.0).drive.lock()).collect();
+        let mut locks: Vec<_> =
+            places.iter().map(|place| self.slot(place.0).drive.lock()).collect();
         self.clock.set(now);
         let replaced = locks.iter_mut().zip(places);
         let replaced: Vec<_> = replaced
@@ -138,13 +146,13 @@ impl Bus {
     }
 
     /// With no name, the guest no longer finds it.
-    fn set_name(&self, target: Target, id: Option<String>, tells_guest: bool) {
-        let (bay, is_filled) = (self.bay(target), id.is_some());
+    fn set_name(&self, target: TargetId, id: Option<String>, tells_guest: bool) {
+        let (slot, is_filled) = (self.slot(target), id.is_some());
         if let Some(id) = id {
-            bay.id.lock().clone_from(&id);
+            slot.id.lock().clone_from(&id);
             self.tracer.record(Record::Named(target, id));
         }
-        if bay.is_filled.swap(is_filled, Ordering::AcqRel) != is_filled && tells_guest {
+        if slot.is_filled.swap(is_filled, Ordering::AcqRel) != is_filled && tells_guest {
             self.observers.read().iter().for_each(|observer| observer.plugged(target, is_filled));
         }
         self.activity.note();

@@ -41,20 +41,20 @@ impl PartialEq for WriteOutcome {
 /// Stands for a change that may not be stored yet.
 #[derive(Clone, Debug)]
 #[must_use]
-pub(crate) struct Receipt {
+pub(crate) struct PendingWrite {
     recording: Arc<Recording>,
     outcome: WriteOutcome,
     /// The sectors that the laser passes for it.
     pub(crate) effort: u32,
 }
 
-impl PartialEq for Receipt {
+impl PartialEq for PendingWrite {
     fn eq(&self, other: &Self) -> bool {
         self.outcome == other.outcome
     }
 }
 
-impl Receipt {
+impl PendingWrite {
     pub(super) fn new(recording: &Arc<Recording>, outcome: WriteOutcome, effort: u32) -> Self {
         Self { recording: Arc::clone(recording), outcome, effort }
     }
@@ -69,7 +69,7 @@ impl Receipt {
     }
 
     /// Stores the change and those before it. If that fails, they are undone.
-    pub(crate) fn redeem(&self) -> Result<(), WriteFailure> {
+    pub(crate) fn flush(&self) -> Result<(), WriteFailure> {
         if self.peek().is_none() {
             self.recording.work_until(|| self.peek().is_some());
         }
@@ -77,6 +77,6 @@ impl Receipt {
     }
 
     pub(crate) fn result(&self, wait: Wait) -> Option<Result<(), WriteFailure>> {
-        if wait == Wait::Yes { Some(self.redeem()) } else { self.peek() }
+        if wait == Wait::Yes { Some(self.flush()) } else { self.peek() }
     }
 }

@@ -7,7 +7,7 @@ use crate::disc::{Catalog, Isrc, Lba, MediumKind, TrackMode};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(crate) struct Ledger {
+pub(crate) struct DiscMetadata {
     #[serde(with = "medium_name")]
     pub(crate) medium: MediumKind,
     pub(super) first_track: u8,
@@ -81,7 +81,7 @@ pub(crate) enum Style {
     Incremental,
 }
 
-impl Ledger {
+impl DiscMetadata {
     /// A disc as it is sold.
     pub(crate) fn new(medium: MediumKind) -> Self {
         let blank = Self::erased(medium);

@@ -9,7 +9,7 @@ use rustix::io::Errno;
 use crate::disc::ByteSource;
 use crate::image::file::FileSource;
 
-pub(super) trait Platter: ByteSource {
+pub(super) trait BackingFile: ByteSource {
     fn size(&self) -> io::Result<u64>;
 
     fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()>;
@@ -24,7 +24,7 @@ pub(super) trait Platter: ByteSource {
     fn unlock(&self) {}
 }
 
-impl Platter for FileSource {
+impl BackingFile for FileSource {
     fn size(&self) -> io::Result<u64> {
         Ok(self.file()?.metadata()?.len())
     }
