@@ -11,10 +11,9 @@ use std::time::{Duration, Instant};
 use serde_json::{Value, json};
 use vmm_sys_util::sock_ctrl_msg::ScmSocket;
 
-use super::commands::PASS_FILES;
 use super::descriptors::MAX_PER_MESSAGE;
 use super::error::QmpError;
-use super::session::NEGOTIATE;
+use super::protocol::{NEGOTIATE, PASS_FILES};
 use crate::bus::events::names;
 use crate::image::link::Progress;
 

@@ -1,14 +1,16 @@
-//! Answers a stream of any bytes. Whatever file it names becomes one of two in a new folder.
+//! Runs a QMP session on arbitrary bytes. Every file name in them is replaced by one of two paths
+//! in a temporary directory.
 
 use std::os::unix::net::UnixStream;
 use std::sync::Arc;
 
 use serde_json::{Value, json};
 
+use super::context::Context;
 use super::descriptors::Collector;
 use super::framing::Requests;
 use super::outbox::Outbox;
-use super::server::{Server, Settings};
+use super::services::{Services, Settings};
 use super::session::Session;
 use crate::bus::{Bus, Models, Overrides};
 use crate::image::OpenOptions;
@@ -19,17 +21,11 @@ pub(crate) fn fuzz(bus: Arc<Bus>, input: &[u8]) {
     std::fs::write(folder.path().join("1"), [0; 1 << 14]).unwrap();
     let state_store = Arc::new(StateStore::new(Arc::clone(&bus), OpenOptions::new()));
     let models = Models::built_in("default", Overrides::default());
-    let server =
-        Server::new(&bus, state_store, Settings { models, descriptor_limit: None, quit: || {} });
+    let services =
+        Services::new(&bus, state_store, Settings { models, descriptor_limit: None, quit: || {} });
     let descriptors = &Collector::new(None);
     let outbox = Arc::new(Outbox::new(UnixStream::pair().unwrap().0));
-    let mut session = Session {
-        server: &server,
-        outbox: &outbox,
-        descriptors,
-        has_negotiated: false,
-        wants_to_quit: false,
-    };
+    let mut session = Session::new(Context::new(&services, &outbox, descriptors));
     let mut requests = Requests::new(input);
     while let Some(mut request) = requests.next() {
         let name = request.as_mut().ok().and_then(|own| own.pointer_mut("/arguments/filename"));
@@ -40,5 +36,5 @@ pub(crate) fn fuzz(bus: Arc<Bus>, input: &[u8]) {
         assert!(answer.get("return").is_some() != answer.get("error").is_some());
     }
     _ = bus.stop_trace();
-    bus.remove_observer(&*server);
+    bus.remove_observer(services.forwarder());
 }

@@ -5,16 +5,16 @@ use std::path::PathBuf;
 use serde_json::{Value, json};
 
 use super::arguments::Arguments;
+use super::context::Context;
 use super::error::{QmpError, QmpResult};
 use super::media::warnings_of;
-use super::session::Session;
 use crate::bus::{AttachedDrive, MAX_DRIVES, default_id};
 use crate::drive::{ChangerConfig, Drive, DriveConfig};
 
 const DRIVER: &str = "scsi-cd";
 
-pub(super) fn device_add(session: &mut Session<'_>, mut arguments: Arguments) -> QmpResult<Value> {
-    let (server, driver) = (session.server, arguments.required::<String>("driver")?);
+pub(super) fn device_add(context: &Context<'_>, mut arguments: Arguments) -> QmpResult<Value> {
+    let (bus, driver) = (context.bus(), arguments.required::<String>("driver")?);
     if driver != DRIVER {
         return Err(QmpError::generic(format!(
             "'{driver}' is not a valid device model name; use '{DRIVER}'"
@@ -22,15 +22,14 @@ pub(super) fn device_add(session: &mut Session<'_>, mut arguments: Arguments) ->
     }
     let id: Option<String> = arguments.optional("id")?;
     let free = (0..MAX_DRIVES as u8).find(|&number| {
-        server.bus.target(number).is_none()
-            && (id.is_some() || server.bus.find(&default_id(number)).is_none())
+        bus.target(number).is_none() && (id.is_some() || bus.find(&default_id(number)).is_none())
     });
     let full = || QmpError::generic(format!("A backend has at most {MAX_DRIVES} drives"));
     let target = arguments.optional("scsi-id")?.or(free).ok_or_else(full)?;
     let id = id.unwrap_or(default_id(target));
     let model: Option<String> = arguments.optional("model")?;
     let mut config =
-        server.settings.models.for_drive(model.as_deref(), target).map_err(QmpError::generic)?;
+        context.models().for_drive(model.as_deref(), target).map_err(QmpError::generic)?;
     for (name, key) in ["vendor", "product", "ver", "serial"].into_iter().zip(DriveConfig::IDENTITY)
     {
         if let Some(text) = arguments.optional::<String>(name)? {
@@ -47,8 +46,8 @@ pub(super) fn device_add(session: &mut Session<'_>, mut arguments: Arguments) ->
 
     let changer = ChangerConfig::default();
     slots.map_or(Ok(()), |count| changer.check_slot_count(count)).map_err(QmpError::generic)?;
-    let options = server.state_store.open_options.clone().with_label(label);
-    let open = |path: PathBuf| session.open(&path, options);
+    let options = context.open_options().clone().with_label(label);
+    let open = |path: PathBuf| context.open_images(&path, options);
     let images = filename.map_or(Ok(Vec::new()), open)?;
     let mut discs: Vec<_> = images.iter().map(|image| Some(image.disc.clone())).collect();
     if slots.is_some_and(|count| count < discs.len()) {
@@ -61,37 +60,37 @@ pub(super) fn device_add(session: &mut Session<'_>, mut arguments: Arguments) ->
     let drive = Drive::holding(config, None, discs).map_err(QmpError::generic)?;
     let mut result = warnings_of(&images);
     result["id"] = json!(id);
-    server.bus.plug(AttachedDrive { id, target, drive }).map_err(QmpError::generic)?;
+    bus.plug(AttachedDrive { id, target, drive }).map_err(QmpError::generic)?;
     Ok(result)
 }
 
 /// As in QEMU, the guest is not asked.
-pub(super) fn device_del(session: &mut Session<'_>, mut arguments: Arguments) -> QmpResult<Value> {
-    let target = arguments.drive(&session.server.bus)?;
+pub(super) fn device_del(context: &Context<'_>, mut arguments: Arguments) -> QmpResult<Value> {
+    let target = arguments.drive(context.bus())?;
     arguments.finish()?;
-    session.server.bus.unplug(target)?;
+    context.bus().unplug(target)?;
     Ok(json!({}))
 }
 
-pub(super) fn save(session: &mut Session<'_>, mut arguments: Arguments) -> QmpResult<Value> {
+pub(super) fn save(context: &Context<'_>, mut arguments: Arguments) -> QmpResult<Value> {
     let path: PathBuf = arguments.required("filename")?;
     arguments.finish()?;
-    answer(session.server.state_store.save(&path))
+    answer(context.state_store().save(&path))
 }
 
-/// What `state-save` would write.
-pub(super) fn query_state(session: &mut Session<'_>, arguments: Arguments) -> QmpResult<Value> {
+/// Returns the document that `state-save` would write.
+pub(super) fn query_state(context: &Context<'_>, arguments: Arguments) -> QmpResult<Value> {
     arguments.finish()?;
-    session.server.state_store.capture().map(|document| json!(document)).map_err(QmpError::generic)
+    context.state_store().capture().map(|document| json!(document)).map_err(QmpError::generic)
 }
 
-pub(super) fn restore(session: &mut Session<'_>, mut arguments: Arguments) -> QmpResult<Value> {
+pub(super) fn restore(context: &Context<'_>, mut arguments: Arguments) -> QmpResult<Value> {
     let path: PathBuf = arguments.required("filename")?;
     let is_paused = arguments.optional("paused")?.unwrap_or(false);
     arguments.finish()?;
-    answer(session.server.state_store.restore(
+    answer(context.state_store().restore(
         &path,
-        session.descriptors.take().into_files(),
+        context.take_passed_files().into_files(),
         is_paused,
     ))
 }

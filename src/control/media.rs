@@ -6,34 +6,31 @@ use std::time::Duration;
 use serde_json::{Value, json};
 
 use super::arguments::Arguments;
+use super::context::Context;
 use super::error::{QmpError, QmpResult};
-use super::patience::{Patience, explain, perform};
-use super::session::Session;
+use super::locks::{LockPolicy, explain, perform};
 use crate::bus::{Bus, TargetId};
 use crate::drive::{Operation, Refusal, SlotNumber};
 use crate::image::Image;
 
-pub(super) fn eject(session: &mut Session<'_>, mut arguments: Arguments) -> QmpResult<Value> {
-    let target = arguments.drive(&session.server.bus)?;
-    let (slot, patience) = (arguments.slot()?, Patience::take(&mut arguments)?);
+pub(super) fn eject(context: &Context<'_>, mut arguments: Arguments) -> QmpResult<Value> {
+    let target = arguments.drive(context.bus())?;
+    let (slot, policy) = (arguments.slot()?, LockPolicy::from_arguments(&mut arguments)?);
     arguments.finish()?;
-    perform(session, target, &Operation::Eject { slot }, &patience)
+    perform(context, target, &Operation::Eject { slot }, &policy)
 }
 
-pub(super) fn change_medium(
-    session: &mut Session<'_>,
-    mut arguments: Arguments,
-) -> QmpResult<Value> {
-    let target = arguments.drive(&session.server.bus)?;
+pub(super) fn change_medium(context: &Context<'_>, mut arguments: Arguments) -> QmpResult<Value> {
+    let target = arguments.drive(context.bus())?;
     let filename: PathBuf = arguments.required("filename")?;
-    let (slot, patience) = (arguments.slot()?, Patience::take(&mut arguments)?);
+    let (slot, policy) = (arguments.slot()?, LockPolicy::from_arguments(&mut arguments)?);
     if let Some(format) = arguments.optional::<String>("format")?.filter(|format| format != "raw") {
         return Err(QmpError::generic(format!("Unknown driver '{format}'; leave 'format' out")));
     }
     let mode = arguments.optional::<String>("read-only-mode")?;
     let options = match mode.as_deref() {
-        None | Some("retain" | "read-write") => session.server.state_store.open_options.clone(),
-        Some("read-only") => session.server.state_store.open_options.without_recording(),
+        None | Some("retain" | "read-write") => context.open_options().clone(),
+        Some("read-only") => context.open_options().without_recording(),
         Some(mode) => {
             let message = format!("Parameter 'read-only-mode' does not accept value '{mode}'");
             return Err(QmpError::generic(message));
@@ -42,23 +39,23 @@ pub(super) fn change_medium(
     let options = options.with_label(arguments.optional("label")?);
     arguments.finish()?;
 
-    let images = session.open(&filename, options)?;
+    let images = context.open_images(&filename, options)?;
     if mode.as_deref() == Some("read-write") && !images.iter().all(|image| image.disc.is_writable())
     {
         return Err(QmpError::generic("The disc is read-only, and cannot be 'read-write'"));
     }
     let slots = match images.len() {
         1 => vec![slot],
-        count => slots_for_list(&session.server.bus, target, slot, count)?,
+        count => slots_for_list(context.bus(), target, slot, count)?,
     };
     let result = warnings_of(&images);
     for (slot, image) in slots.into_iter().zip(images) {
-        perform(session, target, &Operation::Insert { slot, disc: image.disc }, &patience)?;
+        perform(context, target, &Operation::Insert { slot, disc: image.disc }, &policy)?;
     }
     Ok(result)
 }
 
-/// The result of a command that has opened these.
+/// The reply to a command that has opened these images: their warnings, if there are any.
 pub(super) fn warnings_of(images: &[Image]) -> Value {
     let warnings: Vec<&String> = images.iter().flat_map(|image| &image.warnings).collect();
     if warnings.is_empty() { json!({}) } else { json!({ "warnings": warnings }) }
@@ -85,12 +82,12 @@ fn slots_for_list(
 }
 
 /// As in QEMU, a locked tray only gets an eject request, unless the client asks to wait.
-pub(super) fn open_tray(session: &mut Session<'_>, mut arguments: Arguments) -> QmpResult<Value> {
-    let bus = &session.server.bus;
-    let (target, patience) = (arguments.drive(bus)?, Patience::take(&mut arguments)?);
+pub(super) fn open_tray(context: &Context<'_>, mut arguments: Arguments) -> QmpResult<Value> {
+    let bus = context.bus();
+    let (target, policy) = (arguments.drive(bus)?, LockPolicy::from_arguments(&mut arguments)?);
     arguments.finish()?;
-    if patience.was_given() {
-        return perform(session, target, &Operation::OpenTray, &patience);
+    if policy.is_explicit() {
+        return perform(context, target, &Operation::OpenTray, &policy);
     }
     match bus.with_flush(target, |drive, now| {
         (drive.operate(&Operation::OpenTray, now), drive.snapshot())
@@ -100,29 +97,29 @@ pub(super) fn open_tray(session: &mut Session<'_>, mut arguments: Arguments) -> 
     }
 }
 
-pub(super) fn close_tray(session: &mut Session<'_>, arguments: Arguments) -> QmpResult<Value> {
-    perform_unhindered(session, arguments, &Operation::CloseTray)
+pub(super) fn close_tray(context: &Context<'_>, arguments: Arguments) -> QmpResult<Value> {
+    perform_without_lock_policy(context, arguments, &Operation::CloseTray)
 }
 
-pub(super) fn remove_medium(session: &mut Session<'_>, arguments: Arguments) -> QmpResult<Value> {
-    perform_unhindered(session, arguments, &Operation::Remove)
+pub(super) fn remove_medium(context: &Context<'_>, arguments: Arguments) -> QmpResult<Value> {
+    perform_without_lock_policy(context, arguments, &Operation::Remove)
 }
 
-pub(super) fn select_slot(session: &mut Session<'_>, mut arguments: Arguments) -> QmpResult<Value> {
-    let target = arguments.drive(&session.server.bus)?;
-    let (slot, patience) =
-        (SlotNumber(arguments.required("slot")?), Patience::take(&mut arguments)?);
+pub(super) fn select_slot(context: &Context<'_>, mut arguments: Arguments) -> QmpResult<Value> {
+    let target = arguments.drive(context.bus())?;
+    let (slot, policy) =
+        (SlotNumber(arguments.required("slot")?), LockPolicy::from_arguments(&mut arguments)?);
     arguments.finish()?;
-    perform(session, target, &Operation::Select(slot), &patience)
+    perform(context, target, &Operation::Select(slot), &policy)
 }
 
-/// For the operations that no lock stops.
-fn perform_unhindered(
-    session: &Session<'_>,
+/// Performs an operation that the guest's lock does not prevent.
+fn perform_without_lock_policy(
+    context: &Context<'_>,
     mut arguments: Arguments,
     operation: &Operation,
 ) -> QmpResult<Value> {
-    let target = arguments.drive(&session.server.bus)?;
+    let target = arguments.drive(context.bus())?;
     arguments.finish()?;
-    perform(session, target, operation, &Patience::default())
+    perform(context, target, operation, &LockPolicy::default())
 }

@@ -3,13 +3,13 @@
 use serde_json::{Value, json};
 
 use super::arguments::Arguments;
+use super::context::Context;
 use super::error::{QmpError, QmpResult};
-use super::session::Session;
 use crate::drive::{Button, Reset};
 use crate::names::named;
 
-pub(super) fn reset_drive(session: &mut Session<'_>, mut arguments: Arguments) -> QmpResult<Value> {
-    let bus = &session.server.bus;
+pub(super) fn reset_drive(context: &Context<'_>, mut arguments: Arguments) -> QmpResult<Value> {
+    let bus = context.bus();
     let target = arguments.drive(bus)?;
     let kind = match arguments.optional::<String>("kind")? {
         Some(name) => named(&Reset::ALL, "kind of reset", &name).map_err(QmpError::generic)?,
@@ -20,11 +20,8 @@ pub(super) fn reset_drive(session: &mut Session<'_>, mut arguments: Arguments) -
     Ok(json!({}))
 }
 
-pub(super) fn press_button(
-    session: &mut Session<'_>,
-    mut arguments: Arguments,
-) -> QmpResult<Value> {
-    let bus = &session.server.bus;
+pub(super) fn press_button(context: &Context<'_>, mut arguments: Arguments) -> QmpResult<Value> {
+    let bus = context.bus();
     let (target, name) = (arguments.drive(bus)?, arguments.required::<String>("button")?);
     let button = named(&Button::ALL, "button", &name).map_err(QmpError::generic)?;
     arguments.finish()?;

@@ -1,74 +1,47 @@
-//! One client's conversation: the greeting, the negotiation and then commands.
+//! One client's QMP session: the greeting, capabilities negotiation and then commands.
 
-use std::path::Path;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
 
-use parking_lot::Mutex;
 use serde_json::{Map, Value, json};
 
 use super::arguments::Arguments;
 use super::commands;
+use super::context::Context;
 use super::descriptors::Collector;
 use super::error::{QmpError, QmpResult};
 use super::framing::Requests;
-use super::outbox::{self, Outbox};
-use super::server::Server;
-use crate::bus::events::names;
-use crate::image::link::{Progress, as_url};
-use crate::image::{Image, OpenOptions};
+use super::outbox::Outbox;
+use super::protocol::{self, NEGOTIATE, QUIT};
+use super::services::Services;
 
-pub(super) const NEGOTIATE: &str = "qmp_capabilities";
-const PROGRESS_INTERVAL: Duration = Duration::from_millis(200);
-
+/// The protocol state of one connection. Command handlers cannot change it.
 pub(super) struct Session<'a> {
-    pub(super) server: &'a Server,
-    pub(super) outbox: &'a Arc<Outbox>,
-    pub(super) descriptors: &'a Collector,
-    pub(super) has_negotiated: bool,
-    pub(super) wants_to_quit: bool,
+    context: Context<'a>,
+    has_negotiated: bool,
+    wants_to_quit: bool,
 }
 
-/// Returns when the client has gone.
-pub(super) fn converse(server: &Server, outbox: &Arc<Outbox>) {
-    let descriptors = &Collector::new(server.settings.descriptor_limit);
-    let mut session =
-        Session { server, outbox, descriptors, has_negotiated: false, wants_to_quit: false };
+/// Answers the client's requests until it disconnects.
+pub(super) fn run(services: &Services, outbox: &Arc<Outbox>) {
+    let descriptors = &Collector::new(services.settings().descriptor_limit);
+    let mut session = Session::new(Context::new(services, outbox, descriptors));
     let mut requests = Requests::new(descriptors.reader(outbox.stream()));
-    let mut message = json!({ "QMP": { "version": commands::version(), "capabilities": [] } });
-    // A client that sends its commands and leaves without reading still gets them done.
+    let mut message = json!({ "QMP": { "version": protocol::version(), "capabilities": [] } });
     loop {
+        // The commands of a client that leaves without reading its replies are still executed.
         let _ = outbox.reply(&message, session.has_negotiated);
-        if session.wants_to_quit {
-            // The connection stays open, so that its end tells the client of the backend's.
-            server.quit();
-            session.wants_to_quit = false;
+        if std::mem::take(&mut session.wants_to_quit) {
+            // The connection stays open, so that it closes only when the backend has ended.
+            services.quit();
         }
         let Some(request) = requests.next() else { return };
         message = session.answer(request);
     }
 }
 
-impl Session<'_> {
-    /// On this client's thread and with no lock, so that slow storage delays nobody else. A URL may
-    /// take long, and is given up if the client leaves meanwhile.
-    pub(super) fn open(&self, name: &Path, options: OpenOptions) -> QmpResult<Vec<Image>> {
-        let (outbox, due) = (Arc::clone(self.outbox), Mutex::new(Instant::now()));
-        let report = move |done: u64, total: Option<u64>| {
-            let mut due = due.lock();
-            if *due <= Instant::now() || total == Some(done) {
-                *due = Instant::now() + PROGRESS_INTERVAL;
-                let data = json!({ "done": done, "total": total });
-                outbox.post_event(&outbox::event(names::DOWNLOAD_PROGRESS, data));
-            }
-            !outbox.is_abandoned()
-        };
-        let options = options.with_files(self.descriptors.take().into_files());
-        let images = options.reporting_to(Progress(Arc::new(report))).open_all(name);
-        if as_url(name).is_some() && self.outbox.is_abandoned() {
-            return Err(QmpError::generic("The client has gone"));
-        }
-        images.map_err(QmpError::generic)
+impl<'a> Session<'a> {
+    pub(super) fn new(context: Context<'a>) -> Self {
+        Self { context, has_negotiated: false, wants_to_quit: false }
     }
 
     pub(super) fn answer(&mut self, request: QmpResult<Value>) -> Value {
@@ -93,16 +66,18 @@ impl Session<'_> {
                 "Capabilities negotiation is already complete, command ignored",
             )),
             _ => {
-                let result = commands::find(&name)?(self, arguments);
+                let result = commands::find(&name)?(&self.context, arguments);
+                self.has_negotiated |= result.is_ok() && name == NEGOTIATE;
+                self.wants_to_quit |= result.is_ok() && name == QUIT;
                 let saved = self.update_state_file(&name);
                 result.and_then(|value| saved.map(|()| value))
             }
         }
     }
 
-    /// A command is in the state file before its reply, or else the reply says that it is not.
+    /// Saves a command's effect before its reply is sent. If saving fails, the reply says so.
     fn update_state_file(&self, command: &str) -> QmpResult<()> {
-        match self.server.state_store.update_file() {
+        match self.context.state_store().update_file() {
             Err(error) if commands::changes_drives(command) => {
                 Err(QmpError::generic(format!("The command has been carried out, but {error:#}")))
             }

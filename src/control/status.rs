@@ -5,35 +5,32 @@ use std::time::{Duration, Instant};
 use serde_json::{Value, json};
 
 use super::arguments::Arguments;
+use super::context::Context;
 use super::error::QmpResult;
-use super::session::Session;
 use crate::bus::events::play_end;
 use crate::bus::{Bus, TargetId};
 use crate::disc::volume::Volume;
 use crate::disc::{Disc, FRAMES_PER_SECOND, Lba, Track, Wait};
 use crate::drive::{ChangerKind, Drive, PlayState, SlotSnapshot, Snapshot, Time};
 
-const OUTPUT_PATIENCE: Duration = Duration::from_secs(1);
+const OUTPUT_TIMEOUT: Duration = Duration::from_secs(1);
 
 type Describe = fn(&Bus, TargetId, &Snapshot) -> Value;
 
-pub(super) fn query_block(session: &mut Session<'_>, arguments: Arguments) -> QmpResult<Value> {
+pub(super) fn query_block(context: &Context<'_>, arguments: Arguments) -> QmpResult<Value> {
     arguments.finish()?;
-    let bus = &session.server.bus;
+    let bus = context.bus();
     Ok(describe(bus, bus.targets(), block_info))
 }
 
-pub(super) fn query_drives(
-    session: &mut Session<'_>,
-    mut arguments: Arguments,
-) -> QmpResult<Value> {
-    let bus = &session.server.bus;
+pub(super) fn query_drives(context: &Context<'_>, mut arguments: Arguments) -> QmpResult<Value> {
+    let bus = context.bus();
     let chosen = if arguments.0.contains_key("id") { Some(arguments.drive(bus)?) } else { None };
     arguments.finish()?;
     let targets = bus.targets().filter(|&target| chosen.is_none_or(|chosen| chosen == target));
     let drives = describe(bus, targets, drive_info);
     // A script that learns here that play has ended will read the captured audio next.
-    bus.catch_up(Some(Instant::now() + OUTPUT_PATIENCE));
+    bus.catch_up(Some(Instant::now() + OUTPUT_TIMEOUT));
     Ok(drives)
 }
 

@@ -5,15 +5,15 @@ use std::path::PathBuf;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::FaultSpec;
 use super::arguments::Arguments;
+use super::context::Context;
 use super::error::{QmpError, QmpResult};
-use super::session::Session;
+use super::fault_spec::FaultSpec;
 use crate::drive::Drive;
 use crate::drive::fault::{Fault, FaultId};
 
-pub(super) fn fault_add(session: &mut Session<'_>, mut arguments: Arguments) -> QmpResult<Value> {
-    let bus = &session.server.bus;
+pub(super) fn fault_add(context: &Context<'_>, mut arguments: Arguments) -> QmpResult<Value> {
+    let bus = context.bus();
     let target = arguments.drive(bus)?;
     let spec = FaultSpec::deserialize(Value::Object(arguments.0)).map_err(QmpError::generic)?;
     let rule = spec.to_rule().map_err(QmpError::generic)?;
@@ -22,11 +22,8 @@ pub(super) fn fault_add(session: &mut Session<'_>, mut arguments: Arguments) -> 
     Ok(json!({ "fault": id.0 }))
 }
 
-pub(super) fn query_faults(
-    session: &mut Session<'_>,
-    mut arguments: Arguments,
-) -> QmpResult<Value> {
-    let bus = &session.server.bus;
+pub(super) fn query_faults(context: &Context<'_>, mut arguments: Arguments) -> QmpResult<Value> {
+    let bus = context.bus();
     let target = arguments.drive(bus)?;
     arguments.finish()?;
     let describe = |fault: &Fault| {
@@ -36,8 +33,8 @@ pub(super) fn query_faults(
     Ok(bus.with(target, |drive, _| drive.faults().to_vec()).iter().map(describe).collect())
 }
 
-pub(super) fn fault_clear(session: &mut Session<'_>, mut arguments: Arguments) -> QmpResult<Value> {
-    let bus = &session.server.bus;
+pub(super) fn fault_clear(context: &Context<'_>, mut arguments: Arguments) -> QmpResult<Value> {
+    let bus = context.bus();
     let (target, chosen) = (arguments.drive(bus)?, arguments.optional("fault")?.map(FaultId));
     arguments.finish()?;
     bus.with(target, |drive, now| match chosen {
@@ -51,40 +48,34 @@ pub(super) fn fault_clear(session: &mut Session<'_>, mut arguments: Arguments) -
     })
 }
 
-pub(super) fn fault_release(
-    session: &mut Session<'_>,
-    mut arguments: Arguments,
-) -> QmpResult<Value> {
-    let bus = &session.server.bus;
+pub(super) fn fault_release(context: &Context<'_>, mut arguments: Arguments) -> QmpResult<Value> {
+    let bus = context.bus();
     let target = arguments.drive(bus)?;
     arguments.finish()?;
     bus.with(target, Drive::release_hung_commands);
     Ok(json!({}))
 }
 
-pub(super) fn trace_start(session: &mut Session<'_>, mut arguments: Arguments) -> QmpResult<Value> {
+pub(super) fn trace_start(context: &Context<'_>, mut arguments: Arguments) -> QmpResult<Value> {
     let path: PathBuf = arguments.required("filename")?;
     arguments.finish()?;
-    let opened = session.descriptors.take().take_writable(&path);
-    session.server.bus.start_trace(&path, opened).map_err(QmpError::generic)?;
+    let opened = context.take_passed_files().take_writable(&path);
+    context.bus().start_trace(&path, opened).map_err(QmpError::generic)?;
     Ok(json!({}))
 }
 
-pub(super) fn trace_stop(session: &mut Session<'_>, arguments: Arguments) -> QmpResult<Value> {
+pub(super) fn trace_stop(context: &Context<'_>, arguments: Arguments) -> QmpResult<Value> {
     arguments.finish()?;
-    session.server.bus.stop_trace().map_err(QmpError::generic)?;
+    context.bus().stop_trace().map_err(QmpError::generic)?;
     Ok(json!({}))
 }
 
-/// Returns once the drives have done all that falls in that time, and their output is written.
-pub(super) fn clock_advance(
-    session: &mut Session<'_>,
-    mut arguments: Arguments,
-) -> QmpResult<Value> {
+/// Returns once the drives have done all work that falls due, and their output is written.
+pub(super) fn clock_advance(context: &Context<'_>, mut arguments: Arguments) -> QmpResult<Value> {
     let duration = arguments.seconds("seconds")?;
     let duration = duration.ok_or(QmpError::generic("Parameter 'seconds' is missing"))?;
     arguments.finish()?;
-    let bus = &session.server.bus;
+    let bus = context.bus();
     let now = bus.advance_clock(duration).ok_or_else(|| {
         QmpError::generic("The clock is real; start the backend with --clock manual")
     })?;

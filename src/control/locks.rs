@@ -1,35 +1,35 @@
-//! Performs an operation, and waits for a guest that holds the lock.
+//! Performs a tray or slot operation, and waits while the guest prevents medium removal.
 
 use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
 
 use super::arguments::Arguments;
+use super::context::Context;
 use super::error::{QmpError, QmpResult};
-use super::session::Session;
 use crate::bus::{Bus, TargetId};
 use crate::drive::{Drive, Operation, Refusal, Snapshot, Time};
 
 /// Linux polls for an eject request every two seconds.
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(5);
 const MAX_TIMEOUT: Duration = Duration::from_secs(24 * 3600);
-/// A guest that obeys an eject request unlocks and then ejects. A new disc that went in between
-/// the two would be the one ejected, so the second step is given this long.
+/// A guest that obeys an eject request unlocks and then ejects. A disc inserted between those
+/// two commands would be the one ejected, so an operation waits this long for the eject.
 const EJECT_GRACE: Duration = Duration::from_secs(1);
 
-/// What to do about a lock.
+/// What to do if the guest has locked the tray: break the lock, or wait for its release.
 #[derive(Default)]
-pub(super) struct Patience {
+pub(super) struct LockPolicy {
     force: bool,
     timeout: Option<Duration>,
 }
 
-impl Patience {
-    pub(super) fn was_given(&self) -> bool {
+impl LockPolicy {
+    pub(super) fn is_explicit(&self) -> bool {
         self.force || self.timeout.is_some()
     }
 
-    pub(super) fn take(arguments: &mut Arguments) -> QmpResult<Self> {
+    pub(super) fn from_arguments(arguments: &mut Arguments) -> QmpResult<Self> {
         let force = arguments.optional("force")?.unwrap_or(false);
         let timeout = arguments.seconds("timeout")?;
         if timeout > Some(MAX_TIMEOUT) {
@@ -41,19 +41,19 @@ impl Patience {
 }
 
 pub(super) fn perform(
-    session: &Session<'_>,
+    context: &Context<'_>,
     target: TargetId,
     operation: &Operation,
-    patience: &Patience,
+    policy: &LockPolicy,
 ) -> QmpResult<Value> {
-    let bus = &session.server.bus;
-    let operate = if patience.force { Drive::force } else { Drive::operate };
+    let bus = context.bus();
+    let operate = if policy.force { Drive::force } else { Drive::operate };
     // The snapshot holds the old disc, so that its file is closed outside the drive's lock.
     let (mut before, mut result) =
         bus.with_flush(target, |drive, now| (drive.snapshot(), operate(drive, operation, now)))?;
-    let timeout = patience.timeout.unwrap_or(DEFAULT_TIMEOUT);
+    let timeout = policy.timeout.unwrap_or(DEFAULT_TIMEOUT);
     if result == Err(Refusal::Locked) {
-        let attempt = perform_once_unlocked(session, target, operation, timeout);
+        let attempt = perform_once_unlocked(context, target, operation, timeout);
         bus.with(target, |drive, _| drive.stop_awaiting_eject());
         (before, result) = attempt?;
     }
@@ -61,7 +61,7 @@ pub(super) fn perform(
 }
 
 fn perform_once_unlocked(
-    session: &Session<'_>,
+    context: &Context<'_>,
     target: TargetId,
     operation: &Operation,
     timeout: Duration,
@@ -69,11 +69,11 @@ fn perform_once_unlocked(
     let deadline = Instant::now() + timeout;
     let mut end_of_grace = None;
     loop {
-        let seen = session.server.changes();
-        let is_abandoned = session.outbox.is_abandoned();
+        let seen = context.drive_events().count();
+        let is_client_gone = context.is_client_gone();
         let attempt = |drive: &mut Drive, now: Time| {
             let before = drive.snapshot();
-            if is_abandoned || drive.slot_to_unlock(operation) != Ok(None) {
+            if is_client_gone || drive.slot_to_unlock(operation) != Ok(None) {
                 end_of_grace = None;
                 return (before, Err(Refusal::Locked));
             }
@@ -84,12 +84,12 @@ fn perform_once_unlocked(
             }
             (before, drive.operate(operation, now))
         };
-        let is_last_attempt = is_abandoned || Instant::now() >= deadline;
-        let (before, result) = session.server.bus.with_flush(target, attempt)?;
+        let is_last_attempt = is_client_gone || Instant::now() >= deadline;
+        let (before, result) = context.bus().with_flush(target, attempt)?;
         if result != Err(Refusal::Locked) || is_last_attempt {
             return Ok((before, result));
         }
-        session.server.wait_for_change(seen, end_of_grace.unwrap_or(deadline));
+        context.drive_events().wait_for_next(seen, end_of_grace.unwrap_or(deadline));
     }
 }
 
