@@ -5,11 +5,10 @@ use std::sync::Arc;
 
 use super::error::{Cause, refuse};
 use super::file::FileSource;
-use super::folder::FolderFormat;
 use super::opener::Opener;
 use super::{
-    Image, OpenOptions, Text, audio, ccd, chd, cue, folder, iso, layer_break, link, mds, nrg,
-    playlist, raw, recorded, toc,
+    Image, OpenOptions, Text, audio, audio_cd, ccd, chd, cue, iso, layer_break, mds, nrg, raw,
+    recorded, toc,
 };
 use crate::disc::Disc;
 
@@ -29,7 +28,7 @@ const BINARY_FORMATS: &[(&str, Recognise, Parse)] = &[
     ("ISO", iso::recognise, iso::parse),
     ("Alcohol MDS", mds::recognise, mds::parse),
     ("raw BIN", raw::recognise, raw::parse),
-    ("audio file", audio::recognise, playlist::parse_single_file),
+    ("audio file", audio::recognise, audio_cd::parse_single_file),
 ];
 
 type ParseSheet = fn(&mut Opener<'_>, &Text) -> Result<Disc, Cause>;
@@ -42,32 +41,15 @@ const SHEET_FORMATS: &[SheetFormat] = &[
     ("DVD layer break", layer_break::recognise, layer_break::parse),
 ];
 
-pub(super) fn open(path: &Path, options: &OpenOptions) -> Result<Vec<Image>, Cause> {
-    let url = link::as_url(path);
-    if url.is_none() && path.is_dir() {
-        return Ok(vec![folder::open(path, options)?]);
-    }
-    if matches!(options.folder_format, FolderFormat::Data(_)) && (url.is_some() || path.exists()) {
-        refuse!("it is no folder, and only a folder's disc takes a label; leave the label out");
-    }
-    let file = Arc::new(
-        url.map_or_else(|| FileSource::open(path, &options.files), |url| options.links.open(url))?,
-    );
-    match open_known(&file, options)? {
-        Some(image) => Ok(vec![image]),
-        None if playlist::recognise(&file, &head_text(&file)?) => {
-            with_text(&file, options, playlist::open)
-        }
-        None => Ok(vec![open_unmarked(&file, options)?]),
-    }
-}
-
 /// Opens a file that is no playlist.
 pub(super) fn open_disc(file: &Arc<FileSource>, options: &OpenOptions) -> Result<Image, Cause> {
     open_known(file, options)?.map_or_else(|| open_unmarked(file, options), Ok)
 }
 
-fn open_known(file: &Arc<FileSource>, options: &OpenOptions) -> Result<Option<Image>, Cause> {
+pub(super) fn open_known(
+    file: &Arc<FileSource>,
+    options: &OpenOptions,
+) -> Result<Option<Image>, Cause> {
     for &(name, recognise, parse) in BINARY_FORMATS {
         if recognise(file)? {
             return open_binary(file, options, name, parse).map(Some);
@@ -85,7 +67,7 @@ fn open_known(file: &Arc<FileSource>, options: &OpenOptions) -> Result<Option<Im
 }
 
 /// Sectors with no file system that we know.
-fn open_unmarked(file: &Arc<FileSource>, options: &OpenOptions) -> Result<Image, Cause> {
+pub(super) fn open_unmarked(file: &Arc<FileSource>, options: &OpenOptions) -> Result<Image, Cause> {
     super::foreign::refuse(&file.peek(0, super::foreign::HEAD_LEN)?)?;
     if raw::may_be_audio(file) {
         open_binary(file, options, "raw BIN", raw::parse_audio)
@@ -107,16 +89,16 @@ fn open_binary(
 fn opener_for<'a>(file: &'a FileSource, options: &'a OpenOptions) -> Opener<'a> {
     let mut opener =
         Opener::new(file.path(), file.path().parent().unwrap_or(Path::new("")), options);
-    opener.lookup.server = file.remote().map(|image| (options.links.clone(), image.clone()));
+    opener.lookup.server = file.remote().map(|image| (options.urls.clone(), image.clone()));
     opener
 }
 
-fn head_text(file: &FileSource) -> Result<Text, Cause> {
+pub(super) fn head_text(file: &FileSource) -> Result<Text, Cause> {
     Ok(Text::decode_head(&file.peek(0, SHEET_HEAD_LEN)?))
 }
 
 /// A sheet in a code page is read as the one under which its files exist.
-fn with_text<T>(
+pub(super) fn with_text<T>(
     file: &FileSource,
     options: &OpenOptions,
     open: impl Fn(Opener<'_>, &Text) -> Result<T, Cause>,

@@ -4,8 +4,6 @@ use std::fmt::{self, Debug};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::error::{Cause, refuse};
-use super::file::FileSource;
 use crate::disc::ByteSource;
 
 /// Stands for what a name must not show.
@@ -47,37 +45,6 @@ impl Default for Progress {
 impl Debug for Progress {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("Progress")
-    }
-}
-
-#[derive(Clone, Debug, Default)]
-pub(super) struct Links {
-    pub(super) fetcher: Option<Arc<dyn Fetcher>>,
-    pub(super) progress: Progress,
-}
-
-impl Links {
-    fn fetcher(&self) -> Result<&dyn Fetcher, Cause> {
-        match &self.fetcher {
-            Some(fetcher) => Ok(&**fetcher),
-            None => refuse!("URLs are not enabled; start the backend with --allow-urls"),
-        }
-    }
-
-    pub(super) fn open(&self, url: &str) -> Result<FileSource, Cause> {
-        self.fetcher()?.fetch(url, &self.progress).map(FileSource::fetched).map_err(Cause::Invalid)
-    }
-
-    /// Only the last part of `name` counts, so a sheet reaches nothing outside its folder.
-    pub(super) fn open_beside(&self, sheet: &str, name: &str) -> Result<FileSource, Cause> {
-        let last = name.rsplit(['/', '\\']).next().unwrap_or_default();
-        let found = match last {
-            "" | "." | ".." => None,
-            _ => {
-                self.fetcher()?.fetch_beside(sheet, last, &self.progress).map_err(Cause::Invalid)?
-            }
-        };
-        found.map(FileSource::fetched).ok_or(Cause::Unfound(last.to_owned()))
     }
 }
 

@@ -15,7 +15,8 @@ use unicode_normalization::UnicodeNormalization;
 use super::error::{Cause, Locate, refuse};
 use super::file::{FileSource, stamp_of};
 use super::files::Files;
-use super::link::{Fetched, Links};
+use super::link::Fetched;
+use super::url_opener::UrlOpener;
 
 const MAX_FILES: usize = 256;
 const MAX_NAME_LEN: usize = 1024;
@@ -31,7 +32,7 @@ pub(super) struct Lookup {
     /// The first relative path that was found only without its leading folders.
     pub(super) guess: Option<String>,
     /// For an image that was fetched, whose files are all on its server.
-    pub(super) server: Option<(Links, Fetched)>,
+    pub(super) server: Option<(UrlOpener, Fetched)>,
     /// For each folder, its entries by their folded names.
     listings: HashMap<PathBuf, HashMap<String, Vec<OsString>>>,
     opened: HashMap<PathBuf, Arc<FileSource>>,
@@ -61,8 +62,8 @@ impl Lookup {
         if name.contains("://") {
             refuse!("a sheet or playlist cannot name a URL; give the drive that URL itself");
         }
-        if let Some((links, sheet)) = self.server.clone() {
-            return self.open_once(name.into(), || links.open_beside(&sheet.name, name));
+        if let Some((urls, sheet)) = self.server.clone() {
+            return self.open_once(name.into(), || urls.open_beside(&sheet.name, name));
         }
         let literal = self.folder.join(name);
         if fs::symlink_metadata(&literal).is_ok() {

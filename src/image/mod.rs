@@ -2,11 +2,13 @@
 
 mod adapters;
 mod audio;
+mod audio_cd;
 mod ccd;
 mod chd;
 mod cue;
 mod cursor;
 mod detect;
+mod dispatch;
 mod error;
 #[cfg(feature = "backend")]
 pub(crate) mod export;
@@ -27,6 +29,7 @@ mod raw;
 mod recorded;
 mod text;
 mod toc;
+mod url_opener;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -35,8 +38,9 @@ use crate::disc::Disc;
 use crate::disc::dvd::LeadIn;
 use error::Cause;
 use folder::FolderFormat;
-use link::{Fetcher, Links, Progress};
+use link::{Fetcher, Progress};
 pub(crate) use playlist::has_playlist_name;
+use url_opener::UrlOpener;
 
 pub use error::ImageError;
 pub(crate) use file::stamp_of;
@@ -87,7 +91,7 @@ pub struct OpenOptions {
     allowed_folders: Vec<PathBuf>,
     writers: Option<recorded::Writers>,
     lead_ins: Vec<(PathBuf, LeadIn)>,
-    links: Links,
+    urls: UrlOpener,
     files: Files,
     folder_format: FolderFormat,
 }
@@ -112,7 +116,7 @@ impl OpenOptions {
     }
 
     pub(crate) fn allow_urls(mut self, fetcher: Arc<dyn Fetcher>) -> Self {
-        self.links.fetcher = Some(fetcher);
+        self.urls.fetcher = Some(fetcher);
         self
     }
 
@@ -126,7 +130,7 @@ impl OpenOptions {
     }
 
     pub(crate) fn reporting_to(mut self, progress: Progress) -> Self {
-        self.links.progress = progress;
+        self.urls.progress = progress;
         self
     }
 
@@ -173,7 +177,7 @@ impl OpenOptions {
     /// Opens an image, or each image in a playlist of them.
     pub fn open_all(&self, path: impl AsRef<Path>) -> Result<Vec<Image>, ImageError> {
         let path = path.as_ref();
-        detect::open(path, self)
+        dispatch::open(path, self)
             .and_then(|all| all.into_iter().map(|image| self.with_lead_in(image)).collect())
             .map_err(|cause| ImageError::new(path, cause))
     }

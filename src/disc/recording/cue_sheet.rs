@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use super::mastering::SessionPlan;
 use super::metadata::{DiscMetadata, Style, Zone};
+use super::session_plan::SessionPlan;
 use super::{BlockForm, Decided, Rejection, SentSubchannel, Settings, require};
 use crate::disc::sector::RAW_LEN;
 use crate::disc::subchannel::{ADR_CATALOG, ADR_ISRC, ADR_POSITION};

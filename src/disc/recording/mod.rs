@@ -4,6 +4,7 @@
 //! in a queue until somebody flushes the change's [`PendingWrite`].
 
 mod appending;
+mod at_once;
 mod block;
 mod burn;
 mod closing;
@@ -15,6 +16,7 @@ mod metadata;
 mod pending_write;
 mod queue;
 mod raw_toc;
+mod session_plan;
 mod settings;
 mod status;
 mod validity;

@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 
 use super::BlockForm;
-use super::mastering::SessionPlan;
 use super::metadata::{Style, Zone};
+use super::session_plan::SessionPlan;
 use crate::disc::sector::{HEADER, read_header, scramble};
 use crate::disc::subchannel::{
     ADR_CATALOG, ADR_ISRC, ADR_POINTER, ADR_POSITION, SubchannelFormat, catalog_in, isrc_in, points,

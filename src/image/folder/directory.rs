@@ -1,16 +1,15 @@
 //! Directory records (ECMA-119 9.1).
 
-use super::fields::{Extent, both_u16, both_u32, offset_within_sector, pad_to_even, record_date};
+use super::fields::{
+    Extent, PARENT_IDENTIFIER, SELF_IDENTIFIER, both_u16, both_u32, offset_within_sector,
+    pad_to_even, record_date,
+};
 use super::hierarchy::Listing;
 use super::names::Namespace;
 use super::rock_ridge;
 use super::susp::{self, Continuation};
 use super::tree::{Node, ROOT, Tree};
 use crate::disc::BLOCK_LEN;
-
-/// These stand for `.` and `..` (7.6.2).
-pub(super) const SELF_IDENTIFIER: &[u8] = &[0];
-const PARENT_IDENTIFIER: &[u8] = &[1];
 
 /// The largest even number that the length byte holds.
 const MAX_RECORD_LEN: usize = 254;

@@ -13,6 +13,10 @@ const EARLIEST: i64 = -2_208_988_800;
 const LATEST: i64 = 5_869_583_999;
 const UTC_OFFSET: u8 = 0;
 
+/// The directory identifiers for `.` and `..` (7.6.2).
+pub(super) const SELF_IDENTIFIER: &[u8] = &[0];
+pub(super) const PARENT_IDENTIFIER: &[u8] = &[1];
+
 /// All digits are zero (8.4.26.1).
 pub(super) const UNSPECIFIED_DATE: &[u8] = b"0000000000000000\0";
 

@@ -1,7 +1,6 @@
 //! The directories of one namespace, and their path tables (ECMA-119 6.8, 6.9).
 
-use super::directory::SELF_IDENTIFIER;
-use super::fields::{Extent, pad_to_even};
+use super::fields::{Extent, SELF_IDENTIFIER, pad_to_even};
 use super::names::{Named, Namespace};
 use super::tree::{Node, ROOT, Tree};
 

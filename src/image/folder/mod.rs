@@ -25,7 +25,7 @@ use std::sync::Arc;
 
 use super::error::Cause;
 use super::opener::Opener;
-use super::{Image, OpenOptions, playlist};
+use super::{Image, OpenOptions, audio_cd};
 use crate::disc::Disc;
 pub(crate) use label::Label;
 use open_files::OpenFiles;
@@ -64,7 +64,7 @@ pub(super) fn open(path: &Path, options: &OpenOptions) -> Result<Image, Cause> {
 }
 
 fn open_audio(mut opener: Opener<'_>) -> Result<Image, Cause> {
-    let disc = playlist::parse_folder(&mut opener)?;
+    let disc = audio_cd::parse_folder(&mut opener)?;
     Ok(opener.finish(disc, "audio folder"))
 }
 

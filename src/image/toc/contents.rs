@@ -3,8 +3,8 @@
 use std::collections::HashMap;
 use std::path::PathBuf;
 
+use super::modes::{subchannel_format, track_mode};
 use super::tokens::Tokens;
-use super::{subchannel_format, track_mode};
 use crate::disc::subchannel::{SUBCHANNEL_LEN, SubchannelFormat};
 use crate::disc::{Run, SectorFormat, Stored, TrackMode, TrackPlan};
 use crate::image::adapters::{Piece, swap_samples};

@@ -1,15 +1,16 @@
 //! cdrdao's TOC files (cdrdao(1), "TOC FILES").
 
 mod contents;
+mod modes;
 mod text;
 mod tokens;
 
 use super::Text;
 use super::error::{Cause, Locate, refuse};
 use super::opener::{Opener, excerpt};
-use crate::disc::subchannel::SubchannelFormat;
-use crate::disc::{Builder, Disc, SectorFormat, TrackMode, TrackNumber, TrackPlan};
+use crate::disc::{Builder, Disc, TrackNumber, TrackPlan};
 use contents::Contents;
+pub(super) use modes::{subchannel_format, track_mode};
 use text::Languages;
 use tokens::Tokens;
 
@@ -23,29 +24,6 @@ pub(super) fn recognise(head: &Text) -> bool {
         [kind, ..] => DISC_TYPES.contains(&kind),
         [] => false,
     })
-}
-
-/// CHD borrows these names.
-pub(super) fn track_mode(name: &str) -> Option<(TrackMode, SectorFormat)> {
-    Some(match name {
-        "AUDIO" => (TrackMode::Audio, SectorFormat::Raw),
-        "MODE1" => (TrackMode::Mode1, SectorFormat::UserData),
-        "MODE1_RAW" => (TrackMode::Mode1, SectorFormat::Raw),
-        "MODE2" => (TrackMode::Formless, SectorFormat::AfterHeader),
-        "MODE2_FORM1" => (TrackMode::Mode2, SectorFormat::UserData),
-        "MODE2_FORM2" => (TrackMode::Mode2, SectorFormat::Form2Data),
-        "MODE2_FORM_MIX" => (TrackMode::Mode2, SectorFormat::AfterHeader),
-        "MODE2_RAW" => (TrackMode::Mode2, SectorFormat::Raw),
-        _ => return None,
-    })
-}
-
-pub(super) fn subchannel_format(name: &str) -> Option<SubchannelFormat> {
-    match name {
-        "RW" => Some(SubchannelFormat::Packs),
-        "RW_RAW" => Some(SubchannelFormat::Raw),
-        _ => None,
-    }
 }
 
 struct Parser<'a, 'b> {
