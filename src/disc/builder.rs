@@ -15,7 +15,7 @@ pub(crate) const LEAD_IN: u32 = 4500;
 /// An 80-minute CD, the largest common size. Plain data beyond it is taken for a DVD.
 pub(crate) const MAX_DATA_CD_SECTORS: u32 = 360_000;
 /// 99:59:74, the last address that a CD can state.
-const LAST_CD_ADDRESS: Lba = Lba(449_849);
+pub(super) const LAST_CD_ADDRESS: Lba = Lba(449_849);
 pub(super) const MAX_INDEXES: usize = 99;
 
 pub(crate) fn lead_out_len(session: SessionNumber) -> u32 {

@@ -33,6 +33,10 @@ impl MediumKind {
         ("dvd-ram", Self::DvdRam),
     ];
 
+    pub(crate) fn is_recordable(self) -> bool {
+        Self::RECORDABLE.iter().any(|&(_, kind)| kind == self)
+    }
+
     pub(crate) fn is_cd(self) -> bool {
         matches!(self, Self::CdRom | Self::CdR | Self::CdRw)
     }

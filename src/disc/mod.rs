@@ -1,8 +1,18 @@
 //! The medium: sessions, tracks and sectors over byte sources. It knows nothing of SCSI.
+//!
+//! | To make | Use |
+//! |-|-|
+//! | A disc from an image file or a folder | [`image::open`](crate::image::open) |
+//! | A data disc in memory | [`Disc::from_user_data`] |
+//! | A data disc over your own storage | [`Disc::from_storage`] |
+//! | A CD with audio and data tracks in memory | [`CdBuilder`] |
+//! | A blank recordable disc in memory | [`Disc::blank`] |
+//! | A blank recordable disc in a file | [`OpenOptions::create_blank`](crate::image::OpenOptions::create_blank) |
 
 mod address;
 pub(crate) mod binary;
 mod builder;
+mod cd_builder;
 pub(crate) mod cd_text;
 mod codes;
 pub mod dvd;
@@ -14,6 +24,7 @@ mod reading;
 pub(crate) mod recording;
 pub(crate) mod sector;
 mod source;
+mod storage;
 pub(crate) mod subchannel;
 pub(crate) mod volume;
 
@@ -27,12 +38,14 @@ pub(crate) use address::{FRAMES_PER_SECOND, Lba, Msf, SessionNumber, TrackNumber
 pub(crate) use builder::{
     Builder, LEAD_IN, LayoutError, MAX_DATA_CD_SECTORS, STANDARD_PREGAP, TrackPlan, lead_out_len,
 };
+pub use cd_builder::CdBuilder;
 pub(crate) use cd_text::CdText;
 pub(crate) use codes::{Catalog, Isrc};
 pub(crate) use extent::{Run, SectorFormat, Stored};
 pub(crate) use layout::{Flags, Session, Track, TrackMode};
 pub use medium::MediumKind;
 pub(crate) use source::{Buffer, ByteSource, Wait};
+pub use storage::Storage;
 
 /// The user data of one sector, in bytes.
 pub(crate) const BLOCK_LEN: usize = 2048;
@@ -47,6 +60,18 @@ pub enum DiscError {
     /// Sector addresses have 31 bits.
     #[error("it is 4 TiB or larger, which is more than a disc can address")]
     TooLarge,
+    /// The track with this number has no sectors.
+    #[error("track {0} is empty")]
+    EmptyTrack(u8),
+    /// A CD has at most 99 tracks.
+    #[error("it has more than the 99 tracks that a CD can have")]
+    TooManyTracks,
+    /// A CD's addresses end at 99:59:74.
+    #[error("it ends beyond 99:59:74, the last address of a CD")]
+    TooLongForCd,
+    /// A blank disc cannot be a CD-ROM or a DVD-ROM.
+    #[error("a pressed disc cannot be blank; choose a recordable medium")]
+    NotRecordable,
 }
 
 /// A disc. Clones are cheap and refer to the same disc, whatever is recorded on it later.
@@ -185,7 +210,21 @@ impl Disc {
         (hole.start < sectors.end).then_some((hole.start.max(sectors.start), *why))
     }
 
-    pub(crate) fn named(self, name: &str) -> Self {
+    /// Returns the disc with a new [name](Self::name). Earlier clones keep the old name.
+    ///
+    /// A saved drive refers to its discs by name, and two discs with the same name count as the
+    /// same disc. So give each disc its own name before it goes into a drive that will be saved.
+    ///
+    /// ```
+    /// use vhost_cdrom::disc::Disc;
+    ///
+    /// let disc = Disc::from_user_data(vec![0; 2048])?;
+    /// assert_eq!(disc.name(), "");
+    /// assert_eq!(disc.named("installer").name(), "installer");
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    #[must_use]
+    pub fn named(self, name: &str) -> Self {
         self.changed(|parts| parts.name = name.into())
     }
 
@@ -222,8 +261,11 @@ impl Disc {
         self.0.stamp
     }
 
-    /// What people know it by: the path of its image.
-    pub(crate) fn name(&self) -> &str {
+    /// The name by which events, log messages and saved drives refer to this disc.
+    ///
+    /// A disc from an image is named by the image's absolute path. Any other disc has an empty
+    /// name until [`Self::named`] gives it one.
+    pub fn name(&self) -> &str {
         &self.0.name
     }
 
@@ -233,7 +275,10 @@ impl Disc {
 
     /// An image that is opened again is still the same disc.
     pub(crate) fn is_same(&self, other: &Self) -> bool {
-        self.has_sectors_of(other) || (self.0.name == other.0.name && !self.0.name.is_empty())
+        let recordings = self.recording().zip(other.recording());
+        self.has_sectors_of(other)
+            || recordings.is_some_and(|(own, other)| Arc::ptr_eq(own, other))
+            || (self.0.name == other.0.name && !self.0.name.is_empty())
     }
 
     /// What kind of CD or DVD this is.

@@ -34,8 +34,8 @@ mod url_opener;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use crate::disc::Disc;
 use crate::disc::dvd::LeadIn;
+use crate::disc::{Disc, MediumKind};
 use error::Cause;
 use folder::FolderFormat;
 use link::{Fetcher, Progress};
@@ -172,6 +172,29 @@ impl OpenOptions {
             Ok([image]) => Ok(image),
             Err(images) => Err(ImageError::new(path, Cause::SeveralDiscs(images.len()))),
         }
+    }
+
+    /// Creates the file of a blank recordable disc, and opens it for recording. This fails if the
+    /// file exists. To write to the disc in a later run, open it with [`Self::allow_recording`].
+    ///
+    /// ```
+    /// use vhost_cdrom::disc::MediumKind;
+    /// use vhost_cdrom::image::OpenOptions;
+    ///
+    /// # let folder = tempfile::tempdir()?;
+    /// # let path = folder.path().join("backup.disc");
+    /// let image = OpenOptions::new().create_blank(&path, MediumKind::DvdPlusR)?;
+    /// assert_eq!((image.disc.kind(), image.disc.sectors()), (MediumKind::DvdPlusR, 0));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn create_blank(
+        &self,
+        path: impl AsRef<Path>,
+        medium: MediumKind,
+    ) -> Result<Image, ImageError> {
+        let path = path.as_ref();
+        recorded::create_blank(path, medium).map_err(|cause| ImageError::new(path, cause))?;
+        self.clone().allow_recording().open(path)
     }
 
     /// Opens an image, or each image in a playlist of them.

@@ -17,6 +17,7 @@ mod seeded;
 
 mod audio_files;
 mod containers;
+mod embedded;
 mod file_names;
 mod folders;
 mod samples;

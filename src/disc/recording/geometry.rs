@@ -1,10 +1,13 @@
 //! The room that each medium has, and that its gaps take.
 
+use std::sync::Arc;
+
 use super::metadata::{DiscMetadata, Style, Zone};
 use crate::disc::dvd::{ECC_BLOCK_SECTORS, MAX_SINGLE_LAYER_SECTORS};
 use crate::disc::subchannel::WITH_SUBCHANNEL_LEN;
 use crate::disc::{
-    BLOCK_LEN, LEAD_IN, Lba, MediumKind, STANDARD_PREGAP, SessionNumber, TrackNumber, lead_out_len,
+    BLOCK_LEN, ByteSource, LEAD_IN, Lba, MediumKind, STANDARD_PREGAP, SectorFormat, SessionNumber,
+    Stored, TrackNumber, lead_out_len,
 };
 
 /// 97:00:00 in the ATIP, which is no maker's code.
@@ -32,6 +35,22 @@ const LATER_BORDER: u32 = 6144;
 /// What a [`Store`](super::Store) keeps of each sector.
 pub(crate) fn stored_sector_len(medium: MediumKind) -> usize {
     if medium.is_cd() { WITH_SUBCHANNEL_LEN } else { BLOCK_LEN }
+}
+
+/// Where a store keeps a sector, in bytes from its first one. A CD's first sector is at -150.
+pub(crate) fn stored_offset(medium: MediumKind, lba: Lba) -> u64 {
+    let first = if medium.is_cd() { Lba::ZERO - STANDARD_PREGAP } else { Lba::ZERO };
+    u64::from(lba.max(first).sectors_after(first)) * stored_sector_len(medium) as u64
+}
+
+/// Describes the sectors that a store holds from `offset` of `source` on.
+pub(crate) fn stored_sectors(
+    medium: MediumKind,
+    source: Arc<dyn ByteSource>,
+    offset: u64,
+) -> Stored {
+    let format = if medium.is_cd() { SectorFormat::RawOrEmpty } else { SectorFormat::UserData };
+    Stored::new(source, offset, format).with_stride(stored_sector_len(medium))
 }
 
 impl DiscMetadata {

@@ -10,6 +10,7 @@ use std::collections::HashMap;
 use std::fs::{File, TryLockError};
 use std::io::{self, Write};
 use std::os::unix::fs::MetadataExt;
+use std::path::Path;
 use std::sync::{Arc, Weak};
 
 use parking_lot::Mutex;
@@ -21,7 +22,7 @@ use super::files::Files;
 use super::iso;
 use super::opener::Opener;
 use crate::disc::recording::{DiscMetadata, Recording};
-use crate::disc::{Disc, MediumKind};
+use crate::disc::{Disc, DiscError, MediumKind};
 use store::FileStore;
 
 /// With its device.
@@ -37,7 +38,7 @@ pub(super) fn recognise(file: &Arc<FileSource>) -> Result<bool, Cause> {
 }
 
 /// By its first bytes alone.
-pub(crate) fn is_recorded_disc(path: &std::path::Path) -> bool {
+pub(crate) fn is_recorded_disc(path: &Path) -> bool {
     let header = FileSource::open(path, &Files::default())
         .and_then(|file| Ok(file.peek(0, record::HEADER_LEN)?));
     header.is_ok_and(|header| record::has_magic(&header))
@@ -106,6 +107,29 @@ impl Writers {
         writers.insert(key, Arc::downgrade(&recording));
         Ok(Some(recording))
     }
+}
+
+/// Creates the file of a blank disc. It never replaces a file, and leaves none behind if it fails.
+pub(super) fn create_blank(path: &Path, medium: MediumKind) -> Result<(), Cause> {
+    if !medium.is_recordable() {
+        refuse!("{}", DiscError::NotRecordable);
+    }
+    let mut file = match File::create_new(path) {
+        Ok(file) => file,
+        Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
+            refuse!("it exists; choose another name, or remove it")
+        }
+        Err(error) => return Err(Cause::Io(error)),
+    };
+    let directory = path.parent().filter(|parent| !parent.as_os_str().is_empty());
+    let written = write_blank(medium, &mut file)
+        .and_then(|()| file.sync_all())
+        .and_then(|()| File::open(directory.unwrap_or(Path::new(".")))?.sync_all());
+    written.map_err(|error| {
+        // The write error is the one to report.
+        _ = std::fs::remove_file(path);
+        Cause::Io(error)
+    })
 }
 
 /// Writes the whole file of a new disc, which has holes where nothing is yet.

@@ -9,10 +9,10 @@ use parking_lot::Mutex;
 
 use super::backing_file::BackingFile;
 use super::record::{self, DATA_OFFSET, OFFSETS, UNSYNCED_MARK_AT};
-use crate::disc::recording::{DiscMetadata, Store, stored_sector_len};
-use crate::disc::{
-    Buffer, ByteSource, Lba, MediumKind, STANDARD_PREGAP, SectorFormat, Stored, Wait,
+use crate::disc::recording::{
+    DiscMetadata, Store, stored_offset, stored_sector_len, stored_sectors,
 };
+use crate::disc::{Buffer, ByteSource, Lba, MediumKind, Stored, Wait};
 use crate::image::error::{Cause, refuse};
 
 #[derive(Debug)]
@@ -94,9 +94,7 @@ impl FileStore {
     }
 
     fn offset(&self, lba: Lba) -> u64 {
-        let first = if self.medium.is_cd() { Lba::ZERO - STANDARD_PREGAP } else { Lba::ZERO };
-        DATA_OFFSET
-            + u64::from(lba.max(first).sectors_after(first)) * stored_sector_len(self.medium) as u64
+        DATA_OFFSET + stored_offset(self.medium, lba)
     }
 }
 
@@ -109,10 +107,8 @@ impl Drop for FileStore {
 
 impl Store for FileStore {
     fn sectors_from(self: Arc<Self>, first: Lba) -> Stored {
-        let (offset, stride) = (self.offset(first), stored_sector_len(self.medium));
-        let format =
-            if self.medium.is_cd() { SectorFormat::RawOrEmpty } else { SectorFormat::UserData };
-        Stored::new(self, offset, format).with_stride(stride)
+        let (medium, offset) = (self.medium, self.offset(first));
+        stored_sectors(medium, self, offset)
     }
 
     fn write(&self, first: Lba, sectors: &[u8]) -> io::Result<()> {
