@@ -1,7 +1,7 @@
 //! The words that people and files use for values.
 
-use std::ops::RangeInclusive;
-use std::str::FromStr;
+#[cfg(feature = "backend")]
+use std::{ops::RangeInclusive, str::FromStr};
 
 pub(crate) fn name_of<T: PartialEq>(table: &[(&'static str, T)], value: T) -> &'static str {
     table.iter().find(|(_, other)| *other == value).map_or("unknown", |&(name, _)| name)
@@ -19,6 +19,7 @@ pub(crate) fn named<T: Clone>(table: &[(&str, T)], what: &str, name: &str) -> Re
 }
 
 /// One address, or the first and the last with two dots between.
+#[cfg(feature = "backend")]
 pub(crate) fn address_range<T: FromStr>(text: &str) -> Result<RangeInclusive<T>, String> {
     let (first, last) = text.split_once("..").unwrap_or((text, text));
     match (first.trim().parse(), last.trim().parse()) {

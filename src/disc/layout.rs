@@ -82,6 +82,7 @@ impl Flags {
     }
 
     /// As a cue sheet writes them.
+    #[cfg(feature = "backend")]
     pub(crate) fn names(self) -> Vec<&'static str> {
         let all =
             [("DCP", self.copy_permitted), ("4CH", self.four_channels), ("PRE", self.pre_emphasis)];
@@ -156,6 +157,7 @@ impl Track {
         self.extents.iter().filter(|extent| extent.run.stored.is_none()).map(overlap).sum()
     }
 
+    #[cfg(feature = "backend")]
     pub(crate) fn has_stored_subchannel(&self) -> bool {
         self.extents.iter().filter_map(|e| e.run.stored.as_ref()).any(|s| s.subchannel.is_some())
     }

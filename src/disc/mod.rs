@@ -171,11 +171,6 @@ impl Disc {
         self.0.recording.as_ref()
     }
 
-    /// It is recordable, and not write-protected.
-    pub(crate) fn is_writable(&self) -> bool {
-        self.recording().is_some_and(|recording| !recording.is_write_protected())
-    }
-
     /// `None` for a pressed disc.
     pub(crate) fn with_metadata<R>(&self, look: impl FnOnce(&DiscMetadata) -> R) -> Option<R> {
         Some(self.recording()?.look(|burn| look(burn.metadata())))
@@ -232,10 +227,6 @@ impl Disc {
     pub(crate) fn summarised(self) -> Self {
         let summary = Summary::read(&self).unwrap_or_default();
         self.changed(|parts| parts.summary = summary.into())
-    }
-
-    pub(crate) fn volume_name(&self) -> Option<&str> {
-        self.0.summary.name.as_deref()
     }
 
     /// Empty if the disc cannot boot.
@@ -297,11 +288,6 @@ impl Disc {
         self.with_metadata(DiscMetadata::capacity).unwrap_or_else(|| self.sectors())
     }
 
-    /// In bytes, as if every sector held 2048.
-    pub(crate) fn size(&self) -> u64 {
-        u64::from(self.sectors()) * BLOCK_LEN as u64
-    }
-
     pub(crate) fn is_cd(&self) -> bool {
         self.kind().is_cd()
     }
@@ -361,5 +347,23 @@ impl Disc {
             span.end = later.end();
         }
         Some(span)
+    }
+}
+
+/// What only the backend asks about a disc.
+#[cfg(feature = "backend")]
+impl Disc {
+    /// It is recordable, and not write-protected.
+    pub(crate) fn is_writable(&self) -> bool {
+        self.recording().is_some_and(|recording| !recording.is_write_protected())
+    }
+
+    pub(crate) fn volume_name(&self) -> Option<&str> {
+        self.0.summary.name.as_deref()
+    }
+
+    /// In bytes, as if every sector held 2048.
+    pub(crate) fn size(&self) -> u64 {
+        u64::from(self.sectors()) * BLOCK_LEN as u64
     }
 }

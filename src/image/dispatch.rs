@@ -3,9 +3,8 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use super::error::{Cause, refuse};
+use super::error::Cause;
 use super::file::FileSource;
-use super::folder::FolderFormat;
 use super::{Image, OpenOptions, detect, folder, link, playlist};
 
 pub(super) fn open(path: &Path, options: &OpenOptions) -> Result<Vec<Image>, Cause> {
@@ -13,8 +12,13 @@ pub(super) fn open(path: &Path, options: &OpenOptions) -> Result<Vec<Image>, Cau
     if url.is_none() && path.is_dir() {
         return Ok(vec![folder::open(path, options)?]);
     }
-    if matches!(options.folder_format, FolderFormat::Data(_)) && (url.is_some() || path.exists()) {
-        refuse!("it is no folder, and only a folder's disc takes a label; leave the label out");
+    #[cfg(feature = "backend")]
+    if matches!(options.folder_format, folder::FolderFormat::Data(_))
+        && (url.is_some() || path.exists())
+    {
+        super::error::refuse!(
+            "it is no folder, and only a folder's disc takes a label; leave the label out"
+        );
     }
     let file = Arc::new(
         url.map_or_else(|| FileSource::open(path, &options.files), |url| options.urls.open(url))?,

@@ -22,6 +22,7 @@ impl ImageError {
     }
 
     /// The image, or a file that it names, is not there.
+    #[cfg(feature = "backend")]
     pub(crate) fn is_missing(&self) -> bool {
         self.cause.is_missing()
     }
@@ -73,6 +74,7 @@ impl Cause {
         Self::Damaged(what.to_string())
     }
 
+    #[cfg(feature = "backend")]
     fn is_missing(&self) -> bool {
         match self {
             Self::Missing | Self::Unfound(_) => true,

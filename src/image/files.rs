@@ -21,6 +21,7 @@ pub(crate) trait OpenFile: Debug + Send + Sync {
 pub(crate) struct Files(Option<Arc<dyn OpenFile>>);
 
 impl Files {
+    #[cfg(feature = "backend")]
     pub(crate) fn through(opener: Arc<dyn OpenFile>) -> Self {
         Self(Some(opener))
     }

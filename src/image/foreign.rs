@@ -56,6 +56,7 @@ pub(super) fn refuse_by_signature(head: &[u8]) -> Result<(), Cause> {
 }
 
 /// The kind of file that begins like this, if it has a signature.
+#[cfg(feature = "backend")]
 pub(crate) fn what_it_is(head: &[u8]) -> Option<&'static str> {
     match refuse_by_signature(head) {
         Err(Cause::Foreign { what, .. }) => Some(what),

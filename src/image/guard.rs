@@ -17,6 +17,7 @@ pub(super) fn contain<T>(decode: impl FnOnce() -> io::Result<T>) -> io::Result<T
 }
 
 /// For a panic hook: this thread's panic will be caught.
+#[cfg(feature = "backend")]
 pub(crate) fn is_containing_panics() -> bool {
     IS_CONTAINING.get()
 }

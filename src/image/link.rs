@@ -34,11 +34,16 @@ pub(crate) struct Fetched {
 
 /// Hears how many bytes of a whole download have come, and of how many. It says whether to go on.
 #[derive(Clone)]
-pub(crate) struct Progress(pub(crate) Arc<dyn Fn(u64, Option<u64>) -> bool + Send + Sync>);
+pub(crate) struct Progress(
+    #[cfg(feature = "backend")] pub(crate) Arc<dyn Fn(u64, Option<u64>) -> bool + Send + Sync>,
+);
 
 impl Default for Progress {
     fn default() -> Self {
-        Self(Arc::new(|_, _| true))
+        Self(
+            #[cfg(feature = "backend")]
+            Arc::new(|_, _| true),
+        )
     }
 }
 

@@ -3,6 +3,8 @@
 mod adapters;
 mod audio;
 mod audio_cd;
+#[cfg(feature = "backend")]
+mod backend_options;
 mod ccd;
 mod chd;
 mod cue;
@@ -32,24 +34,22 @@ mod toc;
 mod url_opener;
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use crate::disc::dvd::LeadIn;
 use crate::disc::{Disc, MediumKind};
 use error::Cause;
 use folder::FolderFormat;
-use link::{Fetcher, Progress};
-pub(crate) use playlist::has_playlist_name;
 use url_opener::UrlOpener;
 
 pub use error::ImageError;
-pub(crate) use file::stamp_of;
-pub(crate) use files::{Files, OpenFile};
-pub(crate) use folder::Label;
-pub(crate) use foreign::what_it_is;
-pub(crate) use guard::is_containing_panics;
-pub(crate) use recorded::{is_recorded_disc, write_blank};
+pub(crate) use files::Files;
 pub(crate) use text::Text;
+#[cfg(feature = "backend")]
+pub(crate) use {
+    file::stamp_of, files::OpenFile, folder::Label, foreign::what_it_is,
+    guard::is_containing_panics, playlist::has_playlist_name, recorded::is_recorded_disc,
+    recorded::write_blank,
+};
 
 /// An opened image.
 #[derive(Debug)]
@@ -59,7 +59,8 @@ pub struct Image {
     pub disc: Disc,
     /// What is wrong with it, but does not stop it from being served. Each names the file.
     pub warnings: Vec<String>,
-    pub(crate) format: &'static str,
+    /// The name of its format, such as `ISO` or `CUE`. It is for people, and may change.
+    pub format: &'static str,
 }
 
 /// Opens an image of any format or a folder, for reading only. A sheet may name files only in or
@@ -115,31 +116,6 @@ impl OpenOptions {
         self
     }
 
-    pub(crate) fn allow_urls(mut self, fetcher: Arc<dyn Fetcher>) -> Self {
-        self.urls.fetcher = Some(fetcher);
-        self
-    }
-
-    pub(crate) fn allowed_folders(&self) -> &[PathBuf] {
-        &self.allowed_folders
-    }
-
-    pub(crate) fn with_files(mut self, files: Files) -> Self {
-        self.files = files;
-        self
-    }
-
-    pub(crate) fn reporting_to(mut self, progress: Progress) -> Self {
-        self.urls.progress = progress;
-        self
-    }
-
-    /// Gives the image with this [`identity`] a lead-in, whenever and by whatever path it is opened.
-    pub(crate) fn describe(mut self, path: PathBuf, lead_in: LeadIn) -> Self {
-        self.lead_ins.push((path, lead_in));
-        self
-    }
-
     fn with_lead_in(&self, mut image: Image) -> Result<Image, Cause> {
         if self.lead_ins.is_empty() {
             return Ok(image);
@@ -149,20 +125,6 @@ impl OpenOptions {
             image.disc = image.disc.with_lead_in(lead_in.clone())?;
         }
         Ok(image)
-    }
-
-    /// With a label, the image has to be a folder, and becomes a data disc whatever it holds.
-    pub(crate) fn with_label(self, label: Option<Label>) -> Self {
-        Self { folder_format: label.map_or(self.folder_format, FolderFormat::Data), ..self }
-    }
-
-    /// A folder becomes a CD of its audio files, whatever else it holds.
-    pub(crate) fn with_audio_folders(self) -> Self {
-        Self { folder_format: FolderFormat::Audio, ..self }
-    }
-
-    pub(crate) fn without_recording(&self) -> Self {
-        Self { writers: None, ..self.clone() }
     }
 
     /// Opens an image that holds one disc.

@@ -34,6 +34,7 @@ pub enum Status {
     TaskAborted = 0x40,
 }
 
+#[cfg(feature = "backend")]
 impl Status {
     /// With their names in traces and fault rules.
     pub(crate) const ALL: [(&str, Self); 8] = [

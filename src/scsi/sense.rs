@@ -184,11 +184,6 @@ impl Sense {
         self.is_deferred
     }
 
-    /// Whether fixed-format sense data is about an earlier command.
-    pub(crate) fn is_deferred_in(data: &[u8]) -> bool {
-        data.first().is_some_and(|code| code & !INFORMATION_VALID == DEFERRED_ERROR)
-    }
-
     /// Hosts take the command's work as done.
     pub(crate) fn allows_success(&self) -> bool {
         matches!(self.key, NO_SENSE | RECOVERED_ERROR)
@@ -248,7 +243,14 @@ impl fmt::Display for Sense {
     }
 }
 
+/// Reads sense from traces and fault rules.
+#[cfg(feature = "backend")]
 impl Sense {
+    /// Whether fixed-format sense data is about an earlier command.
+    pub(crate) fn is_deferred_in(data: &[u8]) -> bool {
+        data.first().is_some_and(|code| code & !INFORMATION_VALID == DEFERRED_ERROR)
+    }
+
     /// Reads what `Display` writes.
     pub(crate) fn parse(text: &str) -> Option<Self> {
         let part = |part: &str| u8::from_str_radix(part.trim().trim_start_matches("0x"), 16).ok();

@@ -3,36 +3,18 @@
 use encoding_rs::{SHIFT_JIS, WINDOWS_1252};
 
 use super::{
-    BLOCK_SHIFT, BODY_LEN, Block, CdText, DOUBLE_BYTE, FIRST_TYPE, HEADER_LEN, Item,
-    LANGUAGES_OFFSET, MAX_BLOCKS, MAX_LEN, PACK_LEN, Pack, SIZE_INFO, with_crc,
+    BLOCK_SHIFT, BODY_LEN, Block, DOUBLE_BYTE, HEADER_LEN, Item, MAX_BLOCKS, Pack, SIZE_INFO,
 };
 
-/// The header of READ TOC's reply, which some tools save with the packs.
-const REPLY_HEADER_LEN: usize = 4;
+/// Where the size information has the language of block 0.
+const LANGUAGES_OFFSET: usize = 28;
+
 const TRACK_MASK: u8 = 0x7f;
 /// It stands for the string of the track before.
 const SAME_AS_BEFORE: &str = "\t";
 
-impl CdText {
-    /// Takes a file of packs, which may have a header before it and a zero after it.
-    pub(crate) fn from_file(bytes: &[u8]) -> Option<Self> {
-        let packs = match bytes.len() % PACK_LEN {
-            0 | 1 => bytes,
-            4 | 5 => &bytes[REPLY_HEADER_LEN..],
-            _ => return None,
-        };
-        Self::from_bodies(packs.chunks_exact(PACK_LEN))
-    }
-
-    /// Takes packs of at least [`BODY_LEN`] bytes. Their CRCs are made anew, as tools often drop them.
-    pub(crate) fn from_bodies<'a>(bodies: impl Iterator<Item = &'a [u8]>) -> Option<Self> {
-        let is_pack =
-            |body: &[u8]| body.len() >= BODY_LEN && (FIRST_TYPE..=SIZE_INFO).contains(&body[0]);
-        let packs: Vec<Pack> =
-            bodies.map(|body| is_pack(body).then(|| with_crc(body))).collect::<Option<_>>()?;
-        let blocks = (0..MAX_BLOCKS).filter_map(|number| decode_block(&packs, number)).collect();
-        (packs.len() * PACK_LEN <= MAX_LEN).then_some(Self { blocks, packs })
-    }
+pub(super) fn decode_blocks(packs: &[Pack]) -> Vec<Block> {
+    (0..MAX_BLOCKS).filter_map(|number| decode_block(packs, number)).collect()
 }
 
 fn decode_block(packs: &[Pack], number: usize) -> Option<Block> {

@@ -53,7 +53,14 @@ impl CdText {
                 packs.push(with_crc(&body));
             }
         }
-        (Self { blocks, packs }, encoded.iter().all(|block| block.is_exact))
+        (
+            Self {
+                #[cfg(feature = "backend")]
+                blocks,
+                packs,
+            },
+            encoded.iter().all(|block| block.is_exact),
+        )
     }
 }
 

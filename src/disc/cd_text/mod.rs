@@ -1,7 +1,9 @@
 //! CD-TEXT: titles and names in the lead-in, as 18-byte packs (MMC-3 annex J).
 
+#[cfg(feature = "backend")]
 mod decode;
 mod encode;
+mod parse;
 
 use std::collections::BTreeMap;
 
@@ -20,9 +22,6 @@ const FIRST_TYPE: u8 = 0x80;
 const SIZE_INFO: u8 = 0x8f;
 const DOUBLE_BYTE: u8 = 0x80;
 const BLOCK_SHIFT: u8 = 4;
-/// Where the size information has the language of block 0.
-const LANGUAGES_OFFSET: usize = 28;
-
 pub(crate) const ENGLISH: u8 = 0x09;
 
 pub(super) type Pack = [u8; PACK_LEN];
@@ -89,11 +88,13 @@ pub(crate) struct Block {
 
 #[derive(Debug, Default)]
 pub(crate) struct CdText {
+    #[cfg(feature = "backend")]
     blocks: Vec<Block>,
     packs: Vec<Pack>,
 }
 
 impl CdText {
+    #[cfg(feature = "backend")]
     pub(crate) fn blocks(&self) -> &[Block] {
         &self.blocks
     }

@@ -29,6 +29,7 @@ pub(crate) enum Architecture {
     Loongarch64,
 }
 
+#[cfg(feature = "backend")]
 impl Architecture {
     pub(crate) fn name(self) -> &'static str {
         match self {
@@ -55,7 +56,7 @@ const DEFAULT_LOADERS: [(&[u8], Architecture); 7] = [
     (b"BOOTLO~", Architecture::Loongarch64),
 ];
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct BootLoader {
     pub(crate) firmware: Firmware,
     /// `None` for a UEFI boot image in which no default loader was found.

@@ -20,6 +20,7 @@ const BOOTABLE: u8 = 0x88;
 const PLATFORM_ID: usize = 1;
 const SECTION_ENTRY_COUNT: usize = 2;
 const MEDIA_TYPE: usize = 1;
+#[cfg(feature = "backend")]
 const SECTOR_COUNT: usize = 6;
 const LOAD_ADDRESS: usize = 8;
 
@@ -36,6 +37,7 @@ pub(crate) struct BootEntry {
     /// The first block of the boot image.
     pub(crate) address: u32,
     /// How much of it the firmware loads, in 512-byte sectors.
+    #[cfg(feature = "backend")]
     pub(crate) load_sectors: u16,
 }
 
@@ -46,6 +48,7 @@ impl BootEntry {
             media_type: entry[MEDIA_TYPE] & 0x0f,
             is_bootable: entry[0] == BOOTABLE,
             address: le_u32(entry, LOAD_ADDRESS),
+            #[cfg(feature = "backend")]
             load_sectors: le_u16(entry, SECTOR_COUNT),
         }
     }
@@ -61,7 +64,11 @@ impl BootEntry {
     pub(super) fn emulates_disk(&self) -> bool {
         self.media_type != NO_EMULATION
     }
+}
 
+/// The names that `inspect` shows.
+#[cfg(feature = "backend")]
+impl BootEntry {
     pub(crate) fn platform(&self) -> &'static str {
         match self.platform_id {
             PLATFORM_BIOS => "BIOS",

@@ -9,8 +9,12 @@ use std::ops::Range;
 
 use crate::disc::binary::{le_u16, le_u32};
 use crate::disc::{BLOCK_LEN, Disc, Lba, Session};
-pub(crate) use boot_loader::{Architecture, BootLoader, Firmware};
-pub(crate) use el_torito::{BootEntry, boot_entries};
+pub(crate) use boot_loader::BootLoader;
+#[cfg(feature = "backend")]
+pub(crate) use boot_loader::{Architecture, Firmware};
+#[cfg(feature = "backend")]
+pub(crate) use el_torito::BootEntry;
+pub(crate) use el_torito::boot_entries;
 
 type Block = [u8; BLOCK_LEN];
 
@@ -38,6 +42,7 @@ const UDF_LOGICAL_VOLUME_ID: Range<usize> = 84..212;
 /// What is read from a disc once, as it is opened, so that a drive never waits for it.
 #[derive(Debug, Default)]
 pub(super) struct Summary {
+    #[cfg(feature = "backend")]
     pub(super) name: Option<String>,
     pub(super) boot_loaders: Vec<BootLoader>,
 }
@@ -47,7 +52,11 @@ impl Summary {
         let volume = Volume::read(disc)?;
         let entries = boot_entries(disc, &volume)?.unwrap_or_default();
         let catalog = volume.boot_catalog.map(|address| Lba::ZERO + address);
-        Ok(Self { name: volume.name, boot_loaders: boot_loader::find(disc, catalog, &entries)? })
+        Ok(Self {
+            #[cfg(feature = "backend")]
+            name: volume.name,
+            boot_loaders: boot_loader::find(disc, catalog, &entries)?,
+        })
     }
 }
 

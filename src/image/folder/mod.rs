@@ -37,14 +37,18 @@ pub(super) enum FolderFormat {
     /// An album is an audio CD. Any other folder is a data disc that is named after it.
     #[default]
     ByContents,
+    #[cfg(feature = "backend")]
     Audio,
+    #[cfg(feature = "backend")]
     Data(Label),
 }
 
 pub(super) fn open(path: &Path, options: &OpenOptions) -> Result<Image, Cause> {
     let mut opener = Opener::new(path, path, options);
     match &options.folder_format {
+        #[cfg(feature = "backend")]
         FolderFormat::Audio => open_audio(opener),
+        #[cfg(feature = "backend")]
         FolderFormat::Data(label) => open_data(opener, label),
         FolderFormat::ByContents if album::is_album(path, &options.files)? => open_audio(opener)
             .map_err(|cause| {

@@ -38,6 +38,7 @@ pub(super) fn recognise(file: &Arc<FileSource>) -> Result<bool, Cause> {
 }
 
 /// By its first bytes alone.
+#[cfg(feature = "backend")]
 pub(crate) fn is_recorded_disc(path: &Path) -> bool {
     let header = FileSource::open(path, &Files::default())
         .and_then(|file| Ok(file.peek(0, record::HEADER_LEN)?));

@@ -1,0 +1,50 @@
+//! The options for opening images that only the backend sets.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use super::folder::FolderFormat;
+use super::link::{Fetcher, Progress};
+use super::{Files, Label, OpenOptions};
+use crate::disc::dvd::LeadIn;
+
+impl OpenOptions {
+    pub(crate) fn allow_urls(mut self, fetcher: Arc<dyn Fetcher>) -> Self {
+        self.urls.fetcher = Some(fetcher);
+        self
+    }
+
+    pub(crate) fn allowed_folders(&self) -> &[PathBuf] {
+        &self.allowed_folders
+    }
+
+    pub(crate) fn with_files(mut self, files: Files) -> Self {
+        self.files = files;
+        self
+    }
+
+    pub(crate) fn reporting_to(mut self, progress: Progress) -> Self {
+        self.urls.progress = progress;
+        self
+    }
+
+    /// Gives the image with this [`identity`](super::identity) a lead-in, whenever and by whatever path it is opened.
+    pub(crate) fn describe(mut self, path: PathBuf, lead_in: LeadIn) -> Self {
+        self.lead_ins.push((path, lead_in));
+        self
+    }
+
+    /// With a label, the image has to be a folder, and becomes a data disc whatever it holds.
+    pub(crate) fn with_label(self, label: Option<Label>) -> Self {
+        Self { folder_format: label.map_or(self.folder_format, FolderFormat::Data), ..self }
+    }
+
+    /// A folder becomes a CD of its audio files, whatever else it holds.
+    pub(crate) fn with_audio_folders(self) -> Self {
+        Self { folder_format: FolderFormat::Audio, ..self }
+    }
+
+    pub(crate) fn without_recording(&self) -> Self {
+        Self { writers: None, ..self.clone() }
+    }
+}
