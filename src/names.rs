@@ -8,7 +8,7 @@ pub(crate) fn name_of<T: PartialEq>(table: &[(&'static str, T)], value: T) -> &'
 }
 
 /// Letter case, and spaces or underscores in place of hyphens, do not matter. The error lists the
-/// names that there are.
+/// valid names.
 pub(crate) fn named<T: Clone>(table: &[(&str, T)], what: &str, name: &str) -> Result<T, String> {
     let fold = |name: &str| name.trim().to_lowercase().replace([' ', '_'], "-");
     let found = table.iter().find(|(other, _)| fold(other) == fold(name));

@@ -1,4 +1,5 @@
-//! An output file that has no name until it is whole, so that even a kill leaves nothing behind.
+//! An output file that gets its name only when it is complete, so that even a kill leaves nothing
+//! behind.
 
 use std::fs::{self, File, Permissions};
 use std::io::{self, BufWriter};
@@ -11,15 +12,15 @@ use rustix::fs::{AtFlags, CWD, Mode, OFlags, linkat};
 use tempfile::{NamedTempFile, TempPath};
 
 const BUFFER_LEN: usize = 1 << 20;
-/// Less the umask.
+/// The mode of a new file, before the umask is applied.
 const MODE: u32 = 0o666;
 
 pub(crate) struct Staged {
     pub(crate) file: BufWriter<File>,
     path: PathBuf,
     may_replace: bool,
-    /// On a file system that has no nameless files.
-    hidden_name: Option<TempPath>,
+    /// The file's temporary name, on a file system that does not support `O_TMPFILE`.
+    temp_path: Option<TempPath>,
 }
 
 impl Staged {
@@ -29,7 +30,8 @@ impl Staged {
         Self::with_mode(path, may_replace, MODE)
     }
 
-    /// For a file that this process may hold, to lock it. The new one is no less private.
+    /// Stages a replacement for a file that this process may have open to lock it. The new file
+    /// gets no more permissions than the old one.
     pub(crate) fn in_place_of(path: &Path) -> Result<Self> {
         Self::with_mode(path, true, fs::metadata(path).map_or(MODE, |old| old.mode() & MODE))
     }
@@ -49,14 +51,14 @@ impl Staged {
             "{path:?} is a recordable disc; choose another name"
         );
         let flags = OFlags::TMPFILE | OFlags::WRONLY | OFlags::CLOEXEC;
-        let (file, hidden_name) = match rustix::fs::open(
+        let (file, temp_path) = match rustix::fs::open(
             folder_of(path),
             flags,
             Mode::from_raw_mode(mode),
         ) {
             Ok(fd) => (fd.into(), None),
             Err(_) => {
-                let file = hidden_names()
+                let file = temp_file_builder()
                     .permissions(Permissions::from_mode(mode))
                     .tempfile_in(folder_of(path));
                 let (file, name) =
@@ -65,7 +67,7 @@ impl Staged {
             }
         };
         let file = BufWriter::with_capacity(BUFFER_LEN, file);
-        Ok(Self { file, path: path.to_owned(), may_replace, hidden_name })
+        Ok(Self { file, path: path.to_owned(), may_replace, temp_path })
     }
 
     fn sync(&mut self) -> io::Result<()> {
@@ -73,19 +75,19 @@ impl Staged {
         self.file.get_ref().sync_all()
     }
 
-    fn take_name(self) -> io::Result<()> {
+    fn link_into_place(self) -> io::Result<()> {
         let nameless = format!("/proc/self/fd/{}", self.file.get_ref().as_raw_fd());
         let link = |name: &Path| Ok(linkat(CWD, &nameless, CWD, name, AtFlags::SYMLINK_FOLLOW)?);
-        let hidden = match self.hidden_name {
+        let temporary = match self.temp_path {
             Some(name) => name,
-            None => hidden_names()
+            None => temp_file_builder()
                 .make_in(folder_of(&self.path), link)
                 .map(NamedTempFile::into_temp_path)?,
         };
         let named = if self.may_replace {
-            hidden.persist(&self.path)
+            temporary.persist(&self.path)
         } else {
-            hidden.persist_noclobber(&self.path)
+            temporary.persist_noclobber(&self.path)
         };
         named.map_err(|failure| failure.error)?;
         File::open(folder_of(&self.path))?.sync_all()
@@ -95,14 +97,14 @@ impl Staged {
 /// Names the files in order, once all of them are on the disk.
 pub(crate) fn publish(mut files: Vec<Staged>) -> Result<()> {
     files.iter_mut().try_for_each(Staged::sync)?;
-    Ok(files.into_iter().try_for_each(Staged::take_name)?)
+    Ok(files.into_iter().try_for_each(Staged::link_into_place)?)
 }
 
 pub(crate) fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
-fn hidden_names() -> tempfile::Builder<'static, 'static> {
+fn temp_file_builder() -> tempfile::Builder<'static, 'static> {
     let mut builder = tempfile::Builder::new();
     builder.prefix(".vhost-cdrom-");
     builder

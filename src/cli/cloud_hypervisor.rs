@@ -9,7 +9,7 @@ const DEVICE: &str = "--generic-vhost-user";
 /// cloud-hypervisor's own default.
 const DEFAULT_MEMORY: &str = "size=512M";
 
-pub(super) fn is_its_command(command: &[OsString]) -> bool {
+pub(super) fn is_cloud_hypervisor(command: &[OsString]) -> bool {
     let program = command.first().and_then(|program| Path::new(program).file_name());
     program.is_some_and(|name| name.as_encoded_bytes().starts_with(b"cloud-hypervisor"))
 }

@@ -105,7 +105,7 @@ pub(super) struct Outputs {
     pub(super) control: Option<PathBuf>,
     /// The targets whose audio goes to each path.
     pub(super) audio: BTreeMap<PathBuf, Vec<u8>>,
-    /// By target.
+    /// The AV stream paths of each target.
     pub(super) streams: BTreeMap<u8, StreamPaths>,
     pub(super) trace: Option<PathBuf>,
     pub(super) state: Option<PathBuf>,

@@ -79,7 +79,7 @@ fn has_writer(path: &Path) -> bool {
 }
 
 fn write_iso(disc: &Disc, path: &Path, may_replace: bool) -> Result<()> {
-    if let Some(obstacle) = export::obstacle_to_iso(disc) {
+    if let Some(obstacle) = export::why_not_iso(disc) {
         bail!("an ISO cannot hold this disc, as {obstacle}; export to a .cue instead");
     }
     let mut iso = Staged::new(path, may_replace)?;
@@ -124,7 +124,7 @@ fn write_cue(disc: &Disc, path: &Path, may_replace: bool) -> Result<()> {
     publish([Some(bin), text, Some(sheet)].into_iter().flatten().collect())
 }
 
-/// It shows only on a terminal.
+/// The bar is drawn only on a terminal.
 fn progress_bar(sectors: u32) -> Result<ProgressBar> {
     let style = ProgressStyle::with_template("{wide_bar} {percent:>3}%, {eta} left")?;
     Ok(ProgressBar::new(sectors.into()).with_style(style).with_finish(ProgressFinish::AndClear))

@@ -7,10 +7,10 @@ use std::time::{Duration, Instant};
 use log::{Level, Log, Metadata, Record};
 use parking_lot::Mutex;
 
-/// What the decoders have to say shows in our own errors.
+/// Symphonia's log is off, because this program reports decoder failures itself.
 const DEFAULT_FILTER: &str = "warn,symphonia=off";
 /// Libraries that would log URLs, with their secrets.
-const INDISCREET: [&str; 3] = ["hyper", "reqwest", "rustls"];
+const TARGETS_THAT_LOG_URLS: [&str; 3] = ["hyper", "reqwest", "rustls"];
 /// Each place in the code may log this many messages in a window.
 const BURST: u32 = 5;
 const WINDOW: Duration = Duration::from_secs(60);
@@ -35,7 +35,7 @@ type Site = (Option<&'static str>, Option<u32>);
 
 struct LimitedLogger {
     inner: env_logger::Logger,
-    sites: Mutex<HashMap<Site, Budget>>,
+    sites: Mutex<HashMap<Site, RateLimit>>,
 }
 
 impl Log for LimitedLogger {
@@ -45,16 +45,16 @@ impl Log for LimitedLogger {
 
     fn log(&self, record: &Record<'_>) {
         if !self.inner.matches(record)
-            || INDISCREET.iter().any(|name| record.target().starts_with(name))
+            || TARGETS_THAT_LOG_URLS.iter().any(|name| record.target().starts_with(name))
         {
             return;
         }
-        // Whoever turns on debugging wants all of it.
+        // Debug and trace messages are not rate-limited.
         if record.level() > Level::Info {
             return self.inner.log(record);
         }
         let (site, now) = ((record.module_path_static(), record.line()), Instant::now());
-        let admitted = self.sites.lock().entry(site).or_insert(Budget::new(now)).admit(now);
+        let admitted = self.sites.lock().entry(site).or_insert(RateLimit::new(now)).admit(now);
         match admitted {
             None => {}
             Some(0) => self.inner.log(record),
@@ -72,18 +72,18 @@ impl Log for LimitedLogger {
     }
 }
 
-struct Budget {
+struct RateLimit {
     window_start: Instant,
     used: u32,
     dropped: u64,
 }
 
-impl Budget {
+impl RateLimit {
     fn new(now: Instant) -> Self {
         Self { window_start: now, used: 0, dropped: 0 }
     }
 
-    /// If a message may pass, how many were dropped before it.
+    /// Returns `None` if the message is to be dropped, and otherwise the number dropped before it.
     fn admit(&mut self, now: Instant) -> Option<u64> {
         if now.duration_since(self.window_start) >= WINDOW {
             self.window_start = now;
@@ -105,7 +105,7 @@ mod tests {
     #[test]
     fn a_new_window_admits_again_and_counts_what_was_dropped() {
         let start = Instant::now();
-        let mut budget = Budget::new(start);
+        let mut budget = RateLimit::new(start);
         let admitted = (0..100).filter_map(|_| budget.admit(start)).count();
         assert_eq!(admitted, 5);
         assert_eq!(budget.admit(start + Duration::from_secs(59)), None);

@@ -86,7 +86,8 @@ fn dispatch() -> Result<ExitCode> {
     if env::args_os().take_while(|word| word != "--").any(|word| word == "--print-capabilities") {
         return print(serve::CAPABILITIES);
     }
-    // This is no part of the interface, so it stays out of the help, the manual and the completions.
+    // This is no part of the interface, so it stays out of the help, the manual and the
+    // completions.
     if env::args_os().nth(1).is_some_and(|word| word == supervisor::COMMAND) {
         return supervisor::main(&supervisor::Arguments::parse_from(env::args_os().skip(1)));
     }
@@ -116,7 +117,7 @@ fn without_secrets(message: String) -> String {
     })
 }
 
-/// Arguments that would be right after `run` get that advice.
+/// Exits with a usage error. If the arguments would be valid after `run`, the message says so.
 fn exit_with_usage(error: clap::Error) -> ! {
     let mut words: Vec<_> = env::args_os().collect();
     let is_subcommand = |word| Arguments::command().find_subcommand(word).is_some();
@@ -144,7 +145,7 @@ fn seconds(text: &str) -> Result<Duration> {
     duration.context("expected a number of seconds, such as 30 or 0.5")
 }
 
-/// Prints a command's result. A reader that has had enough, like `head`, is no failure.
+/// Prints a command's result. A closed pipe, as `head` leaves it, is not a failure.
 fn print(text: &str) -> Result<ExitCode> {
     match writeln!(io::stdout(), "{text}") {
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(error.into()),

@@ -14,7 +14,7 @@ use crate::image::{Label, OpenOptions};
 #[derive(Clone, Debug)]
 pub(super) struct Source {
     pub(super) path: PathBuf,
-    /// The file and line that named it.
+    /// The config file and line that named this image.
     pub(super) origin: Option<String>,
     label: Option<Label>,
 }
@@ -60,7 +60,7 @@ pub(super) struct DrivePlan {
     pub(super) slots: Vec<Option<Source>>,
     pub(super) audio_out: Option<PathBuf>,
     pub(super) av: StreamPaths,
-    /// Each with the file and line that it is on.
+    /// The fault rules, each with the config file and line that define it.
     pub(super) faults: Vec<(String, Rule)>,
 }
 
@@ -114,7 +114,7 @@ impl DrivePlan {
             .with_context(|| format!("the playlist of {id} has {count} discs"))
     }
 
-    /// What it has in common with an earlier drive, and must not.
+    /// Describes an id or serial number that an earlier drive already has.
     pub(super) fn clash_with(&self, earlier: &[Self]) -> Option<String> {
         let serial = &self.config.serial;
         if earlier.iter().any(|other| other.id == self.id) {

@@ -7,11 +7,11 @@ use rustix::process::{
     Resource, Rlimit, Signal, getrlimit, set_parent_process_death_signal, setrlimit,
 };
 
-/// A backend that has lost a thread would leave the guest waiting for ever.
+/// Aborts the process on a panic. A backend that has lost a thread would hang the guest.
 pub(crate) fn abort_on_panic() {
     let report = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
-        if !crate::image::is_containing_panics() {
+        if !crate::image::is_catching_panics() {
             report(panic);
             std::process::abort();
         }
@@ -21,7 +21,7 @@ pub(crate) fn abort_on_panic() {
 /// Full changers need more than the usual 1024 descriptors.
 pub(super) fn allow_many_open_files() {
     let most = getrlimit(Resource::Nofile).maximum;
-    // If this fails, the image that finds no descriptor says so.
+    // If this fails, opening an image later reports the lack of descriptors.
     let _ = setrlimit(Resource::Nofile, Rlimit { current: most, maximum: most });
 }
 

@@ -31,7 +31,7 @@ impl Registration {
         })
     }
 
-    /// The name is that of the file without its extension, with a number if it is taken.
+    /// Registers the file's name without its extension. A number is appended if that name is taken.
     pub(super) fn named_after(file: Option<&Path>) -> Result<Self> {
         let shown = file.map(shown_path).unwrap_or_default();
         let stem = shown.file_stem().unwrap_or_default().to_string_lossy();
@@ -78,7 +78,7 @@ impl Registration {
     }
 }
 
-/// For `--name`.
+/// Parses the value of `--name`.
 pub(super) fn parse_name(text: &str) -> Result<String> {
     ensure!(
         text.starts_with(|first: char| first.is_ascii_alphanumeric())
@@ -110,8 +110,8 @@ fn sockets_in(folder: &Path) -> impl Iterator<Item = PathBuf> + use<> {
     fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path())
 }
 
-/// Not under TMPDIR, which may differ between the shells of one user. After `su`, the runtime
-/// folder may be another user's.
+/// The directory is not under TMPDIR, which may differ between the shells of one user. After `su`,
+/// the runtime folder may be another user's.
 fn folder() -> PathBuf {
     let user = geteuid().as_raw();
     let is_own = |folder: &PathBuf| folder.metadata().is_ok_and(|data| data.uid() == user);

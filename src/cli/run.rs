@@ -35,7 +35,7 @@ pub(super) struct Arguments {
 }
 
 impl Arguments {
-    /// Options alone belong to the default VM.
+    /// If the words after `--` begin with an option, they are added to the default VM.
     fn has_own_command(&self) -> bool {
         self.vmm.first().is_some_and(|word| !word.as_encoded_bytes().starts_with(b"-"))
     }
@@ -45,7 +45,7 @@ impl Arguments {
             Err("--disk, --memory, --cpus, --firmware and --arch are for the default VM; put them \
                  in your own command, or give only QEMU options after --\n")
         } else if self.adopt_cdroms
-            && (self.vmm.is_empty() || cloud_hypervisor::is_its_command(&self.vmm))
+            && (self.vmm.is_empty() || cloud_hypervisor::is_cloud_hypervisor(&self.vmm))
         {
             Err("--adopt-cdroms needs a QEMU command after --\n")
         } else {
@@ -69,7 +69,7 @@ pub(super) fn main(mut arguments: Arguments) -> Result<ExitCode> {
     let mut signals = Signals::new([SIGCHLD])?;
     let registration = register(setup.name.as_deref(), default_vm.disk().or(setup.first_image()))?;
     let mut drives = Running::power_on(setup)?;
-    signals::that_stop().try_for_each(|signal| signals.add_signal(signal))?;
+    signals::termination_signals().try_for_each(|signal| signals.add_signal(signal))?;
 
     let folder = tempfile::Builder::new()
         .prefix("vhost-cdrom-")
@@ -81,7 +81,7 @@ pub(super) fn main(mut arguments: Arguments) -> Result<ExitCode> {
     let _control_file = drives.bind_control(registration.as_ref())?;
     let (listener, _socket_file) = SocketFile::bind(&socket_path, Access::OwnerOnly)?;
 
-    let (words, reordering, server) = if cloud_hypervisor::is_its_command(&vmm) {
+    let (words, reordering, server) = if cloud_hypervisor::is_cloud_hypervisor(&vmm) {
         (cloud_hypervisor::with_drives(&vmm, &socket_path)?, None, drives.server())
     } else {
         let discs: Vec<BootDisc> = drives.boot_discs();
@@ -92,7 +92,7 @@ pub(super) fn main(mut arguments: Arguments) -> Result<ExitCode> {
     };
     // The VMM must not inherit the sandbox from this thread, and the drives' threads must have it.
     thread::scope(|scope| {
-        let confined = scope.spawn(|| sandbox.restrict_files().and_then(|()| drives.go()));
+        let confined = scope.spawn(|| sandbox.restrict_files().and_then(|()| drives.start()));
         confined.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
     })?;
 
@@ -119,7 +119,7 @@ pub(super) fn main(mut arguments: Arguments) -> Result<ExitCode> {
     Ok(if drives.finish() || status != ExitCode::SUCCESS { status } else { ExitCode::FAILURE })
 }
 
-/// A VM whose user has not asked for a name also runs where no socket can be made for it.
+/// Registers the backend's name. Without `--name`, a failure is only a warning.
 fn register(name: Option<&str>, named_after: Option<&Path>) -> Result<Option<Registration>> {
     if let Some(name) = name {
         return Registration::exactly(name).map(Some);

@@ -21,12 +21,12 @@ use crate::image::{self, link::shown_path};
 use crate::state::{StateStore, is_saved_state};
 use crate::virtio::Server;
 
-/// Dropping this finishes their output files.
+/// The running drives. Dropping this finishes their output files.
 pub(super) struct Running {
     bus: Arc<Bus>,
     state_store: Arc<StateStore>,
     outputs: Outputs,
-    /// Both go to the control server.
+    /// The models and the listeners are held until the control server starts.
     models: Option<Models>,
     control_listeners: Vec<UnixListener>,
     is_finished: bool,
@@ -72,7 +72,7 @@ impl Running {
         Server::new(Arc::clone(&self.bus), Arc::clone(&self.state_store))
     }
 
-    /// In the order in which firmware finds them.
+    /// The drives and their boot loaders, in the order in which firmware finds them.
     pub(super) fn boot_discs(&self) -> Vec<BootDisc> {
         let describe = |target: TargetId| {
             let drive = self.bus.peek(target, Drive::snapshot);
@@ -104,8 +104,9 @@ impl Running {
         Ok(Some(file))
     }
 
-    /// This replaces earlier outputs, so it comes last: a start that fails leaves those alone.
-    pub(super) fn go(&mut self) -> Result<()> {
+    /// Starts the drives' threads and outputs. This overwrites existing output files, so call it
+    /// only after every other step of the start has succeeded.
+    pub(super) fn start(&mut self) -> Result<()> {
         self.bus.start()?;
         for (path, targets) in std::mem::take(&mut self.outputs.audio) {
             AudioOut::start(&self.bus, &path, targets)

@@ -36,10 +36,10 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn main(arguments: Arguments) -> Result<ExitCode> {
-    // First of all, or a wrong number could name a descriptor of our own.
+    // This comes first. Later, a wrong number could name a descriptor that we have opened.
     let inherited = arguments.fd.map(socket::inherit).transpose()?;
     let (setup, mut sandbox) = arguments.drives.setup([])?;
-    // Before the sandbox, which has no access to the other backends' sockets.
+    // Register before entering the sandbox, which has no access to the other backends' sockets.
     let registration = setup.name.as_deref().map(Registration::exactly).transpose()?;
     arguments.socket_path.iter().for_each(|path| sandbox.grant(|grants| grants.listen_at(path)));
     sandbox.restrict_files()?;
@@ -47,7 +47,7 @@ pub(super) fn main(arguments: Arguments) -> Result<ExitCode> {
     let mut drives = Running::power_on(setup)?;
     let server = drives.server();
 
-    let mut signals = Signals::new(signals::that_stop())?;
+    let mut signals = Signals::new(signals::termination_signals())?;
     let _control_file = drives.bind_control(registration.as_ref())?;
     let (endpoint, _socket_file) = match inherited {
         Some(endpoint) => (endpoint, None),
@@ -57,7 +57,7 @@ pub(super) fn main(arguments: Arguments) -> Result<ExitCode> {
             (Endpoint::Listening(listener), Some(file))
         }
     };
-    drives.go()?;
+    drives.start()?;
     if let Err(error) = sd_notify::notify(&[NotifyState::Ready]) {
         log::warn!("cannot tell the service manager that we are ready: {error}");
     }

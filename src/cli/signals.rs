@@ -6,7 +6,7 @@ use std::{fs, io};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 
 /// A handler for SIGHUP would undo `nohup`, so there is none if the signal is ignored.
-pub(super) fn that_stop() -> impl Iterator<Item = i32> {
+pub(super) fn termination_signals() -> impl Iterator<Item = i32> {
     [SIGTERM, SIGINT].into_iter().chain((!is_ignored(SIGHUP)).then_some(SIGHUP))
 }
 

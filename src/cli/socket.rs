@@ -31,7 +31,7 @@ pub(super) enum Access {
 pub(super) struct SocketFile {
     path: PathBuf,
     identity: (u64, u64),
-    /// The sandbox may forbid its removal.
+    /// A failure to remove the file is expected, because the sandbox may forbid that.
     may_stay: bool,
 }
 
@@ -44,7 +44,7 @@ impl SocketFile {
                 "a socket's path has at most 107 bytes; choose a shorter one"
             );
             remove_if_stale(path)?;
-            let listener = listen_then_appear(path, access).map_err(|error| {
+            let listener = listen_then_link(path, access).map_err(|error| {
                 anyhow!("{error}; choose a path in a folder that exists and is writable")
             })?;
             let identity = identity(&fs::symlink_metadata(path)?);
@@ -79,7 +79,8 @@ fn identity(file: &Metadata) -> (u64, u64) {
     (file.dev(), file.ino())
 }
 
-/// A live stream socket turns a datagram socket away by its type, so its owner sees nothing.
+/// Connects a datagram socket. A listening stream socket refuses that with EPROTOTYPE, and its
+/// owner sees no connection.
 fn probe(path: &Path) -> io::Result<()> {
     UnixDatagram::unbound()?.connect(path)
 }
@@ -88,7 +89,7 @@ pub(super) fn is_listening(path: &Path) -> bool {
     probe(path).is_err_and(|error| Errno::from_io_error(&error) == Some(Errno::PROTOTYPE))
 }
 
-/// It is a socket whose owner has ended.
+/// Whether the path is a socket whose owner has ended.
 pub(super) fn is_stale(path: &Path) -> bool {
     fs::symlink_metadata(path).is_ok_and(|file| file.file_type().is_socket())
         && probe(path).is_err_and(|error| error.kind() == io::ErrorKind::ConnectionRefused)
@@ -110,7 +111,7 @@ fn remove_if_stale(path: &Path) -> Result<()> {
 
 /// A script may connect as soon as it sees the file, so the socket listens under another name
 /// first.
-fn listen_then_appear(path: &Path, access: Access) -> io::Result<UnixListener> {
+fn listen_then_link(path: &Path, access: Access) -> io::Result<UnixListener> {
     let hidden = path.with_file_name(format!(".vhost-cdrom-{}", std::process::id()));
     let linked = listen(&hidden, access).and_then(|listener| {
         let linked = fs::hard_link(&hidden, path);

@@ -34,7 +34,7 @@ impl Arguments {
         Ok(self.optional("slot")?.map(SlotNumber))
     }
 
-    /// QEMU names a drive by `id` or by the older `device`. Ours have one name for both.
+    /// QEMU names a drive by `id` or by the older `device`. This backend uses one name for both.
     pub(super) fn drive(&mut self, bus: &Bus) -> QmpResult<TargetId> {
         match (self.optional::<String>("id")?, self.optional::<String>("device")?) {
             (Some(id), None) | (None, Some(id)) => {
@@ -44,7 +44,7 @@ impl Arguments {
         }
     }
 
-    /// Refuses whatever has not been taken. A command calls this before it acts.
+    /// Refuses any argument that has not been taken. A command calls this before it acts.
     pub(super) fn finish(self) -> QmpResult<()> {
         match self.0.keys().next() {
             Some(name) => Err(QmpError::generic(format!("Parameter '{name}' is unexpected"))),

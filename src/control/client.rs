@@ -17,7 +17,7 @@ use super::protocol::{NEGOTIATE, PASS_FILES};
 use crate::bus::events::names;
 use crate::image::link::Progress;
 
-/// The backend's other socket never says anything first.
+/// How long to wait for the greeting. A vhost-user socket, if named by mistake, never sends one.
 const GREETING_TIMEOUT: Duration = Duration::from_secs(5);
 
 #[derive(Debug, thiserror::Error)]
@@ -44,13 +44,13 @@ pub(crate) struct Client {
     stream: BufReader<UnixStream>,
     /// Events that came while a reply was awaited.
     events: VecDeque<Value>,
-    /// When to stop waiting for anything.
+    /// The time at which any wait fails with a timeout.
     deadline: Option<Instant>,
     progress: Progress,
 }
 
 impl Client {
-    /// From here on, no event is missed. Whatever is not answered by `deadline` times out.
+    /// Connects and negotiates. No later event is missed. Commands time out at `deadline`.
     /// Unless the socket `is_known` to speak QMP, it has to greet soon.
     pub(crate) fn connect(
         path: &Path,
@@ -61,7 +61,7 @@ impl Client {
         Self::negotiate(stream, (!is_known).then(|| Instant::now() + GREETING_TIMEOUT), deadline)
     }
 
-    /// For a server that has connected to us. It may take any time.
+    /// Negotiates with a server that has connected to us, with no timeout.
     pub(crate) fn over(stream: UnixStream) -> Result<Self, ClientError> {
         Self::negotiate(stream, None, None)
     }
@@ -72,7 +72,7 @@ impl Client {
         deadline: Option<Instant>,
     ) -> Result<Self, ClientError> {
         let first_deadline = deadline.into_iter().chain(greeting_deadline).min();
-        let is_hurried = first_deadline == deadline;
+        let is_callers_deadline = first_deadline == deadline;
         let mut client = Self {
             stream: BufReader::new(stream),
             events: VecDeque::new(),
@@ -81,7 +81,7 @@ impl Client {
         };
         match client.receive() {
             Ok(greeting) if greeting.get("QMP").is_some() => {}
-            Err(ClientError::TimedOut) if is_hurried => return Err(ClientError::TimedOut),
+            Err(ClientError::TimedOut) if is_callers_deadline => return Err(ClientError::TimedOut),
             Err(ClientError::TimedOut) => return Err(ClientError::Silent),
             Ok(_) => return Err(ClientError::NotQmp),
             Err(error) => return Err(error),
@@ -91,7 +91,7 @@ impl Client {
         Ok(client)
     }
 
-    /// Of the downloads that its commands cause.
+    /// Sets the callback for the progress of downloads that this client's commands cause.
     pub(crate) fn reporting_to(self, progress: Progress) -> Self {
         Self { progress, ..self }
     }

@@ -16,7 +16,7 @@ use rustix::net::{RecvAncillaryBuffer, RecvAncillaryMessage, RecvFlags, ReturnFl
 
 use crate::image::{Files, OpenFile};
 
-/// The most that Linux carries in one message.
+/// The most descriptors that Linux carries in one message.
 pub(super) const MAX_PER_MESSAGE: usize = 253;
 /// This many descriptors stay free for the VMM's queues and for clients.
 const RESERVE: u64 = 512;
@@ -24,7 +24,8 @@ const RESERVE: u64 = 512;
 /// A file's device and inode, and whether it is open for writing.
 type Key = (u64, u64, bool);
 
-/// The descriptors are found by what a path leads to, as the sandbox does not restrict stat(2).
+/// A path is matched to a descriptor by its device and inode, as the sandbox does not restrict
+/// stat(2).
 #[derive(Debug, Default)]
 pub(super) struct PassedFiles(HashMap<Key, File>);
 
@@ -61,7 +62,7 @@ impl OpenFile for PassedFiles {
 pub(super) struct Collector {
     /// The process's limit on descriptors, or `None` if it takes none from clients.
     limit: Option<u64>,
-    /// `None` once there have been too many.
+    /// `None` once a descriptor has been dropped because there were too many.
     files: Mutex<Option<PassedFiles>>,
 }
 
@@ -70,7 +71,7 @@ impl Collector {
         Self { limit, files: Mutex::new(Some(PassedFiles::default())) }
     }
 
-    /// Fails if any has been dropped since the last [`Self::take`].
+    /// Fails if a descriptor has been dropped since the last [`Self::take`].
     pub(super) fn check(&self) -> Result<(), String> {
         match self.limit {
             None => Err("This backend opens files itself, and takes no descriptors".into()),
@@ -82,7 +83,7 @@ impl Collector {
         }
     }
 
-    /// They serve one command.
+    /// Takes the files that have been collected. They are valid for one command.
     pub(super) fn take(&self) -> PassedFiles {
         self.files.lock().replace(PassedFiles::default()).unwrap_or_default()
     }

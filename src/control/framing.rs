@@ -27,7 +27,7 @@ impl<R: Read> Requests<R> {
         Self { input: BufReader::new(input).bytes(), refused: None, carried: None }
     }
 
-    /// The next request, or why it is none. `None` means that the client has gone.
+    /// The next request, or its parse error. `None` means that the client has gone.
     pub(super) fn next(&mut self) -> Option<QmpResult<Value>> {
         if let Some(mut frame) = self.refused.take() {
             let mut boundary = Boundary::None;
@@ -39,9 +39,9 @@ impl<R: Read> Requests<R> {
         let mut frame = Frame::default();
         loop {
             let byte = self.carried.take().or_else(|| self.input.next()?.ok())?;
-            let may_begin_anew = byte == b'{' && frame.is_between_values();
+            let may_start_request = byte == b'{' && frame.is_between_values();
             let boundary = frame.push(byte);
-            if may_begin_anew && (frame.depth == 1 || frame.is_hopeless()) {
+            if may_start_request && (frame.depth == 1 || frame.has_syntax_error()) {
                 self.carried = Some(byte);
                 return Some(Err(QmpError::generic("JSON parse error, unfinished request")));
             }
@@ -49,7 +49,8 @@ impl<R: Read> Requests<R> {
                 self.refused = (!frame.ends_when_refused(boundary)).then_some(frame);
                 return Some(Err(QmpError::generic(limit)));
             }
-            if boundary == Boundary::End || (boundary == Boundary::Line && frame.is_hopeless()) {
+            if boundary == Boundary::End || (boundary == Boundary::Line && frame.has_syntax_error())
+            {
                 let error = |error| QmpError::generic(format!("JSON parse error, {error}"));
                 return Some(serde_json::from_slice(&frame.json).map_err(error));
             }
@@ -119,19 +120,21 @@ impl Frame {
         }
     }
 
-    /// After something that is no object, or at the start of a line within one.
+    /// Whether the input is after a value that is not an object, or at the start of a line within
+    /// an object.
     fn is_between_values(&self) -> bool {
         let is_new_line = self.json.last() == Some(&b'\n');
         self.has_begun && self.quote.is_none() && (self.depth == 0 || is_new_line)
     }
 
-    /// Its rest must not be taken for requests. Only brackets that run away end with their line.
+    /// Whether a refused request ends here. Its remainder must not be parsed as new requests, so a
+    /// line end counts only if the nesting limit was exceeded.
     fn ends_when_refused(&self, boundary: Boundary) -> bool {
         boundary == Boundary::End || (boundary == Boundary::Line && self.depth > MAX_DEPTH)
     }
 
-    /// No bytes that follow can make it JSON.
-    fn is_hopeless(&self) -> bool {
+    /// Whether the request is invalid JSON, whatever bytes follow.
+    fn has_syntax_error(&self) -> bool {
         self.lines <= CHECKED_LINES
             && serde_json::from_slice::<IgnoredAny>(&self.json).is_err_and(|error| !error.is_eof())
     }

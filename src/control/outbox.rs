@@ -1,4 +1,4 @@
-//! What waits to be written to one client. Nothing that adds an event ever waits for the client.
+//! The queue of messages for one client. Adding an event never waits for the client.
 
 use std::collections::VecDeque;
 use std::io::{self, Write};
@@ -51,8 +51,8 @@ impl Outbox {
         &self.stream
     }
 
-    /// Returns once the message is written, so a client that does not read gets no more served.
-    /// With `starts_events`, every event after this message is sent too.
+    /// Returns once the message is written, so a client that does not read cannot run more
+    /// commands. With `starts_events`, every event after this message is sent too.
     pub(super) fn reply(&self, message: &Value, starts_events: bool) -> io::Result<()> {
         let line = line(message);
         let mut state = self.state.lock();
@@ -87,7 +87,7 @@ impl Outbox {
         self.changed.notify_all();
     }
 
-    /// The writing thread's work.
+    /// Writes queued messages until the outbox is closed. The writer thread runs this.
     pub(super) fn write_until_closed(&self) {
         let mut state = self.state.lock();
         while !state.is_closed {
@@ -115,7 +115,7 @@ impl Outbox {
         self.changed.notify_all();
     }
 
-    /// The client has closed both directions.
+    /// Whether the client has closed both directions of the connection.
     pub(super) fn is_abandoned(&self) -> bool {
         let mut fds = [PollFd::new(&self.stream, PollFlags::empty())];
         poll(&mut fds, Some(&Timespec::default())).is_ok()

@@ -6,7 +6,8 @@ pub(super) const NEGOTIATE: &str = "qmp_capabilities";
 pub(super) const PASS_FILES: &str = "pass-files";
 pub(super) const QUIT: &str = "quit";
 
-/// The version in the greeting and in `query-version`. Clients expect the numbers under the key `qemu`.
+/// The version in the greeting and in `query-version`. Clients expect the numbers under the key
+/// `qemu`.
 pub(super) fn version() -> Value {
     let number = |text: &str| text.parse::<u32>().unwrap_or(0);
     json!({

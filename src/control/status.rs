@@ -158,7 +158,7 @@ fn medium(slot: &SlotSnapshot) -> Value {
     })
 }
 
-/// A recordable disc may have been given another since it was opened.
+/// A recordable disc's volume name is read again, as the guest may have written a new one.
 fn volume_name(disc: &Disc) -> Option<String> {
     match disc.recording() {
         Some(_) if disc.await_pending_write(Wait::No).is_ok() => Volume::read(disc).ok()?.name,

@@ -63,7 +63,7 @@ impl Msf {
             .then_some(Self { minute, second, frame })
     }
 
-    /// Stops at 255:59:74, which a large DVD passes.
+    /// Saturates at 255:59:74, which the addresses of a large DVD exceed.
     fn from_frames(frames: i64) -> Self {
         let frames = frames.clamp(0, 256 * SECONDS_PER_MINUTE * FRAMES_PER_SECOND - 1);
         let seconds = frames / FRAMES_PER_SECOND;
@@ -83,7 +83,7 @@ impl Msf {
         [self.minute, self.second, self.frame]
     }
 
-    /// As the disc itself stores it.
+    /// The time in BCD, as the disc stores it.
     pub(crate) fn to_bcd(self) -> [u8; 3] {
         self.to_bytes().map(bcd)
     }

@@ -10,7 +10,7 @@ use super::{
 
 /// The first track of every session has at least these two seconds before it.
 pub(crate) const STANDARD_PREGAP: u32 = 150;
-/// Of every session but the first, whose lead-in has no addresses.
+/// The length of a later session's lead-in, in sectors. The first lead-in has no addresses.
 pub(crate) const LEAD_IN: u32 = 4500;
 /// An 80-minute CD, the largest common size. Plain data beyond it is taken for a DVD.
 pub(crate) const MAX_DATA_CD_SECTORS: u32 = 360_000;
@@ -84,7 +84,7 @@ impl TrackPlan {
 #[derive(Debug, Default)]
 pub(crate) struct Builder {
     sessions: Vec<Session>,
-    /// The first track has proved too large for a CD, or the image says so.
+    /// Set if the first track is too large for a CD, or if the image says that it is a DVD.
     pub(crate) is_dvd: bool,
     pub(crate) catalog: Option<Catalog>,
     pub(crate) text: CdText,
@@ -199,11 +199,12 @@ impl Builder {
         let kind = if self.is_dvd { MediumKind::DvdRom } else { MediumKind::CdRom };
         let Self { sessions, catalog, text, .. } = self;
         let contents = Contents { kind, made_as: kind, sessions, holes: Vec::new(), catalog, text };
-        Ok(Disc::holding(contents.into()))
+        Ok(Disc::from_contents(contents.into()))
     }
 }
 
-/// Makes the runs before index 1 come to `pregap` sectors, by a gap before them or a cut.
+/// Makes the runs before index 1 exactly `pregap` sectors long, by inserting a gap or by dropping
+/// their first sectors.
 fn fit_pregap(plan: &mut TrackPlan, pregap: u32) {
     let mut excess = plan.pregap.saturating_sub(pregap);
     for run in &mut plan.runs {

@@ -74,7 +74,7 @@ impl CdBuilder {
         if builder.end() > LAST_CD_ADDRESS {
             return Err(DiscError::TooLongForCd);
         }
-        builder.finish().map(Disc::summarised).map_err(|_| DiscError::Empty)
+        builder.finish().map(Disc::with_volume_summary).map_err(|_| DiscError::Empty)
     }
 }
 

@@ -17,7 +17,7 @@ pub(crate) enum SectorFormat {
     AfterHeader,
     /// All 2352 bytes. Audio is little-endian.
     Raw,
-    /// The same, but with zeros in place of a data sector that is empty.
+    /// All 2352 bytes, but an empty data sector is stored as zeros.
     RawOrEmpty,
 }
 
@@ -38,12 +38,12 @@ impl SectorFormat {
     }
 }
 
-/// Sectors at even steps in a source.
+/// Sectors that lie at a fixed stride in a source.
 #[derive(Clone, Debug)]
 pub(crate) struct Stored {
     pub(super) source: Arc<dyn ByteSource>,
     pub(super) offset: u64,
-    /// Where the bytes end. What a sector has beyond reads as zeros.
+    /// The offset at which the stored bytes end. Bytes beyond it read as zeros.
     pub(super) end: u64,
     pub(super) format: SectorFormat,
     pub(super) stride: usize,
@@ -95,7 +95,7 @@ impl Stored {
         Self { end: self.offset.saturating_add(len), ..self }.run(sectors)
     }
 
-    /// Reads as user data with no work on it.
+    /// Whether the source holds only user data, so that a read can copy it directly.
     pub(super) fn is_plain(&self) -> bool {
         self.format == SectorFormat::UserData && self.stride == BLOCK_LEN
     }

@@ -10,9 +10,9 @@ use super::{Isrc, Lba, SessionNumber, TrackNumber};
 #[derive(Debug)]
 pub(crate) struct Session {
     pub(crate) number: SessionNumber,
-    /// In address order. Never empty.
+    /// The tracks in address order. There is at least one.
     pub(crate) tracks: Vec<Track>,
-    /// The disc type that a host chose when it closed the session.
+    /// The disc type that an initiator chose when it closed the session.
     pub(super) stated_format: Option<u8>,
 }
 
@@ -81,7 +81,7 @@ impl Flags {
         Self { pre_emphasis: bit(0), copy_permitted: bit(1), four_channels: bit(3) }
     }
 
-    /// As a cue sheet writes them.
+    /// The names of the flags that are set, as a cue sheet writes them.
     #[cfg(feature = "backend")]
     pub(crate) fn names(self) -> Vec<&'static str> {
         let all =
@@ -95,14 +95,14 @@ pub(crate) struct Track {
     pub(crate) number: TrackNumber,
     pub(crate) mode: TrackMode,
     pub(crate) flags: Flags,
-    /// It was written in packets.
+    /// The track was written in packets.
     pub(super) is_incremental: bool,
     pub(crate) isrc: Option<Isrc>,
     /// Index 1, which is the address in the table of contents.
     pub(crate) start: Lba,
     /// Where indexes 2, 3, ... begin.
     pub(crate) later_indexes: Vec<Lba>,
-    /// From the pre-gap on, in address order, with no holes. Never empty.
+    /// The extents from the pre-gap on, in address order and contiguous. There is at least one.
     pub(super) extents: Vec<Extent>,
 }
 
@@ -111,7 +111,7 @@ impl Track {
         self.mode == TrackMode::Audio
     }
 
-    /// Index 0, which may be empty.
+    /// The address of index 0. It equals `start` if the track has no pre-gap.
     pub(crate) fn pregap_start(&self) -> Lba {
         self.extents[0].start
     }
@@ -121,7 +121,7 @@ impl Track {
         self.extents[self.extents.len() - 1].end()
     }
 
-    /// From index 1 on.
+    /// The number of sectors from index 1 on.
     pub(crate) fn sectors(&self) -> u32 {
         self.end().sectors_after(self.start)
     }
@@ -162,13 +162,14 @@ impl Track {
         self.extents.iter().filter_map(|e| e.run.stored.as_ref()).any(|s| s.subchannel.is_some())
     }
 
-    /// Whether these sectors, of which it has the first, lie in its image as they are read.
+    /// Whether the image stores these sectors as contiguous user data. The first of them must be in
+    /// this track.
     pub(crate) fn stores_plainly(&self, sectors: &Range<Lba>) -> bool {
         let extent = self.extent_at(sectors.start);
         sectors.end <= extent.end() && extent.run.stored.as_ref().is_some_and(Stored::is_plain)
     }
 
-    /// `lba` lies in the track.
+    /// The extent that holds `lba`, which must be in this track.
     pub(super) fn extent_at(&self, lba: Lba) -> &Extent {
         &self.extents[self.extents.partition_point(|extent| extent.end() <= lba)]
     }

@@ -23,7 +23,7 @@ pub enum MediumKind {
 }
 
 impl MediumKind {
-    /// With their names on the command line and in a recorded disc's file.
+    /// The recordable media, with their names on the command line and in a recorded disc's file.
     pub(crate) const RECORDABLE: [(&str, Self); 6] = [
         ("cd-r", Self::CdR),
         ("cd-rw", Self::CdRw),
@@ -41,7 +41,7 @@ impl MediumKind {
         matches!(self, Self::CdRom | Self::CdR | Self::CdRw)
     }
 
-    /// It has no tracks of its own, and any sector can be written again.
+    /// Whether any sector can be overwritten. Such a medium has no recorded tracks.
     pub(crate) fn is_random_writable(self) -> bool {
         matches!(self, Self::DvdPlusRw | Self::DvdRam)
     }
@@ -50,7 +50,7 @@ impl MediumKind {
         self == Self::CdRw || self.is_random_writable()
     }
 
-    /// What it is to a drive that only reads.
+    /// The kind of disc that a read-only drive reports for this medium.
     pub(crate) fn pressed(self) -> Self {
         if self.is_cd() { Self::CdRom } else { Self::DvdRom }
     }

@@ -76,19 +76,19 @@ pub enum DiscError {
 
 /// A disc. Clones are cheap and refer to the same disc, whatever is recorded on it later.
 #[derive(Clone, Debug)]
-pub struct Disc(Arc<Parts>);
+pub struct Disc(Arc<DiscInner>);
 
 #[derive(Clone, Debug)]
-struct Parts {
+struct DiscInner {
     name: Arc<str>,
     stamp: u32,
     label: Option<Arc<str>>,
-    /// Of a recordable disc, as they were when this was made.
+    /// For a recordable disc, a snapshot of the contents when this value was made.
     contents: Arc<Contents>,
     recording: Option<Arc<Recording>>,
     /// The last change in `contents`, if that had yet to be stored.
     pending_write: Option<PendingWrite>,
-    /// It makes the disc a DVD.
+    /// A disc with a lead-in here is a DVD, whatever its size.
     lead_in: Option<Arc<dvd::LeadIn>>,
     summary: Arc<Summary>,
 }
@@ -104,11 +104,11 @@ pub(crate) enum Hole {
 #[derive(Debug)]
 struct Contents {
     kind: MediumKind,
-    /// The same as `kind`, unless a recordable disc passes for a pressed one.
+    /// The same as `kind`, unless a recordable disc is presented as a pressed one.
     made_as: MediumKind,
-    /// In address order. Only a recordable disc can have none.
+    /// The sessions in address order. Only a recordable disc can have none.
     sessions: Vec<Session>,
-    /// In address order.
+    /// The unreadable ranges, in address order.
     holes: Vec<(Range<Lba>, Hole)>,
     catalog: Option<Catalog>,
     text: CdText,
@@ -124,7 +124,7 @@ impl Disc {
     /// A data disc held in memory, from the same bytes that an ISO file would hold.
     pub fn from_user_data(data: Vec<u8>) -> Result<Self, DiscError> {
         let len = data.len() as u64;
-        Self::with_one_data_track(Arc::new(data), len).map(Self::summarised)
+        Self::with_one_data_track(Arc::new(data), len).map(Self::with_volume_summary)
     }
 
     /// A CD if `len` bytes fit on one, else a DVD. A last partial sector is padded with zeros.
@@ -142,14 +142,14 @@ impl Disc {
     }
 
     pub(crate) fn recordable(recording: Arc<Recording>) -> Self {
-        let (contents, pending_write) = recording.whole();
-        Self::holding(contents).changed(|parts| {
-            (parts.recording, parts.pending_write) = (Some(recording), pending_write)
+        let (contents, pending_write) = recording.contents();
+        Self::from_contents(contents).modified(|inner| {
+            (inner.recording, inner.pending_write) = (Some(recording), pending_write)
         })
     }
 
-    fn holding(contents: Arc<Contents>) -> Self {
-        Self(Arc::new(Parts {
+    fn from_contents(contents: Arc<Contents>) -> Self {
+        Self(Arc::new(DiscInner {
             name: "".into(),
             stamp: 0,
             label: None,
@@ -161,8 +161,8 @@ impl Disc {
         }))
     }
 
-    /// Its clones stay as they are.
-    fn changed(mut self, change: impl FnOnce(&mut Parts)) -> Self {
+    /// Returns a modified copy. Other clones of the disc do not change.
+    fn modified(mut self, change: impl FnOnce(&mut DiscInner)) -> Self {
         change(Arc::make_mut(&mut self.0));
         self
     }
@@ -171,17 +171,17 @@ impl Disc {
         self.0.recording.as_ref()
     }
 
-    /// `None` for a pressed disc.
-    pub(crate) fn with_metadata<R>(&self, look: impl FnOnce(&DiscMetadata) -> R) -> Option<R> {
-        Some(self.recording()?.look(|burn| look(burn.metadata())))
+    /// Calls `inspect` on a recordable disc's metadata. Returns `None` for a pressed disc.
+    pub(crate) fn with_metadata<R>(&self, inspect: impl FnOnce(&DiscMetadata) -> R) -> Option<R> {
+        Some(self.recording()?.look(|burn| inspect(burn.metadata())))
     }
 
-    /// With all that has been recorded by now.
+    /// A snapshot of the disc that includes everything recorded so far.
     pub(crate) fn latest(&self) -> Self {
         match &self.0.recording {
             Some(recording) => self
                 .clone()
-                .changed(|parts| (parts.contents, parts.pending_write) = recording.whole()),
+                .modified(|inner| (inner.contents, inner.pending_write) = recording.contents()),
             None => self.clone(),
         }
     }
@@ -189,8 +189,8 @@ impl Disc {
     /// Only the closed sessions, as a disc that cannot be written.
     pub(crate) fn as_pressed(&self) -> Self {
         match &self.0.recording {
-            Some(recording) => self.clone().changed(|parts| {
-                ((parts.contents, parts.pending_write), parts.recording) =
+            Some(recording) => self.clone().modified(|inner| {
+                ((inner.contents, inner.pending_write), inner.recording) =
                     (recording.as_pressed(), None)
             }),
             None => self.clone(),
@@ -220,26 +220,26 @@ impl Disc {
     /// ```
     #[must_use]
     pub fn named(self, name: &str) -> Self {
-        self.changed(|parts| parts.name = name.into())
+        self.modified(|inner| inner.name = name.into())
     }
 
     /// Reads the volume's name and boot loaders. A disc on which they cannot be read has none.
-    pub(crate) fn summarised(self) -> Self {
+    pub(crate) fn with_volume_summary(self) -> Self {
         let summary = Summary::read(&self).unwrap_or_default();
-        self.changed(|parts| parts.summary = summary.into())
+        self.modified(|inner| inner.summary = summary.into())
     }
 
-    /// Empty if the disc cannot boot.
+    /// The list is empty if the disc cannot boot.
     pub(crate) fn boot_loaders(&self) -> &[BootLoader] {
         &self.0.summary.boot_loaders
     }
 
     pub(crate) fn stamped(self, stamp: u32) -> Self {
-        self.changed(|parts| parts.stamp = stamp)
+        self.modified(|inner| inner.stamp = stamp)
     }
 
     pub(crate) fn labelled(self, label: &str) -> Self {
-        self.changed(|parts| parts.label = Some(label.into()))
+        self.modified(|inner| inner.label = Some(label.into()))
     }
 
     /// The volume name of a data disc that was made from a folder. Other discs have none here.
@@ -247,7 +247,8 @@ impl Disc {
         self.0.label.as_deref()
     }
 
-    /// Differs between two discs of one name if their image changed in between.
+    /// A checksum of the image's size and time. It tells whether the image changed between two
+    /// opens.
     pub(crate) fn stamp(&self) -> u32 {
         self.0.stamp
     }
@@ -279,11 +280,11 @@ impl Disc {
 
     /// The number of sectors from address 0 to the last lead-out.
     pub fn sectors(&self) -> u32 {
-        let contents = self.0.recording.as_ref().map(|recording| recording.whole().0);
+        let contents = self.0.recording.as_ref().map(|recording| recording.contents().0);
         contents.as_ref().unwrap_or(&self.0.contents).lead_out().sectors_after(Lba::ZERO)
     }
 
-    /// The sectors that it has room for, recorded or not.
+    /// The number of sectors that the disc has room for, recorded or not.
     pub(crate) fn capacity(&self) -> u32 {
         self.with_metadata(DiscMetadata::capacity).unwrap_or_else(|| self.sectors())
     }
@@ -308,12 +309,12 @@ impl Disc {
         &self.0.contents.sessions
     }
 
-    /// The disc is not blank.
+    /// Panics if the disc is blank.
     pub(crate) fn first_session(&self) -> &Session {
         &self.sessions()[0]
     }
 
-    /// The disc is not blank.
+    /// Panics if the disc is blank.
     pub(crate) fn last_session(&self) -> &Session {
         &self.sessions()[self.sessions().len() - 1]
     }
@@ -353,7 +354,7 @@ impl Disc {
 /// What only the backend asks about a disc.
 #[cfg(feature = "backend")]
 impl Disc {
-    /// It is recordable, and not write-protected.
+    /// Whether the disc is recordable and not write-protected.
     pub(crate) fn is_writable(&self) -> bool {
         self.recording().is_some_and(|recording| !recording.is_write_protected())
     }
@@ -362,7 +363,7 @@ impl Disc {
         self.0.summary.name.as_deref()
     }
 
-    /// In bytes, as if every sector held 2048.
+    /// The size in bytes, as if every sector held 2048.
     pub(crate) fn size(&self) -> u64 {
         u64::from(self.sectors()) * BLOCK_LEN as u64
     }

@@ -45,7 +45,7 @@ impl Disc {
         Ok((0..count).zip(bytes.chunks_exact(stored.stride)).map(sector).collect())
     }
 
-    /// A recordable disc has sectors before its file does.
+    /// Waits until the writes that this snapshot of a recordable disc includes have been stored.
     pub(crate) fn await_pending_write(&self, wait: Wait) -> io::Result<()> {
         match self.0.pending_write.as_ref().map(|write| write.result(wait)) {
             None | Some(Some(Ok(()))) => Ok(()),

@@ -12,7 +12,7 @@ pub(crate) const RAW_LEN: usize = 2352;
 pub(crate) const SYNC: Range<usize> = 0..12;
 pub(crate) const HEADER: Range<usize> = 12..16;
 const MODE_BYTE: usize = 15;
-/// Four bytes, twice.
+/// The sub-header has four bytes, which are stored twice.
 const SUB_HEADER: Range<usize> = 16..24;
 const SUB_MODE_BYTE: usize = 18;
 const SUB_MODE_DATA: u8 = 0x08;
@@ -33,7 +33,7 @@ pub(crate) enum SectorKind {
 }
 
 impl SectorKind {
-    /// Empty where the kind has none.
+    /// The bytes of the sub-header. The range is empty if this kind of sector has none.
     pub(crate) fn sub_header(self) -> Range<usize> {
         match self {
             Self::Form1 | Self::Form2 => SUB_HEADER,
@@ -41,7 +41,7 @@ impl SectorKind {
         }
     }
 
-    /// For form 2, READ CD counts the four bytes of its EDC in.
+    /// The bytes of the user data. For form 2, READ CD includes the four EDC bytes.
     pub(crate) fn user_data(self) -> Range<usize> {
         let start = self.sub_header().end;
         match self {
@@ -71,7 +71,7 @@ impl Sector {
             TrackMode::Mode2 => SectorKind::Form1,
             TrackMode::Formless => SectorKind::Formless,
         };
-        Self::with_header(lba, kind).sealed()
+        Self::with_header(lba, kind).with_edc_and_ecc()
     }
 
     /// `stored` begins with what `format` keeps of the sector.
@@ -100,7 +100,7 @@ impl Sector {
             copy[SUB_MODE_BYTE - SUB_HEADER.start] = sub_mode;
         }
         sector.bytes[kind.user_data()][..stored.len()].copy_from_slice(stored);
-        sector.sealed()
+        sector.with_edc_and_ecc()
     }
 
     /// A data sector from the bytes after its header. Its EDC and parity are made anew.
@@ -114,7 +114,7 @@ impl Sector {
         let (mut sector, len) = (Self::with_header(lba, kind), kind.user_data().end - HEADER.end);
         let len = len.min(body.len());
         sector.bytes[HEADER.end..][..len].copy_from_slice(&body[..len]);
-        sector.sealed()
+        sector.with_edc_and_ecc()
     }
 
     pub(crate) fn user_data(&self) -> &[u8] {
@@ -131,7 +131,7 @@ impl Sector {
     }
 
     /// Adds the EDC and the parity that the kind has.
-    fn sealed(mut self) -> Self {
+    fn with_edc_and_ecc(mut self) -> Self {
         let bytes = &mut self.bytes;
         let covered = match self.kind {
             SectorKind::Audio | SectorKind::Formless => return self,
@@ -143,7 +143,8 @@ impl Sector {
         bytes[covered.end..][..EDC_LEN].copy_from_slice(&edc.to_le_bytes());
         match self.kind {
             SectorKind::Mode1 => add_parity(&mut bytes[HEADER.start..]),
-            // Its parity takes the header as zeros, so that it does not depend on the address.
+            // Form 1 parity is computed over a zeroed header, so that it does not depend on the
+            // address.
             SectorKind::Form1 => {
                 let mut header = [0; HEADER.end - HEADER.start];
                 bytes[HEADER].swap_with_slice(&mut header);
@@ -156,7 +157,7 @@ impl Sector {
     }
 }
 
-/// Sheets often name the wrong mode, so a sector's own header comes first.
+/// Sheets often name the wrong mode, so a sector's own header takes precedence.
 fn classify(bytes: &[u8; RAW_LEN], mode: TrackMode) -> SectorKind {
     let (first, second) = bytes[SUB_HEADER].split_at(SUB_HEADER.len() / 2);
     let has_form_1_edc =

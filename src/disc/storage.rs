@@ -76,7 +76,8 @@ impl Disc {
     /// ```
     pub fn from_storage(storage: impl Storage + 'static) -> Result<Self, DiscError> {
         let len = storage.size();
-        Self::with_one_data_track(Arc::new(StorageSource(storage)), len).map(Self::summarised)
+        Self::with_one_data_track(Arc::new(StorageSource(storage)), len)
+            .map(Self::with_volume_summary)
     }
 }
 

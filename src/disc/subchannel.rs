@@ -36,18 +36,18 @@ pub(crate) mod points {
     pub(crate) const FIRST_LEAD_IN: u8 = 0xc0;
 }
 
-/// Each code takes one sector in a hundred, at these places.
+/// The catalogue number and the ISRC each take the Q of one sector in a hundred, at these phases.
 const CODE_PERIOD: i32 = 100;
 const CATALOG_PHASE: i32 = 43;
 const ISRC_PHASE: i32 = 93;
 
-/// x^16 + x^12 + x^5 + 1, inverted. CD-TEXT has it too.
+/// x^16 + x^12 + x^5 + 1, inverted. CD-TEXT uses the same CRC.
 pub(super) const CRC: Crc<u16> = Crc::<u16>::new(&CRC_16_GSM);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum SubchannelFormat {
-    /// As on the disc.
+    /// The channels are interleaved, as on the disc.
     Raw,
     /// All of P, then all of Q, and so on.
     Planar,
@@ -75,7 +75,7 @@ pub(crate) struct Subchannel(pub(crate) [u8; SUBCHANNEL_LEN]);
 impl Subchannel {
     pub(super) const EMPTY: Self = Self([0; SUBCHANNEL_LEN]);
 
-    /// A host may leave the CRC zero, for the drive to make.
+    /// An initiator may leave the CRC zero, for the drive to make.
     pub(super) fn from_formatted_q(bytes: &[u8]) -> Self {
         let q = std::array::from_fn(|index| bytes[index]);
         let q = if q.ends_with(&[0, 0]) { with_crc(q) } else { q };
@@ -112,7 +112,7 @@ impl Subchannel {
 }
 
 impl Disc {
-    /// What the image stores, with P and Q generated if it has no Q.
+    /// Reads the stored sub-channel. P and Q are generated if the image has no Q.
     pub(crate) fn read_subchannel(&self, lba: Lba, wait: Wait) -> io::Result<Subchannel> {
         let mut subchannel = Subchannel(match self.stored_subchannel(lba, wait)? {
             (_, Some(SubchannelFormat::Packs)) => self.interleaved_packs(lba, wait)?,
@@ -171,7 +171,7 @@ impl Disc {
 
     fn generate_q(&self, track: &Track, lba: Lba) -> [u8; CHANNEL_LEN] {
         let absolute = Msf::from(lba).to_bcd();
-        // A code never hides the first sector of an index.
+        // The first sector of an index always carries its position, and never a code.
         let is_free = lba > track.pregap_start() && track.index_at(lba - 1) == track.index_at(lba);
         let (adr, data) = match (lba.0.rem_euclid(CODE_PERIOD), self.catalog(), track.isrc) {
             (CATALOG_PHASE, Some(code), _) if is_free => (ADR_CATALOG, catalog_bits(code)),

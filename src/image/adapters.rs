@@ -29,7 +29,7 @@ impl Piece {
         Self::new(Arc::clone(&self.source), self.offset + start, len.min(self.len - start))
     }
 
-    /// With the first 2352 bytes of every `stride` changed.
+    /// Applies `transform` to the first 2352 bytes of every `stride` bytes.
     pub(super) fn transformed(self, stride: usize, transform: fn(&mut [u8])) -> Self {
         let len = self.len;
         Self::new(Arc::new(Transformed { piece: self, stride, transform }), 0, len)
@@ -49,7 +49,7 @@ impl Piece {
     }
 }
 
-/// Between big-endian and little-endian audio.
+/// Converts between big-endian and little-endian audio.
 pub(super) fn swap_samples(bytes: &mut [u8]) {
     bytes.chunks_exact_mut(2).for_each(|sample| sample.swap(0, 1));
 }
@@ -83,7 +83,7 @@ impl ByteSource for Transformed {
         self.piece.source.prepare(self.piece.offset.saturating_add(offset), len)
     }
 
-    /// A sector at a time.
+    /// Reads from at most one sector.
     fn read(
         &self,
         offset: u64,

@@ -28,7 +28,8 @@ impl OpenOptions {
         self
     }
 
-    /// Gives the image with this [`identity`](super::identity) a lead-in, whenever and by whatever path it is opened.
+    /// Gives the image with this [`identity`](super::identity) a lead-in, whenever and by whatever
+    /// path it is opened.
     pub(crate) fn describe(mut self, path: PathBuf, lead_in: LeadIn) -> Self {
         self.lead_ins.push((path, lead_in));
         self

@@ -104,7 +104,7 @@ pub(super) fn parse(opener: &mut Opener<'_>, text: &Text) -> Result<Disc, Cause>
     let files = Files {
         image: opener.lookup.open_sibling(opener.path, "img")?,
         subchannel: match opener.lookup.open_sibling(opener.path, "sub") {
-            Err(Cause::Unfound(_)) => None,
+            Err(Cause::NamedFileMissing(_)) => None,
             file => Some(file?),
         },
         is_scrambled: section("disc").optional("datatracksscrambled")? == Some(1),

@@ -17,7 +17,7 @@ impl FileCursor {
         Self { source: Arc::clone(source), position: 0, end: source.len() }
     }
 
-    /// Hides what follows.
+    /// Hides the bytes from `end` on.
     pub(super) fn ending_at(self, end: u64) -> Self {
         Self { end, ..self }
     }

@@ -13,7 +13,7 @@ use super::{
 use crate::disc::Disc;
 
 const MAX_SHEET_LEN: usize = 1 << 20;
-/// A file whose start has no sheet in it is none.
+/// Only this many bytes are examined to tell whether a file is a sheet.
 const SHEET_HEAD_LEN: usize = 32 << 10;
 
 type Recognise = fn(&Arc<FileSource>) -> Result<bool, Cause>;
@@ -43,7 +43,7 @@ const SHEET_FORMATS: &[SheetFormat] = &[
 
 /// Opens a file that is no playlist.
 pub(super) fn open_disc(file: &Arc<FileSource>, options: &OpenOptions) -> Result<Image, Cause> {
-    open_known(file, options)?.map_or_else(|| open_unmarked(file, options), Ok)
+    open_known(file, options)?.map_or_else(|| open_unrecognised(file, options), Ok)
 }
 
 pub(super) fn open_known(
@@ -66,8 +66,11 @@ pub(super) fn open_known(
     with_text(file, options, open).map(Some)
 }
 
-/// Sectors with no file system that we know.
-pub(super) fn open_unmarked(file: &Arc<FileSource>, options: &OpenOptions) -> Result<Image, Cause> {
+/// Opens a file of no known format as plain sectors.
+pub(super) fn open_unrecognised(
+    file: &Arc<FileSource>,
+    options: &OpenOptions,
+) -> Result<Image, Cause> {
     super::foreign::refuse(&file.peek(0, super::foreign::HEAD_LEN)?)?;
     if raw::may_be_audio(file) {
         open_binary(file, options, "raw BIN", raw::parse_audio)
@@ -97,7 +100,8 @@ pub(super) fn head_text(file: &FileSource) -> Result<Text, Cause> {
     Ok(Text::decode_head(&file.peek(0, SHEET_HEAD_LEN)?))
 }
 
-/// A sheet in a code page is read as the one under which its files exist.
+/// Decodes a sheet and calls `open`. If the sheet is not Unicode, code pages are tried until its
+/// files are found.
 pub(super) fn with_text<T>(
     file: &FileSource,
     options: &OpenOptions,
@@ -115,7 +119,7 @@ pub(super) fn with_text<T>(
     let text = Text::decode(&bytes);
     match attempt(&text) {
         Err(cause) if text.guess.is_some() && cause.may_be_misread_name() => {
-            Text::other_readings(&bytes).find_map(|text| attempt(&text).ok()).ok_or(cause)
+            Text::other_decodings(&bytes).find_map(|text| attempt(&text).ok()).ok_or(cause)
         }
         result => result,
     }

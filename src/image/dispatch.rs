@@ -28,6 +28,6 @@ pub(super) fn open(path: &Path, options: &OpenOptions) -> Result<Vec<Image>, Cau
         None if playlist::recognise(&file, &detect::head_text(&file)?) => {
             detect::with_text(&file, options, playlist::open)
         }
-        None => Ok(vec![detect::open_unmarked(&file, options)?]),
+        None => Ok(vec![detect::open_unrecognised(&file, options)?]),
     }
 }

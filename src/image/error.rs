@@ -7,7 +7,7 @@ use super::link::{shown_if_mistyped, shown_path};
 use crate::disc::dvd::LeadInError;
 use crate::disc::{DiscError, LayoutError};
 
-/// A failure to open an image. Its message names the file, the cause and the way out.
+/// A failure to open an image. Its message names the file, the cause and the remedy.
 #[derive(Debug, thiserror::Error)]
 #[error("cannot use {path:?} as a disc: {cause}")]
 pub struct ImageError {
@@ -48,8 +48,8 @@ pub(super) enum Cause {
     NotSeekable,
     #[error("{0}; download or create the image again")]
     Disc(#[from] DiscError),
-    #[error("it is {what}; {way_out}")]
-    Foreign { what: &'static str, way_out: &'static str },
+    #[error("it is {what}; {advice}")]
+    NotAnImage { what: &'static str, advice: &'static str },
     #[error("it lists {0} discs; name one of them, or serve the list as a changer")]
     SeveralDiscs(usize),
     #[error("{0}; correct the image, or make it again")]
@@ -58,11 +58,11 @@ pub(super) enum Cause {
     LeadIn(#[from] LeadInError),
     #[error("it is damaged: {0}; download or create the image again")]
     Damaged(String),
-    /// The message has its own way out.
+    /// The message includes its own remedy.
     #[error("{0}")]
     Invalid(String),
     #[error("there is no file {0:?} beside it; put the file there, or correct the name")]
-    Unfound(String),
+    NamedFileMissing(String),
     #[error("line {0}: {1}")]
     OnLine(usize, Box<Cause>),
     #[error("{0:?}: {1}")]
@@ -77,16 +77,16 @@ impl Cause {
     #[cfg(feature = "backend")]
     fn is_missing(&self) -> bool {
         match self {
-            Self::Missing | Self::Unfound(_) => true,
+            Self::Missing | Self::NamedFileMissing(_) => true,
             Self::OnLine(_, cause) | Self::InFile(_, cause) => cause.is_missing(),
             _ => false,
         }
     }
 
-    /// Another reading of the sheet's encoding might find the file.
+    /// Whether decoding the sheet with another encoding might find the file.
     pub(super) fn may_be_misread_name(&self) -> bool {
         match self {
-            Self::Unfound(name) => !name.is_ascii(),
+            Self::NamedFileMissing(name) => !name.is_ascii(),
             Self::OnLine(_, cause) => cause.may_be_misread_name(),
             _ => false,
         }
@@ -125,7 +125,7 @@ impl From<io::Error> for Cause {
         match error.kind() {
             io::ErrorKind::NotFound => Self::Missing,
             io::ErrorKind::PermissionDenied => Self::Forbidden,
-            // Ours, and with its own way out.
+            // This crate made the error, and its message includes a remedy.
             io::ErrorKind::Other => Self::Invalid(error.to_string()),
             _ => Self::Io(error),
         }

@@ -11,9 +11,9 @@ use crate::disc::{BLOCK_LEN, Disc, LEAD_IN, Lba, Msf, STANDARD_PREGAP, Session, 
 const BATCH_SECTORS: u32 = 256;
 
 /// Why an ISO cannot hold the disc, if it cannot.
-pub(crate) fn obstacle_to_iso(disc: &Disc) -> Option<&'static str> {
+pub(crate) fn why_not_iso(disc: &Disc) -> Option<&'static str> {
     match disc.tracks().map(|(_, track)| track).collect::<Vec<&Track>>()[..] {
-        // Its later sessions stay at their addresses, where their file systems expect to be.
+        // A DVD's later sessions stay at their addresses, where their file systems expect to be.
         [_, ..] if !disc.is_cd() => None,
         [track] if !track.is_audio() && track.start == Lba::ZERO => None,
         ref tracks if tracks.iter().any(|track| track.is_audio()) => Some("it has audio tracks"),
@@ -28,7 +28,7 @@ pub(crate) fn sectors_in_iso(disc: &Disc) -> u32 {
         .sectors_after(Lba::ZERO)
 }
 
-/// `progress` hears of each batch of sectors.
+/// `progress` is called with the size of each batch of sectors.
 pub(crate) fn write_iso(
     disc: &Disc,
     output: &mut dyn Write,
@@ -150,7 +150,7 @@ fn track_lines(disc: &Disc, track: &Track, position: impl Fn(Lba) -> Msf) -> Vec
     lines
 }
 
-/// For programs that do not read the file of packs.
+/// The CD-TEXT as cue sheet lines, for programs that do not read the file of packs.
 fn titles<'a>(disc: &'a Disc, owner: u8, indent: &'a str) -> impl Iterator<Item = String> {
     [Item::Title, Item::Performer, Item::Songwriter].into_iter().filter_map(move |item| {
         let text = disc.text().blocks().first()?.strings.get(&(owner, item))?;

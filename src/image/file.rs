@@ -33,7 +33,7 @@ enum Place {
 
 impl FileSource {
     pub(super) fn open(path: &Path, files: &Files) -> Result<Self, Cause> {
-        // Look first: opening a FIFO would block.
+        // Check the type first: opening a FIFO would block.
         let kind = fs::metadata(path)?.file_type();
         if kind.is_dir() {
             return Err(Cause::Directory);
@@ -54,7 +54,7 @@ impl FileSource {
         Ok(Self { path: path.to_owned(), len, place: Place::Local { file, is_in_memory } })
     }
 
-    /// Its path is the URL up to the file's name.
+    /// The source's path is the URL without its query and fragment.
     pub(super) fn fetched(fetched: Fetched) -> Self {
         let path = fetched.name.split(['?', '#']).next().unwrap_or_default().into();
         Self { path, len: fetched.len, place: Place::Remote(fetched) }

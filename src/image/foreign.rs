@@ -9,7 +9,7 @@ const EXTRACT: &str = "extract the image from it first";
 const CONVERT_DISK: &str = "attach it to the VM as a disk (`run --disk`) or, if it holds an ISO, convert it with `qemu-img convert -O raw`";
 const CONVERT_AUDIO: &str = "convert it to FLAC or WAV first";
 
-/// Offset, signature, what the file is, and the way out.
+/// Offset, signature, what the file is, and the remedy.
 const SIGNATURES: &[(usize, &[u8], &str, &str)] = &[
     (0, b"\xfd7zXZ\0", "xz-compressed", "unpack it first with `unxz`"),
     (0, b"\x1f\x8b\x08", "gzip-compressed", "unpack it first with `gunzip`"),
@@ -47,9 +47,9 @@ const ERROR_WORDS: &[&str] = &[
 ];
 
 pub(super) fn refuse_by_signature(head: &[u8]) -> Result<(), Cause> {
-    for &(offset, signature, what, way_out) in SIGNATURES {
+    for &(offset, signature, what, advice) in SIGNATURES {
         if head.get(offset..).is_some_and(|rest| rest.starts_with(signature)) {
-            return Err(Cause::Foreign { what, way_out });
+            return Err(Cause::NotAnImage { what, advice });
         }
     }
     Ok(())
@@ -57,9 +57,9 @@ pub(super) fn refuse_by_signature(head: &[u8]) -> Result<(), Cause> {
 
 /// The kind of file that begins like this, if it has a signature.
 #[cfg(feature = "backend")]
-pub(crate) fn what_it_is(head: &[u8]) -> Option<&'static str> {
+pub(crate) fn describe_file_type(head: &[u8]) -> Option<&'static str> {
     match refuse_by_signature(head) {
-        Err(Cause::Foreign { what, .. }) => Some(what),
+        Err(Cause::NotAnImage { what, .. }) => Some(what),
         _ => None,
     }
 }
@@ -68,21 +68,21 @@ pub(super) fn refuse(head: &[u8]) -> Result<(), Cause> {
     refuse_by_signature(head)?;
     let text = ascii_text(head);
     if MARKUP_STARTS.iter().any(|start| text.starts_with(start)) {
-        return Err(Cause::Foreign {
+        return Err(Cause::NotAnImage {
             what: "an HTML or XML page, probably a server's error message",
-            way_out: "check the link and download the image again",
+            advice: "check the link and download the image again",
         });
     }
     let is_text = head.iter().all(|byte| byte.is_ascii_graphic() || byte.is_ascii_whitespace());
     if head.len() < HEAD_LEN && is_text && (text.contains(' ') || text.starts_with('{')) {
         return Err(match ERROR_WORDS.iter().any(|word| text.contains(word)) {
-            true => Cause::Foreign {
+            true => Cause::NotAnImage {
                 what: "a short text, probably a server's error message",
-                way_out: "read it, check the link and download the image again",
+                advice: "read it, check the link and download the image again",
             },
-            false => Cause::Foreign {
+            false => Cause::NotAnImage {
                 what: "a short text, and no image, sheet or playlist",
-                way_out: "name the image instead or, to give the guest this file, a folder that holds it",
+                advice: "name the image instead or, to give the guest this file, a folder that holds it",
             },
         });
     }

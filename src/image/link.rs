@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use crate::disc::ByteSource;
 
-/// Stands for what a name must not show.
+/// Replaces the secret parts of a URL in names and messages.
 pub(crate) const REDACTED: &str = "redacted";
 
 pub(crate) trait Fetcher: Debug + Send + Sync {
@@ -28,11 +28,12 @@ pub(crate) struct Fetched {
     pub(crate) name: String,
     pub(crate) source: Arc<dyn ByteSource>,
     pub(crate) len: u64,
-    /// Differs between two versions of the file.
+    /// A checksum that differs between two versions of the file.
     pub(crate) stamp: u32,
 }
 
-/// Hears how many bytes of a whole download have come, and of how many. It says whether to go on.
+/// A callback that gets the bytes received and the total size of a download. It returns `false` to
+/// cancel the download.
 #[derive(Clone)]
 pub(crate) struct Progress(
     #[cfg(feature = "backend")] pub(crate) Arc<dyn Fn(u64, Option<u64>) -> bool + Send + Sync>,
@@ -53,7 +54,7 @@ impl Debug for Progress {
     }
 }
 
-/// A name is a URL if it begins with a scheme, be that one that we know or not.
+/// A name is a URL if it begins with a scheme, whether or not that scheme is supported.
 pub(crate) fn as_url(name: &Path) -> Option<&str> {
     let text = name.to_str()?.trim();
     let (scheme, _) = text.split_once("://")?;
@@ -89,7 +90,7 @@ pub(crate) fn shown_path(name: &Path) -> PathBuf {
     as_url(name).map(shown).or_else(|| shown_if_mistyped(name)).map_or(name.into(), PathBuf::from)
 }
 
-/// For a name that holds a URL with a slash too few, or with something before it.
+/// Redacts a name that holds a URL with a slash missing, or with text before it.
 pub(super) fn shown_if_mistyped(name: &Path) -> Option<String> {
     const SEPARATOR: &str = "://";
 

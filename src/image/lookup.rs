@@ -27,11 +27,11 @@ pub(super) struct Lookup {
     files: Files,
     /// The folder and those that the user allows, with their links resolved.
     roots: Vec<PathBuf>,
-    /// What the sheet was read as, and so what a file's name that is not UTF-8 may be in.
+    /// The sheet's encoding, which is also used to decode file names that are not UTF-8.
     pub(super) encoding: Option<&'static Encoding>,
-    /// The first relative path that was found only without its leading folders.
+    /// A warning about the first relative path that was found only without its leading folders.
     pub(super) guess: Option<String>,
-    /// For an image that was fetched, whose files are all on its server.
+    /// Set for an image at a URL. All of its files are then fetched from the same server.
     pub(super) server: Option<(UrlOpener, Fetched)>,
     /// For each folder, its entries by their folded names.
     listings: HashMap<PathBuf, HashMap<String, Vec<OsString>>>,
@@ -54,7 +54,8 @@ impl Lookup {
         }
     }
 
-    /// A name from another machine is tried by ever fewer of its last parts, in any letter case.
+    /// Opens a file that a sheet names. If the path does not exist, its leading directories are
+    /// dropped one at a time, and letter case is ignored.
     pub(super) fn open(&mut self, name: &str) -> Result<Arc<FileSource>, Cause> {
         if name.is_empty() || name.len() > MAX_NAME_LEN || name.contains('\0') {
             refuse!("a file's name is missing, or longer than {MAX_NAME_LEN} bytes; correct it");
@@ -85,7 +86,7 @@ impl Lookup {
         if Path::new(name).components().any(climbs_out) && self.roots.len() == 1 {
             return Err(outside(Path::new(name)));
         }
-        Err(Cause::Unfound(name.to_owned()))
+        Err(Cause::NamedFileMissing(name.to_owned()))
     }
 
     /// The file beside `image` that differs from it only in its extension.
@@ -129,7 +130,7 @@ impl Lookup {
         Ok(source)
     }
 
-    /// Of the image at `path`, and of the files that have been opened for it.
+    /// The combined stamp of the image at `path` and of the files that have been opened for it.
     pub(super) fn stamp(&self, path: &Path) -> u32 {
         let Some((_, image)) = &self.server else {
             let own_file = Some(path).filter(|path| !path.is_dir());
@@ -184,7 +185,7 @@ fn open_regular(path: &Path, real: &Path, files: &Files) -> Result<FileSource, C
     if !real.metadata().in_file(path)?.is_file() {
         return Err(irregular());
     }
-    // The flags and the second look hold if the file was replaced just now.
+    // The flags and the second check cover a file that was replaced since the first check.
     let file =
         files.open(real, OFlags::RDONLY | OFlags::NOFOLLOW | OFlags::NONBLOCK).in_file(path)?;
     if !file.metadata()?.is_file() {

@@ -29,7 +29,7 @@ const BCA: usize = 36;
 const STRUCTURES: usize = 64;
 const SESSIONS: usize = 80;
 
-/// Of a DVD's layer: its copyright, manufacturing and physical format information.
+/// The size of a DVD layer's copyright, manufacturing and physical format information.
 const STRUCTURES_LEN: usize = PHYSICAL + BLOCK_LEN;
 const MANUFACTURING: usize = 4;
 const PHYSICAL: usize = MANUFACTURING + BLOCK_LEN;
@@ -137,7 +137,8 @@ fn lead_in(descriptor: &Descriptor, header: &[u8]) -> Result<LeadIn, Cause> {
     Ok(lead_in)
 }
 
-/// Never empty. A name like `*.mdf` stands for the descriptor's own.
+/// Opens a track's files, of which there is at least one. In a name like `*.mdf`, the star stands
+/// for the descriptor's own name.
 fn open_parts(
     opener: &mut Opener<'_>,
     descriptor: &Descriptor,

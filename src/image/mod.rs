@@ -46,8 +46,8 @@ pub(crate) use files::Files;
 pub(crate) use text::Text;
 #[cfg(feature = "backend")]
 pub(crate) use {
-    file::stamp_of, files::OpenFile, folder::Label, foreign::what_it_is,
-    guard::is_containing_panics, playlist::has_playlist_name, recorded::is_recorded_disc,
+    file::stamp_of, files::OpenFile, folder::Label, foreign::describe_file_type,
+    guard::is_catching_panics, playlist::has_playlist_name, recorded::is_recorded_disc,
     recorded::write_blank,
 };
 
@@ -57,7 +57,7 @@ pub(crate) use {
 pub struct Image {
     /// The disc that it holds.
     pub disc: Disc,
-    /// What is wrong with it, but does not stop it from being served. Each names the file.
+    /// Problems that do not prevent the image from being served. Each message names the file.
     pub warnings: Vec<String>,
     /// The name of its format, such as `ISO` or `CUE`. It is for people, and may change.
     pub format: &'static str,
@@ -69,7 +69,7 @@ pub fn open(path: impl AsRef<Path>) -> Result<Image, ImageError> {
     OpenOptions::new().open(path)
 }
 
-/// The same for every name of an image. `None` if there is no such file.
+/// A canonical path, which is the same for every name of an image. `None` if there is no such file.
 pub(crate) fn identity(name: &Path) -> Option<PathBuf> {
     link::as_url(name).map_or_else(|| name.canonicalize().ok(), |url| Some(link::shown(url).into()))
 }

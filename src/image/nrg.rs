@@ -111,7 +111,7 @@ fn cues(body: &[u8], address: fn(&[u8]) -> Option<Lba>) -> Vec<Cue> {
 }
 
 impl Parser<'_, '_> {
-    /// A session whose gaps are in the file. `width` is that of its offsets.
+    /// A session whose gaps are in the file. `width` is the size of its offsets in bytes.
     fn disc_at_once(&mut self, body: &[u8], width: usize) -> Result<(), Cause> {
         let (header, entries) =
             body.split_at_checked(DAO_HEADER_LEN).ok_or(Cause::damaged("a chunk is too short"))?;

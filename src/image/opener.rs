@@ -1,4 +1,4 @@
-//! What a parser has at hand while it opens one image.
+//! The state and the helpers that a parser uses while it opens one image.
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
@@ -57,7 +57,7 @@ impl<'a> Opener<'a> {
         Ok(samples)
     }
 
-    /// A bad code costs only itself.
+    /// An invalid code is left out with a warning, and does not fail the image.
     pub(super) fn catalog(&mut self, text: &str) -> Option<Catalog> {
         self.code(text, Catalog::parse, "catalogue number of 13 digits")
     }
@@ -88,7 +88,7 @@ impl<'a> Opener<'a> {
     pub(super) fn disc_name(&self) -> PathBuf {
         match &self.lookup.server {
             Some((_, image)) => image.name.as_str().into(),
-            None => lasting_path(self.path),
+            None => stable_path(self.path),
         }
     }
 
@@ -99,15 +99,16 @@ impl<'a> Opener<'a> {
         let name = self.disc_name();
         let stamp = self.lookup.stamp(self.path);
         Image {
-            disc: disc.named(&name.to_string_lossy()).stamped(stamp).summarised(),
+            disc: disc.named(&name.to_string_lossy()).stamped(stamp).with_volume_summary(),
             warnings: self.warnings,
             format,
         }
     }
 }
 
-/// Absolute, and not by way of a working folder that may be removed. A link keeps its own name.
-fn lasting_path(path: &Path) -> PathBuf {
+/// An absolute path with no `..` in it, so that it stays valid if the working directory is removed.
+/// A symbolic link keeps its own name.
+fn stable_path(path: &Path) -> PathBuf {
     let path = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
     let last_step_up = path.ancestors().find(|part| part.ends_with(".."));
     let resolve =

@@ -15,7 +15,7 @@ pub(super) fn recognise(file: &Arc<FileSource>) -> Result<bool, Cause> {
     Ok(header_at(file, 0)?.is_some())
 }
 
-/// Audio has no marks, so only the file's size can suggest it.
+/// Raw audio has no signature, so only the file's size can suggest it.
 pub(super) fn may_be_audio(file: &FileSource) -> bool {
     let is_made_of = |len: usize| file.len().is_multiple_of(len as u64);
     is_made_of(RAW_LEN) && (!is_made_of(BLOCK_LEN) || file.has_extension(&["cdda", "raw", "pcm"]))

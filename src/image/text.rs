@@ -26,7 +26,7 @@ const LEGACY_ENCODINGS: [&str; 14] = [
 
 #[derive(Debug)]
 pub(crate) struct Text {
-    /// With `\n` for every kind of line end, and no byte-order mark.
+    /// The text, with `\n` for every kind of line end, and no byte-order mark.
     pub(crate) content: String,
     /// The file is not Unicode and was read as this, so whatever is not ASCII may be wrong.
     pub(crate) guess: Option<&'static Encoding>,
@@ -46,7 +46,8 @@ impl Text {
         }
     }
 
-    /// The start of a file that may be no text. Decoding much of such a one takes milliseconds.
+    /// Decodes the start of a file that may not be text. Less is decoded if it looks binary, as
+    /// that takes milliseconds.
     pub(super) fn decode_head(bytes: &[u8]) -> Self {
         const ENOUGH: usize = 512;
 
@@ -57,8 +58,8 @@ impl Text {
         Self::decode(if !is_wide && start.iter().any(is_control) { start } else { bytes })
     }
 
-    /// The file as each common code page would have it.
-    pub(super) fn other_readings(bytes: &[u8]) -> impl Iterator<Item = Self> {
+    /// The file decoded with each common code page.
+    pub(super) fn other_decodings(bytes: &[u8]) -> impl Iterator<Item = Self> {
         let encodings =
             LEGACY_ENCODINGS.iter().filter_map(|name| Encoding::for_label(name.as_bytes()));
         encodings.map(|encoding| Self::decode_as(bytes, encoding))

@@ -33,6 +33,6 @@ impl UrlOpener {
                 self.fetcher()?.fetch_beside(sheet, last, &self.progress).map_err(Cause::Invalid)?
             }
         };
-        found.map(FileSource::fetched).ok_or(Cause::Unfound(last.to_owned()))
+        found.map(FileSource::fetched).ok_or(Cause::NamedFileMissing(last.to_owned()))
     }
 }

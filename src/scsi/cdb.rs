@@ -2,7 +2,8 @@
 
 use super::Sense;
 
-/// Where a value lies in a CDB or a parameter list, in the byte and bit numbers of the standards' tables.
+/// Where a value lies in a CDB or a parameter list, in the byte and bit numbers of the standards'
+/// tables.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Field {
     first_byte: u8,
@@ -33,12 +34,12 @@ impl Field {
         Self::bits(byte, bit, bit)
     }
 
-    /// Of a field within one byte.
+    /// The mask of a field that lies within one byte.
     pub(crate) fn mask(self) -> u8 {
         self.mask_in(self.first_byte)
     }
 
-    /// The bits that it takes of one byte of the CDB.
+    /// The bits that the field occupies in one byte of the CDB.
     pub(crate) fn mask_in(self, byte: u8) -> u8 {
         let from_high =
             if byte == self.first_byte { u8::MAX >> (7 - self.high_bit) } else { u8::MAX };
@@ -46,7 +47,7 @@ impl Field {
         if (self.first_byte..=self.last_byte).contains(&byte) { from_high & to_low } else { 0 }
     }
 
-    /// Its value in `bytes`, which reach as far as it does.
+    /// The field's value in `bytes`, which must be long enough to hold the field.
     pub(crate) fn of(self, bytes: &[u8]) -> u64 {
         let first = bytes[usize::from(self.first_byte)] & (u8::MAX >> (7 - self.high_bit));
         let rest = &bytes[usize::from(self.first_byte) + 1..=usize::from(self.last_byte)];
@@ -107,7 +108,7 @@ impl Cdb {
         self.get(field) != 0
     }
 
-    /// As in an address that stands for the present position.
+    /// Whether every bit of the field is set, as in an address that means the current position.
     pub(crate) fn is_all_ones(&self, field: Field) -> bool {
         self.get(field) == Self([u8::MAX; Self::MAX_LEN]).get(field)
     }

@@ -24,11 +24,11 @@ pub enum Status {
     ConditionMet = 0x04,
     /// The command was not started, and may be sent again.
     Busy = 0x08,
-    /// Another host has reserved the drive.
+    /// Another initiator has reserved the drive.
     ReservationConflict = 0x18,
     /// Too many commands are pending. The command was not started.
     TaskSetFull = 0x28,
-    /// An earlier error blocks the drive until the host clears it.
+    /// An earlier error blocks the drive until the initiator clears it.
     AcaActive = 0x30,
     /// A reset ended the command while it was pending.
     TaskAborted = 0x40,
@@ -36,7 +36,7 @@ pub enum Status {
 
 #[cfg(feature = "backend")]
 impl Status {
-    /// With their names in traces and fault rules.
+    /// Every status, with its name in traces and fault rules.
     pub(crate) const ALL: [(&str, Self); 8] = [
         ("good", Self::Good),
         ("check-condition", Self::CheckCondition),

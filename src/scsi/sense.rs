@@ -117,7 +117,8 @@ impl Sense {
 
     const MAX_KEY: u8 = 0x0f;
 
-    /// From the sense key, which has four bits, the additional sense code and its qualifier.
+    /// Makes sense from the sense key, which has four bits, the additional sense code and its
+    /// qualifier.
     pub const fn new(key: u8, asc: u8, ascq: u8) -> Self {
         let key = key & Self::MAX_KEY;
         Self {
@@ -167,7 +168,7 @@ impl Sense {
         Self { command_specific: seconds, ..Self::INSUFFICIENT_TIME }
     }
 
-    /// The host asked for this many bytes more than the sector has.
+    /// The initiator asked for this many bytes more than the sector has.
     pub(crate) fn with_excess_length(self, excess: i32) -> Self {
         Self { information: Some(excess as u32), has_incorrect_length: true, ..self }
     }
@@ -184,7 +185,7 @@ impl Sense {
         self.is_deferred
     }
 
-    /// Hosts take the command's work as done.
+    /// Whether an initiator treats the command as successful despite this sense.
     pub(crate) fn allows_success(&self) -> bool {
         matches!(self.key, NO_SENSE | RECOVERED_ERROR)
     }
@@ -193,7 +194,7 @@ impl Sense {
         self.key == MEDIUM_ERROR
     }
 
-    /// The drive has failed, and neither the disc nor the host is to blame.
+    /// Whether the sense reports a failure of the drive itself, and not of the disc or the command.
     pub(crate) fn is_drive_error(&self) -> bool {
         matches!(self.key, HARDWARE_ERROR | ABORTED_COMMAND)
     }

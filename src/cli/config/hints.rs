@@ -1,8 +1,9 @@
-//! Turns the TOML parser's messages into ones that show the way out.
+//! Turns the TOML parser's messages into messages that say how to fix the error.
 
-/// What other programs call `image`.
+/// The names that other programs use for the `image` key.
 const IMAGE_SYNONYMS: [&str; 5] = ["path", "iso", "file", "filename", "disc"];
-/// A top-level key that is less like any right one than this was meant for a drive.
+/// An unknown top-level key that is less similar than this to every valid key probably belongs in a
+/// `[[drive]]` table.
 const LIKELY_TYPO: f64 = 0.8;
 
 /// `line` is the line that the message is about.
@@ -29,7 +30,8 @@ pub(super) fn explain(message: &str, line: &str) -> String {
     format!("{message}; {hint}")
 }
 
-/// A URL may hold a password, and where it ends in a bad line is anyone's guess.
+/// Cuts the text at its first URL. A URL may hold a password, and its end cannot be found reliably
+/// in a malformed line.
 fn without_url(text: &str) -> String {
     text.split_once("://").map_or(text.into(), |(before, _)| format!("{before}://..."))
 }

@@ -40,7 +40,7 @@ struct Config {
 #[derive(Default)]
 pub(super) struct Contents {
     pub(super) drives: Vec<DrivePlan>,
-    /// By the path of their image.
+    /// The lead-ins of the `[[disc]]` tables, each with the path of its image.
     pub(super) lead_ins: Vec<(PathBuf, LeadIn)>,
 }
 
@@ -55,7 +55,7 @@ struct ConfigFile<'a> {
     text: Text,
 }
 
-/// Adds its models to `models`.
+/// Reads the config file, and adds the models that it defines to `models`.
 pub(super) fn read(path: &Path, models: &mut Models) -> Result<Contents> {
     let mut bytes = Vec::new();
     File::open(path).and_then(|file| file.take(MAX_LEN + 1).read_to_end(&mut bytes)).map_err(
@@ -154,7 +154,7 @@ impl ConfigFile<'_> {
         }
     }
 
-    /// From the vendor, product, revision and serial number, where they are given.
+    /// Sets the vendor, product, revision and serial number, for those that `values` gives.
     fn set_identity(
         &self,
         config: &mut DriveConfig,
@@ -172,7 +172,7 @@ impl ConfigFile<'_> {
         Ok(as_url(Path::new(name.get_ref())).map(PathBuf::from).or(path))
     }
 
-    /// A path is relative to the config file. An empty one is none.
+    /// A path is relative to the config file. An empty name gives `None`.
     fn path_of(&self, name: &Spanned<String>) -> Result<Option<PathBuf>> {
         if self.text.guess.is_some() && !name.get_ref().is_ascii() {
             let message = "this path's letters are in an unknown encoding; save the file as UTF-8";

@@ -11,7 +11,7 @@ use crate::bus::Models;
 use crate::drive::{DriveConfig, Feature, Model, Timing};
 use crate::names::named;
 
-/// The most that a speed in kB/s has room for.
+/// The highest multiples of single speed that fit MMC's 16-bit speed fields, which count kB/s.
 const MAX_CD_SPEED: u16 = 371;
 const MAX_DVD_SPEED: u16 = 47;
 const MAX_SECONDS: f64 = 3600.0;

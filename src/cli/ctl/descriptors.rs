@@ -31,12 +31,12 @@ impl OpenFile for OpenedFiles {
 
 pub(super) struct FilePasser<'a> {
     client: &'a mut Client,
-    /// As the backend has them.
+    /// The backend's options, so that this process opens the same files.
     options: OpenOptions,
 }
 
 impl<'a> FilePasser<'a> {
-    /// `None` for a backend that opens files itself, as one of an older release does.
+    /// Returns `None` if the backend opens files itself, as every older release does.
     pub(super) fn if_needed(client: &'a mut Client) -> Result<Option<Self>> {
         let backend = match client.execute("query-backend", json!({})) {
             Err(ClientError::Refused(_)) => return Ok(None),
@@ -64,7 +64,7 @@ impl<'a> FilePasser<'a> {
         Ok(self.client.pass_files(files.flatten())?)
     }
 
-    /// A saved state, and the images that it names.
+    /// Passes a saved state's file, and the images that the state names.
     pub(super) fn pass_state(&mut self, path: &Path) -> Result<()> {
         let mut pass = || -> Result<()> {
             let document = state::read(path, &Files::default())?;
@@ -76,7 +76,7 @@ impl<'a> FilePasser<'a> {
         pass().with_context(|| format!("cannot restore {path:?}"))
     }
 
-    /// The backend checks what the file holds before it empties it.
+    /// Passes an output file without truncating it. The backend checks the contents first.
     pub(super) fn pass_output(&mut self, path: &Path) -> Result<()> {
         const MODE: Mode = Mode::from_raw_mode(0o666);
 
@@ -90,8 +90,9 @@ impl<'a> FilePasser<'a> {
     }
 }
 
-/// The name by which the backend can open this image in the next command.
-pub(super) fn offer_image(
+/// Passes the image's files if the backend needs that, and returns the name to use in the next
+/// command.
+pub(super) fn prepare_image(
     client: &mut Client,
     image: &Path,
     label: Option<Label>,

@@ -6,7 +6,7 @@ use std::process::ExitCode;
 use anyhow::{Result, bail, ensure};
 use serde_json::json;
 
-use super::descriptors::{FilePasser, offer_image};
+use super::descriptors::{FilePasser, prepare_image};
 use super::{Arguments, absolute, query_drive, report_warnings, without_nulls};
 use crate::cli::{outputs, print};
 use crate::control::Client;
@@ -55,7 +55,7 @@ impl Verb {
             Self::Add { image, label, target, model, slots } => {
                 let filename = image
                     .as_deref()
-                    .map(|image| offer_image(client, image, label.clone()))
+                    .map(|image| prepare_image(client, image, label.clone()))
                     .transpose()?;
                 let arguments = json!({
                     "driver": "scsi-cd", "id": id, "scsi-id": target, "model": model, "slots": slots,

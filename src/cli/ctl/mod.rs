@@ -19,7 +19,7 @@ use super::{logging, print, seconds};
 use crate::control::{Client, ClientError};
 use crate::image::Label;
 use backends::Address;
-use descriptors::offer_image;
+use descriptors::prepare_image;
 
 #[derive(Debug, clap::Args)]
 pub(super) struct Arguments {
@@ -53,17 +53,17 @@ enum Verb {
         #[command(flatten)]
         slot: Slot,
         #[command(flatten)]
-        patience: Patience,
+        policy: LockPolicy,
     },
     /// Open the tray and take the disc out
     Eject {
         #[command(flatten)]
         slot: Slot,
         #[command(flatten)]
-        patience: Patience,
+        policy: LockPolicy,
     },
     /// Open the tray, and leave the disc on it
-    Open(Patience),
+    Open(LockPolicy),
     /// Close the tray
     Close,
     /// Make a changer load a slot
@@ -71,7 +71,7 @@ enum Verb {
         /// The slot's number, from 0
         slot: u8,
         #[command(flatten)]
-        patience: Patience,
+        policy: LockPolicy,
     },
     /// Reset the drive
     Reset {
@@ -102,7 +102,7 @@ struct Slot {
 }
 
 #[derive(Debug, clap::Args)]
-struct Patience {
+struct LockPolicy {
     /// Break the guest's lock
     #[arg(long)]
     force: bool,
@@ -135,32 +135,28 @@ impl Arguments {
             }
             _ => self.address.connect(None)?,
         };
-        let (command, mut arguments, patience) = match &self.verb {
+        let (command, mut arguments, policy) = match &self.verb {
             Verb::List | Verb::Wait(_) => unreachable!("these have returned above"),
             Verb::Quit => return self.quit(client),
             Verb::Status => return self.show_status(client),
             Verb::Events => return self.show_events(client),
             Verb::Testing(verb) => return verb.run(client, self),
             Verb::Lifecycle(verb) => return verb.run(client, self),
-            Verb::Insert { image, label, slot, patience } => {
-                let filename = offer_image(client, image, label.clone())?;
+            Verb::Insert { image, label, slot, policy } => {
+                let filename = prepare_image(client, image, label.clone())?;
                 let arguments = json!({ "filename": filename, "label": label, "slot": slot.slot });
-                ("blockdev-change-medium", arguments, Some(patience))
+                ("blockdev-change-medium", arguments, Some(policy))
             }
-            Verb::Eject { slot, patience } => {
-                ("eject", json!({ "slot": slot.slot }), Some(patience))
-            }
-            Verb::Open(patience) => ("blockdev-open-tray", json!({}), Some(patience)),
+            Verb::Eject { slot, policy } => ("eject", json!({ "slot": slot.slot }), Some(policy)),
+            Verb::Open(policy) => ("blockdev-open-tray", json!({}), Some(policy)),
             Verb::Close => ("blockdev-close-tray", json!({}), None),
-            Verb::Select { slot, patience } => {
-                ("select-slot", json!({ "slot": slot }), Some(patience))
-            }
+            Verb::Select { slot, policy } => ("select-slot", json!({ "slot": slot }), Some(policy)),
             Verb::Reset { kind } => ("reset-drive", json!({ "kind": kind }), None),
             Verb::Press { button } => ("press-button", json!({ "button": button }), None),
         };
-        if let Some(patience) = patience {
-            arguments["force"] = patience.force.into();
-            arguments["timeout"] = patience.timeout.as_secs_f64().into();
+        if let Some(policy) = policy {
+            arguments["force"] = policy.force.into();
+            arguments["timeout"] = policy.timeout.as_secs_f64().into();
         }
         self.act(client, command, arguments)
     }
@@ -238,7 +234,7 @@ fn process_id(client: &mut Client) -> Option<u64> {
     client.execute("query-backend", json!({})).ok()?["pid"].as_u64()
 }
 
-/// The error for an unknown drive names those that there are.
+/// If the drive is unknown, the error lists the drives that exist.
 fn query_drives(client: &mut Client, id: Option<&str>) -> Result<Value, ClientError> {
     match client.execute("query-drives", without_nulls(json!({ "id": id }))) {
         Err(ClientError::Refused(error)) if id.is_some() && error.is_device_not_found() => {
@@ -254,7 +250,7 @@ fn query_drive(client: &mut Client, id: Option<&str>) -> Result<Value, ClientErr
     query_drives(client, id)?.get_mut(0).map(Value::take).ok_or(ClientError::NoDrive)
 }
 
-/// QMP leaves an optional argument out.
+/// Removes null members, because QMP omits an optional argument that is not given.
 fn without_nulls(mut arguments: Value) -> Value {
     if let Some(members) = arguments.as_object_mut() {
         members.retain(|_, value| !value.is_null());
@@ -262,7 +258,7 @@ fn without_nulls(mut arguments: Value) -> Value {
     arguments
 }
 
-/// The backend has another working folder.
+/// Makes a path absolute, because the backend has a different working directory.
 fn absolute(path: &Path) -> Result<String> {
     let absolute = path::absolute(path).with_context(|| format!("cannot use {path:?}"))?;
     absolute.into_os_string().into_string().map_err(|_| {

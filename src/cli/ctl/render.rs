@@ -8,7 +8,7 @@ pub(super) fn status(drives: &Value) -> String {
     list(drives).map(drive).collect::<Vec<String>>().join("\n")
 }
 
-/// One line for each, which begins with its name.
+/// One line for each backend, which begins with its name.
 pub(super) fn backends(backends: &Value) -> String {
     let disc = |drive: &Value| match &drive["medium"]["filename"] {
         Value::Null => "no disc".into(),
@@ -88,7 +88,7 @@ fn medium(medium: &Value) -> String {
     format!("{} ({})", text(&medium["filename"]), facts.join(", "))
 }
 
-/// As a CD player shows a time. It is negative in a track's pre-gap.
+/// Formats a time as a CD player does. The time is negative in a track's pre-gap.
 fn minutes(seconds: &Value) -> Option<String> {
     let seconds = seconds.as_f64()?.floor() as i64;
     let sign = if seconds < 0 { "-" } else { "" };

@@ -119,7 +119,7 @@ impl Arguments {
     pub(super) fn run(&self, address: &Address, id: Option<&str>) -> Result<Value> {
         let deadline = self.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
         let mut client = address.connect(deadline)?;
-        // Events are kept from the moment of connection, so nothing falls between them and this.
+        // Events are kept from the moment of connection, so no change is missed before this query.
         let mut drive = query_drive(&mut client, id)?;
         let id = drive["id"].as_str().unwrap_or_default().to_owned();
         let mut has_begun = false;

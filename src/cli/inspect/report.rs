@@ -65,7 +65,7 @@ fn recording_state(burn: &Burn) -> Value {
     })
 }
 
-/// Those that the disc has a boot loader for, each once.
+/// The architectures that the disc has a boot loader for, without duplicates.
 fn architectures(disc: &Disc) -> Vec<&'static str> {
     let known = disc.boot_loaders().iter().filter_map(|loader| loader.architecture);
     let mut names: Vec<&str> = known.map(|architecture| architecture.name()).collect();

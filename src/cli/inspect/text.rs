@@ -112,7 +112,7 @@ fn track(track: &Value) -> String {
     facts.into_iter().flatten().collect::<Vec<String>>().join(", ")
 }
 
-/// Each begins with a comma.
+/// Formats CD-TEXT items, with a comma before each.
 fn items(items: &Value) -> String {
     items
         .as_object()

@@ -62,7 +62,8 @@ impl Platform {
     }
 }
 
-/// By its name, as QEMU also looks for the file in folders of its own, or else by its size.
+/// Judges by the file's name, because QEMU also searches its own directories for the file. A large
+/// file counts as UEFI too.
 fn is_uefi_image(file: &str) -> bool {
     /// SeaBIOS has 256 KiB, and the smallest OVMF 1 MiB.
     const MIN_UEFI_LEN: u64 = 1 << 20;
@@ -85,14 +86,14 @@ pub(super) fn arrange(options: &Options, discs: &[BootDisc]) -> BootPlan {
     }
     let platform = Platform::of(options);
     let bootable = discs.iter().find(|disc| platform.can_boot(disc));
-    // Such a VM is past its first start, and must not be reset.
+    // A resumed VM has already booted, and must not be reset.
     let is_resumed = ["incoming", "loadvm"].iter().any(|name| options.has(name));
     if is_resumed {
         return BootPlan::default();
     }
     for file in flash_files(options) {
         let result = match BootEntries::open(Path::new(file)) {
-            Ok(mut entries) if entries.has_users_own() => bootable.map_or(Ok(()), |_| {
+            Ok(mut entries) if entries.has_user_entries() => bootable.map_or(Ok(()), |_| {
                 let products: Vec<&str> = discs.iter().map(|disc| &*disc.product).collect();
                 entries.boot_disc_next(platform.architecture, &products)
             }),
@@ -133,7 +134,7 @@ fn flash_files(options: &Options) -> impl Iterator<Item = &str> {
     let nodes =
         ["pflash0", "pflash1"].into_iter().filter_map(move |key| node(options.machine(key)?));
     let drives = options.named("drive").filter(|drive| drive.value("if") == Some("pflash"));
-    // A format's node names the node of its file.
+    // A format node refers to the protocol node that has the file's name.
     let file_of = move |entry| match Entry::value(entry, "file").and_then(node) {
         Some(below) => below.file(),
         None => entry.file(),

@@ -32,9 +32,10 @@ const CONTAINERS: [&str; 3] =
 /// Which devices are given a `bootindex`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 pub(in crate::cli) enum Reordering {
-    /// Only ours, until the guest has booted. SeaBIOS's own order has the disk before any disc.
+    /// Only our controller, until the guest has booted. SeaBIOS's own order has the disk before any
+    /// disc.
     Disc,
-    /// All, as edk2 boots no device that the order leaves out.
+    /// All devices, as edk2 boots no device that the order leaves out.
     AllDevices,
 }
 
@@ -149,7 +150,7 @@ fn list_all_devices(qemu: &mut Client) -> Result<(), ClientError> {
         list(&block_devices).partition(|device| device["removable"] == true);
     let mut disks: Vec<String> = disks.into_iter().filter_map(path_of).collect();
     let mut later: Vec<String> = removable.into_iter().filter_map(path_of).collect();
-    // Those that have no block backend in QEMU, such as a vhost-user disk, and the network cards.
+    // Add the network cards, and devices with no block backend in QEMU, such as a vhost-user disk.
     for path in all_devices(qemu)? {
         if property(qemu, &path, "mac")?.is_some() {
             later.push(path);

@@ -10,9 +10,9 @@ type Properties = Vec<(String, String)>;
 
 /// One option, and the word after it.
 pub(super) struct Entry {
-    /// Without its dashes.
+    /// The option's name, without its dashes.
     name: String,
-    /// Of the option among the command's words.
+    /// The index of the option among the command's words.
     position: usize,
     argument: String,
     properties: Properties,
@@ -36,7 +36,7 @@ impl Entry {
         found.map(|(_, value)| value.as_str())
     }
 
-    /// For the key that a bare first part stands for.
+    /// The value of `key`, or else the first part if that has no key.
     pub(super) fn value_or_first(&self, key: &str) -> Option<&str> {
         let first = self.properties.first().filter(|(key, _)| key.is_empty());
         self.value(key).or(first.map(|(_, value)| value.as_str()))
@@ -150,7 +150,8 @@ impl Options {
         self.named("object").any(|object| object.value("id") == Some(id) && is_private(object))
     }
 
-    /// For options whose uses add up, the last one winning. A bare first part sets `implied_key`.
+    /// A property of an option that QEMU merges when it is repeated. The last value wins. A bare
+    /// first part sets `implied_key`.
     fn merged(&self, name: &str, key: &str, implied_key: &str) -> Option<&str> {
         let value = if key == implied_key { Entry::value_or_first } else { Entry::value };
         self.named(name).filter_map(|entry| value(entry, key)).last()

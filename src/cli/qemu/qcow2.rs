@@ -1,4 +1,4 @@
-//! The little of QEMU's "Qcow2 Image File Format" that `run` needs: making an empty disk, and
+//! The part of QEMU's "Qcow2 Image File Format" that `run` needs: making an empty disk, and
 //! finding a few bytes in one. That spares the user a second package.
 
 use std::fs::File;
@@ -27,7 +27,7 @@ const COMPRESSED: u64 = 1 << 62;
 /// No snapshot shares the cluster.
 const COPIED: u64 = 1 << 63;
 
-/// Of version 3. Version 2 ends before the features.
+/// The header of version 3. A version 2 header ends before the feature fields.
 #[derive(FromBytes, IntoBytes, Immutable, KnownLayout)]
 #[repr(C)]
 pub(super) struct Header {
@@ -121,25 +121,27 @@ impl Image {
         for (at, part) in sectors(offset, bytes.len()) {
             match header.cluster_entry(&self.file, at)? {
                 0 => bytes[part].fill(0),
-                entry => self.file.read_exact_at(&mut bytes[part], place(header, entry, at))?,
+                entry => {
+                    self.file.read_exact_at(&mut bytes[part], file_offset(header, entry, at))?
+                }
             }
         }
         Ok(())
     }
 
-    /// Only where a qcow2 file has clusters of its own already.
+    /// Writes in place. In a qcow2 file, the clusters must be allocated already and not shared.
     pub(super) fn overwrite(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
         let Some(header) = &self.header else { return self.file.write_all_at(bytes, offset) };
         sectors(offset, bytes.len()).try_for_each(|(at, part)| {
             match header.cluster_entry(&self.file, at)? {
                 entry if entry & COPIED == 0 || header.snapshot_count != 0 => Err(unsupported()),
-                entry => self.file.write_all_at(&bytes[part], place(header, entry, at)),
+                entry => self.file.write_all_at(&bytes[part], file_offset(header, entry, at)),
             }
         })
     }
 }
 
-fn place(header: &Header, entry: u64, offset: u64) -> u64 {
+fn file_offset(header: &Header, entry: u64, offset: u64) -> u64 {
     (entry & OFFSET_MASK) + offset % (1 << header.cluster_bits.get())
 }
 

@@ -16,7 +16,7 @@ const STAGES: [(Duration, Option<Signal>); 3] = [
 ];
 const POLL_INTERVAL: Duration = Duration::from_millis(10);
 
-/// Dropping this ends them.
+/// Dropping this ends all descendants of this process.
 pub(super) struct Descendants(());
 
 impl Descendants {
@@ -57,7 +57,7 @@ fn reap() -> bool {
     }
 }
 
-/// A child's id stays its own until it is reaped, so no other process can be hit.
+/// A child's id stays its own until it is reaped, so no other process can be signalled by mistake.
 fn children() -> impl Iterator<Item = Pid> {
     let own = std::process::id().to_string();
     fs::read_dir("/proc").into_iter().flatten().flatten().filter_map(move |entry| {

@@ -52,7 +52,8 @@ pub(super) struct Arguments {
 pub(super) struct Supervisor(Child);
 
 impl Supervisor {
-    /// To be called on the main thread, as the supervisor takes that thread's end for the backend's.
+    /// To be called on the main thread, because the kernel signals the supervisor when the calling
+    /// thread ends.
     pub(super) fn start(
         vmm: &[OsString],
         folder: &Path,
@@ -101,7 +102,7 @@ impl Supervisor {
 pub(super) fn main(arguments: &Arguments) -> Result<ExitCode> {
     // A terminal sends the signals that stop to the backend too, which passes them on.
     let own = [SIGCHLD, STOP.as_raw(), BOOTED.as_raw()];
-    let mut signals = Signals::new(signals::that_stop().chain(own))?;
+    let mut signals = Signals::new(signals::termination_signals().chain(own))?;
     set_parent_process_death_signal(Some(STOP))?;
     // Under this name, it outlives a `pkill -9 vhost-cdrom`.
     rustix::thread::set_name(c"vmm-supervisor")?;
@@ -151,7 +152,7 @@ fn spawn(words: &[OsString]) -> Result<Child> {
     })
 }
 
-/// As a shell would report it.
+/// Converts the status to the exit code that a shell would report.
 fn exit_code(status: ExitStatus) -> ExitCode {
     const KILLED_BY_SIGNAL: i32 = 128;
     let code = status.code().or(status.signal().map(|signal| KILLED_BY_SIGNAL + signal));

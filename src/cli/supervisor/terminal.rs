@@ -15,7 +15,7 @@ const CURSOR_TO_NEW_LAST_LINE: &str = "\x1b[999H\n";
 /// What a VMM changes, and does not change back if it is killed.
 pub(super) struct Terminal {
     modes: Option<Termios>,
-    /// Of standard input and output, which QEMU makes non-blocking.
+    /// The file status flags of standard input and output, which QEMU makes non-blocking.
     flags: [Option<OFlags>; 2],
 }
 
@@ -44,7 +44,7 @@ impl Terminal {
     }
 }
 
-/// Or else the input is not this process's controlling terminal, and so has no background.
+/// Also true if standard input is not this process's controlling terminal.
 fn is_in_foreground() -> bool {
     tcgetpgrp(io::stdin()).ok().is_none_or(|group| group == rustix::process::getpgrp())
 }

@@ -13,10 +13,10 @@ use crate::bus::trace::VERSION;
 use crate::cli::logging;
 use crate::scsi::Sense;
 
-/// Far more than the backend writes.
+/// This is far longer than any line that the backend writes.
 const MAX_LINE_LEN: u64 = 1 << 16;
 
-/// A line of any kind. What it lacks is empty.
+/// A line of any kind. Missing members get their default values.
 #[derive(Debug, Default, Deserialize)]
 #[serde(default)]
 pub(super) struct Line {

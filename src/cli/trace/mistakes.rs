@@ -3,7 +3,7 @@
 use super::lines::Line;
 use crate::drive::{Description, describe};
 
-/// Sense codes that only the host can cause.
+/// Sense codes that only the initiator can cause.
 const REFUSALS: &[(&str, &str)] = &[
     ("05/1A/00", "its parameter list is cut short"),
     ("05/20/00", "the drive does not have this command"),

@@ -17,7 +17,7 @@ use crate::scsi::{Cdb, Reply, Status, flags};
 
 const LOOPBACK: [u8; 4] = [127, 0, 0, 1];
 const ISCSI_PORT: u16 = 3260;
-const FIRST_HOST_PORT: u16 = 49_152;
+const FIRST_INITIATOR_PORT: u16 = 49_152;
 
 const SCSI_COMMAND: u8 = 0x01;
 const MANAGEMENT_REQUEST: u8 = 0x02;
@@ -40,7 +40,8 @@ const FUNCTIONS: [(&str, u8); 6] = [
 
 pub(super) struct Capture<W: Write> {
     writer: PcapWriter<W>,
-    /// For each drive, the host's port and the next sequence number of the host and of the target.
+    /// For each drive, the initiator's port and the next sequence numbers of the initiator and the
+    /// target.
     connections: HashMap<String, (u16, [u32; 2])>,
     tag: u32,
 }
@@ -62,7 +63,7 @@ impl<W: Write> Capture<W> {
             return Ok(());
         }
         if !self.connections.contains_key(&line.drive) {
-            self.introduce(line)?;
+            self.open_connection(line)?;
         }
         self.tag = self.tag.wrapping_add(1);
         match function {
@@ -74,11 +75,11 @@ impl<W: Write> Capture<W> {
     }
 
     /// Wireshark picks its command set by the device type, which it learns from INQUIRY.
-    fn introduce(&mut self, first: &Line) -> Result<()> {
+    fn open_connection(&mut self, first: &Line) -> Result<()> {
         const INQUIRY: [u8; 6] = [0x12, 0, 0, 0, 36, 0];
         const CD_DVD_DEVICE: [u8; 5] = [0x05, 0x80, 0x05, 0x02, 31];
 
-        let port = FIRST_HOST_PORT.wrapping_add(self.connections.len() as u16);
+        let port = FIRST_INITIATOR_PORT.wrapping_add(self.connections.len() as u16);
         self.connections.insert(first.drive.clone(), (port, [1, 1]));
         let mut line = Line::default();
         (line.kind, line.status, line.cdb) = ("command".into(), "good".into(), INQUIRY.into());

@@ -10,7 +10,7 @@ use super::{
 const LANGUAGES_OFFSET: usize = 28;
 
 const TRACK_MASK: u8 = 0x7f;
-/// It stands for the string of the track before.
+/// A tab repeats the previous track's string.
 const SAME_AS_BEFORE: &str = "\t";
 
 pub(super) fn decode_blocks(packs: &[Pack]) -> Vec<Block> {

@@ -15,11 +15,12 @@ const LATIN_1: u8 = 0x00;
 const MS_JIS: u8 = 0x80;
 /// The longest string that the standard recommends, in bytes.
 const MAX_STRING_LEN: usize = 160;
-/// A pack tells how much of its first string came before it, up to this.
+/// The limit of a pack's character position, which counts the characters of its first string that
+/// are in earlier packs.
 const MAX_CHARACTER_POSITION: usize = 15;
 
 /// A pack before its block gives it a number.
-struct Draft {
+struct UnnumberedPack {
     kind: u8,
     track: u8,
     /// The double-byte flag and the character position.
@@ -30,13 +31,13 @@ struct Draft {
 struct EncodedBlock {
     character_code: u8,
     language: u8,
-    drafts: Vec<Draft>,
+    drafts: Vec<UnnumberedPack>,
     is_exact: bool,
 }
 
 impl CdText {
-    /// Also says whether the packs hold all of the text. CD-TEXT has room for about 3000 bytes a
-    /// language, in Latin-1 or Shift JIS.
+    /// Encodes text, and says whether the packs hold all of it. CD-TEXT has room for about 3000
+    /// bytes a language, in Latin-1 or Shift JIS.
     pub(crate) fn from_blocks(mut blocks: Vec<Block>, tracks: RangeInclusive<u8>) -> (Self, bool) {
         blocks.iter_mut().for_each(|block| block.strings.retain(|_, text| !text.is_empty()));
         blocks.retain(|block| !block.strings.is_empty() || !block.binary.is_empty());
@@ -76,7 +77,7 @@ fn encode_block(block: &Block, tracks: &RangeInclusive<u8>) -> EncodedBlock {
     let unwritable =
         |encode: fn(char) -> Option<Vec<u8>>| characters().filter(|&c| encode(c).is_none()).count();
     let (latin_losses, jis_losses) = (unwritable(to_latin_1), unwritable(to_double_byte));
-    // Shift JIS makes every letter a wide one, which a stray symbol is not worth.
+    // Shift JIS makes every letter a wide one, so a single stray symbol does not select it.
     let is_foreign =
         latin_losses * 4 > characters().count() || characters().any(|c| JAPANESE.contains(&c));
     let is_double = jis_losses < latin_losses && is_foreign;
@@ -94,13 +95,13 @@ fn encode_block(block: &Block, tracks: &RangeInclusive<u8>) -> EncodedBlock {
         limit -= 2;
         drafts = draft_block(block, &strings, tracks, is_double, limit);
     }
-    let is_whole = drafts.len() <= ROOM && strings.values().all(|bytes| bytes.len() <= limit);
+    let is_complete = drafts.len() <= ROOM && strings.values().all(|bytes| bytes.len() <= limit);
     drafts.truncate(ROOM);
     EncodedBlock {
         character_code: if is_double { MS_JIS } else { LATIN_1 },
         language: block.language,
         drafts,
-        is_exact: is_whole && 0 == if is_double { jis_losses } else { latin_losses },
+        is_exact: is_complete && 0 == if is_double { jis_losses } else { latin_losses },
     }
 }
 
@@ -110,7 +111,7 @@ fn draft_block(
     tracks: &RangeInclusive<u8>,
     is_double: bool,
     limit: usize,
-) -> Vec<Draft> {
+) -> Vec<UnnumberedPack> {
     let mut drafts = Vec::new();
     for item in Item::ALL.into_iter().filter(|item| strings.keys().any(|(_, used)| used == item)) {
         let width = if is_double && item.follows_block_encoding() { 2 } else { 1 };
@@ -126,20 +127,29 @@ fn draft_block(
             let (track, place, _) = chunk[0];
             let position = (place / width).min(MAX_CHARACTER_POSITION) as u8;
             let details = position | if width == 2 { DOUBLE_BYTE } else { 0 };
-            Draft { kind: item as u8, track, details, payload: chunk.iter().map(|b| b.2).collect() }
+            UnnumberedPack {
+                kind: item as u8,
+                track,
+                details,
+                payload: chunk.iter().map(|b| b.2).collect(),
+            }
         }));
     }
     for (&kind, bytes) in &block.binary {
-        drafts.extend(binary_drafts(kind, bytes).map(|draft| Draft { track: 0, ..draft }));
+        drafts.extend(binary_drafts(kind, bytes).map(|draft| UnnumberedPack { track: 0, ..draft }));
     }
     drafts.sort_by_key(|draft| draft.kind);
     drafts
 }
 
-/// Their track field counts them.
-fn binary_drafts(kind: u8, bytes: &[u8]) -> impl Iterator<Item = Draft> {
-    let draft =
-        move |(track, chunk): (u8, &[u8])| Draft { kind, track, details: 0, payload: chunk.into() };
+/// Splits binary data into packs. The track field numbers those packs.
+fn binary_drafts(kind: u8, bytes: &[u8]) -> impl Iterator<Item = UnnumberedPack> {
+    let draft = move |(track, chunk): (u8, &[u8])| UnnumberedPack {
+        kind,
+        track,
+        details: 0,
+        payload: chunk.into(),
+    };
     (0..=u8::MAX).zip(bytes.chunks(PAYLOAD_LEN)).map(draft)
 }
 
@@ -147,7 +157,7 @@ fn size_info(
     block: &EncodedBlock,
     all: &[EncodedBlock],
     tracks: &RangeInclusive<u8>,
-) -> Vec<Draft> {
+) -> Vec<UnnumberedPack> {
     const NO_COPY_PROTECTION: u8 = 0;
 
     let count = |kind: u8| block.drafts.iter().filter(|draft| draft.kind == kind).count() as u8;

@@ -80,7 +80,7 @@ impl Item {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Block {
     pub(crate) language: u8,
-    /// By track, where 0 is the whole disc.
+    /// The strings by track and item. Track 0 is the whole disc.
     pub(crate) strings: BTreeMap<(u8, Item), String>,
     /// The data of the pack types that hold no text, such as the genre.
     pub(crate) binary: BTreeMap<u8, Vec<u8>>,

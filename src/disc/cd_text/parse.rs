@@ -16,7 +16,8 @@ impl CdText {
         Self::from_bodies(packs.chunks_exact(PACK_LEN))
     }
 
-    /// Takes packs of at least [`BODY_LEN`] bytes. Their CRCs are made anew, as tools often drop them.
+    /// Takes packs of at least [`BODY_LEN`] bytes. Their CRCs are made anew, as tools often drop
+    /// them.
     pub(crate) fn from_bodies<'a>(bodies: impl Iterator<Item = &'a [u8]>) -> Option<Self> {
         let is_pack =
             |body: &[u8]| body.len() >= BODY_LEN && (FIRST_TYPE..=SIZE_INFO).contains(&body[0]);

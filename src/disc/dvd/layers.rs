@@ -9,7 +9,7 @@ pub(super) const MAX_LAYER_SECTORS: u32 = 0x80_0000 - DATA_START;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Layers {
-    /// The sectors on each. A single-layer disc has none on the second.
+    /// The number of sectors on each layer. A single-layer disc has none on the second.
     sectors: [u32; 2],
     path: TrackPath,
 }
@@ -64,7 +64,7 @@ impl Layers {
 }
 
 impl Disc {
-    /// A CD has one.
+    /// The disc's layers. A CD has one layer.
     pub(crate) fn layers(&self) -> Layers {
         let capacity = self.capacity();
         Layers::described(capacity, self.lead_in())

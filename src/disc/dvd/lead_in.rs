@@ -24,7 +24,7 @@ pub enum TrackPath {
     Parallel,
 }
 
-/// For [`Disc::with_lead_in`]. Start from [`LeadIn::default`] and change fields.
+/// The argument of [`Disc::with_lead_in`]. Start from [`LeadIn::default`] and change fields.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct LeadIn {
@@ -36,7 +36,7 @@ pub struct LeadIn {
     pub bca: Vec<u8>,
     /// The maker's information, of up to 2048 bytes.
     pub manufacturing: Vec<u8>,
-    /// Keys that a host has to authenticate for.
+    /// Keys that an initiator has to authenticate for.
     pub protection: Option<Protection>,
 }
 
@@ -70,7 +70,7 @@ static PLAIN: LeadIn = LeadIn {
 };
 
 impl LeadIn {
-    /// Takes what this one leaves open from `other`.
+    /// Fills the fields that are not set from `other`.
     fn or(self, other: &Self) -> Self {
         let either = |own: Vec<u8>, other: &[u8]| if own.is_empty() { other.into() } else { own };
         Self {
@@ -137,7 +137,7 @@ impl Protection {
 }
 
 impl Disc {
-    /// The same data as a pressed DVD of any size. What `lead_in` leaves open stays as it was.
+    /// The same data as a pressed DVD of any size. Fields that `lead_in` does not set are kept.
     ///
     /// ```
     /// use vhost_cdrom::disc::dvd::{LeadIn, TrackPath};
@@ -161,7 +161,7 @@ impl Disc {
         )?;
         let lead_in = lead_in.or(self.lead_in());
         lead_in.check(self.sectors())?;
-        Ok(self.changed(|parts| parts.lead_in = Some(Arc::new(lead_in))))
+        Ok(self.modified(|inner| inner.lead_in = Some(Arc::new(lead_in))))
     }
 
     pub(crate) fn lead_in(&self) -> &LeadIn {

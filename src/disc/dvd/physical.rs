@@ -6,7 +6,7 @@ use super::{DATA_START, Layers, TrackPath};
 use crate::disc::recording::DiscMetadata;
 use crate::disc::{BLOCK_LEN, Disc, Lba, MediumKind};
 
-/// Stands where a recordable disc names its maker.
+/// The manufacturer ID of a recordable disc.
 pub(crate) const MAKER: &[u8; 8] = b"VHOSTDVD";
 
 // In byte 2 of the sector.
@@ -19,12 +19,12 @@ pub(crate) struct PhysicalFormat {
     pub(crate) layers: Layers,
     capacity: u32,
     has_bca: bool,
-    /// Of a DVD+R, once it is closed.
+    /// The bounds of a DVD+R's session, once that is closed.
     session: Option<Range<Lba>>,
 }
 
 impl PhysicalFormat {
-    /// What a wobble holds of it.
+    /// The number of this sector's bytes that the ADIP holds.
     pub(crate) const ADIP_LEN: usize = 256;
 
     pub(crate) fn of(disc: &Disc) -> Self {
@@ -53,7 +53,7 @@ impl PhysicalFormat {
         Self { medium, layers, capacity, has_bca: false, session: Some(session) }
     }
 
-    /// As it was before anything was recorded.
+    /// The format information of the disc before anything was recorded.
     pub(crate) fn as_made(&self) -> Self {
         Self { layers: Layers::holding(self.capacity), session: None, ..*self }
     }

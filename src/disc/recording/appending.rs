@@ -6,7 +6,7 @@ use super::block::Origin;
 use super::burn::{Burn, Stream};
 use super::geometry::LINK_BLOCKS;
 use super::metadata::{Style, Zone};
-use super::{Decided, Rejection, Settings, require};
+use super::{Rejection, RuleResult, Settings, require};
 use crate::disc::{Lba, MediumKind};
 
 /// A DVD-R has at most this many reserved zones that are not yet full.
@@ -18,7 +18,7 @@ impl Burn {
         settings: &Settings,
         sectors: Range<Lba>,
         data: &[u8],
-    ) -> Decided<usize> {
+    ) -> RuleResult<usize> {
         if let Some(zone) = self.zone_to_overwrite(sectors.start).cloned() {
             return self.overwrite(settings, &zone, sectors, data);
         }
@@ -34,21 +34,22 @@ impl Burn {
         self.erase(link);
         self.metadata.catalog =
             self.metadata.catalog.or(settings.catalog.filter(|_| medium.is_cd()));
-        let taken = self.put(sectors, settings.form(medium), Origin::Track(mode), data)?;
+        let taken = self.queue_write(sectors, settings.form(medium), Origin::Track(mode), data)?;
         if is_new {
             self.commit();
         }
         Ok(taken)
     }
 
-    /// Points the stream at the zone whose next writable address this is. Says if it made that zone.
-    fn stream_to(&mut self, settings: &Settings, lba: Lba) -> Decided<(usize, bool)> {
+    /// Points the stream at the zone whose next writable address this is. Returns the zone's index,
+    /// and whether the zone is new.
+    fn stream_to(&mut self, settings: &Settings, lba: Lba) -> RuleResult<(usize, bool)> {
         if let Some(Stream::Append(index)) = self.stream
             && self.next_writable(index) == Some(lba)
         {
             return Ok((index, false));
         }
-        // Ending the stream may make addresses writable that the host cannot know of.
+        // Ending the stream may make addresses writable that the initiator cannot know of.
         let is_reported =
             self.tracks(settings).iter().any(|track| track.next_writable == Some(lba));
         require(is_reported, Rejection::WrongAddress)?;
@@ -66,14 +67,14 @@ impl Burn {
         Ok((index, known.is_none()))
     }
 
-    /// Of the zone with this index in the open session.
+    /// The next writable address of the zone with this index in the open session.
     pub(super) fn next_writable(&self, index: usize) -> Option<Lba> {
         let zone = &self.metadata.open[index];
         let has_room = zone.next_offset() < self.metadata.limit(zone);
         (has_room && !zone.is_damaged).then(|| zone.start + zone.next_offset())
     }
 
-    /// What a drive does at an underrun.
+    /// Ends the writing to a zone, as a drive does at a buffer underrun.
     pub(super) fn end_append(&mut self, index: usize) {
         let zone = &mut self.metadata.open[index];
         match zone.style {
@@ -84,7 +85,7 @@ impl Burn {
             // A DVD-R at once, whose lead-out follows.
             Style::Uninterrupted => {
                 self.close_zone(index);
-                self.seal_session(0, false);
+                self.finish_session(0, false);
             }
         }
     }
@@ -92,8 +93,8 @@ impl Burn {
     /// Fills a zone with zeros to a whole unit, and to at least `len` sectors.
     pub(super) fn pad(&mut self, index: usize, len: u32) {
         let zone = &self.metadata.open[index];
-        let whole = zone.written.max(len).next_multiple_of(zone.unit(self.metadata.medium));
-        let len = whole.min(self.metadata.limit(zone));
+        let padded_len = zone.written.max(len).next_multiple_of(zone.unit(self.metadata.medium));
+        let len = padded_len.min(self.metadata.limit(zone));
         let padding = zone.end_of_data()..zone.start + len;
         let zone = &mut self.metadata.open[index];
         // Padding too short to be a packet of its own belongs to the one before.
@@ -118,7 +119,7 @@ impl Burn {
         zone: &Zone,
         sectors: Range<Lba>,
         data: &[u8],
-    ) -> Decided<usize> {
+    ) -> RuleResult<usize> {
         let medium = self.metadata.medium;
         settings.check_against(medium, zone)?;
         let packets_end = |lba: Lba| {
@@ -129,11 +130,11 @@ impl Burn {
             self.end_stream();
         }
         self.stream = Some(Stream::Overwrite(sectors.end..packets_end(sectors.end)));
-        self.put(sectors, settings.block, Origin::Track(zone.mode), data)
+        self.queue_write(sectors, settings.block, Origin::Track(zone.mode), data)
     }
 
     /// MMC-2 6.1.28 and DVD+R 4.20.
-    pub(crate) fn reserve(&mut self, settings: &Settings, sectors: u32) -> Decided {
+    pub(crate) fn reserve(&mut self, settings: &Settings, sectors: u32) -> RuleResult {
         self.follow_test_mode(settings);
         let medium = self.metadata.medium;
         require(!medium.is_random_writable(), Rejection::WrongMedium)?;
@@ -164,7 +165,7 @@ impl Burn {
     }
 
     /// A disc at once has one zone and no other.
-    fn check_dvd_r_reservation(&self, style: Style) -> Decided {
+    fn check_dvd_r_reservation(&self, style: Style) -> RuleResult {
         let metadata = &self.metadata;
         let has_any = style == Style::Uninterrupted || self.is_dvd_at_once();
         require(metadata.is_blank() || !has_any, Rejection::OutOfSequence)?;

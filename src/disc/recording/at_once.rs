@@ -6,49 +6,51 @@ use std::sync::Arc;
 use super::block::Origin;
 use super::burn::{Burn, Stream};
 use super::cue_sheet::CueSheet;
-use super::mastering::{Guide, Mastering};
-use super::{BlockForm, Decided, Method, Rejection, Settings, require};
+use super::mastering::{LayoutSource, Mastering};
+use super::{BlockForm, Method, Rejection, RuleResult, Settings, require};
 use crate::disc::{Lba, SessionNumber, lead_out_len};
 
 impl Burn {
-    pub(crate) fn take_cue_sheet(&mut self, settings: &Settings, sheet: &[u8]) -> Decided {
+    pub(crate) fn take_cue_sheet(&mut self, settings: &Settings, sheet: &[u8]) -> RuleResult {
         self.follow_test_mode(settings);
         require(self.metadata.medium.is_cd(), Rejection::WrongMedium)?;
         require(settings.method == Method::SessionAtOnce, Rejection::OutOfSequence)?;
         self.require_empty_session()?;
         let sheet = CueSheet::parse(sheet, settings, &self.metadata)?;
-        self.stream = Some(Stream::Master(Mastering::new(Guide::Cue(sheet.into())).into()));
+        self.stream = Some(Stream::Master(Mastering::new(LayoutSource::Cue(sheet.into())).into()));
         Ok(())
     }
 
-    fn require_empty_session(&self) -> Decided {
+    fn require_empty_session(&self) -> RuleResult {
         let is_taken = self.metadata.is_final || self.metadata.has_incomplete_session();
         require(!is_taken && !self.is_streaming(), Rejection::OutOfSequence)
     }
 
-    pub(super) fn master(
+    pub(super) fn write_at_once(
         &mut self,
         settings: &Settings,
         sectors: Range<Lba>,
         data: &[u8],
-    ) -> Decided<usize> {
+    ) -> RuleResult<usize> {
         require(!self.metadata.is_final, Rejection::WrongAddress)?;
         let is_raw = settings.method == Method::Raw;
         let mut mastering = match &self.stream {
-            Some(Stream::Master(own)) if matches!(own.guide, Guide::Raw(_)) == is_raw => {
+            Some(Stream::Master(own)) if matches!(own.layout, LayoutSource::Raw(_)) == is_raw => {
                 own.clone()
             }
             _ if is_raw => {
                 self.require_empty_session()?;
-                Mastering::new(Guide::Raw(Arc::default())).into()
+                Mastering::new(LayoutSource::Raw(Arc::default())).into()
             }
             _ => return Err(Rejection::OutOfSequence),
         };
         let had_data =
             mastering.next > Some(self.metadata.session_start(self.metadata.closed.len()));
-        let taken = match mastering.guide.clone() {
-            Guide::Cue(sheet) => self.follow_cue(&mut mastering, &sheet, sectors.clone(), data)?,
-            Guide::Raw(_) => {
+        let taken = match mastering.layout.clone() {
+            LayoutSource::Cue(sheet) => {
+                self.follow_cue(&mut mastering, &sheet, sectors.clone(), data)?
+            }
+            LayoutSource::Raw(_) => {
                 self.write_raw(&mut mastering, settings.block, sectors.clone(), data)?
             }
         };
@@ -60,14 +62,14 @@ impl Burn {
         Ok(taken)
     }
 
-    /// The host may pass over sectors that the drive generates, or write them with no data.
+    /// The initiator may pass over sectors that the drive generates, or write them with no data.
     fn follow_cue(
         &mut self,
         mastering: &mut Mastering,
         sheet: &CueSheet,
         sectors: Range<Lba>,
         data: &[u8],
-    ) -> Decided<usize> {
+    ) -> RuleResult<usize> {
         require(sheet.made_for == self.metadata, Rejection::OutOfSequence)?;
         let from = mastering.next.unwrap_or(self.metadata.lead_in_start());
         let is_next = from <= sectors.start && sheet.next_sent(from) >= sectors.start;
@@ -80,10 +82,10 @@ impl Burn {
             if part.start < self.metadata.program_area() {
                 self.effort += part.end.sectors_after(part.start);
                 if len > 0 {
-                    mastering.note_text(form, blocks);
+                    mastering.collect_cd_text(form, blocks);
                 }
             } else if part.start < sheet.lead_out {
-                self.put(part, form, Origin::Track(form.mode), blocks)?;
+                self.queue_write(part, form, Origin::Track(form.mode), blocks)?;
             }
             taken += len;
         }
@@ -96,7 +98,7 @@ impl Burn {
         form: BlockForm,
         sectors: Range<Lba>,
         data: &[u8],
-    ) -> Decided<usize> {
+    ) -> RuleResult<usize> {
         require(form.stored_subchannel().is_some(), Rejection::WrongMode)?;
         let next = mastering.next.unwrap_or(self.metadata.lead_in_start());
         require(sectors.start == next, Rejection::WrongAddress)?;
@@ -106,17 +108,19 @@ impl Burn {
         let offset = |lba: Lba| lba.sectors_after(sectors.start) as usize * form.len();
         let blocks = data.get(..offset(sectors.end)).ok_or(Rejection::ShortData)?;
 
-        let Guide::Raw(toc) = &mut mastering.guide else { return Err(Rejection::OutOfSequence) };
+        let LayoutSource::Raw(toc) = &mut mastering.layout else {
+            return Err(Rejection::OutOfSequence);
+        };
         for (index, block) in (0..).zip(blocks.chunks_exact(form.len())) {
             let lba = sectors.start + index;
-            Arc::make_mut(toc).note(lba, lba < program_area, form, block);
+            Arc::make_mut(toc).observe(lba, lba < program_area, form, block);
         }
         let within = |lba: Lba| lba.clamp(sectors.start, sectors.end);
         let kept =
             within(program_area)..within(toc.lead_out.unwrap_or(limit).clamp(program_area, limit));
-        mastering.note_text(form, &blocks[..offset(kept.start)]);
+        mastering.collect_cd_text(form, &blocks[..offset(kept.start)]);
         let effort = self.effort + sectors.end.sectors_after(sectors.start);
-        self.put(kept.clone(), form, Origin::HostQ, &blocks[offset(kept.start)..])?;
+        self.queue_write(kept.clone(), form, Origin::InitiatorQ, &blocks[offset(kept.start)..])?;
         self.effort = effort;
         Ok(blocks.len())
     }
@@ -124,29 +128,31 @@ impl Burn {
     /// A raw session is under way, and no reader could find a track in it.
     pub(crate) fn lacks_table_of_contents(&self) -> bool {
         let Some(Stream::Master(mastering)) = &self.stream else { return false };
-        matches!(mastering.guide, Guide::Raw(_)) && mastering.outcome(&self.metadata).is_none()
+        matches!(mastering.layout, LayoutSource::Raw(_))
+            && mastering.outcome(&self.metadata).is_none()
     }
 
-    /// The session ends where the host's data does. One with no track or no table leaves no trace.
+    /// The session ends where the initiator's data does. A session with no track or no table of
+    /// contents is discarded.
     pub(super) fn end_mastering(&mut self, mastering: &Mastering) {
         let mut mastering = mastering.clone();
-        if let (Guide::Cue(sheet), Some(next)) = (&mastering.guide, mastering.next) {
+        if let (LayoutSource::Cue(sheet), Some(next)) = (&mastering.layout, mastering.next) {
             let end = sheet.next_sent(next).min(sheet.lead_out);
             self.erase(next.max(self.metadata.program_area())..end);
             mastering.next = Some(end.max(next));
         }
         let Some((metadata, plan)) = mastering.outcome(&self.metadata) else {
-            // A cue sheet outlasts a flush that comes before the first write.
+            // A cue sheet stays valid after a flush that comes before the first write.
             self.stream = (!mastering.has_begun()).then(|| Stream::Master(mastering.into()));
             return;
         };
         self.metadata = metadata;
         if self.metadata.closed.is_empty() {
             self.metadata.cd_text = mastering.text.values().flatten().copied().collect();
-            if let Guide::Cue(sheet) = &mastering.guide {
+            if let LayoutSource::Cue(sheet) = &mastering.layout {
                 self.metadata.cue_sheet.clone_from(&sheet.bytes);
             }
         }
-        self.seal_session(plan.format, plan.allows_next_session);
+        self.finish_session(plan.format, plan.allows_next_session);
     }
 }

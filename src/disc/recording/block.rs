@@ -1,4 +1,4 @@
-//! From the blocks that a host sends to the sectors of a CD (MMC-2 table 222 and 6.1.31.2.8).
+//! From the blocks that an initiator sends to the sectors of a CD (MMC-2 table 222 and 6.1.31.2.8).
 
 use std::ops::Range;
 
@@ -10,11 +10,11 @@ use crate::disc::{BLOCK_LEN, Flags, Lba, TrackMode};
 pub(crate) struct BlockForm {
     /// `Audio` also for raw blocks, which may turn out to be data.
     pub(super) mode: TrackMode,
-    /// The bytes of the main channel that the host sends.
+    /// The bytes of the main channel that the initiator sends.
     main_len: usize,
-    /// They count for nothing, and the sector is empty.
+    /// The main channel's bytes are discarded, and an empty sector is recorded.
     is_ignored: bool,
-    /// For blocks that bring none.
+    /// The sub-header for blocks that are sent without one.
     sub_header: Option<[u8; 4]>,
     subchannel: Option<SentSubchannel>,
 }
@@ -85,13 +85,14 @@ pub(super) struct Blocks {
     pub(super) bytes: Vec<u8>,
 }
 
-/// What says whether a raw block is audio, or data that the host has scrambled.
+/// The source of the control bits, which tell whether a raw block is audio, or data that the
+/// initiator has scrambled.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Origin {
     /// The drive makes P and Q.
     Track(TrackMode),
-    /// The host's own Q.
-    HostQ,
+    /// The initiator sends its own Q.
+    InitiatorQ,
 }
 
 impl Blocks {
@@ -102,7 +103,7 @@ impl Blocks {
             let subchannel = self.form.subchannel_in(block).unwrap_or(Subchannel::EMPTY);
             let (is_data, subchannel) = match self.origin {
                 Origin::Track(mode) => (mode != TrackMode::Audio, subchannel.r_to_w()),
-                Origin::HostQ => (subchannel.control() & Flags::DATA_BIT != 0, subchannel.0),
+                Origin::InitiatorQ => (subchannel.control() & Flags::DATA_BIT != 0, subchannel.0),
             };
             sectors.extend(self.main(self.sectors.start + index, block, is_data));
             sectors.extend(subchannel);

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::block::{Blocks, Origin};
 use super::mastering::Mastering;
 use super::metadata::{DiscMetadata, Style};
-use super::{BlockForm, Decided, Rejection, Settings, require};
+use super::{BlockForm, Rejection, RuleResult, Settings, require};
 use crate::disc::Lba;
 
 /// An interrupted burn loses at most this much: 32 MiB of user data.
@@ -18,21 +18,21 @@ pub(crate) struct Burn {
     pub(super) stream: Option<Stream>,
     /// The disc as it really is, while `metadata` follows a test write.
     before_test: Option<DiscMetadata>,
-    /// Sectors written that the last commit does not cover.
+    /// The number of written sectors that the last commit does not cover.
     pub(super) uncommitted: u32,
-    /// What the change in hand leaves to be stored, in order.
+    /// The storage operations that the current change needs, in order.
     pub(super) steps: Vec<Step>,
-    /// The sectors that the laser passes for the change in hand.
+    /// The number of sectors that the laser passes for the current change.
     pub(super) effort: u32,
 }
 
 #[derive(Clone, Debug)]
 pub(super) enum Stream {
-    /// To the zone with this index in the open session.
+    /// Appending to the zone with this index in the open session.
     Append(usize),
-    /// Over fixed packets. The range is what is left of the one in hand.
+    /// Overwriting fixed packets. The range is the rest of the current packet.
     Overwrite(Range<Lba>),
-    /// A whole session of a CD.
+    /// Writing a whole session of a CD.
     Master(Box<Mastering>),
 }
 
@@ -40,7 +40,8 @@ pub(super) enum Stream {
 pub(super) enum Step {
     Write(std::sync::Arc<Blocks>),
     Erase(Range<Lba>),
-    /// With whether the laser is still on, so that a crash would interrupt the burn.
+    /// Stores the metadata. The flag says that the laser is still on, so that a crash would
+    /// interrupt the burn.
     Commit(Box<DiscMetadata>, bool),
 }
 
@@ -56,27 +57,27 @@ impl Burn {
         }
     }
 
-    /// As the host sees it, which includes a test write.
+    /// The metadata as the initiator sees it, which includes a test write.
     pub(crate) fn metadata(&self) -> &DiscMetadata {
         &self.metadata
     }
 
-    /// As a reader sees it.
+    /// The metadata without the effects of a test write.
     pub(super) fn real_metadata(&self) -> &DiscMetadata {
         self.before_test.as_ref().unwrap_or(&self.metadata)
     }
 
-    /// The laser is on, and stopping it would leave a link or a gap.
+    /// Whether the laser is on, so that stopping it would leave a link or a gap.
     pub(crate) fn is_streaming(&self) -> bool {
         match &self.stream {
             Some(Stream::Master(mastering)) => mastering.has_begun(),
             Some(Stream::Overwrite(rest)) => !rest.is_empty(),
-            Some(Stream::Append(index)) => self.buffered() > 0 || !self.links_freely(*index),
+            Some(Stream::Append(index)) => self.buffered() > 0 || !self.can_pause(*index),
             None => false,
         }
     }
 
-    fn links_freely(&self, index: usize) -> bool {
+    fn can_pause(&self, index: usize) -> bool {
         matches!(self.metadata.open[index].style, Style::FixedPackets(_))
     }
 
@@ -87,19 +88,19 @@ impl Burn {
         zone.written % zone.unit(self.metadata.medium)
     }
 
-    /// Says how many bytes of `data` it took.
+    /// Writes sectors, and returns the number of bytes of `data` that they took.
     pub(crate) fn write(
         &mut self,
         settings: &Settings,
         sectors: Range<Lba>,
         data: &[u8],
-    ) -> Decided<usize> {
+    ) -> RuleResult<usize> {
         self.follow_test_mode(settings);
         let medium = self.metadata.medium;
         let taken = if medium.is_random_writable() {
             self.write_anywhere(sectors, data)?
-        } else if settings.masters(medium) {
-            self.master(settings, sectors, data)?
+        } else if settings.writes_at_once(medium) {
+            self.write_at_once(settings, sectors, data)?
         } else {
             self.append_or_overwrite(settings, sectors, data)?
         };
@@ -109,14 +110,14 @@ impl Burn {
         Ok(taken)
     }
 
-    fn write_anywhere(&mut self, sectors: Range<Lba>, data: &[u8]) -> Decided<usize> {
+    fn write_anywhere(&mut self, sectors: Range<Lba>, data: &[u8]) -> RuleResult<usize> {
         let metadata = &mut self.metadata;
         require(metadata.formatted > 0, Rejection::NotFormatted)?;
         let is_within = sectors.start >= Lba::ZERO && sectors.end <= Lba::ZERO + metadata.formatted;
         require(is_within, Rejection::PastEnd)?;
         metadata.high_water = metadata.high_water.max(sectors.end.sectors_after(Lba::ZERO));
         let form = BlockForm::MODE_1;
-        self.put(sectors, form, Origin::Track(form.mode), data)
+        self.queue_write(sectors, form, Origin::Track(form.mode), data)
     }
 
     /// Records what is buffered, ends the stream as an underrun would, and makes it all durable.
@@ -127,7 +128,8 @@ impl Burn {
         }
     }
 
-    /// For a write that has to be on the medium. Only a DVD's stream can stop and go on unharmed.
+    /// Handles a write with Force Unit Access. Only a DVD's stream can stop and resume without a
+    /// link.
     pub(crate) fn force(&mut self) {
         match self.stream {
             Some(Stream::Append(index))
@@ -168,13 +170,13 @@ impl Burn {
         self.flush();
     }
 
-    /// For when the disc leaves the drive.
+    /// Finishes all writing, because the disc leaves the drive.
     pub(crate) fn release(&mut self) {
         self.flush();
         self.end_test();
     }
 
-    /// Forgets what a test write has noted (MMC-2 7.1.7).
+    /// Discards the effects of a test write (MMC-2 7.1.7).
     pub(crate) fn end_test(&mut self) {
         if let Some(real) = self.before_test.take() {
             *self = Self::new(real);
@@ -231,13 +233,13 @@ impl Burn {
     }
 
     /// Takes blocks from the start of `data`, and says how many bytes they had.
-    pub(super) fn put(
+    pub(super) fn queue_write(
         &mut self,
         sectors: Range<Lba>,
         form: BlockForm,
         origin: Origin,
         data: &[u8],
-    ) -> Decided<usize> {
+    ) -> RuleResult<usize> {
         let count = sectors.end.sectors_after(sectors.start);
         let bytes = data.get(..count as usize * form.len()).ok_or(Rejection::ShortData)?;
         self.uncommitted += count;

@@ -2,12 +2,13 @@
 
 use super::burn::Burn;
 use super::metadata::{ClosedSession, Style, Zone};
-use super::{Decided, Rejection, Settings, require};
+use super::{Rejection, RuleResult, Settings, require};
 use crate::disc::MediumKind;
 
 impl Burn {
-    /// `None` is the incomplete track. One that is closed or invisible stays as it is.
-    pub(crate) fn close_track(&mut self, settings: &Settings, number: Option<u32>) -> Decided {
+    /// Closes a track, or with `None` the incomplete track. A closed or invisible track is
+    /// unchanged.
+    pub(crate) fn close_track(&mut self, settings: &Settings, number: Option<u32>) -> RuleResult {
         self.follow_test_mode(settings);
         self.flush();
         let index = match number {
@@ -25,8 +26,8 @@ impl Burn {
         Ok(())
     }
 
-    /// A track's place in the open session, if it has one.
-    pub(super) fn open_index(&self, settings: &Settings, number: u32) -> Decided<Option<usize>> {
+    /// The index of a track's zone in the open session, if the track is in that session.
+    pub(super) fn open_index(&self, settings: &Settings, number: u32) -> RuleResult<Option<usize>> {
         let tracks = self.tracks(settings);
         let track = tracks.iter().find(|track| u32::from(track.number) == number);
         let start = track.ok_or(Rejection::BadArgument)?.start;
@@ -40,12 +41,12 @@ impl Burn {
     }
 
     /// A DVD+R is final only with `finalizes`. On other discs the settings can ask for that too.
-    pub(crate) fn close_session(&mut self, settings: &Settings, finalizes: bool) -> Decided {
+    pub(crate) fn close_session(&mut self, settings: &Settings, finalizes: bool) -> RuleResult {
         self.follow_test_mode(settings);
         self.flush();
         let metadata = &mut self.metadata;
         let medium = metadata.medium;
-        let may_go_on =
+        let allows_next_session =
             !finalizes && (settings.allows_next_session || medium == MediumKind::DvdPlusR);
         match metadata.open.iter().find(|zone| !zone.is_complete()) {
             Some(Zone { size: Some(_), .. }) if medium.is_cd() => {
@@ -53,10 +54,12 @@ impl Burn {
             }
             Some(_) => return Err(Rejection::IncompleteTrack),
             None if metadata.has_incomplete_session() => {
-                self.seal_session(settings.session_format, may_go_on);
+                self.finish_session(settings.session_format, allows_next_session);
             }
-            // A CD's lead-in points to the next session for good.
-            None if may_go_on || medium.is_cd() || metadata.closed.is_empty() => return Ok(()),
+            // A CD's lead-in points to the next session, and cannot be changed.
+            None if allows_next_session || medium.is_cd() || metadata.closed.is_empty() => {
+                return Ok(());
+            }
             None => metadata.is_final = true,
         }
         self.commit();
@@ -64,15 +67,15 @@ impl Burn {
     }
 
     /// A disc with no room or no number for another track becomes final anyway.
-    pub(super) fn seal_session(&mut self, format: u8, may_go_on: bool) {
+    pub(super) fn finish_session(&mut self, format: u8, allows_next_session: bool) {
         let metadata = &mut self.metadata;
         metadata.closed.push(ClosedSession { zones: std::mem::take(&mut metadata.open), format });
-        metadata.is_final = !may_go_on || metadata.invisible_start().is_none();
+        metadata.is_final = !allows_next_session || metadata.invisible_start().is_none();
         self.effort += metadata.closing_effort();
     }
 
     /// Ends the packet that was broken off. A track that has no packets is closed.
-    pub(crate) fn repair(&mut self, settings: &Settings, number: u32) -> Decided {
+    pub(crate) fn repair(&mut self, settings: &Settings, number: u32) -> RuleResult {
         self.follow_test_mode(settings);
         let index = self.open_index(settings, number)?;
         let index = index.filter(|&index| self.metadata.open[index].is_damaged);

@@ -1,10 +1,10 @@
-//! The cue sheet that a host sends before it writes a session at once (MMC-2 6.1.31).
+//! The cue sheet that an initiator sends before it writes a session at once (MMC-2 6.1.31).
 
 use std::ops::Range;
 
 use super::metadata::{DiscMetadata, Style, Zone};
 use super::session_plan::SessionPlan;
-use super::{BlockForm, Decided, Rejection, SentSubchannel, Settings, require};
+use super::{BlockForm, Rejection, RuleResult, SentSubchannel, Settings, require};
 use crate::disc::sector::RAW_LEN;
 use crate::disc::subchannel::{ADR_CATALOG, ADR_ISRC, ADR_POSITION};
 use crate::disc::{
@@ -18,7 +18,7 @@ const ALTERNATE_COPY_BIT: u8 = 0x80;
 #[derive(Debug)]
 pub(super) struct CueSheet {
     pub(super) bytes: Vec<u8>,
-    /// The disc as it was when the sheet came. It fits no other.
+    /// The disc's metadata when the sheet arrived. The sheet is valid only while that is unchanged.
     pub(super) made_for: DiscMetadata,
     pub(super) plan: SessionPlan,
     pub(super) lead_out: Lba,
@@ -54,7 +54,7 @@ impl CueSheet {
         bytes: &[u8],
         settings: &Settings,
         metadata: &DiscMetadata,
-    ) -> Decided<Self> {
+    ) -> RuleResult<Self> {
         require(
             !bytes.is_empty() && bytes.len().is_multiple_of(ENTRY_LEN),
             Rejection::BadArgument,
@@ -101,7 +101,7 @@ impl CueSheet {
             .filter(|(part, _)| !part.is_empty())
     }
 
-    /// The first address from `lba` on for which the host sends bytes.
+    /// The first address from `lba` on for which the initiator sends bytes.
     pub(super) fn next_sent(&self, lba: Lba) -> Lba {
         let sent = self.forms_in(lba..self.end()).find(|(_, form)| form.len() > 0);
         sent.map_or(self.end(), |(part, _)| part.start)
@@ -116,7 +116,7 @@ impl Parser {
             _ if self.lead_out.is_some() => return None,
             ADR_CATALOG => self.catalog += &text(1),
             ADR_ISRC => self.isrc += &text(2),
-            // The lead-in's place is the disc's, whatever time its entry has.
+            // The disc determines where the lead-in begins, so the entry's time is ignored.
             ADR_POSITION if self.forms.is_empty() => {
                 self.forms
                     .push((metadata.lead_in_start(), block_form(form).filter(|_| track == 0)?));

@@ -3,11 +3,11 @@
 use super::burn::Burn;
 use super::geometry::LINK_BLOCKS;
 use super::metadata::{DiscMetadata, Style, Zone};
-use super::{Decided, Method, Rejection, Settings, require};
+use super::{Method, Rejection, RuleResult, Settings, require};
 use crate::disc::dvd::ECC_BLOCK_SECTORS;
 use crate::disc::{LEAD_IN, Lba, MediumKind, STANDARD_PREGAP};
 
-/// Table 52.
+/// The blanking types of MMC-2 table 52.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Blanking {
     Disc,
@@ -19,18 +19,18 @@ pub(crate) enum Blanking {
     Session,
 }
 
-/// What a CD-RW's track of fixed packets takes the place of.
+/// What the new track of fixed packets replaces when a CD-RW is formatted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum PacketFormat {
     Disc,
-    /// Nothing: it is a session after the others.
+    /// The track replaces nothing, and goes in a new session.
     NewSession,
-    /// The last session's track, whose data it keeps.
+    /// The last session's track grows, and keeps its data.
     Grow,
 }
 
 impl Burn {
-    pub(crate) fn blank(&mut self, settings: &Settings, blanking: Blanking) -> Decided {
+    pub(crate) fn blank(&mut self, settings: &Settings, blanking: Blanking) -> RuleResult {
         require(self.metadata.medium == MediumKind::CdRw, Rejection::WrongMedium)?;
         self.end_test();
         self.flush();
@@ -81,9 +81,9 @@ impl Burn {
     }
 
     /// Keeps `len` sectors and the entry in the PMA. Gives the sectors that it drops.
-    fn cut_zone(&mut self, index: usize, len: u32) -> Decided<std::ops::Range<Lba>> {
+    fn cut_zone(&mut self, index: usize, len: u32) -> RuleResult<std::ops::Range<Lba>> {
         let zone = &mut self.metadata.open[index];
-        // It has no link blocks to write from.
+        // An uninterrupted track has no link blocks at which writing could resume.
         require(zone.style != Style::Uninterrupted, Rejection::WrongMode)?;
         let dropped = zone.start + len..zone.end_of_data();
         zone.packet_ends.retain(|&end| end < len);
@@ -92,7 +92,7 @@ impl Burn {
         Ok(dropped)
     }
 
-    fn unclose(&mut self) -> Decided {
+    fn unclose(&mut self) -> RuleResult {
         let metadata = &mut self.metadata;
         require(!metadata.has_incomplete_session(), Rejection::OutOfSequence)?;
         metadata.open = metadata.closed.pop().ok_or(Rejection::OutOfSequence)?.zones;
@@ -104,7 +104,7 @@ impl Burn {
     }
 
     /// Makes a random writable disc hold this many sectors of zeros, or with `None` all it can.
-    pub(crate) fn format(&mut self, sectors: Option<u32>) -> Decided {
+    pub(crate) fn format(&mut self, sectors: Option<u32>) -> RuleResult {
         let (medium, capacity) = (self.metadata.medium, self.metadata.capacity());
         let sectors = sectors.unwrap_or(capacity);
         require(medium.is_random_writable(), Rejection::WrongMedium)?;
@@ -113,7 +113,7 @@ impl Burn {
         self.wipe();
         self.metadata.formatted = sectors;
         self.commit();
-        // A DVD+RW is ready once its lead-in is written, and formats the rest unseen.
+        // A DVD+RW is ready once its lead-in is written, and formats the rest in the background.
         self.effort = if medium == MediumKind::DvdRam { sectors } else { LEAD_IN };
         Ok(())
     }
@@ -130,7 +130,7 @@ impl Burn {
         settings: &Settings,
         format: PacketFormat,
         sectors: Option<u32>,
-    ) -> Decided {
+    ) -> RuleResult {
         require(self.metadata.medium == MediumKind::CdRw, Rejection::WrongMedium)?;
         let has_fixed_packets = settings.method == Method::Packets && settings.packet_len.is_some();
         require(has_fixed_packets, Rejection::OutOfSequence)?;
@@ -161,14 +161,14 @@ impl Burn {
         zone.size = Some(size);
         (self.metadata.open, self.effort) = (vec![zone], 0);
         self.close_zone(0);
-        self.seal_session(settings.session_format, settings.allows_next_session);
+        self.finish_session(settings.session_format, settings.allows_next_session);
         self.commit();
         Ok(())
     }
 }
 
 impl Zone {
-    /// A packet's user data begins there.
+    /// Whether a packet's user data begins at `lba`.
     fn has_packet_at(&self, lba: Lba) -> bool {
         let offset = lba.sectors_after(self.start);
         (self.start..self.end_of_data()).contains(&lba)

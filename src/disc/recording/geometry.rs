@@ -1,4 +1,4 @@
-//! The room that each medium has, and that its gaps take.
+//! The capacity of each medium, and the sizes of its gaps.
 
 use std::sync::Arc;
 
@@ -20,9 +20,9 @@ const RUN_OUT: u32 = 2;
 /// Two run-out blocks, the link block and four run-in blocks.
 pub(super) const LINK_BLOCKS: u32 = 7;
 
-/// DVD+R table 1. DVD+RW and DVD-RAM have as many.
+/// DVD+R table 1. DVD+RW and DVD-RAM have the same capacity.
 const DVD_PLUS_SECTORS: u32 = 2_295_104;
-/// DVD+R table 2. A closure is as long.
+/// DVD+R table 2. A closure has the same length as an intro.
 pub(super) const INTRO: u32 = 1024;
 /// DVD+R 2.3.2.
 const MAX_DVD_SESSIONS: usize = 154;
@@ -32,7 +32,7 @@ const MAX_FRAGMENTS: usize = 16;
 const FIRST_BORDER: u32 = 28_672;
 const LATER_BORDER: u32 = 6144;
 
-/// What a [`Store`](super::Store) keeps of each sector.
+/// The number of bytes that a [`Store`](super::Store) keeps for each sector.
 pub(crate) fn stored_sector_len(medium: MediumKind) -> usize {
     if medium.is_cd() { WITH_SUBCHANNEL_LEN } else { BLOCK_LEN }
 }
@@ -83,7 +83,7 @@ impl DiscMetadata {
         (lead_out, lead_out + len)
     }
 
-    /// Of the open session.
+    /// Where the lead-in of the open session begins.
     pub(crate) fn lead_in_start(&self) -> Lba {
         match self.closed.len().checked_sub(1) {
             Some(last) => self.lead_out_and_lead_in(last).1,
@@ -119,7 +119,7 @@ impl DiscMetadata {
         }
     }
 
-    /// The most that a zone can come to hold.
+    /// The greatest number of sectors that a zone can hold.
     pub(super) fn limit(&self, zone: &Zone) -> u32 {
         zone.size.unwrap_or_else(|| self.room(zone.start, zone.style))
     }
@@ -133,15 +133,16 @@ impl DiscMetadata {
         };
         let style = if self.medium.is_cd() { Style::TrackAtOnce } else { Style::Incremental };
         let has_room = self.room(start, style) >= self.min_track();
-        (has_room && !self.is_final && self.may_number_another()).then_some(start)
+        (has_room && !self.is_final && self.has_free_track_number()).then_some(start)
     }
 
-    pub(super) fn may_number_another(&self) -> bool {
+    pub(super) fn has_free_track_number(&self) -> bool {
         let tracks = usize::from(self.first_track) - 1 + self.zones().count();
         match self.medium {
             medium if medium.is_cd() => tracks < TrackNumber::LAST.0.into(),
             MediumKind::DvdR => tracks < MAX_DVD_TRACKS,
-            // A session's own item takes a fragment's place unless both are recorded together (2.3.3).
+            // A session's own item takes a fragment's place unless both are recorded together
+            // (2.3.3).
             _ => {
                 let lost = self.open.first().is_some_and(|first| !first.was_reserved);
                 self.closed.len() < MAX_DVD_SESSIONS
@@ -164,7 +165,7 @@ impl Zone {
             }
     }
 
-    /// Counted from `start`.
+    /// The offset of the next writable sector from `start`.
     pub(super) fn next_offset(&self) -> u32 {
         let is_after_packet = self.packet_ends.last() == Some(&self.written);
         self.written + if is_after_packet { LINK_BLOCKS } else { 0 }

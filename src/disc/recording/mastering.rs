@@ -13,7 +13,7 @@ use crate::disc::cd_text::{Pack, packs_in_subchannel};
 
 #[derive(Clone, Debug)]
 pub(super) struct Mastering {
-    pub(super) guide: Guide,
+    pub(super) layout: LayoutSource,
     /// The address that the stream has come to, once it has begun.
     pub(super) next: Option<Lba>,
     /// The lead-in repeats its CD-TEXT. This has each pack once, by block and sequence number.
@@ -22,14 +22,14 @@ pub(super) struct Mastering {
 
 /// Where the session's layout comes from.
 #[derive(Clone, Debug)]
-pub(super) enum Guide {
+pub(super) enum LayoutSource {
     Cue(Arc<CueSheet>),
     Raw(Arc<RawToc>),
 }
 
 impl Mastering {
-    pub(super) fn new(guide: Guide) -> Self {
-        Self { guide, next: None, text: Arc::default() }
+    pub(super) fn new(layout: LayoutSource) -> Self {
+        Self { layout, next: None, text: Arc::default() }
     }
 
     pub(super) fn has_begun(&self) -> bool {
@@ -38,9 +38,9 @@ impl Mastering {
 
     /// The disc with the tracks so far in an open session, and the plan that they are from.
     pub(super) fn outcome(&self, metadata: &DiscMetadata) -> Option<(DiscMetadata, SessionPlan)> {
-        let plan = match &self.guide {
-            Guide::Cue(sheet) => sheet.plan.clone(),
-            Guide::Raw(toc) => toc.plan(metadata.program_area())?,
+        let plan = match &self.layout {
+            LayoutSource::Cue(sheet) => sheet.plan.clone(),
+            LayoutSource::Raw(toc) => toc.plan(metadata.program_area())?,
         };
         Some((plan.applied_to(metadata, self.next?)?, plan))
     }
@@ -52,7 +52,7 @@ impl Mastering {
         }
     }
 
-    pub(super) fn note_text(&mut self, form: BlockForm, blocks: &[u8]) {
+    pub(super) fn collect_cd_text(&mut self, form: BlockForm, blocks: &[u8]) {
         let subchannels = blocks.chunks_exact(form.len()).filter_map(|b| form.subchannel_in(b));
         for (key, pack) in subchannels.flat_map(|subchannel| packs_in_subchannel(&subchannel)) {
             if !self.text.contains_key(&key) {

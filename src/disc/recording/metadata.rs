@@ -16,7 +16,7 @@ pub(crate) struct DiscMetadata {
     pub(super) open: Vec<Zone>,
     /// No session can follow.
     pub(crate) is_final: bool,
-    /// Of a random writable disc, in sectors.
+    /// The formatted size of a random writable disc, in sectors.
     pub(crate) formatted: u32,
     /// No sector from here on has been written to a random writable disc.
     pub(super) high_water: u32,
@@ -24,7 +24,7 @@ pub(crate) struct DiscMetadata {
     /// The packs in the first lead-in.
     #[serde(with = "hex")]
     pub(super) cd_text: Vec<u8>,
-    /// The one that the first session was written from.
+    /// The cue sheet that the first session was written from.
     #[serde(with = "hex")]
     pub(crate) cue_sheet: Vec<u8>,
 }
@@ -32,7 +32,7 @@ pub(crate) struct DiscMetadata {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct ClosedSession {
-    /// Never empty.
+    /// There is at least one zone.
     pub(super) zones: Vec<Zone>,
     /// The disc type in its lead-in (MMC-2 table 223).
     pub(super) format: u8,
@@ -42,12 +42,12 @@ pub(super) struct ClosedSession {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Zone {
-    /// Index 1.
+    /// The address of index 1.
     pub(super) start: Lba,
-    /// How many sectors before `start` the host wrote.
+    /// How many sectors before `start` the initiator wrote.
     pub(super) pregap: u32,
     pub(super) written: u32,
-    /// Known once it is reserved or closed.
+    /// The size in sectors, which is known once the zone is reserved or closed.
     pub(super) size: Option<u32>,
     pub(super) was_reserved: bool,
     /// Writing broke off, and the track has to be closed or repaired.
@@ -71,18 +71,18 @@ pub(super) struct Zone {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Style {
-    /// With its whole session, and so with no link blocks.
+    /// Written together with its whole session, so it has no link blocks.
     Uninterrupted,
     TrackAtOnce,
     VariablePackets,
-    /// Of this many sectors. Their link blocks have no addresses (method 2).
+    /// Packets of this many sectors. Their link blocks have no addresses (method 2).
     FixedPackets(u32),
     /// A DVD's ECC blocks, which follow each other without loss.
     Incremental,
 }
 
 impl DiscMetadata {
-    /// A disc as it is sold.
+    /// The metadata of a new blank disc. A DVD-RAM comes formatted.
     pub(crate) fn new(medium: MediumKind) -> Self {
         let blank = Self::erased(medium);
         let formatted = if medium == MediumKind::DvdRam { blank.capacity() } else { 0 };
@@ -129,7 +129,7 @@ impl DiscMetadata {
         self.sessions().flatten()
     }
 
-    /// The address after the last sector that holds the host's data.
+    /// The address after the last sector that holds the initiator's data.
     pub(crate) fn end_of_data(&self) -> Lba {
         let ends = self.zones().filter(|zone| zone.written > 0).map(Zone::end_of_data);
         ends.last().unwrap_or(Lba::ZERO + self.high_water)

@@ -1,7 +1,7 @@
 //! Recordable discs: the rules of each medium, and the order in which changes reach storage.
 //!
-//! A [`Burn`] checks a change and notes it at once, without I/O. What it leaves to be stored waits
-//! in a queue until somebody flushes the change's [`PendingWrite`].
+//! A [`Burn`] checks a change and applies it to the metadata at once, without I/O. Its writes wait
+//! in a queue until a thread flushes the change's [`PendingWrite`].
 
 mod appending;
 mod at_once;
@@ -58,7 +58,7 @@ pub(crate) trait Store: Debug + Send + Sync {
 /// Why a change was not made. The disc is as it was.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Rejection {
-    /// It is no next writable address, and nothing that can be overwritten.
+    /// The address is not a next writable address, and cannot be overwritten.
     WrongAddress,
     PastEnd,
     /// The settings do not suit the track.
@@ -66,21 +66,21 @@ pub(crate) enum Rejection {
     WrongMedium,
     WrongPacketSize,
     OutOfSequence,
-    /// A track's number or size.
+    /// A track's number or size is invalid.
     BadArgument,
-    /// The offset of the entry.
+    /// The cue sheet's entry at this byte offset is invalid.
     BadCueEntry(usize),
     TooManyTracks,
     IncompleteTrack,
     UnfinishedReservation,
     NotFormatted,
     WriteProtected,
-    /// The host sent fewer bytes than its sectors have.
+    /// The initiator sent fewer bytes than its sectors have.
     ShortData,
 }
 
-type Decided<T = ()> = Result<T, Rejection>;
+type RuleResult<T = ()> = Result<T, Rejection>;
 
-fn require(holds: bool, otherwise: Rejection) -> Decided {
+fn require(holds: bool, otherwise: Rejection) -> RuleResult {
     if holds { Ok(()) } else { Err(otherwise) }
 }

@@ -1,4 +1,4 @@
-//! A change to a disc that has been made, and what becomes of it in storage.
+//! A change to a disc that has been made, and the result of storing it.
 
 use std::sync::{Arc, OnceLock};
 
@@ -13,7 +13,7 @@ pub(crate) struct WriteFailure {
     pub(crate) drops_earlier_writes: bool,
 }
 
-/// What has become of a change. Clones are equal, and see the same result.
+/// The result of storing a change. Clones are equal, and see the same result.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct WriteOutcome(Arc<OnceLock<Result<(), WriteFailure>>>);
 
@@ -38,13 +38,13 @@ impl PartialEq for WriteOutcome {
     }
 }
 
-/// Stands for a change that may not be stored yet.
+/// A handle on a change that may not be stored yet.
 #[derive(Clone, Debug)]
 #[must_use]
 pub(crate) struct PendingWrite {
     recording: Arc<Recording>,
     outcome: WriteOutcome,
-    /// The sectors that the laser passes for it.
+    /// The number of sectors that the laser passes for this change, which sets its duration.
     pub(crate) effort: u32,
 }
 
@@ -71,7 +71,7 @@ impl PendingWrite {
     /// Stores the change and those before it. If that fails, they are undone.
     pub(crate) fn flush(&self) -> Result<(), WriteFailure> {
         if self.peek().is_none() {
-            self.recording.work_until(|| self.peek().is_some());
+            self.recording.store_until(|| self.peek().is_some());
         }
         self.peek().expect("a job leaves the queue only with its result")
     }

@@ -1,4 +1,4 @@
-//! Takes changes to a disc at once, and stores them in that order later.
+//! Accepts changes to a disc without I/O, and stores them later in the same order.
 
 use std::collections::VecDeque;
 use std::io;
@@ -9,13 +9,13 @@ use parking_lot::Mutex;
 
 use super::burn::{Burn, Step};
 use super::pending_write::{PendingWrite, WriteFailure, WriteOutcome};
-use super::view::Viewer;
-use super::{Decided, DiscMetadata, Rejection, Store, require};
+use super::view::ContentsBuilder;
+use super::{DiscMetadata, Rejection, RuleResult, Store, require};
 use crate::disc::{Contents, Lba, MediumKind};
 
-/// While this many bytes wait to be stored, the host has to wait too.
+/// While this many bytes wait to be stored, the initiator has to wait too.
 pub(crate) const BUFFER_LEN: usize = 8 << 20;
-/// So that changes with no data are bounded as well.
+/// Each job counts as at least this many bytes, which bounds the number of jobs with no data.
 const MIN_JOB_LEN: usize = 32 << 10;
 
 /// A recordable disc, shared by every clone of its [`Disc`](crate::disc::Disc).
@@ -26,7 +26,7 @@ pub(crate) struct Recording {
     is_write_protected: bool,
     /// Never held during I/O.
     state: Mutex<State>,
-    /// The last metadata that is known to be durable. Whoever holds this does the I/O.
+    /// The last metadata that is known to be durable. The thread that holds this lock does the I/O.
     committed: Mutex<DiscMetadata>,
     failures: AtomicU64,
     has_lost_writes: AtomicBool,
@@ -37,7 +37,7 @@ struct State {
     burn: Burn,
     jobs: VecDeque<Job>,
     queued_len: usize,
-    whole: Option<Arc<Contents>>,
+    contents: Option<Arc<Contents>>,
     as_pressed: Option<Arc<Contents>>,
 }
 
@@ -57,7 +57,7 @@ impl Recording {
     ) -> Self {
         let burn = Burn::new(metadata.clone());
         let state =
-            State { burn, jobs: VecDeque::new(), queued_len: 0, whole: None, as_pressed: None };
+            State { burn, jobs: VecDeque::new(), queued_len: 0, contents: None, as_pressed: None };
         let (medium, committed) = (metadata.medium, Mutex::new(metadata));
         Self {
             medium,
@@ -70,8 +70,9 @@ impl Recording {
         }
     }
 
-    /// For a disc whose last writer ended between a write and its sync. What that wrote anywhere
-    /// on a disc is in place, up to `end`, and needs only the sync. On any other disc it is lost.
+    /// Recovers a disc whose last writer ended between a write and its sync. On a random writable
+    /// disc, the data up to `end` is in place and needs only the sync. On any other disc it is
+    /// lost.
     pub(crate) fn recover(&self, end: Lba) {
         let burn = &mut self.state.lock().burn;
         if self.medium.is_random_writable() {
@@ -97,16 +98,16 @@ impl Recording {
         self.is_write_protected
     }
 
-    pub(crate) fn look<R>(&self, look: impl FnOnce(&Burn) -> R) -> R {
-        look(&self.state.lock().burn)
+    pub(crate) fn look<R>(&self, inspect: impl FnOnce(&Burn) -> R) -> R {
+        inspect(&self.state.lock().burn)
     }
 
-    /// In bytes.
+    /// The free space in the write buffer, in bytes.
     pub(crate) fn free_buffer(&self) -> usize {
         BUFFER_LEN.saturating_sub(self.state.lock().queued_len)
     }
 
-    /// Stands for the changes that are waiting.
+    /// A pending write that completes when all queued changes have been stored.
     pub(crate) fn backlog(self: &Arc<Self>) -> PendingWrite {
         self.pending_write(self.state.lock().last_outcome().unwrap_or_else(WriteOutcome::stored))
     }
@@ -117,8 +118,8 @@ impl Recording {
 
     pub(crate) fn change<R>(
         self: &Arc<Self>,
-        change: impl FnOnce(&mut Burn) -> Decided<R>,
-    ) -> Decided<(R, PendingWrite)> {
+        change: impl FnOnce(&mut Burn) -> RuleResult<R>,
+    ) -> RuleResult<(R, PendingWrite)> {
         require(!self.is_write_protected, Rejection::WriteProtected)?;
         let (result, effort, outcome) = self.state.lock().change(change)?;
         Ok((result, PendingWrite::new(self, outcome, effort)))
@@ -129,23 +130,25 @@ impl Recording {
         self.pending_write(self.state.lock().flush(change))
     }
 
-    /// All that has been recorded, and the pending write that a reader of that has to wait for.
-    pub(in crate::disc) fn whole(self: &Arc<Self>) -> (Arc<Contents>, Option<PendingWrite>) {
+    /// Everything that has been recorded, and the pending write that a reader has to wait for.
+    pub(in crate::disc) fn contents(self: &Arc<Self>) -> (Arc<Contents>, Option<PendingWrite>) {
         let state = &mut *self.state.lock();
-        let view = || Viewer::new(state.burn.real_metadata(), &self.store).whole().into();
-        let contents = Arc::clone(state.whole.get_or_insert_with(view));
+        let view =
+            || ContentsBuilder::new(state.burn.real_metadata(), &self.store).all_sessions().into();
+        let contents = Arc::clone(state.contents.get_or_insert_with(view));
         (contents, state.last_outcome().map(|outcome| self.pending_write(outcome)))
     }
 
-    /// As [`Self::whole`], for the closed sessions alone.
+    /// As [`Self::contents`], for the closed sessions alone.
     pub(in crate::disc) fn as_pressed(self: &Arc<Self>) -> (Arc<Contents>, Option<PendingWrite>) {
         let state = &mut *self.state.lock();
-        let view = || Viewer::new(state.burn.real_metadata(), &self.store).closed_only().into();
+        let view =
+            || ContentsBuilder::new(state.burn.real_metadata(), &self.store).closed_only().into();
         let contents = Arc::clone(state.as_pressed.get_or_insert_with(view));
         (contents, state.last_outcome().map(|outcome| self.pending_write(outcome)))
     }
 
-    pub(super) fn work_until(&self, is_done: impl Fn() -> bool) {
+    pub(super) fn store_until(&self, is_done: impl Fn() -> bool) {
         let mut committed = self.committed.lock();
         while !is_done() {
             let Some(steps) = self.state.lock().jobs.front_mut().map(Job::take_steps) else {
@@ -195,7 +198,7 @@ impl Recording {
 impl Drop for Recording {
     fn drop(&mut self) {
         self.state.get_mut().flush(Burn::release);
-        self.work_until(|| false);
+        self.store_until(|| false);
     }
 }
 
@@ -219,11 +222,11 @@ impl State {
 
     fn change<R>(
         &mut self,
-        change: impl FnOnce(&mut Burn) -> Decided<R>,
-    ) -> Decided<(R, u32, WriteOutcome)> {
+        change: impl FnOnce(&mut Burn) -> RuleResult<R>,
+    ) -> RuleResult<(R, u32, WriteOutcome)> {
         let mut burn = self.burn.clone();
         let result = change(&mut burn)?;
-        // A metadata that would be refused when it is next opened must never be stored.
+        // Metadata that would be refused when the disc is next opened must never be stored.
         let is_valid =
             |step: &Step| !matches!(step, Step::Commit(metadata, _) if !metadata.is_valid());
         let is_valid = burn.steps.iter().all(is_valid);
@@ -246,7 +249,7 @@ impl State {
 
     fn replace(&mut self, burn: Burn) -> Burn {
         if burn.real_metadata() != self.burn.real_metadata() {
-            (self.whole, self.as_pressed) = (None, None);
+            (self.contents, self.as_pressed) = (None, None);
         }
         std::mem::replace(&mut self.burn, burn)
     }

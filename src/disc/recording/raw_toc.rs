@@ -1,4 +1,5 @@
-//! Learns a session's layout from the Q sub-channel that a host writes in raw mode (MMC-2 4.2.7).
+//! Learns a session's layout from the Q sub-channel that an initiator writes in raw mode (MMC-2
+//! 4.2.7).
 
 use std::collections::BTreeMap;
 
@@ -21,14 +22,14 @@ pub(super) struct RawToc {
     format: u8,
     allows_next_session: bool,
     /// From the program area.
-    seen: BTreeMap<u8, Seen>,
+    seen: BTreeMap<u8, ObservedTrack>,
     current: u8,
     catalog: Option<Catalog>,
     subchannel: Option<SubchannelFormat>,
 }
 
 #[derive(Clone, Debug, Default)]
-struct Seen {
+struct ObservedTrack {
     /// Where each index began.
     indexes: BTreeMap<u8, Lba>,
     mode: Option<TrackMode>,
@@ -36,7 +37,7 @@ struct Seen {
 }
 
 impl RawToc {
-    pub(super) fn note(&mut self, lba: Lba, is_lead_in: bool, form: BlockForm, block: &[u8]) {
+    pub(super) fn observe(&mut self, lba: Lba, is_lead_in: bool, form: BlockForm, block: &[u8]) {
         let Some(subchannel) = form.subchannel_in(block) else { return };
         self.subchannel = form.stored_subchannel();
         let q = subchannel.q();

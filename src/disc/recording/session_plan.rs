@@ -3,11 +3,11 @@
 use super::metadata::{DiscMetadata, Zone};
 use crate::disc::{Catalog, Lba};
 
-/// A session as the host has described it.
+/// A session as the initiator has described it.
 #[derive(Clone, Debug, Default)]
 pub(super) struct SessionPlan {
     pub(super) first_track: u8,
-    /// Written in full.
+    /// The zones as they will be once the whole session is written.
     pub(super) zones: Vec<Zone>,
     pub(super) catalog: Option<Catalog>,
     pub(super) format: u8,

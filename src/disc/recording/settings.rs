@@ -1,7 +1,7 @@
-//! How the host wants to write.
+//! How the initiator wants to write.
 
 use super::metadata::{Style, Zone};
-use super::{BlockForm, Decided, Rejection, require};
+use super::{BlockForm, Rejection, RuleResult, require};
 use crate::disc::{Catalog, Flags, Isrc, Lba, MediumKind, TrackMode};
 
 /// A packet has to fit the buffer.
@@ -21,7 +21,7 @@ pub(crate) struct Settings {
     pub(crate) method: Method,
     pub(crate) is_test: bool,
     pub(crate) allows_next_session: bool,
-    /// Of fixed packets.
+    /// The length of fixed packets in sectors, or `None` for variable packets.
     pub(crate) packet_len: Option<u32>,
     pub(crate) control: u8,
     pub(crate) is_copy: bool,
@@ -52,7 +52,7 @@ impl Default for Settings {
 }
 
 impl Settings {
-    pub(super) fn masters(&self, medium: MediumKind) -> bool {
+    pub(super) fn writes_at_once(&self, medium: MediumKind) -> bool {
         medium.is_cd() && matches!(self.method, Method::SessionAtOnce | Method::Raw)
     }
 
@@ -60,8 +60,8 @@ impl Settings {
         if medium.is_cd() { self.block } else { BlockForm::MODE_1 }
     }
 
-    /// A DVD+R pays no heed to the settings (DVD+R 3.1).
-    pub(super) fn style(&self, medium: MediumKind) -> Decided<Style> {
+    /// A DVD+R ignores the settings (DVD+R 3.1).
+    pub(super) fn style(&self, medium: MediumKind) -> RuleResult<Style> {
         match (medium, self.method, self.packet_len) {
             (MediumKind::DvdPlusR, ..) | (MediumKind::DvdR, Method::Packets, _) => {
                 Ok(Style::Incremental)
@@ -77,7 +77,7 @@ impl Settings {
     }
 
     /// The blank zone that these settings would write at `start`.
-    pub(super) fn zone(&self, medium: MediumKind, start: Lba) -> Decided<Zone> {
+    pub(super) fn zone(&self, medium: MediumKind, start: Lba) -> RuleResult<Zone> {
         let style = self.style(medium)?;
         if !medium.is_cd() {
             let zone = Zone::new(start, style, TrackMode::Mode1, Flags::DATA_BIT);
@@ -99,8 +99,8 @@ impl Settings {
         })
     }
 
-    /// Table 157.
-    pub(super) fn check_against(&self, medium: MediumKind, zone: &Zone) -> Decided {
+    /// Checks that these settings can write to an existing zone (MMC-2 table 157).
+    pub(super) fn check_against(&self, medium: MediumKind, zone: &Zone) -> RuleResult {
         let own = self.zone(medium, zone.start)?;
         let traits = |zone: &Zone| (zone.style, zone.mode.number(), zone.control, zone.subchannel);
         require(traits(&own) == traits(zone), Rejection::WrongMode)

@@ -1,4 +1,5 @@
-//! A recordable disc's tracks, as the host numbers and measures them (MMC-2 6.1.23, DVD+R 4.17).
+//! A recordable disc's tracks, as the initiator numbers and measures them (MMC-2 6.1.23, DVD+R
+//! 4.17).
 
 use std::ops::Range;
 
@@ -17,7 +18,7 @@ pub(crate) struct TrackStatus {
     pub(crate) written: u32,
     pub(crate) next_writable: Option<Lba>,
     pub(crate) free: u32,
-    /// Where it ends on the disc, once it is reserved or closed.
+    /// Where the track ends on the disc, once it is reserved or closed.
     pub(crate) stop: Option<Lba>,
     /// `None` for the invisible track.
     pub(crate) kind: Option<(Style, TrackMode)>,
@@ -59,7 +60,7 @@ impl TrackStatus {
 }
 
 impl Burn {
-    /// Never empty.
+    /// The status of every track, including the invisible one. There is at least one.
     pub(crate) fn tracks(&self, settings: &Settings) -> Vec<TrackStatus> {
         let metadata = &self.metadata;
         if metadata.medium.is_random_writable() {
@@ -100,7 +101,7 @@ impl Burn {
         }
     }
 
-    /// Its next writable address depends on how the host means to write (table 160).
+    /// The invisible track's next writable address depends on the write type (table 160).
     fn invisible_track(&self, settings: &Settings) -> Option<TrackStatus> {
         let metadata = &self.metadata;
         let start = metadata.invisible_start()?;
@@ -108,7 +109,7 @@ impl Burn {
         let size = metadata.room(start, settings.style(metadata.medium).unwrap_or(usual));
         let next = match (&self.stream, settings.method) {
             (Some(Stream::Master(mastering)), _) if mastering.has_begun() => mastering.next,
-            _ if !settings.masters(metadata.medium) || metadata.has_incomplete_session() => {
+            _ if !settings.writes_at_once(metadata.medium) || metadata.has_incomplete_session() => {
                 Some(start)
             }
             (_, Method::Raw) => Some(metadata.lead_in_start()),

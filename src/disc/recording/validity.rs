@@ -1,11 +1,12 @@
-//! Whether a metadata describes a disc that the recording rules could have made.
+//! Checks that metadata describes a disc that the recording rules could have made.
 
 use super::metadata::{ClosedSession, DiscMetadata, Style, Zone};
 use crate::disc::builder::MAX_INDEXES;
 use crate::disc::{CdText, Lba, STANDARD_PREGAP, TrackMode, TrackNumber};
 
 impl DiscMetadata {
-    /// All other code relies on this, for metadata copies from a file and from the host's own tables.
+    /// All other code relies on this check. It is applied to metadata from a file, and to metadata
+    /// built from the initiator's cue sheet or raw lead-in.
     pub(crate) fn is_valid(&self) -> bool {
         let is_random = self.medium.is_random_writable();
         let most_formatted = if is_random { self.capacity() } else { 0 };
@@ -16,27 +17,29 @@ impl DiscMetadata {
             && (!is_random || self.zones().next().is_none())
             && (!self.is_final || (self.open.is_empty() && !self.closed.is_empty()))
             && CdText::from_file(&self.cd_text).is_some()
-            && self.replays()
+            && self.can_be_replayed()
     }
 
-    /// Puts the zones on a blank disc, one by one.
-    fn replays(&self) -> bool {
+    /// Whether the zones can be added to a blank disc one by one.
+    fn can_be_replayed(&self) -> bool {
         let mut disc = Self { first_track: self.first_track, ..Self::erased(self.medium) };
         for session in &self.closed {
-            let is_whole = !session.zones.is_empty() && session.zones.iter().all(Zone::is_complete);
-            if !is_whole || !disc.takes(&session.zones) {
+            let is_complete =
+                !session.zones.is_empty() && session.zones.iter().all(Zone::is_complete);
+            if !is_complete || !disc.try_add_zones(&session.zones) {
                 return false;
             }
             disc.closed.push(ClosedSession { zones: std::mem::take(&mut disc.open), ..*session });
         }
-        disc.takes(&self.open)
+        disc.try_add_zones(&self.open)
             && (self.is_final || !self.open.is_empty() || disc.invisible_start().is_some())
     }
 
-    fn takes(&mut self, zones: &[Zone]) -> bool {
+    fn try_add_zones(&mut self, zones: &[Zone]) -> bool {
         zones.iter().all(|zone| {
-            let fits =
-                self.may_number_another() && self.has_place_for(zone) && self.is_valid_zone(zone);
+            let fits = self.has_free_track_number()
+                && self.has_place_for(zone)
+                && self.is_valid_zone(zone);
             self.open.push(zone.clone());
             fits
         })

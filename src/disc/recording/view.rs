@@ -1,4 +1,4 @@
-//! Makes the sessions and tracks that a reader sees from a metadata.
+//! Builds the sessions and tracks that a reader sees from a disc's metadata.
 
 use std::io;
 use std::ops::Range;
@@ -18,7 +18,7 @@ use crate::disc::{
 /// The session control data zone in an intro (DVD+R table 2).
 const CONTROL_ZONE: Range<u32> = 320..960;
 
-pub(super) struct Viewer<'a> {
+pub(super) struct ContentsBuilder<'a> {
     metadata: &'a DiscMetadata,
     store: &'a Arc<dyn Store>,
     sessions: Vec<Session>,
@@ -27,20 +27,20 @@ pub(super) struct Viewer<'a> {
     end: Lba,
 }
 
-impl<'a> Viewer<'a> {
+impl<'a> ContentsBuilder<'a> {
     pub(super) fn new(metadata: &'a DiscMetadata, store: &'a Arc<dyn Store>) -> Self {
         Self { metadata, store, sessions: Vec::new(), holes: Vec::new(), end: Lba::ZERO }
     }
 
     /// All that has been written.
-    pub(super) fn whole(mut self) -> Contents {
+    pub(super) fn all_sessions(mut self) -> Contents {
         self.add_closed_sessions();
         self.add_session(&self.metadata.open, None);
         let medium = self.metadata.medium;
         self.finish(medium)
     }
 
-    /// What a drive that cannot record finds.
+    /// Only the closed sessions, which is what a read-only drive finds.
     pub(super) fn closed_only(mut self) -> Contents {
         self.add_closed_sessions();
         let medium = self.metadata.medium.pressed();
@@ -164,7 +164,7 @@ impl<'a> Viewer<'a> {
         self.add(stored.followed_by(zone.subchannel).run(zone.pregap + zone.written), extents);
     }
 
-    /// Sectors of zeros, unless they are a hole.
+    /// Adds a gap up to `end`. It reads as zeros, unless `hole` makes it unreadable.
     fn skip_to(&mut self, end: Lba, hole: Option<Hole>, extents: &mut Vec<Extent>) {
         if self.end < end {
             self.holes.extend(hole.map(|hole| (self.end..end, hole)));

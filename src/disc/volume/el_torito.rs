@@ -36,7 +36,7 @@ pub(crate) struct BootEntry {
     pub(crate) is_bootable: bool,
     /// The first block of the boot image.
     pub(crate) address: u32,
-    /// How much of it the firmware loads, in 512-byte sectors.
+    /// How much of the boot image the firmware loads, in 512-byte sectors.
     #[cfg(feature = "backend")]
     pub(crate) load_sectors: u16,
 }
@@ -116,7 +116,7 @@ fn parse_catalog(catalog: &[u8]) -> Option<Vec<BootEntry>> {
     Some(entries)
 }
 
-/// The checksum is left alone, as SeaBIOS boots a disc whose checksum is wrong.
+/// The checksum is not checked, as SeaBIOS boots a disc whose checksum is wrong.
 fn is_validation_entry(entry: &[u8]) -> bool {
     entry[0] == VALIDATION_ENTRY && entry.ends_with(VALIDATION_KEY)
 }

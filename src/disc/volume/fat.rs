@@ -121,7 +121,8 @@ impl<'a> Fat<'a> {
         Ok(block.and_then(|block| Some(Lba(block.try_into().ok()?))))
     }
 
-    /// With no cluster, those of the root directory of FAT12 or FAT16.
+    /// The entries of a directory. With no cluster, this reads the root directory of FAT12 or
+    /// FAT16.
     fn entries(&mut self, cluster: Option<u32>) -> io::Result<Vec<Entry>> {
         let (extents, extent_len) = match cluster {
             Some(first) => (self.chain(first, MAX_DIRECTORY_LEN)?, self.cluster_len),

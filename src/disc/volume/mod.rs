@@ -19,7 +19,7 @@ pub(crate) use el_torito::boot_entries;
 type Block = [u8; BLOCK_LEN];
 
 const FIRST_DESCRIPTOR: u32 = 16;
-/// Real discs have a handful. The bound keeps a crafted one from being read whole.
+/// Real discs have few descriptors. This limit keeps a crafted disc from being read to its end.
 const MAX_DESCRIPTORS: u32 = 64;
 const STANDARD_ID: Range<usize> = 1..6;
 
@@ -39,7 +39,7 @@ const UDF_MAIN_SEQUENCE: usize = 20;
 const UDF_LOGICAL_VOLUME_TAG: u16 = 6;
 const UDF_LOGICAL_VOLUME_ID: Range<usize> = 84..212;
 
-/// What is read from a disc once, as it is opened, so that a drive never waits for it.
+/// Facts that are read once when a disc is opened, so that a drive never waits for them.
 #[derive(Debug, Default)]
 pub(super) struct Summary {
     #[cfg(feature = "backend")]

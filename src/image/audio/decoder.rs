@@ -7,12 +7,12 @@ use super::stream::Stream;
 use super::{FRAME_LEN, SAMPLE_RATE};
 use crate::image::file::FileSource;
 
-/// Rippers read overlapping ranges, so this much of the past is kept.
+/// Rippers read overlapping ranges, so this many decoded bytes are kept.
 const HISTORY_LEN: usize = 512 << 10;
 /// Decoding this far ahead is quicker than seeking.
-const NEAR: u64 = SAMPLE_RATE as u64 * FRAME_LEN;
+const MAX_DECODE_AHEAD: u64 = SAMPLE_RATE as u64 * FRAME_LEN;
 /// A lossy decoder needs the packets before the one that is wanted.
-const LOSSY_RUN_UP_FRAMES: u64 = 8192;
+const LOSSY_PRE_ROLL_FRAMES: u64 = 8192;
 
 pub(super) struct Decoder {
     file: Arc<FileSource>,
@@ -36,9 +36,9 @@ impl Decoder {
         Arc::ptr_eq(&self.file, file)
     }
 
-    /// At least one byte from `offset` on.
+    /// Returns at least one byte from `offset` on.
     pub(super) fn samples_at(&mut self, offset: u64) -> io::Result<&[u8]> {
-        if !(self.start..self.end() + NEAR).contains(&offset) {
+        if !(self.start..self.end() + MAX_DECODE_AHEAD).contains(&offset) {
             self.seek(offset / FRAME_LEN)?;
         }
         while self.end() <= offset {
@@ -56,7 +56,7 @@ impl Decoder {
     }
 
     fn seek(&mut self, frame: u64) -> io::Result<()> {
-        match frame.saturating_sub(if self.stream.is_lossy { LOSSY_RUN_UP_FRAMES } else { 0 }) {
+        match frame.saturating_sub(if self.stream.is_lossy { LOSSY_PRE_ROLL_FRAMES } else { 0 }) {
             0 => self.stream = Stream::open(&self.file)?,
             earlier => self.stream.seek(earlier)?,
         }
@@ -70,7 +70,7 @@ impl Decoder {
     fn decode_more(&mut self, wanted: u64) -> io::Result<()> {
         let next_frame = (self.end() / FRAME_LEN) as i64;
         let (is_lossy, channels) = (self.stream.is_lossy, self.stream.channels);
-        let after_wanted = ((wanted + NEAR) / FRAME_LEN) as i64;
+        let after_wanted = ((wanted + MAX_DECODE_AHEAD) / FRAME_LEN) as i64;
         let (first_frame, samples) = self.stream.decode_next()?.unwrap_or((after_wanted, &[]));
 
         if first_frame > next_frame {

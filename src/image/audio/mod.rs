@@ -22,28 +22,29 @@ use stream::Stream;
 const SAMPLE_RATE: u32 = 44_100;
 /// One sample for each of two channels.
 pub(super) const FRAME_LEN: u64 = 4;
-/// One for playing and one for reading. However many files a disc has, no more are open.
+/// A disc keeps one decoder for playing and one for reading, however many files it has.
 const MAX_DECODERS: usize = 2;
 
 pub(super) const EXTENSIONS: &[&str] = &["wav", "flac", "ogg", "oga", "mp3", "aiff", "aif"];
-/// Files that were meant to be audio.
+/// The extensions of audio files, including formats that cannot be decoded here.
 pub(super) const OTHER_EXTENSIONS: &[&str] =
     &["wav", "flac", "ogg", "mp3", "aiff", "aif", "m4a", "aac", "ape", "wv", "wma", "tta", "opus"];
 
-/// An MP3 may begin with any rubbish, and then its name has to vouch for it.
+/// An MP3 may begin with arbitrary bytes, so its extension is accepted in place of a signature.
 pub(super) fn recognise(file: &Arc<FileSource>) -> Result<bool, Cause> {
     Ok(has_signature(file)? || file.has_extension(&["mp3"]))
 }
 
-/// Also says whether the file holds less than its header promises.
+/// Returns the samples, and whether the file holds less than its header promises.
 pub(super) fn open(
     file: &Arc<FileSource>,
     decoders: &Arc<Decoders>,
 ) -> Result<(Piece, bool), Cause> {
-    if let Some(whole) = plain_wav(file) {
-        let held = whole.part(0, file.len().saturating_sub(whole.offset) / FRAME_LEN * FRAME_LEN);
-        let is_cut_short = held.len < whole.len;
-        return Ok((held, is_cut_short));
+    if let Some(declared) = plain_wav(file) {
+        let present =
+            declared.part(0, file.len().saturating_sub(declared.offset) / FRAME_LEN * FRAME_LEN);
+        let is_cut_short = present.len < declared.len;
+        return Ok((present, is_cut_short));
     }
     foreign::refuse_by_signature(&file.peek(0, foreign::HEAD_LEN)?)?;
     if container::is_chained(file)? {
@@ -57,7 +58,7 @@ pub(super) fn open(
              of them"
         ))
     };
-    let stream = guard::contain(|| Stream::open(file)).map_err(unreadable)?;
+    let stream = guard::catch_panic(|| Stream::open(file)).map_err(unreadable)?;
     let (rate, channels) = (stream.sample_rate, stream.channels);
     if rate != SAMPLE_RATE || !(1..=2).contains(&channels) {
         let bits = stream.bits.map(|bits| format!("{bits}-bit, ")).unwrap_or_default();
@@ -67,7 +68,7 @@ pub(super) fn open(
         );
     }
     let len =
-        guard::contain(|| stream.count_frames()).map_err(unreadable)?.saturating_mul(FRAME_LEN);
+        guard::catch_panic(|| stream.count_frames()).map_err(unreadable)?.saturating_mul(FRAME_LEN);
     let source = Encoded { file: Arc::clone(file), len, decoders: Arc::clone(decoders) };
     Ok((Piece::new(Arc::new(source), 0, len), false))
 }
@@ -75,7 +76,7 @@ pub(super) fn open(
 /// The samples of a WAV that needs no decoding.
 fn plain_wav(file: &Arc<FileSource>) -> Option<Piece> {
     let reader =
-        guard::contain(|| Ok(hound::WavReader::new(BufReader::new(FileCursor::new(file)))));
+        guard::catch_panic(|| Ok(hound::WavReader::new(BufReader::new(FileCursor::new(file)))));
     let reader = reader.ok()?.ok()?;
     let (spec, len) = (reader.spec(), u64::from(reader.duration()) * FRAME_LEN);
     let offset = reader.into_inner().stream_position().ok()?;
@@ -121,7 +122,7 @@ impl ByteSource for Encoded {
         }
         let idle = self.take_decoder();
         // A decoder that fails is dropped, and the next read starts afresh.
-        let (decoder, len) = guard::contain(|| {
+        let (decoder, len) = guard::catch_panic(|| {
             let mut decoder = idle.map_or_else(|| Decoder::new(&self.file), Ok)?;
             let samples = decoder.samples_at(offset)?;
             let len = samples.len().min(len).min((self.len - offset) as usize);

@@ -13,15 +13,16 @@ use crate::image::cursor::FileCursor;
 use crate::image::file::FileSource;
 use crate::image::guard;
 
-/// Hunks are kept up to this size, and always two.
+/// The cache's size in bytes. It always has room for two hunks.
 const CACHE_LEN: usize = 256 << 10;
 
 pub(super) struct ChdSource(Mutex<Hunks>);
 
 impl ChdSource {
     pub(super) fn open(file: &Arc<FileSource>) -> io::Result<Self> {
-        let chd =
-            guard::contain(|| Chd::open(FileCursor::new(file), None).map_err(io::Error::other))?;
+        let chd = guard::catch_panic(|| {
+            Chd::open(FileCursor::new(file), None).map_err(io::Error::other)
+        })?;
         Ok(Self(Mutex::new(Hunks { chd, compressed: Vec::new(), cache: VecDeque::new() })))
     }
 }
@@ -29,7 +30,7 @@ impl ChdSource {
 struct Hunks {
     chd: Chd<FileCursor>,
     compressed: Vec<u8>,
-    /// By number, the newest last.
+    /// The cached hunks with their numbers, the newest last.
     cache: VecDeque<(u32, Vec<u8>)>,
 }
 
@@ -40,7 +41,7 @@ impl Hunks {
         }
         let mut hunk = self.chd.get_hunksized_buffer();
         let original = self.original_of(number)?;
-        guard::contain(|| {
+        guard::catch_panic(|| {
             let read = self
                 .chd
                 .hunk(original)

@@ -34,26 +34,27 @@ pub(super) fn recognise(file: &Arc<FileSource>) -> Result<bool, Cause> {
 }
 
 pub(super) fn parse(_: &mut Opener<'_>, file: &Arc<FileSource>) -> Result<Disc, Cause> {
-    let header = guard::contain(|| {
+    let header = guard::catch_panic(|| {
         Header::try_read_header(&mut FileCursor::new(file)).map_err(io::Error::other)
     });
     let header = header.map_err(Cause::damaged)?;
     check_header(file, &header)?;
     let len = header.logical_bytes();
-    let whole = Piece::new(Arc::new(ChdSource::open(file).map_err(Cause::damaged)?), 0, len);
+    let decompressed = Piece::new(Arc::new(ChdSource::open(file).map_err(Cause::damaged)?), 0, len);
 
     let mut builder = Builder::default();
     let mut next_frame = 0;
     for (tag, description) in metadata(file, &header)? {
         match &tag {
             b"CHT2" | b"CHTR" => {
-                let plan = track(&description, &whole, &mut next_frame);
+                let plan = track(&description, &decompressed, &mut next_frame);
                 builder.add(plan.ok_or(Cause::damaged("a track's description makes no sense"))?)?;
             }
             b"DVD " => {
                 let mut plan = TrackPlan::new(TrackNumber::FIRST, TrackMode::Mode1);
                 plan.runs.push(
-                    Stored::new(whole.source.clone(), 0, SectorFormat::UserData).run_of_bytes(len),
+                    Stored::new(decompressed.source.clone(), 0, SectorFormat::UserData)
+                        .run_of_bytes(len),
                 );
                 builder.is_dvd = true;
                 builder.add(plan)?;
@@ -116,7 +117,7 @@ fn metadata(file: &FileSource, header: &Header) -> Result<Vec<([u8; 4], String)>
 }
 
 /// From words like `TRACK:2 TYPE:AUDIO SUBTYPE:NONE FRAMES:900 PREGAP:150 PGTYPE:VAUDIO`.
-fn track(description: &str, whole: &Piece, next_frame: &mut u64) -> Option<TrackPlan> {
+fn track(description: &str, decompressed: &Piece, next_frame: &mut u64) -> Option<TrackPlan> {
     let field = |name: &str| {
         description.split_whitespace().find_map(|word| word.strip_prefix(name)?.strip_prefix(':'))
     };
@@ -128,8 +129,8 @@ fn track(description: &str, whole: &Piece, next_frame: &mut u64) -> Option<Track
 
     let frames = count("FRAMES")?;
     let len = u64::from(frames) * FRAME_LEN as u64;
-    let mut piece =
-        Some(whole.part(*next_frame * FRAME_LEN as u64, len)).filter(|piece| piece.len == len)?;
+    let mut piece = Some(decompressed.part(*next_frame * FRAME_LEN as u64, len))
+        .filter(|piece| piece.len == len)?;
     *next_frame += u64::from(frames).next_multiple_of(TRACK_ALIGNMENT);
     if mode == TrackMode::Audio {
         piece = piece.transformed(FRAME_LEN, swap_samples);

@@ -80,7 +80,7 @@ impl Data {
 /// A rip is often compressed after its sheet was written.
 fn find(opener: &mut Opener<'_>, name: &str) -> Result<Arc<FileSource>, Cause> {
     let missing = match opener.lookup.open(name) {
-        Err(missing @ Cause::Unfound(_)) => missing,
+        Err(missing @ Cause::NamedFileMissing(_)) => missing,
         result => return result,
     };
     let extension = Path::new(name).extension().unwrap_or_default().to_ascii_lowercase();

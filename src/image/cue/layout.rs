@@ -15,7 +15,7 @@ use crate::image::raw;
 type Mark = (usize, Index);
 
 /// A track that is being filled.
-struct Draft {
+struct PartialTrack {
     plan: TrackPlan,
     /// The address that the sector at index 1 states.
     stated_start: Option<Lba>,
@@ -23,7 +23,7 @@ struct Draft {
 
 pub(super) fn lay_out(opener: &mut Opener<'_>, sheet: &Sheet) -> Result<Builder, Cause> {
     let marks = marks(opener, sheet)?;
-    let mut drafts: Vec<Draft> = sheet.tracks.iter().map(draft).collect();
+    let mut partials: Vec<PartialTrack> = sheet.tracks.iter().map(partial).collect();
     let mut owner = 0;
     let mut rest = &marks[..];
     for (number, line) in sheet.files.iter().enumerate() {
@@ -37,29 +37,29 @@ pub(super) fn lay_out(opener: &mut Opener<'_>, sheet: &Sheet) -> Result<Builder,
         let first = &sheet.tracks[first];
         let data = Data::open(opener, line, first).on_line(line.line)?;
         data.check_format(first).on_line(first.line)?;
-        owner = fill_from(&data, own, owner, sheet, &mut drafts)?;
+        owner = fill_from(&data, own, owner, sheet, &mut partials)?;
     }
 
     let mut builder = Builder::default();
-    for (place, (track, mut draft)) in sheet.tracks.iter().zip(drafts).enumerate() {
-        draft.plan.runs.push(Run::gap(track.postgap));
+    for (place, (track, mut partial)) in sheet.tracks.iter().zip(partials).enumerate() {
+        partial.plan.runs.push(Run::gap(track.postgap));
         if let Some(remarks) = track.session {
             let at = marks.partition_point(|&(owner, _)| owner < place);
             let (before, after) = (marks[at - 1].1, marks[at].1);
             let positions = (before.file == after.file).then_some(before.position..after.position);
-            let boundary = Boundary { remarks, positions, stated_start: draft.stated_start };
-            sessions::open(&mut builder, &mut draft.plan, &boundary).on_line(track.line)?;
+            let boundary = Boundary { remarks, positions, stated_start: partial.stated_start };
+            sessions::open(&mut builder, &mut partial.plan, &boundary).on_line(track.line)?;
         }
-        builder.add(draft.plan).on_line(track.line)?;
+        builder.add(partial.plan).on_line(track.line)?;
     }
     Ok(builder)
 }
 
-fn draft(track: &Track) -> Draft {
+fn partial(track: &Track) -> PartialTrack {
     let mut plan = TrackPlan::new(track.number, track.mode);
     (plan.flags, plan.isrc) = (track.flags, track.isrc);
     plan.runs.push(Run::gap(track.pregap));
-    Draft { plan, stated_start: None }
+    PartialTrack { plan, stated_start: None }
 }
 
 /// Every index in order, with the oddities of real sheets evened out.
@@ -103,13 +103,14 @@ fn marks(opener: &mut Opener<'_>, sheet: &Sheet) -> Result<Vec<Mark>, Cause> {
     Ok(marks)
 }
 
-/// Shares one file out, starting with the track `owner`. Returns the track that it ends in.
+/// Divides one file among its tracks, starting with the track `owner`. Returns the track that it
+/// ends in.
 fn fill_from(
     data: &Data,
     marks: &[Mark],
     mut owner: usize,
     sheet: &Sheet,
-    drafts: &mut [Draft],
+    partials: &mut [PartialTrack],
 ) -> Result<usize, Cause> {
     let (mut position, mut offset) = (0, 0);
     for (place, &(next_owner, index)) in marks.iter().enumerate() {
@@ -124,18 +125,18 @@ fn fill_from(
         let len = u64::from(sectors) * stored.stride();
         check_reach(data, index, offset + len, stored.stride()).on_line(index.line)?;
         let held = len.min(data.bytes.len.saturating_sub(offset));
-        drafts[owner].plan.runs.push(stored.run_of_bytes(held));
+        partials[owner].plan.runs.push(stored.run_of_bytes(held));
         (owner, position, offset) = (next_owner, index.position, offset + len);
 
-        let draft = &mut drafts[owner];
+        let partial = &mut partials[owner];
         match index.number {
             0 => {}
-            1 => begin_track(draft, next, data, offset)?,
-            _ => draft.plan.later_indexes.push(draft.plan.len() - draft.plan.pregap),
+            1 => begin_track(partial, next, data, offset)?,
+            _ => partial.plan.later_indexes.push(partial.plan.len() - partial.plan.pregap),
         }
     }
     let rest = data.bytes.len.saturating_sub(offset);
-    drafts[owner].plan.runs.push(data.sectors(&sheet.tracks[owner], offset).run_of_bytes(rest));
+    partials[owner].plan.runs.push(data.sectors(&sheet.tracks[owner], offset).run_of_bytes(rest));
     Ok(owner)
 }
 
@@ -149,13 +150,18 @@ fn check_reach(data: &Data, index: Index, offset: u64, stride: u64) -> Result<()
     Ok(())
 }
 
-fn begin_track(draft: &mut Draft, track: &Track, data: &Data, offset: u64) -> Result<(), Cause> {
-    draft.plan.pregap = draft.plan.len();
+fn begin_track(
+    partial: &mut PartialTrack,
+    track: &Track,
+    data: &Data,
+    offset: u64,
+) -> Result<(), Cause> {
+    partial.plan.pregap = partial.plan.len();
     if track.mode != TrackMode::Audio
         && track.format == SectorFormat::Raw
         && let Some((address, mode)) = raw::header_at(&data.file, offset)?
     {
-        (draft.stated_start, draft.plan.mode) = (Some(address), mode);
+        (partial.stated_start, partial.plan.mode) = (Some(address), mode);
     }
     Ok(())
 }

@@ -35,7 +35,7 @@ fn read_text_file(opener: &mut Opener<'_>, name: &str) -> Result<Option<CdText>,
     const MOST: usize = cd_text::MAX_LEN + 64;
 
     let text = match opener.lookup.open(name) {
-        Err(Cause::Unfound(_)) => None,
+        Err(Cause::NamedFileMissing(_)) => None,
         file => CdText::from_file(&file?.peek(0, MOST)?),
     };
     if text.is_none() {

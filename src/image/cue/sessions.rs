@@ -64,7 +64,8 @@ impl Boundary {
         self.remarks.lead_in.is_some() || (lengths.contains(&value) && !fits_as_position)
     }
 
-    /// IsoBuster's give its position. This is how much of the file follows, up to the next track.
+    /// IsoBuster's sheets give the lead-out's position. Returns the number of sectors in the file
+    /// from there to the next track.
     fn lead_out_position(&self) -> Option<u32> {
         let file = self.positions.as_ref().filter(|_| !self.is_lead_out_a_length())?;
         file.end.checked_sub(self.remarks.lead_out.filter(|&value| value > file.start)?)

@@ -24,7 +24,7 @@ pub(super) struct Sheet {
 pub(super) struct FileLine {
     pub(super) line: usize,
     pub(super) name: String,
-    /// In upper case, and empty if there is none.
+    /// The file type in upper case. It is empty if there is none.
     pub(super) kind: String,
 }
 
@@ -91,7 +91,8 @@ impl Sheet {
             other if other.starts_with([';', '#', '/', '`']) || other.starts_with("REM") => {}
             other => match Item::named(other) {
                 Some(item) => self.take_text(item, rest),
-                // A track would change without a word if this were its misspelt gap or index.
+                // This may be a misspelt gap or index, and ignoring it would silently change the
+                // track.
                 None if rest.matches(':').count() == 2
                     && rest.starts_with(|c: char| c.is_ascii_digit()) =>
                 {

@@ -72,7 +72,7 @@ impl Fingerprint {
     }
 }
 
-/// These may give a file a new inode number once it has left the kernel's cache.
+/// Whether the file system may give a file a new inode number once it has left the kernel's cache.
 fn renumbers_inodes(file: &File) -> io::Result<bool> {
     Ok([MSDOS_SUPER_MAGIC, EXFAT_SUPER_MAGIC, FUSE_SUPER_MAGIC].contains(&fstatfs(file)?.f_type))
 }

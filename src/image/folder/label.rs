@@ -10,13 +10,14 @@ const MAX_LEN: usize = 32;
 /// For a folder that has no name, such as `/`.
 const FALLBACK: &str = "CDROM";
 
-/// It is not cut down to ECMA-119's capital letters, because guests look for names like `cidata`.
+/// A label is not restricted to ECMA-119's capital letters, because guests look for names like
+/// `cidata`.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(try_from = "String")]
 pub(crate) struct Label(String);
 
 impl Label {
-    /// Also says whether the folder's name had to be cut.
+    /// The label for a folder, and whether the folder's name had to be truncated.
     pub(super) fn for_folder(folder: &Path) -> (Self, bool) {
         let name = folder.file_name().unwrap_or_default().to_string_lossy();
         let name = name.replace(|c: char| c.is_control() || c == char::REPLACEMENT_CHARACTER, "_");

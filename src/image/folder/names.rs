@@ -73,12 +73,12 @@ impl Namespace {
 
     /// The entry's name, cut so that `suffix` fits before its extension.
     fn name(self, entry: &Entry, suffix: &str) -> Name {
-        let whole = entry.name.to_string_lossy();
+        let full_name = entry.name.to_string_lossy();
         let is_file = !matches!(entry.node, Node::Directory(_));
-        let parts = whole.rsplit_once('.').filter(|(stem, extension)| {
+        let parts = full_name.rsplit_once('.').filter(|(stem, extension)| {
             is_file && !stem.is_empty() && (1..=MAX_EXTENSION_LEN).contains(&extension.len())
         });
-        let (stem, extension) = parts.unwrap_or((&whole, ""));
+        let (stem, extension) = parts.unwrap_or((&full_name, ""));
         let [stem, extension] =
             [stem, extension].map(|part| part.chars().map(|c| self.allowed(c)).collect::<String>());
 

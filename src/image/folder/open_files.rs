@@ -13,7 +13,7 @@ use crate::disc::{Buffer, ByteSource, Wait};
 use crate::image::Files;
 use crate::image::file::FileSource;
 
-/// These are safe even if the file has just become a link, a FIFO or a terminal.
+/// These flags are safe even if the file has just become a link, a FIFO or a terminal.
 pub(super) const OPEN_FLAGS: OFlags =
     OFlags::RDONLY.union(OFlags::NOFOLLOW).union(OFlags::NONBLOCK).union(OFlags::NOCTTY);
 

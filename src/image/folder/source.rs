@@ -12,7 +12,7 @@ pub(super) enum Contents {
     File(usize),
 }
 
-/// Its contents are followed by zeros, up to the next region.
+/// A region's contents are followed by zeros, up to the next region.
 #[derive(Debug)]
 pub(super) struct Region {
     /// In bytes.

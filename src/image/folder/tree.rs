@@ -56,7 +56,7 @@ pub(super) struct Symlink {
 }
 
 impl Tree {
-    /// In seconds since 1970.
+    /// The modification time, in seconds since 1970.
     pub(super) fn modified(&self, node: Node) -> i64 {
         match node {
             Node::Directory(index) => self.directories[index].modified,
@@ -65,7 +65,7 @@ impl Tree {
         }
     }
 
-    /// When a file was last modified.
+    /// The latest modification time of any file.
     pub(super) fn last_modified(&self) -> i64 {
         let times = self.files.iter().map(|file| file.fingerprint.modified.seconds);
         times.max().unwrap_or(self.directories[ROOT].modified)

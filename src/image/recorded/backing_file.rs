@@ -1,4 +1,4 @@
-//! What a recorded disc needs of its file. The crash tests stand in for it.
+//! What a recorded disc needs of its file. The crash tests substitute a simulated file.
 
 use std::io;
 use std::os::unix::fs::FileExt;
@@ -14,7 +14,7 @@ pub(super) trait BackingFile: ByteSource {
 
     fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()>;
 
-    /// Within the file's size.
+    /// Zeroes a range, which must lie within the file.
     fn zero(&self, offset: u64, len: u64) -> io::Result<()>;
 
     fn truncate(&self, len: u64) -> io::Result<()>;

@@ -25,7 +25,7 @@ use crate::disc::recording::{DiscMetadata, Recording};
 use crate::disc::{Disc, DiscError, MediumKind};
 use store::FileStore;
 
-/// With its device.
+/// A file's device and inode numbers.
 type Inode = (u64, u64);
 
 /// The discs that are open for writing. Opening one again gives the same disc.
@@ -37,7 +37,7 @@ pub(super) fn recognise(file: &Arc<FileSource>) -> Result<bool, Cause> {
     Ok(record::has_magic(&file.peek(0, record::HEADER_LEN)?) && !iso::recognise(file)?)
 }
 
-/// By its first bytes alone.
+/// Whether the file begins with a recorded disc's header.
 #[cfg(feature = "backend")]
 pub(crate) fn is_recorded_disc(path: &Path) -> bool {
     let header = FileSource::open(path, &Files::default())
@@ -93,7 +93,8 @@ impl Writers {
         if identity(&file)? != key {
             refuse!("it was replaced while it was being opened; try again");
         }
-        // Root may open anything, and still means it when it takes the write permission away.
+        // Root can open a read-only file for writing, but its permissions must still protect the
+        // disc.
         if file.metadata()?.permissions().readonly() {
             return Ok(None);
         }
@@ -133,7 +134,7 @@ pub(super) fn create_blank(path: &Path, medium: MediumKind) -> Result<(), Cause>
     })
 }
 
-/// Writes the whole file of a new disc, which has holes where nothing is yet.
+/// Writes the whole file of a new disc, as a sparse file.
 pub(crate) fn write_blank(
     medium: MediumKind,
     file: &mut (impl Write + io::Seek),

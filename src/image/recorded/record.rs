@@ -10,16 +10,17 @@ const MAGIC: &[u8; 16] = b"vhost-cdrom disc";
 const VERSION: u32 = 1;
 pub(super) const HEADER_LEN: usize = MAGIC.len() + 4;
 
-/// This byte is 1 from a write until the flush that covers it. It is never synced itself: it is for a guest that
-/// outlives its backend.
+/// This byte is 1 from a write until the flush that covers it. It is never synced itself: it is for
+/// a guest that outlives its backend.
 pub(super) const UNSYNCED_MARK_AT: u64 = HEADER_LEN as u64;
 
-/// The first copy is written first, and so counts if it is whole.
+/// The offsets of the two copies. The first is written first, so it is used if its checksum is
+/// valid.
 pub(super) const OFFSETS: [u64; 2] = [1 << 12, 1 << 20];
 pub(super) const DATA_OFFSET: u64 = 2 << 20;
 const MAX_LEN: usize = (OFFSETS[1] - OFFSETS[0]) as usize;
 
-// A record: its checksum, the length of its JSON, the bytes that the file has at least, the JSON.
+// A record: its checksum, the length of its JSON, the file's minimum length, and the JSON.
 const JSON_LEN_AT: usize = 4;
 const FILE_LEN_AT: usize = 8;
 pub(super) const PREFIX_LEN: usize = 16;
@@ -59,11 +60,11 @@ pub(super) fn len(prefix: &[u8]) -> usize {
     (PREFIX_LEN + le_u32(prefix, JSON_LEN_AT) as usize).min(MAX_LEN)
 }
 
-pub(super) fn is_whole(record: &[u8]) -> bool {
+pub(super) fn has_valid_checksum(record: &[u8]) -> bool {
     crc32fast::hash(&record[JSON_LEN_AT..]) == le_u32(record, 0)
 }
 
-/// The metadata in a whole record, and the bytes that its file has at least.
+/// Decodes a record with a valid checksum into the metadata and the file's minimum length.
 pub(super) fn decode(record: &[u8]) -> Option<(DiscMetadata, u64)> {
     let metadata =
         serde_json::from_slice(&record[PREFIX_LEN..]).ok().filter(DiscMetadata::is_valid)?;

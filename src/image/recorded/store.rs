@@ -1,4 +1,4 @@
-//! Keeps sectors and the metadata in a file so that a crash at any moment leaves a sound disc.
+//! Keeps sectors and the metadata in a file so that a crash at any moment leaves a valid disc.
 
 use std::io;
 use std::ops::Range;
@@ -47,7 +47,7 @@ impl FileStore {
         record::check_version(&read(0, record::HEADER_LEN)?)?;
         let copy = |offset: u64| read(offset, record::len(&read(offset, record::PREFIX_LEN)?));
         let copies = [copy(OFFSETS[0])?, copy(OFFSETS[1])?];
-        let record = copies.iter().find(|copy| record::is_whole(copy));
+        let record = copies.iter().find(|copy| record::has_valid_checksum(copy));
         let Some((record, (metadata, file_len))) =
             record.and_then(|r| Some((r, record::decode(r)?)))
         else {
@@ -70,13 +70,13 @@ impl FileStore {
         ))
     }
 
-    /// For a new writer. If the last one ended between a write and its sync, this gives the
-    /// address at which a DVD's sectors end in the file.
+    /// A new writer calls this. If the last writer ended between a write and its sync, this gives
+    /// the address at which a DVD's sectors end in the file.
     pub(super) fn take_unsynced_end(&self) -> io::Result<Option<Lba>> {
         if !self.is_marked_unsynced.load(Ordering::Relaxed) {
             return Ok(None);
         }
-        // Those sectors stay, so they stay unsynced.
+        // A random writable disc keeps the unsynced sectors, so it keeps the mark too.
         if !self.medium.is_random_writable() {
             self.mark_unsynced(false)?;
         }
@@ -98,7 +98,8 @@ impl FileStore {
     }
 }
 
-/// A child that is being started has a copy of the descriptor, and would hold the lock meanwhile.
+/// Unlocks explicitly. A child process that is being started has a copy of the descriptor, and
+/// would hold the lock meanwhile.
 impl Drop for FileStore {
     fn drop(&mut self) {
         self.backing_file.unlock();
@@ -146,7 +147,7 @@ impl Store for FileStore {
             return Ok(());
         }
         committed.is_written[0] = false;
-        // Either metadata may be the one that is found, until the new one is durable.
+        // A crash may leave the old or the new metadata, until the new record is durable.
         committed.file_len = committed.file_len.max(file_len);
         self.backing_file.write_at(OFFSETS[0], &record)?;
         self.backing_file.sync()?;

@@ -24,8 +24,8 @@ pub(super) struct Contents {
     format: SectorFormat,
     subchannel: Option<SubchannelFormat>,
     /// Pieces that do not yet end on a sector's border.
-    loose: Vec<Piece>,
-    loose_len: u64,
+    pending: Vec<Piece>,
+    pending_len: u64,
 }
 
 impl Contents {
@@ -34,7 +34,7 @@ impl Contents {
         format: SectorFormat,
         subchannel: Option<SubchannelFormat>,
     ) -> Self {
-        Self { plan, format, subchannel, loose: Vec::new(), loose_len: 0 }
+        Self { plan, format, subchannel, pending: Vec::new(), pending_len: 0 }
     }
 
     pub(super) fn statement(
@@ -44,7 +44,7 @@ impl Contents {
         opener: &mut Opener<'_>,
         next_offsets: &mut NextOffsets,
     ) -> Result<(), Cause> {
-        if self.plan.runs.len() + self.loose.len() > MAX_PIECES {
+        if self.plan.runs.len() + self.pending.len() > MAX_PIECES {
             refuse!("a track has at most {MAX_PIECES} pieces; join some of them");
         }
         let flags = &mut self.plan.flags;
@@ -90,11 +90,12 @@ impl Contents {
     }
 
     fn sectors_so_far(&self) -> u32 {
-        let loose = u32::try_from(self.loose_len.div_ceil(self.stride())).unwrap_or(u32::MAX);
-        self.plan.len().saturating_add(loose)
+        let pending = u32::try_from(self.pending_len.div_ceil(self.stride())).unwrap_or(u32::MAX);
+        self.plan.len().saturating_add(pending)
     }
 
-    /// In bytes. It is written as a time, or as a number of samples or of bytes.
+    /// Parses a length and returns it in bytes. It is written as a time, or as a number of samples
+    /// or of bytes.
     fn length(&self, tokens: &mut Tokens<'_>, counts_samples: bool) -> Result<Option<u64>, Cause> {
         if let Some(sectors) = time(tokens)? {
             return Ok(Some(u64::from(sectors) * self.stride()));
@@ -123,15 +124,15 @@ impl Contents {
         let is_audio = self.plan.mode == TrackMode::Audio;
         let is_decoded =
             is_audio && file.has_extension(audio::EXTENSIONS) && audio::recognise(&file)?;
-        let (whole, start) = match is_decoded {
+        let (file_bytes, start) = match is_decoded {
             true => (opener.audio(&file)?, start),
             false => (
                 Piece::new(file.clone(), 0, file.len()),
                 start + offset.unwrap_or(0).min(MAX_BYTES),
             ),
         };
-        let end = len.map_or(whole.len.max(start), |len| start + len);
-        if end >= whole.len + self.stride() || start >= whole.len {
+        let end = len.map_or(file_bytes.len.max(start), |len| start + len);
+        if end >= file_bytes.len + self.stride() || start >= file_bytes.len {
             refuse!(
                 "this reaches beyond the end of {:?}, which is cut short or is not the sheet's",
                 file.path()
@@ -140,7 +141,7 @@ impl Contents {
         if let Some(next) = next_offsets {
             next.insert(file.path().to_owned(), end);
         }
-        let mut piece = whole.part(start, (end - start).min(MAX_BYTES));
+        let mut piece = file_bytes.part(start, (end - start).min(MAX_BYTES));
         let missing = (end - start).min(MAX_BYTES) - piece.len;
         // cdrdao keeps raw audio big-endian.
         if is_audio && is_decoded == is_swapped {
@@ -152,7 +153,7 @@ impl Contents {
     }
 
     fn add_zeros(&mut self, len: u64) {
-        if self.loose.is_empty() && len.is_multiple_of(self.stride()) {
+        if self.pending.is_empty() && len.is_multiple_of(self.stride()) {
             self.plan.runs.push(Run::gap(u32::try_from(len / self.stride()).unwrap_or(u32::MAX)));
         } else {
             self.add(Piece::zeros(len));
@@ -160,23 +161,23 @@ impl Contents {
     }
 
     fn add(&mut self, piece: Piece) {
-        self.loose_len += piece.len;
-        self.loose.push(piece);
-        if self.loose_len.is_multiple_of(self.stride()) {
+        self.pending_len += piece.len;
+        self.pending.push(piece);
+        if self.pending_len.is_multiple_of(self.stride()) {
             self.close_run();
         }
     }
 
     fn close_run(&mut self) {
-        let piece = Piece::joining(std::mem::take(&mut self.loose));
-        self.loose_len = 0;
+        let piece = Piece::joining(std::mem::take(&mut self.pending));
+        self.pending_len = 0;
         let stored =
             Stored::new(piece.source, piece.offset, self.format).followed_by(self.subchannel);
         self.plan.runs.push(stored.run_of_bytes(piece.len));
     }
 }
 
-/// In sectors.
+/// Parses a time and returns it in sectors.
 fn time(tokens: &mut Tokens<'_>) -> Result<Option<u32>, Cause> {
     tokens.take(|word| word.contains(':').then(|| parse_time(word))).transpose()
 }

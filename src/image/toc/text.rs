@@ -4,7 +4,7 @@ use super::tokens::Tokens;
 use crate::disc::cd_text::{Block, ENGLISH, Item, MAX_BLOCKS};
 use crate::image::error::Cause;
 
-/// By their number in the file.
+/// The blocks of CD-TEXT, by their language number in the file.
 #[derive(Default)]
 pub(super) struct Languages([Block; MAX_BLOCKS]);
 

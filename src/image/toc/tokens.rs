@@ -8,7 +8,7 @@ use crate::image::opener::excerpt;
 
 pub(super) struct Tokens<'a> {
     text: &'a Text,
-    /// It begins with a token, or is empty.
+    /// The unread text. It begins with a token, or is empty.
     rest: &'a str,
 }
 

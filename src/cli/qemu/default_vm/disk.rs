@@ -10,10 +10,10 @@ use anyhow::{Result, bail, ensure};
 use crate::cli::logging;
 use crate::cli::qemu::qcow2;
 use crate::cli::wording::binary_size;
-use crate::image::what_it_is;
+use crate::image::describe_file_type;
 use crate::staged::{Staged, is_open_here, publish};
 
-/// Enough to tell a format by.
+/// The number of bytes that is read to detect the format.
 const HEAD_LEN: u64 = 1024;
 
 /// Gives QEMU's name for the disk's format. A disk that is made gets `size`.
@@ -60,7 +60,7 @@ pub(super) fn prepare(path: &Path, size: u64) -> Result<&'static str> {
             );
             Ok("qcow2")
         }
-        None => match what_it_is(&head) {
+        None => match describe_file_type(&head) {
             Some(what) => {
                 bail!("it is {what}; give a qcow2 or raw disk, or your own command after --")
             }

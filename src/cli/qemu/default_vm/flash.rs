@@ -31,7 +31,8 @@ const AARCH64_BUILDS: &[Build] = &[
     ("/usr/local/share/qemu", "edk2-aarch64-code.fd", "edk2-arm-vars.fd"),
 ];
 
-/// That this file exists also tells the next start which machine the disk belongs to.
+/// The path of the disk's UEFI variables. The file's existence also tells the next start which
+/// machine type the disk uses.
 pub(super) fn variables_of(disk: &Path, arch: Arch) -> PathBuf {
     let mut name = disk.as_os_str().to_owned();
     name.push(format!(".{}.efivars", arch.architecture().name()));
@@ -46,7 +47,7 @@ pub(super) struct Flash {
 }
 
 impl Flash {
-    /// Variables that exist need the build of their size.
+    /// Finds an installed firmware. If the disk has variables, their size must match its template.
     pub(super) fn find(arch: Arch, disk: Option<&Path>) -> Result<Self> {
         let (builds, packages) = match arch {
             Arch::X86_64 => (X86_64_BUILDS, "ovmf or edk2-ovmf"),

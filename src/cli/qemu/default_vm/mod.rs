@@ -182,26 +182,26 @@ impl DefaultVm {
             self.arch.is_none_or(|given| given == arch)
                 && self.firmware.is_none_or(|given| given == firmware)
         };
-        let has_had = |&Machine(arch, firmware): &Machine| {
+        let has_uefi_variables = |&Machine(arch, firmware): &Machine| {
             let has_variables = |disk: &Path| flash::variables_of(disk, arch).exists();
             firmware == Firmware::Uefi && self.disk().is_some_and(has_variables)
         };
         let mut machines: Vec<Machine> = Machine::ALL.into_iter().filter(is_allowed).collect();
-        machines.sort_by_key(|machine| !has_had(machine));
+        machines.sort_by_key(|machine| !has_uefi_variables(machine));
         let for_disc = |disc: &BootDisc| machines.iter().find(|machine| machine.can_boot(disc));
         let chosen = discs.iter().find_map(for_disc).or(machines.first());
         chosen.copied().context("an aarch64 VM has no BIOS; leave --firmware out")
     }
 
-    /// Whether the disk is to keep this machine. One start from a rescue disc of another kind must
-    /// not change how an installed system is started from then on.
+    /// Whether to record this machine type for the disk. One start from a rescue disc of another
+    /// kind must not change how an installed system is started from then on.
     fn suits_disk(&self, Machine(arch, firmware): Machine, disk: &Path) -> bool {
-        let has_had = |arch: Arch| flash::variables_of(disk, arch).exists();
+        let has_uefi_variables = |arch: Arch| flash::variables_of(disk, arch).exists();
         let is_asked_for = self.firmware.is_some() || self.arch.is_some();
-        if is_asked_for || (firmware == Firmware::Uefi && has_had(arch)) {
+        if is_asked_for || (firmware == Firmware::Uefi && has_uefi_variables(arch)) {
             return true;
         }
-        let is_for_other = [Arch::X86_64, Arch::Aarch64].into_iter().any(has_had)
+        let is_for_other = [Arch::X86_64, Arch::Aarch64].into_iter().any(has_uefi_variables)
             || (firmware == Firmware::Uefi && disk::may_boot_with_bios(disk));
         if is_for_other {
             logging::report(

@@ -56,7 +56,7 @@ impl Entry {
         self.description == OWN_DESCRIPTION
     }
 
-    /// Neither the firmware's shell or menu, nor a network card that it has found.
+    /// Whether the entry boots a system. The firmware's shell, its menu and network cards do not.
     fn is_for_a_system(&self) -> bool {
         let is_network_card = self.is_automatic && self.nodes.contains(&MAC_ADDRESS);
         !is_network_card && !self.nodes.contains(&FIRMWARE_FILE)
@@ -80,12 +80,12 @@ impl BootEntries {
     }
 
     /// Whether there is an entry that the firmware would not make again.
-    pub(super) fn has_users_own(&self) -> bool {
+    pub(super) fn has_user_entries(&self) -> bool {
         let mut entries = self.entries.values().flatten();
         entries.any(|entry| entry.is_for_a_system() && !entry.is_automatic && !entry.is_own())
     }
 
-    /// Makes the first disc that can boot do so at the next start. In the lasting order, the discs
+    /// Makes the first disc that can boot do so at the next start. In `BootOrder`, the discs
     /// go behind the systems and disks, and no other entry moves. `products` names our drives.
     pub(super) fn boot_disc_next(
         &mut self,
@@ -142,13 +142,13 @@ fn load_option(architecture: Architecture) -> Result<Vec<u8>> {
     Ok([&ACTIVE.to_le_bytes()[..], &path_len, &ucs2(OWN_DESCRIPTION), &path].concat())
 }
 
-/// From the groups of its usual notation, with the last two as one.
+/// Builds a GUID from the groups of its usual notation. `rest` joins the last two groups.
 const fn guid(first: u32, second: u16, third: u16, rest: u64) -> Guid {
     let head = first as u128 | (second as u128) << 32 | (third as u128) << 48;
     (head | (rest.swap_bytes() as u128) << 64).to_le_bytes()
 }
 
-/// With its terminating zero.
+/// Encodes text as UCS-2, with a terminating zero.
 fn ucs2(text: &str) -> Vec<u8> {
     text.encode_utf16().chain([0]).flat_map(u16::to_le_bytes).collect()
 }

@@ -23,7 +23,7 @@ const STORE_HEADER_LEN: usize = 28;
 const HEAD_LEN: usize = 4096;
 const MAX_STORE_LEN: usize = 16 << 20;
 
-// A variable's header. Both forms end with the size of the name, that of the data, and the GUID.
+// A variable's header. Both forms end with the name's size, the data's size and the GUID.
 const AUTHENTICATED_HEADER_LEN: usize = 60;
 const PLAIN_HEADER_LEN: usize = 32;
 const HEADER_TAIL_LEN: usize = 24;
@@ -40,7 +40,7 @@ const ERASED: u8 = 0xff;
 const ATTRIBUTES: u32 = 7;
 
 struct Variable {
-    /// Of its header in the file.
+    /// The offset of the variable's header in the file.
     offset: usize,
     data: Vec<u8>,
 }
@@ -115,7 +115,8 @@ impl VariableStore {
         self.append(name, data).with_context(|| format!("cannot set {name} in {:?}", self.path))
     }
 
-    /// As the firmware does it, so that a crash leaves either the old value or the new.
+    /// Appends the variable in the firmware's order of writes, so that a crash leaves either the
+    /// old value or the new.
     fn append(&mut self, name: &str, data: &[u8]) -> Result<()> {
         let encoded = ucs2(name);
         let mut record = [&START_ID[..], &[ADDED, 0], &ATTRIBUTES.to_le_bytes()].concat();

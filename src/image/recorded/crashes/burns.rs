@@ -7,19 +7,19 @@ use crate::disc::MediumKind;
 pub(super) enum Command {
     /// The first sector, the count, and whether it is forced.
     Write(u16, u8, bool),
-    /// One whose GOOD promises all before it.
+    /// A command whose GOOD status promises that all earlier writes are durable.
     Commit(&'static [u8]),
-    /// Likewise, but it gives up the sectors from this one on, and may open a session again.
+    /// A commit that also discards the sectors from this one on, and may open a session again.
     Erase(&'static [u8], u16),
     /// FORMAT UNIT for packets of 16, with its type and size. It loses nothing.
     Format(u8, u16),
     /// Bytes 2 to 4 of the write parameters.
     Mode(u8, u8, u8),
-    /// For one data track of 300 sectors.
+    /// A cue sheet for one data track of 300 sectors.
     CueSheet,
     /// Raw blocks from one address up to another, of a disc with 300 sectors of audio.
     Raw(i32, i32),
-    /// The host ends here, and the test is of the commands that follow.
+    /// The backend crashes here, and the test is of the commands that follow.
     Crash,
 }
 
@@ -63,7 +63,7 @@ pub(super) const BURNS: &[(MediumKind, &[Command])] = &[
 ];
 
 impl Command {
-    /// Those that it fills.
+    /// The sectors that the command writes.
     pub(super) fn sectors(self) -> std::ops::Range<u16> {
         match self {
             Write(first, count, _) => first..first + u16::from(count),

@@ -60,7 +60,7 @@ impl Rig {
     }
 }
 
-/// What the host may rely on once the log has this many changes.
+/// What the initiator may rely on once the log has this many changes.
 #[derive(Clone, Default)]
 struct Promise {
     from: usize,
@@ -157,17 +157,18 @@ fn a_crash_at_any_write_or_sync_keeps_what_was_acknowledged() {
 }
 
 #[test]
-fn a_full_disk_at_any_write_or_sync_is_a_write_error_and_leaves_a_sound_disc() {
+fn a_full_disk_at_any_write_or_sync_is_a_write_error_and_leaves_a_valid_disc() {
     for &(medium, commands) in BURNS {
         let (start, before, commands) = prepare(medium, commands);
-        let mut whole = Rig::new(start.clone(), None);
-        burn(&mut whole, commands, &before);
-        let changes = whole.changes();
+        let mut unfailing = Rig::new(start.clone(), None);
+        burn(&mut unfailing, commands, &before);
+        let changes = unfailing.changes();
         let mut errors = 0;
         for fails_at in 0..changes {
             let mut rig = Rig::new(start.clone(), Some(fails_at));
             let (promises, failure) = burn(&mut rig, commands, &before);
-            // Only the second copy of a metadata can fail unnoticed, as it is written again later.
+            // Only the second copy of the metadata can fail unnoticed, as it is written again
+            // later.
             assert!(failure.is_none_or(|code| code == (3, 0x0c, 0)), "{commands:?} {fails_at}");
             errors += usize::from(failure.is_some());
             let (what, promise) =
