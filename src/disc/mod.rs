@@ -2,12 +2,12 @@
 //!
 //! | To make | Use |
 //! |-|-|
-//! | A disc from an image file or a folder | [`image::open`](crate::image::open) |
+//! | A disc from an image file or a folder | `image::open` |
 //! | A data disc in memory | [`Disc::from_user_data`] |
 //! | A data disc over your own storage | [`Disc::from_storage`] |
 //! | A CD with audio and data tracks in memory | [`CdBuilder`] |
 //! | A blank recordable disc in memory | [`Disc::blank`] |
-//! | A blank recordable disc in a file | [`OpenOptions::create_blank`](crate::image::OpenOptions::create_blank) |
+//! | A blank recordable disc in a file | `image::OpenOptions::create_blank` |
 
 mod address;
 pub(crate) mod binary;

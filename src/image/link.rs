@@ -35,16 +35,15 @@ pub(crate) struct Fetched {
 /// A callback that gets the bytes received and the total size of a download. It returns `false` to
 /// cancel the download.
 #[derive(Clone)]
+#[cfg_attr(not(feature = "backend"), derive(Default))]
 pub(crate) struct Progress(
     #[cfg(feature = "backend")] pub(crate) Arc<dyn Fn(u64, Option<u64>) -> bool + Send + Sync>,
 );
 
+#[cfg(feature = "backend")]
 impl Default for Progress {
     fn default() -> Self {
-        Self(
-            #[cfg(feature = "backend")]
-            Arc::new(|_, _| true),
-        )
+        Self(Arc::new(|_, _| true))
     }
 }
 

@@ -16,7 +16,7 @@ impl Disc {
     ///
     /// It takes memory only for the sectors that the guest writes, up to the medium's capacity.
     /// They are lost when the last clone of the disc is dropped. For a disc in a file, use
-    /// [`OpenOptions::create_blank`](crate::image::OpenOptions::create_blank).
+    /// `image::OpenOptions::create_blank`.
     ///
     /// ```
     /// use vhost_cdrom::disc::{Disc, MediumKind};
