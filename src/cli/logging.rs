@@ -10,7 +10,7 @@ use parking_lot::Mutex;
 /// What the decoders have to say shows in our own errors.
 const DEFAULT_FILTER: &str = "warn,symphonia=off";
 /// Libraries that would log URLs, with their secrets.
-const INDISCREET: [&str; 3] = ["hyper", "reqwest", "rustls"];
+const INDISCREET: [&str; 2] = ["rustls", "ureq"];
 /// Each place in the code may log this many messages in a window.
 const BURST: u32 = 5;
 const WINDOW: Duration = Duration::from_secs(60);

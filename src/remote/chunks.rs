@@ -10,7 +10,7 @@ use std::{fmt, io, thread};
 use parking_lot::{Condvar, Mutex};
 
 use super::cache::Cache;
-use super::http::Failure;
+use super::failure::Failure;
 use super::resource::Resource;
 use crate::disc::{Buffer, ByteSource, Wait};
 

@@ -1,8 +1,8 @@
 //! A URL as the user gave it. It has secrets, so it is neither `Debug` nor `Display`.
 
-use reqwest::Url;
+use url::Url;
 
-use super::http::Failure;
+use super::failure::Failure;
 use crate::image::link::{REDACTED, shown};
 
 const MAX_LEN: usize = 8192;
@@ -19,18 +19,18 @@ pub(super) struct Link {
 impl Link {
     pub(super) fn parse(text: &str) -> Result<Self, Failure> {
         if text.len() > MAX_LEN {
-            return Err(Failure::lasting(format!("a URL has at most {MAX_LEN} bytes")));
+            return Err(Failure::permanent(format!("a URL has at most {MAX_LEN} bytes")));
         }
         let url = Url::parse(text).map_err(|error| {
-            Failure::lasting(format!("it is no valid URL ({error}); percent-encode a password"))
+            Failure::permanent(format!("it is no valid URL ({error}); percent-encode a password"))
         })?;
         if !is_http(&url) {
-            return Err(Failure::lasting("a URL must begin with http:// or https://"));
+            return Err(Failure::permanent("a URL must begin with http:// or https://"));
         }
         // A misspelt checksum must not pass for none.
         let checksum = |fragment: &str| {
             let digits = fragment.to_lowercase().strip_prefix(CHECKSUM_PREFIX).map(hex::decode);
-            digits.and_then(|sum| sum.ok()?.try_into().ok()).ok_or(Failure::lasting(format!(
+            digits.and_then(|sum| sum.ok()?.try_into().ok()).ok_or(Failure::permanent(format!(
                 "after the # of a URL, write {CHECKSUM_PREFIX} and 64 hex digits, or nothing"
             )))
         };
@@ -56,7 +56,7 @@ impl Link {
     /// The URL of another file in the same folder, with the same credentials.
     pub(super) fn beside(&self, name: &str) -> Result<String, Failure> {
         if self.sha256.is_some() {
-            return Err(Failure::lasting(
+            return Err(Failure::permanent(
                 "a checksum covers one file, and this sheet names others; download them first",
             ));
         }

@@ -2,9 +2,11 @@
 
 mod cache;
 mod chunks;
+mod failure;
 mod http;
 mod link;
 mod resource;
+mod retry;
 mod whole;
 
 use std::collections::HashMap;
@@ -19,7 +21,8 @@ use parking_lot::Mutex;
 use crate::image::link::{Fetched, Fetcher, Progress};
 use cache::Cache;
 use chunks::Chunked;
-use http::{Failure, Http};
+use failure::Failure;
+use http::Http;
 use link::Link;
 use resource::Resource;
 
@@ -37,9 +40,9 @@ pub(crate) struct Remote {
 
 impl Remote {
     /// Reads the certificates and the proxy variables, and starts no thread.
-    pub(crate) fn new(cache: &Path, limit: u64, patience: Duration) -> Result<Self> {
+    pub(crate) fn new(cache: &Path, limit: u64, timeout: Duration) -> Result<Self> {
         Ok(Self {
-            http: Arc::new(Http::new(patience)?),
+            http: Arc::new(Http::new(timeout)?),
             cache: Arc::new(Cache::new(cache, limit)?),
             secrets: Mutex::default(),
         })
@@ -71,7 +74,7 @@ impl Remote {
             return Ok(link);
         }
         let known = self.secrets.lock().get(&link.name()).cloned();
-        known.ok_or(Failure::lasting("its password or query is not stored; give the whole URL"))
+        known.ok_or(Failure::permanent("its password or query is not stored; give the whole URL"))
     }
 
     fn open(&self, link: Link, progress: &Progress) -> Result<Fetched, Failure> {

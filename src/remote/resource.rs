@@ -4,12 +4,15 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
-use reqwest::header::{CONTENT_RANGE, ETAG, HeaderName, LAST_MODIFIED};
-use reqwest::{Response, StatusCode, Url};
 use ring::digest::{SHA256, digest};
+use ureq::http::StatusCode;
+use ureq::http::header::{CONTENT_RANGE, ETAG, LAST_MODIFIED};
+use url::Url;
 
-use super::http::{Failure, Http, Retries};
+use super::failure::Failure;
+use super::http::{Http, Response};
 use super::link::Link;
+use super::retry::Backoff;
 
 /// A server that sends less than this within the time limit counts as stalled.
 const LEAST_PROGRESS: u64 = 16 << 10;
@@ -25,24 +28,20 @@ struct Version {
     modified: Option<String>,
 }
 
-fn header(response: &Response, name: HeaderName) -> Option<String> {
-    Some(String::from_utf8_lossy(response.headers().get(name)?.as_bytes()).into_owned())
-}
-
 /// The version that a response is of, and where in the file it begins.
 fn describe(response: &Response) -> Result<(Version, u64), Failure> {
     // As in "bytes 0-99/1000".
     let part = || {
-        let range = header(response, CONTENT_RANGE)?.to_lowercase();
+        let range = response.header(CONTENT_RANGE)?.to_lowercase();
         let (start, rest) = range.strip_prefix("bytes")?.split_once('-')?;
         Some((start.trim().parse().ok()?, rest.split_once('/')?.1.trim().parse().ok()))
     };
     let (start, len) = match response.status() {
         StatusCode::OK => (0, response.content_length()),
-        _ => part().ok_or(Failure::lasting("the server does not say which range it sends"))?,
+        _ => part().ok_or(Failure::permanent("the server does not say which range it sends"))?,
     };
-    let tag = header(response, ETAG).map(|tag| tag.trim_start_matches(WEAK).to_owned());
-    Ok((Version { len, tag, modified: header(response, LAST_MODIFIED) }, start))
+    let tag = response.header(ETAG).map(|tag| tag.trim_start_matches(WEAK).to_owned());
+    Ok((Version { len, tag, modified: response.header(LAST_MODIFIED) }, start))
 }
 
 pub(super) struct Resource {
@@ -58,26 +57,26 @@ pub(super) struct Resource {
 
 impl Resource {
     pub(super) fn probe(http: &Arc<Http>, link: Link) -> Result<Self, Failure> {
-        let mut retries = http.retries();
+        let mut backoff = http.backoff();
         let response = loop {
             match http.get(&link, link.url.clone(), Some(&(0..1))) {
                 Ok(response) => break response,
-                Err(Failure::Changed) => return Err(Failure::lasting("it is empty")),
+                Err(Failure::Changed) => return Err(Failure::permanent("it is empty")),
                 // More likely a wrong URL than a passing trouble.
                 Err(failure @ Failure::Unreachable(..)) => return Err(failure),
-                Err(failure) => retries.after(failure)?,
+                Err(failure) => backoff.wait_to_retry(failure)?,
             }
         };
-        let has_strong_tag = header(&response, ETAG).is_some_and(|tag| !tag.starts_with(WEAK));
+        let has_strong_tag = response.header(ETAG).is_some_and(|tag| !tag.starts_with(WEAK));
         let resource = Self {
-            is_versioned: has_strong_tag || response.headers().contains_key(LAST_MODIFIED),
+            is_versioned: has_strong_tag || response.header(LAST_MODIFIED).is_some(),
             http: Arc::clone(http),
             link,
             destination: response.url().clone().into(),
             version: describe(&response)?.0,
             has_ranges: response.status() == StatusCode::PARTIAL_CONTENT,
         };
-        http.abandon(response);
+        response.discard();
         Ok(resource)
     }
 
@@ -118,7 +117,7 @@ impl Resource {
             response: None,
             starts_at_link: false,
             received: Vec::new(),
-            retries: self.http.retries(),
+            backoff: self.http.backoff(),
         }
     }
 
@@ -128,7 +127,7 @@ impl Resource {
         let is_redirected = self.link.authorise(known.clone()) != self.link.url;
         let response = match get(if starts_at_link { &self.link.url } else { &known }) {
             // A signed address expires, and a mirror may drop the file.
-            Err(Failure::Lasting(_) | Failure::Missing) if is_redirected && !starts_at_link => {
+            Err(Failure::Permanent(_) | Failure::Missing) if is_redirected && !starts_at_link => {
                 get(&self.link.url)
             }
             result => result,
@@ -137,12 +136,12 @@ impl Resource {
         // A whole file's response may give a length that its ranges did not.
         if version != (Version { len: self.version.len.or(version.len), ..self.version.clone() }) {
             return Err(match starts_at_link && *response.url() != known {
-                true => Failure::Passing("another mirror has another version of the file".into()),
+                true => Failure::Transient("another mirror has another version of the file".into()),
                 false => Failure::Changed,
             });
         }
         if start != range.start {
-            return Err(Failure::Passing("the server sends another range than was asked".into()));
+            return Err(Failure::Transient("the server sends another range than was asked".into()));
         }
         self.destination.lock().clone_from(response.url());
         Ok(response)
@@ -157,8 +156,8 @@ pub(super) struct Download<'a> {
     /// Every other retry does, as the link may lead to a better mirror by now.
     starts_at_link: bool,
     received: Vec<u8>,
-    retries: Retries,
-    /// Where `left` began when `retries` did.
+    backoff: Backoff,
+    /// Where `left` began when `backoff` did.
     renewed_at: u64,
 }
 
@@ -168,20 +167,16 @@ impl Download<'_> {
     pub(super) fn next(&mut self, len: usize) -> Result<Vec<u8>, Failure> {
         while self.received.len() < len && !self.left.is_empty() {
             if let Err(failure) = self.receive() {
-                self.hang_up();
+                self.response = None;
                 self.starts_at_link = !self.starts_at_link;
                 if self.resource.len_in_ranges().is_none() && self.left.start > 0 {
                     return Err(failure);
                 }
-                self.retries.after(failure)?;
+                self.backoff.wait_to_retry(failure)?;
             }
         }
         let rest = self.received.split_off(len.min(self.received.len()));
         Ok(std::mem::replace(&mut self.received, rest))
-    }
-
-    fn hang_up(&mut self) {
-        self.response.take().into_iter().for_each(|response| self.resource.http.abandon(response));
     }
 
     fn receive(&mut self) -> Result<(), Failure> {
@@ -190,9 +185,9 @@ impl Download<'_> {
             none => none.insert(self.resource.request(&self.left, self.starts_at_link)?),
         };
         let before = self.received.len();
-        if !self.resource.http.receive(response, &mut self.received)? {
+        if !response.read_into(&mut self.received)? {
             if self.left.end != u64::MAX {
-                return Err(Failure::Passing("the server's answer ends too soon".into()));
+                return Err(Failure::Transient("the server's answer ends too soon".into()));
             }
             self.left.end = self.left.start;
         }
@@ -200,16 +195,10 @@ impl Download<'_> {
         self.received.truncate(before + len as usize);
         self.left.start += len;
         if self.left.start - self.renewed_at >= LEAST_PROGRESS {
-            (self.retries, self.renewed_at) = (self.resource.http.retries(), self.left.start);
-        } else if self.retries.are_over() && !self.left.is_empty() {
-            return Err(Failure::Passing("the server is too slow".into()));
+            (self.backoff, self.renewed_at) = (self.resource.http.backoff(), self.left.start);
+        } else if self.backoff.has_expired() && !self.left.is_empty() {
+            return Err(Failure::Transient("the server is too slow".into()));
         }
         Ok(())
-    }
-}
-
-impl Drop for Download<'_> {
-    fn drop(&mut self) {
-        self.hang_up();
     }
 }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use ring::digest::{Context, SHA256};
 
 use super::cache::Cache;
-use super::http::Failure;
+use super::failure::Failure;
 use super::link::Sha256;
 use super::resource::Resource;
 use crate::image::link::{Fetched, Progress};
@@ -57,7 +57,7 @@ pub(super) fn obtain(
     }
     for _ in 1..MAX_STARTS {
         match download(cache, resource, key.clone(), progress) {
-            Err(Failure::Passing(cause)) => log::info!("starting a download again, as {cause}"),
+            Err(Failure::Transient(cause)) => log::info!("starting a download again, as {cause}"),
             result => return result,
         }
     }
@@ -72,11 +72,11 @@ fn download(
     Progress(listener): &Progress,
 ) -> Result<Whole, Failure> {
     let report = |done: u64, total: Option<u64>| {
-        listener(done, total).then_some(()).ok_or(Failure::lasting("nobody waits for it"))
+        listener(done, total).then_some(()).ok_or(Failure::permanent("nobody waits for it"))
     };
     let check_size = |len: u64| match len <= cache.limit {
         true => Ok(()),
-        false => Err(Failure::lasting(format!(
+        false => Err(Failure::permanent(format!(
             "it has to be downloaded whole, and does not fit in the cache's {} MiB; raise \
              --cache-size",
             cache.limit >> 20
@@ -102,7 +102,7 @@ fn download(
     }
     let sum = hex::encode(hash.finish());
     if resource.link.sha256.is_some_and(|expected| hex::encode(expected) != sum) {
-        return Err(Failure::lasting(format!(
+        return Err(Failure::permanent(format!(
             "the server's file has another SHA-256, {sum}; check the URL and the checksum"
         )));
     }
