@@ -160,7 +160,7 @@ impl Arguments {
         }
         if self.allow_urls || !urls.is_empty() {
             let remote = self.access.urls.remote()?;
-            urls.iter().for_each(|url| remote.introduce(url));
+            urls.iter().for_each(|url| remote.register_url(url));
             grants.use_network(remote.cache_folder());
             open_options = open_options.allow_urls(remote);
         }

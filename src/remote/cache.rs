@@ -1,4 +1,4 @@
-//! The folder of fetched bytes. Any number of backends share it, with no lock of the whole: a
+//! The folder of fetched bytes. Any number of backends share it, with no global lock: a
 //! file gets its name when it is complete, never changes, and stays readable once it is open.
 
 use std::ffi::OsString;
@@ -12,17 +12,17 @@ use anyhow::{Result, anyhow};
 use parking_lot::Mutex;
 use tempfile::NamedTempFile;
 
-/// The format's version is the name of its folder, so nothing else is ever removed.
+/// The cache has a subfolder of its own, named for its format, so eviction removes nothing else.
 const FORMAT_FOLDER: &str = "url-cache-1";
 pub(crate) const MIN_LIMIT: u64 = 16 << 20;
-/// What a file system is taken to round a file's size up to.
+/// The assumed block size of the file system. File sizes are rounded up to it.
 const BLOCK_LEN: u64 = 4096;
-/// What other backends have added is counted after we have added this part of the limit.
-const RECOUNT_PART: u64 = 16;
-/// Eviction frees this part of the limit.
-const SPARE_PART: u64 = 8;
-/// An unfinished file is locked long before it is this old.
-const LEFT_OVER_AGE: Duration = Duration::from_secs(60);
+/// After we add the limit divided by this, the folder is rescanned to count other backends' files.
+const RECOUNT_DIVISOR: u64 = 16;
+/// Eviction leaves the limit divided by this free.
+const HEADROOM_DIVISOR: u64 = 8;
+/// A temporary file that is this old and not locked has been abandoned.
+const STALE_AGE: Duration = Duration::from_secs(60);
 
 pub(super) struct Cache {
     folder: PathBuf,
@@ -32,7 +32,9 @@ pub(super) struct Cache {
 
 #[derive(Clone, Copy)]
 struct Usage {
+    /// The bytes that the last scan found.
     counted: u64,
+    /// The bytes that we have written since.
     added: u64,
 }
 
@@ -53,21 +55,21 @@ impl Cache {
         self.folder.join(name).exists()
     }
 
-    /// Marks the file as just used.
+    /// Opens a file, and marks it as recently used.
     pub(super) fn open(&self, name: &str) -> Option<File> {
         let file = File::open(self.folder.join(name)).ok()?;
-        // It is then evicted sooner, and no more.
+        // If this fails, the file is only evicted sooner.
         let _ = file.set_modified(SystemTime::now());
         Some(file)
     }
 
-    /// A chunk ends with a CRC, which spares it a sync. A damaged one is removed.
+    /// A chunk ends with a CRC, so it needs no fsync. A damaged chunk is removed.
     pub(super) fn open_chunk(&self, name: &str, len: usize) -> Option<File> {
         let (mut file, mut bytes) = (self.open(name)?, vec![0; len + size_of::<u32>()]);
         let is_valid = file.read_exact(&mut bytes).is_ok()
             && bytes[len..] == crc32fast::hash(&bytes[..len]).to_le_bytes();
         if !is_valid {
-            // Otherwise the next copy replaces it.
+            // If this fails, the next copy replaces the file.
             let _ = fs::remove_file(self.folder.join(name));
         }
         is_valid.then_some(file)
@@ -80,7 +82,7 @@ impl Cache {
         self.publish(file, name).map(drop)
     }
 
-    /// A file is not evicted while it is locked, as this one is until it is closed.
+    /// Creates a temporary file. Its lock keeps it from eviction until it is closed.
     pub(super) fn begin(&self) -> io::Result<NamedTempFile> {
         let file = NamedTempFile::new_in(&self.folder)?;
         file.as_file().lock_shared()?;
@@ -91,7 +93,7 @@ impl Cache {
         let len = (bytes.len() as u64).next_multiple_of(BLOCK_LEN);
         let mut usage = self.usage.lock();
         let is_current = |Usage { counted, added }: &Usage| {
-            counted + added + len <= self.limit && *added < self.limit / RECOUNT_PART
+            counted + added + len <= self.limit && *added < self.limit / RECOUNT_DIVISOR
         };
         let before = usage.take().filter(is_current).map_or_else(|| self.make_room(len), Ok)?;
         *usage = Some(Usage { added: before.added + len, ..before });
@@ -102,7 +104,7 @@ impl Cache {
         Ok(file.persist(self.folder.join(name))?)
     }
 
-    /// Evicts what has gone unused the longest.
+    /// Evicts the least recently used files until `len` more bytes fit.
     fn make_room(&self, len: u64) -> io::Result<Usage> {
         let describe = |entry: fs::DirEntry| {
             let file = entry.metadata().ok()?;
@@ -110,17 +112,17 @@ impl Cache {
         };
         let mut files: Vec<_> =
             fs::read_dir(&self.folder)?.flatten().filter_map(describe).collect();
-        // A backend that was killed has left these.
-        let is_left_over = |(time, _, name): &(SystemTime, u64, OsString)| {
+        // A backend that is killed leaves its temporary files behind.
+        let is_stale = |(time, _, name): &(SystemTime, u64, OsString)| {
             name.as_encoded_bytes().starts_with(b".")
-                && time.elapsed().is_ok_and(|age| age > LEFT_OVER_AGE)
+                && time.elapsed().is_ok_and(|age| age > STALE_AGE)
         };
-        files.retain(|file| !(is_left_over(file) && evict(&self.folder.join(&file.2))));
+        files.retain(|file| !(is_stale(file) && evict(&self.folder.join(&file.2))));
         let mut counted: u64 = files.iter().map(|(_, len, _)| len).sum();
         if counted + len > self.limit {
             files.sort_unstable();
             for (_, size, name) in files {
-                if counted + len <= self.limit - self.limit / SPARE_PART {
+                if counted + len <= self.limit - self.limit / HEADROOM_DIVISOR {
                     break;
                 }
                 if evict(&self.folder.join(name)) {
@@ -135,7 +137,7 @@ impl Cache {
     }
 }
 
-/// Says whether the file is gone.
+/// Removes a file unless it is in use. Returns whether it is gone.
 fn evict(path: &Path) -> bool {
     let is_in_use = File::open(path).is_ok_and(|file| file.try_lock().is_err());
     !is_in_use && (fs::remove_file(path).is_ok() || !path.exists())

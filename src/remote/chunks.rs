@@ -1,4 +1,4 @@
-//! A file that is fetched in chunks as it is read, and ahead of a reader that goes in order.
+//! A file that is fetched in chunks as it is read, with read-ahead for sequential reads.
 
 use std::collections::{BTreeSet, VecDeque};
 use std::fs::File;
@@ -17,13 +17,13 @@ use crate::disc::{Buffer, ByteSource, Wait};
 const CHUNK_LEN: u64 = 256 << 10;
 /// Read-ahead grows with what has been read in order, up to 8 MiB.
 const MAX_CHUNKS_AHEAD: u64 = 32;
-/// Nor does it exceed this part of the cache.
-const AHEAD_PART: u64 = 4;
+/// Read-ahead is also limited to the cache's size divided by this.
+const AHEAD_DIVISOR: u64 = 4;
 /// No read-ahead starts while this many requests run.
 const MAX_REQUESTS: usize = 3;
 const MAX_OPEN_CHUNKS: usize = 4;
-/// The reads that queued behind a failed one fail with it, and do not each wait their time.
-const FAILURE_HOLD: Duration = Duration::from_secs(1);
+/// Reads fail at once for this long after a failure, so queued ones do not each wait for a timeout.
+const FAILURE_TTL: Duration = Duration::from_secs(1);
 /// Other backends may evict a chunk before it is read.
 const MAX_FETCHES: usize = 3;
 
@@ -34,7 +34,7 @@ struct Shared {
     key: String,
     len: u64,
     cache: Arc<Cache>,
-    /// By index, the newest last. This lock is never held for I/O.
+    /// The open chunk files and their indexes, newest last. This lock is never held for I/O.
     open: Mutex<VecDeque<(u64, Arc<File>)>>,
     requests: Mutex<Requests>,
     changed: Condvar,
@@ -43,11 +43,11 @@ struct Shared {
 #[derive(Default)]
 struct Requests {
     running: usize,
-    /// The chunks that they have yet to store.
-    claimed: BTreeSet<u64>,
+    /// The chunks that running requests have yet to store.
+    in_flight: BTreeSet<u64>,
     failure: Option<(Instant, Failure)>,
-    /// The chunks that were opened last, one after another.
-    streak: Range<u64>,
+    /// The latest run of chunks that were opened in order.
+    sequential: Range<u64>,
 }
 
 impl Chunked {
@@ -90,24 +90,24 @@ impl ByteSource for Chunked {
             (None, Wait::No) => return Err(io::ErrorKind::WouldBlock.into()),
             (None, Wait::Yes) => shared.open_first_of(index..end.div_ceil(CHUNK_LEN))?,
         };
-        let len = end.min(shared.bytes_of(&(index..index + 1)).end) - offset;
+        let len = end.min(shared.byte_range(&(index..index + 1)).end) - offset;
         buffer.read_file(at, len as usize, &file, offset % CHUNK_LEN, wait)
     }
 }
 
 impl Shared {
-    fn name_of(&self, index: u64) -> String {
+    fn chunk_name(&self, index: u64) -> String {
         format!("{}.{index}", self.key)
     }
 
-    fn bytes_of(&self, chunks: &Range<u64>) -> Range<u64> {
+    fn byte_range(&self, chunks: &Range<u64>) -> Range<u64> {
         chunks.start * CHUNK_LEN..self.len.min(chunks.end.saturating_mul(CHUNK_LEN))
     }
 
     fn open_first_of(self: &Arc<Self>, wanted: Range<u64>) -> io::Result<Arc<File>> {
-        let (index, bytes) = (wanted.start, self.bytes_of(&(wanted.start..wanted.start + 1)));
+        let (index, bytes) = (wanted.start, self.byte_range(&(wanted.start..wanted.start + 1)));
         let open =
-            || self.cache.open_chunk(&self.name_of(index), (bytes.end - bytes.start) as usize);
+            || self.cache.open_chunk(&self.chunk_name(index), (bytes.end - bytes.start) as usize);
         let mut file = open();
         self.read_ahead(&wanted);
         for _ in 0..MAX_FETCHES {
@@ -125,18 +125,18 @@ impl Shared {
         Ok(file)
     }
 
-    /// Keeps a window beyond `wanted` on its way, in requests of at least half of it.
+    /// Prefetches a window beyond `wanted`. A request starts once half of the window is missing.
     fn read_ahead(self: &Arc<Self>, wanted: &Range<u64>) {
         let mut requests = self.requests.lock();
-        let is_in_order = requests.streak.end == wanted.start;
-        let start = if is_in_order { requests.streak.start } else { wanted.start };
-        requests.streak = start..wanted.start + 1;
-        let most = MAX_CHUNKS_AHEAD.min(self.cache.limit / AHEAD_PART / CHUNK_LEN);
-        let ahead = most.min(wanted.start - start);
+        let is_sequential = requests.sequential.end == wanted.start;
+        let start = if is_sequential { requests.sequential.start } else { wanted.start };
+        requests.sequential = start..wanted.start + 1;
+        let max_ahead = MAX_CHUNKS_AHEAD.min(self.cache.limit / AHEAD_DIVISOR / CHUNK_LEN);
+        let ahead = max_ahead.min(wanted.start - start);
         let end = self.len.div_ceil(CHUNK_LEN).min(wanted.end.max(wanted.start + 1 + ahead));
         let missing = self.first_missing(&requests, wanted.start..end);
         if missing.start <= wanted.start + ahead.div_ceil(2) && requests.running < MAX_REQUESTS {
-            // If no thread starts, the read that needs these says so.
+            // If no thread can start, the read that needs these chunks reports the error.
             let _ = self.request(&mut requests, missing);
         }
     }
@@ -147,17 +147,18 @@ impl Shared {
         if missing.start == wanted.start {
             self.request(&mut requests, missing)?;
         }
-        self.changed.wait_while(&mut requests, |own| own.claimed.contains(&wanted.start));
-        match requests.recent_failure().filter(|_| !self.cache.has(&self.name_of(wanted.start))) {
+        self.changed.wait_while(&mut requests, |own| own.in_flight.contains(&wanted.start));
+        match requests.recent_failure().filter(|_| !self.cache.has(&self.chunk_name(wanted.start)))
+        {
             Some(failure) => Err(io::Error::other(failure.clone())),
             None => Ok(()),
         }
     }
 
-    /// The first run among `chunks` that is neither in the cache nor on its way.
+    /// The first run among `chunks` that is neither in the cache nor in flight.
     fn first_missing(&self, requests: &Requests, chunks: Range<u64>) -> Range<u64> {
         let is_missing = |index: &u64| {
-            !requests.claimed.contains(index) && !self.cache.has(&self.name_of(*index))
+            !requests.in_flight.contains(index) && !self.cache.has(&self.chunk_name(*index))
         };
         let start = chunks.clone().find(is_missing).unwrap_or(chunks.end);
         start..(start..chunks.end).find(|index| !is_missing(index)).unwrap_or(chunks.end)
@@ -168,24 +169,24 @@ impl Shared {
             let (shared, own) = (Arc::clone(self), chunks.clone());
             thread::Builder::new().name("fetch".into()).spawn(move || shared.fetch(own))?;
             requests.running += 1;
-            requests.claimed.extend(chunks);
+            requests.in_flight.extend(chunks);
         }
         Ok(())
     }
 
     fn fetch(&self, mut chunks: Range<u64>) {
-        let mut download = self.resource.download(self.bytes_of(&chunks));
+        let mut download = self.resource.download(self.byte_range(&chunks));
         let mut store = |index: u64| {
             let bytes = download.next(CHUNK_LEN as usize)?;
-            Ok(self.cache.store_chunk(&self.name_of(index), bytes)?)
+            Ok(self.cache.store_chunk(&self.chunk_name(index), bytes)?)
         };
         while let Some(index) = chunks.next() {
             let result: Result<(), Failure> = store(index);
             let mut requests = self.requests.lock();
-            requests.claimed.remove(&index);
+            requests.in_flight.remove(&index);
             if let Err(failure) = result {
                 requests.failure = Some((Instant::now(), failure));
-                chunks.by_ref().for_each(|index| _ = requests.claimed.remove(&index));
+                chunks.by_ref().for_each(|index| _ = requests.in_flight.remove(&index));
             }
             requests.running -= usize::from(chunks.is_empty());
             self.changed.notify_all();
@@ -196,6 +197,6 @@ impl Shared {
 impl Requests {
     fn recent_failure(&self) -> Option<&Failure> {
         let (time, failure) = self.failure.as_ref()?;
-        (time.elapsed() < FAILURE_HOLD).then_some(failure)
+        (time.elapsed() < FAILURE_TTL).then_some(failure)
     }
 }

@@ -27,7 +27,7 @@ impl Link {
         if !is_http(&url) {
             return Err(Failure::permanent("a URL must begin with http:// or https://"));
         }
-        // A misspelt checksum must not pass for none.
+        // A misspelt checksum must not be taken for no checksum.
         let checksum = |fragment: &str| {
             let digits = fragment.to_lowercase().strip_prefix(CHECKSUM_PREFIX).map(hex::decode);
             digits.and_then(|sum| sum.ok()?.try_into().ok()).ok_or(Failure::permanent(format!(
@@ -38,6 +38,7 @@ impl Link {
         Ok(Self { url, sha256 })
     }
 
+    /// The URL with its secrets redacted.
     pub(super) fn name(&self) -> String {
         shown(self.url.as_str())
     }
@@ -46,7 +47,7 @@ impl Link {
         self.name() != self.url.as_str()
     }
 
-    /// It is only the name of a URL.
+    /// Whether this is a redacted URL, as a saved state holds, and not one that can be fetched.
     pub(super) fn is_redacted(&self) -> bool {
         !self.has_secret()
             && (self.url.username() == REDACTED
@@ -54,7 +55,7 @@ impl Link {
     }
 
     /// The URL of another file in the same folder, with the same credentials.
-    pub(super) fn beside(&self, name: &str) -> Result<String, Failure> {
+    pub(super) fn sibling(&self, name: &str) -> Result<String, Failure> {
         if self.sha256.is_some() {
             return Err(Failure::permanent(
                 "a checksum covers one file, and this sheet names others; download them first",
@@ -67,8 +68,8 @@ impl Link {
         Ok(url.into())
     }
 
-    /// Credentials go only to the server that they were given for.
-    pub(super) fn authorise(&self, mut other: Url) -> Url {
+    /// Adds this link's user and password to `other`, but only if it has the same origin.
+    pub(super) fn with_credentials(&self, mut other: Url) -> Url {
         if other.origin() == self.url.origin() && other.username().is_empty() {
             // These fail only for a URL with no host.
             let _ = other.set_username(self.url.username());

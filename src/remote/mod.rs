@@ -34,7 +34,7 @@ const MAX_SECRETS: usize = 16 << 10;
 pub(crate) struct Remote {
     http: Arc<Http>,
     cache: Arc<Cache>,
-    /// The URLs whose names lack a part, by those names.
+    /// The URLs that have secrets, keyed by their redacted form.
     secrets: Mutex<HashMap<String, Link>>,
 }
 
@@ -52,8 +52,8 @@ impl Remote {
         self.cache.folder()
     }
 
-    /// Lets a saved state, which has only the name of this URL, open it.
-    pub(crate) fn introduce(&self, url: &str) {
+    /// Remembers this URL, so that a saved state can open it by its redacted form.
+    pub(crate) fn register_url(&self, url: &str) {
         // A bad URL is reported when it is opened.
         Link::parse(url).into_iter().for_each(|link| self.remember(link));
     }
@@ -68,6 +68,7 @@ impl Remote {
         }
     }
 
+    /// Parses a URL. A redacted one is replaced with the remembered original.
     fn resolve(&self, text: &str) -> Result<Link, Failure> {
         let link = Link::parse(text)?;
         if !link.is_redacted() {
@@ -78,22 +79,24 @@ impl Remote {
     }
 
     fn open(&self, link: Link, progress: &Progress) -> Result<Fetched, Failure> {
-        self.obtain(link.clone(), progress).inspect(|_| self.remember(link))
+        self.open_source(link.clone(), progress).inspect(|_| self.remember(link))
     }
 
-    fn obtain(&self, link: Link, progress: &Progress) -> Result<Fetched, Failure> {
+    fn open_source(&self, link: Link, progress: &Progress) -> Result<Fetched, Failure> {
         let name = link.name();
-        if let Some(found) = link.sha256.and_then(|sum| whole::verified(&self.cache, &sum)) {
-            return Ok(found.named(name));
+        if let Some(found) = link.sha256.and_then(|sum| whole::open_verified(&self.cache, &sum)) {
+            return Ok(found.into_fetched(name));
         }
         let resource = Resource::probe(&self.http, link)?;
-        match resource.len_in_ranges().filter(|_| resource.link.sha256.is_none()) {
+        match resource.ranged_len().filter(|_| resource.link.sha256.is_none()) {
             Some(len) => {
                 let stamp = crc32fast::hash(resource.key().as_bytes());
                 let source = Arc::new(Chunked::new(resource, len, &self.cache));
                 Ok(Fetched { name, source, len, stamp })
             }
-            None => Ok(whole::obtain(&self.cache, &resource, progress)?.named(name)),
+            None => {
+                Ok(whole::open_or_download(&self.cache, &resource, progress)?.into_fetched(name))
+            }
         }
     }
 }
@@ -110,7 +113,7 @@ impl Fetcher for Remote {
         name: &str,
         progress: &Progress,
     ) -> Result<Option<Fetched>, String> {
-        let link = self.resolve(sheet).and_then(|sheet| self.resolve(&sheet.beside(name)?));
+        let link = self.resolve(sheet).and_then(|sheet| self.resolve(&sheet.sibling(name)?));
         match link.and_then(|link| self.open(link, progress)) {
             Err(Failure::Missing) => Ok(None),
             result => result.map(Some).map_err(|failure| format!("{name:?}: {failure}")),

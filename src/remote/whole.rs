@@ -12,50 +12,52 @@ use super::link::Sha256;
 use super::resource::Resource;
 use crate::image::link::{Fetched, Progress};
 
-const STEP_LEN: usize = 256 << 10;
-/// For a download that cannot be resumed.
-const MAX_STARTS: usize = 3;
+const BUFFER_LEN: usize = 256 << 10;
+/// How often a download that cannot be resumed is started.
+const MAX_ATTEMPTS: usize = 3;
 
-pub(super) struct Whole {
+/// A complete file in the cache. Its shared lock keeps it from eviction.
+pub(super) struct WholeFile {
     file: File,
     len: u64,
     key: String,
 }
 
-impl Whole {
+impl WholeFile {
     fn open(cache: &Cache, key: String) -> Option<Self> {
         let file = cache.open(&key)?;
         file.lock_shared().ok()?;
         Some(Self { len: file.metadata().ok()?.len(), file, key })
     }
 
-    pub(super) fn named(self, name: String) -> Fetched {
+    pub(super) fn into_fetched(self, name: String) -> Fetched {
         let stamp = crc32fast::hash(self.key.as_bytes());
         Fetched { name, source: Arc::new(self.file), len: self.len, stamp }
     }
 }
 
-/// The cache's copy of the file with this checksum, if it still has it.
-pub(super) fn verified(cache: &Cache, sum: &Sha256) -> Option<Whole> {
-    let mut whole = Whole::open(cache, hex::encode(sum))?;
-    let (mut hash, mut bytes) = (Context::new(&SHA256), vec![0; STEP_LEN]);
+/// Opens the cached file with this checksum, if its contents still match.
+pub(super) fn open_verified(cache: &Cache, sum: &Sha256) -> Option<WholeFile> {
+    let mut whole = WholeFile::open(cache, hex::encode(sum))?;
+    let (mut hash, mut bytes) = (Context::new(&SHA256), vec![0; BUFFER_LEN]);
     while let len @ 1.. = whole.file.read(&mut bytes).ok()? {
         hash.update(&bytes[..len]);
     }
     (hash.finish().as_ref() == sum).then_some(whole)
 }
 
-pub(super) fn obtain(
+pub(super) fn open_or_download(
     cache: &Cache,
     resource: &Resource,
     progress: &Progress,
-) -> Result<Whole, Failure> {
+) -> Result<WholeFile, Failure> {
     let key = (resource.is_versioned && resource.link.sha256.is_none()).then(|| resource.key());
-    let is_complete = |whole: &Whole| resource.len().is_none_or(|len| len == whole.len);
-    if let Some(whole) = key.clone().and_then(|key| Whole::open(cache, key)).filter(is_complete) {
+    let is_complete = |whole: &WholeFile| resource.len().is_none_or(|len| len == whole.len);
+    if let Some(whole) = key.clone().and_then(|key| WholeFile::open(cache, key)).filter(is_complete)
+    {
         return Ok(whole);
     }
-    for _ in 1..MAX_STARTS {
+    for _ in 1..MAX_ATTEMPTS {
         match download(cache, resource, key.clone(), progress) {
             Err(Failure::Transient(cause)) => log::info!("starting a download again, as {cause}"),
             result => return result,
@@ -70,7 +72,7 @@ fn download(
     resource: &Resource,
     key: Option<String>,
     Progress(listener): &Progress,
-) -> Result<Whole, Failure> {
+) -> Result<WholeFile, Failure> {
     let report = |done: u64, total: Option<u64>| {
         listener(done, total).then_some(()).ok_or(Failure::permanent("nobody waits for it"))
     };
@@ -86,7 +88,7 @@ fn download(
     let mut download = resource.download(0..resource.len().unwrap_or(u64::MAX));
     let (mut file, mut hash, mut len) = (cache.begin()?, Context::new(&SHA256), 0);
     loop {
-        let bytes = download.next(STEP_LEN)?;
+        let bytes = download.next(BUFFER_LEN)?;
         if bytes.is_empty() {
             break;
         }
@@ -108,5 +110,5 @@ fn download(
     }
     file.as_file().sync_data()?;
     let key = key.unwrap_or(sum);
-    Ok(Whole { file: cache.publish(file, &key)?, len, key })
+    Ok(WholeFile { file: cache.publish(file, &key)?, len, key })
 }

@@ -62,7 +62,7 @@ impl Http {
         range: Option<&Range<u64>>,
     ) -> Result<Response, Failure> {
         for _ in 0..=MAX_REDIRECTS {
-            let response = self.send(link.authorise(url), range)?;
+            let response = self.send(link.with_credentials(url), range)?;
             match response.status() {
                 StatusCode::OK | StatusCode::PARTIAL_CONTENT => return Ok(response),
                 status if status.is_redirection() => url = redirect_target(link, &response)?,
