@@ -19,6 +19,8 @@ use crate::remote::failure::Failure;
 const MAX_IDLE_PER_HOST: usize = 4;
 const MAX_IDLE: usize = 32;
 const MAX_IDLE_AGE: Duration = Duration::from_secs(90);
+/// Also the limit on headers. After a 1xx response, ureq counts all buffered input as headers.
+const INPUT_BUFFER_LEN: usize = 128 << 10;
 
 pub(super) enum Route {
     Direct,
@@ -49,6 +51,8 @@ pub(super) fn agent(route: Route, tls: &TlsConfig, timeout: Duration) -> Agent {
         .user_agent(concat!(env!("CARGO_PKG_NAME"), "/", env!("CARGO_PKG_VERSION")))
         .http_status_as_error(false)
         .max_redirects(0)
+        .input_buffer_size(INPUT_BUFFER_LEN)
+        .max_response_header_size(INPUT_BUFFER_LEN)
         .max_idle_connections(MAX_IDLE)
         .max_idle_connections_per_host(MAX_IDLE_PER_HOST)
         .max_idle_age(MAX_IDLE_AGE)
@@ -138,24 +142,36 @@ impl<T: Transport> Transport for Connection<T> {
 #[cfg(test)]
 mod tests {
     use std::io::Write;
-    use std::net::TcpListener;
+    use std::net::{TcpListener, TcpStream};
 
     use super::*;
 
-    #[test]
-    fn a_reset_is_not_the_end_of_a_body() {
+    /// The body of a response of these bytes, and the server's socket with the request unread.
+    fn get(response: Vec<u8>) -> (ureq::Body, std::thread::JoinHandle<TcpStream>) {
         let server = TcpListener::bind("127.0.0.1:0").unwrap();
         let url = format!("http://{}/", server.local_addr().unwrap());
         let server = std::thread::spawn(move || {
             let mut stream = server.accept().unwrap().0;
             stream.peek(&mut [0]).unwrap();
-            stream.write_all(b"HTTP/1.1 200 OK\r\n\r\npart").unwrap();
+            stream.write_all(&response).unwrap();
             stream
         });
         let agent = agent(Route::Direct, &TlsConfig::default(), Duration::from_secs(60));
-        let mut response = agent.get(url).call().unwrap();
-        // Closing a socket with the request unread resets the connection.
+        (agent.get(url).call().unwrap().into_body(), server)
+    }
+
+    #[test]
+    fn a_reset_is_not_the_end_of_a_body() {
+        let (mut body, server) = get(b"HTTP/1.1 200 OK\r\n\r\npart".into());
+        // Closing a socket that has unread input resets the connection.
         drop(server.join().unwrap());
-        assert!(response.body_mut().read_to_vec().is_err());
+        assert!(body.read_to_vec().is_err());
+    }
+
+    #[test]
+    fn an_interim_response_may_precede_a_large_body() {
+        let heads = b"HTTP/1.1 103 X\r\n\r\nHTTP/1.1 200 OK\r\ncontent-length: 200000\r\n\r\n";
+        let (mut body, _server) = get([&heads[..], &[0; 200_000]].concat());
+        assert_eq!(body.read_to_vec().unwrap().len(), 200_000);
     }
 }
