@@ -10,7 +10,7 @@ use parking_lot::Mutex;
 /// Symphonia's log is off, because this program reports decoder failures itself.
 const DEFAULT_FILTER: &str = "warn,symphonia=off";
 /// Libraries that would log URLs, with their secrets.
-const TARGETS_THAT_LOG_URLS: [&str; 3] = ["hyper", "reqwest", "rustls"];
+const TARGETS_THAT_LOG_URLS: [&str; 2] = ["rustls", "ureq"];
 /// Each place in the code may log this many messages in a window.
 const BURST: u32 = 5;
 const WINDOW: Duration = Duration::from_secs(60);

@@ -1,8 +1,8 @@
 //! A URL as the user gave it. It has secrets, so it is neither `Debug` nor `Display`.
 
-use reqwest::Url;
+use url::Url;
 
-use super::http::Failure;
+use super::failure::Failure;
 use crate::image::link::{REDACTED, shown};
 
 const MAX_LEN: usize = 8192;
@@ -19,18 +19,18 @@ pub(super) struct Link {
 impl Link {
     pub(super) fn parse(text: &str) -> Result<Self, Failure> {
         if text.len() > MAX_LEN {
-            return Err(Failure::lasting(format!("a URL has at most {MAX_LEN} bytes")));
+            return Err(Failure::permanent(format!("a URL has at most {MAX_LEN} bytes")));
         }
         let url = Url::parse(text).map_err(|error| {
-            Failure::lasting(format!("it is no valid URL ({error}); percent-encode a password"))
+            Failure::permanent(format!("it is no valid URL ({error}); percent-encode a password"))
         })?;
         if !is_http(&url) {
-            return Err(Failure::lasting("a URL must begin with http:// or https://"));
+            return Err(Failure::permanent("a URL must begin with http:// or https://"));
         }
-        // A misspelt checksum must not pass for none.
+        // A misspelt checksum must not be taken for no checksum.
         let checksum = |fragment: &str| {
             let digits = fragment.to_lowercase().strip_prefix(CHECKSUM_PREFIX).map(hex::decode);
-            digits.and_then(|sum| sum.ok()?.try_into().ok()).ok_or(Failure::lasting(format!(
+            digits.and_then(|sum| sum.ok()?.try_into().ok()).ok_or(Failure::permanent(format!(
                 "after the # of a URL, write {CHECKSUM_PREFIX} and 64 hex digits, or nothing"
             )))
         };
@@ -38,6 +38,7 @@ impl Link {
         Ok(Self { url, sha256 })
     }
 
+    /// The URL with its secrets redacted.
     pub(super) fn name(&self) -> String {
         shown(self.url.as_str())
     }
@@ -46,7 +47,7 @@ impl Link {
         self.name() != self.url.as_str()
     }
 
-    /// It is only the name of a URL.
+    /// Whether this is a redacted URL, as a saved state holds, and not one that can be fetched.
     pub(super) fn is_redacted(&self) -> bool {
         !self.has_secret()
             && (self.url.username() == REDACTED
@@ -54,9 +55,9 @@ impl Link {
     }
 
     /// The URL of another file in the same folder, with the same credentials.
-    pub(super) fn beside(&self, name: &str) -> Result<String, Failure> {
+    pub(super) fn sibling(&self, name: &str) -> Result<String, Failure> {
         if self.sha256.is_some() {
-            return Err(Failure::lasting(
+            return Err(Failure::permanent(
                 "a checksum covers one file, and this sheet names others; download them first",
             ));
         }
@@ -67,8 +68,8 @@ impl Link {
         Ok(url.into())
     }
 
-    /// Credentials go only to the server that they were given for.
-    pub(super) fn authorise(&self, mut other: Url) -> Url {
+    /// Adds this link's user and password to `other`, but only if it has the same origin.
+    pub(super) fn with_credentials(&self, mut other: Url) -> Url {
         if other.origin() == self.url.origin() && other.username().is_empty() {
             // These fail only for a URL with no host.
             let _ = other.set_username(self.url.username());
