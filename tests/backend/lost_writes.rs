@@ -29,6 +29,8 @@ fn unsynced(media: &str, options: &str) -> Recorder {
     it.past_attentions(write(0..64)).good();
     it.vmm.scsi(SYNCHRONIZE_CACHE, 0).good();
     it.vmm.run(write(64..640)).good();
+    // A control command brings a state file up to date.
+    it.backend.status();
     it
 }
 
