@@ -78,9 +78,9 @@ fn exercise(drive: &mut Drive, input: &mut Input<'_>, mut now: Time) {
             5 => _ = drive.press(input.choose(&Button::ALL).1, now),
             6 if drive.is_streaming() => {
                 let len = input.byte().into();
-                let (mut bus, mut errands) = (&input.bytes(len)[..], 0..8);
-                while let Some(errand) = errands.next().and_then(|_| drive.next_errand()) {
-                    drive.take_report(errand.run(&mut bus, &mut std::io::sink()));
+                let (mut bus, mut steps) = (&input.bytes(len)[..], 0..8);
+                while let Some(request) = steps.next().and_then(|_| drive.next_stream_io()) {
+                    drive.complete_stream_io(request.run(&mut bus, &mut std::io::sink()));
                 }
             }
             3 => _ = drive.abort(TaskId(input.byte().into())),
@@ -130,7 +130,7 @@ pub fn commands(input: &[u8]) {
 
     let later = Time::ZERO + Duration::MAX;
     let reopen = |name: &str| Ok(drive.discs().find(|disc| disc.name() == name).cloned());
-    Drive::load(&drive.save(), later, reopen).unwrap();
+    Drive::restore(&drive.save(), later, reopen).unwrap();
     drop(drive);
     image::open(file.path()).unwrap();
 }
@@ -191,12 +191,12 @@ pub fn state(input: &[u8]) {
             (number as u64).into(),
             Value::Array(Vec::new()),
         ]);
-        *some_part(&mut saved, input) = new;
+        *some_part(&mut saved.state, input) = new;
     }
     let now = Time::ZERO + Duration::from_secs(1 << 20);
-    if let Ok(mut drive) = Drive::load(&saved, now, |_| Ok(Some(MIXED_MODE.clone()))) {
+    if let Ok(mut drive) = Drive::restore(&saved, now, |_| Ok(Some(MIXED_MODE.clone()))) {
         exercise(&mut drive, input, now);
-        drive.snapshot();
+        drive.status();
     }
 }
 

@@ -27,9 +27,6 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-// Parts of the crate-private interface have the backend as their only caller.
-#![cfg_attr(not(feature = "backend"), allow(dead_code, unused_imports))]
-
 pub mod disc;
 pub mod drive;
 pub mod image;
@@ -52,6 +49,8 @@ mod remote;
 mod staged;
 #[cfg(feature = "backend")]
 mod state;
+#[cfg(feature = "backend")]
+mod target;
 #[cfg(feature = "backend")]
 mod virtio;
 

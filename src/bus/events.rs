@@ -51,13 +51,13 @@ pub(crate) fn name_and_data(event: &DriveEvent) -> Option<(&'static str, Value)>
         DriveEvent::EjectRequested(slot) => (names::EJECT_REQUESTED, json!({ "slot": slot.0 })),
         DriveEvent::SlotSelected(slot) => (names::SLOT_SELECTED, json!({ "slot": slot.0 })),
         DriveEvent::PlayStarted { track, lba } => {
-            (names::PLAY_STARTED, json!({ "track": track.0, "lba": lba.0 }))
+            (names::PLAY_STARTED, json!({ "track": track, "lba": lba }))
         }
         DriveEvent::PlayTrackChanged { track, lba } => {
-            (names::PLAY_TRACK_CHANGED, json!({ "track": track.0, "lba": lba.0 }))
+            (names::PLAY_TRACK_CHANGED, json!({ "track": track, "lba": lba }))
         }
         DriveEvent::PlayEnded { end, lba } => {
-            (names::PLAY_ENDED, json!({ "reason": play_end(*end), "lba": lba.0 }))
+            (names::PLAY_ENDED, json!({ "reason": play_end(*end), "lba": lba }))
         }
         DriveEvent::FaultFired(id) => (names::FAULT_FIRED, json!({ "fault": id.0 })),
         DriveEvent::Reset(reset) => (names::RESET, json!({ "kind": name_of(&Reset::ALL, *reset) })),

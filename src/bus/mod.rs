@@ -159,7 +159,7 @@ impl Bus {
     pub(crate) fn with<R>(&self, target: TargetId, work: impl FnOnce(&mut Drive, Time) -> R) -> R {
         let mut drive = self.slot(target).drive.lock();
         let now = self.clock.now();
-        drive.leave_flushes_to_owner();
+        drive.defer_flushes();
         let result = work(&mut drive, now);
         if drive.has_finished() {
             self.observers.read().iter().for_each(|observer| observer.tasks_finished(target));

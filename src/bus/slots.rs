@@ -1,4 +1,4 @@
-//! The places for drives, which are filled and emptied while the bus runs.
+//! The target slots: the places for drives, which are filled and emptied while the bus runs.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -40,7 +40,7 @@ pub(crate) fn check_id(id: &str) -> Result<(), String> {
     is_legal.then_some(()).ok_or_else(rule)
 }
 
-fn vacancy() -> Drive {
+fn empty_drive() -> Drive {
     Drive::new(DriveConfig::default(), None)
 }
 
@@ -48,7 +48,7 @@ impl Bus {
     pub(super) fn slot(&self, target: TargetId) -> &TargetSlot {
         self.slots[usize::from(target.0)].get_or_init(|| {
             Box::new(TargetSlot {
-                drive: vacancy().into(),
+                drive: empty_drive().into(),
                 id: Mutex::default(),
                 is_filled: false.into(),
             })
@@ -93,7 +93,7 @@ impl Bus {
         }
         self.with(TargetId(target), |place, _| {
             place.forget_failed_writes();
-            place.become_other(drive, false)
+            place.replace_with(drive, false)
         });
         self.set_name(TargetId(target), Some(id), true);
         Ok(())
@@ -103,8 +103,9 @@ impl Bus {
     pub(crate) fn unplug(&self, target: TargetId) -> Result<(), FlushError> {
         let plugging = self.plugging.lock();
         self.set_name(target, None, true);
-        let (_old, flushes) = self
-            .with(target, |place, _| (place.become_other(vacancy(), false), place.take_flushes()));
+        let (_old, flushes) = self.with(target, |place, _| {
+            (place.replace_with(empty_drive(), false), place.take_flushes())
+        });
         drop(plugging);
         self.flush_now(target, flushes)
     }
@@ -120,7 +121,7 @@ impl Bus {
         let plugging = self.plugging.lock();
         let stays = |target: &TargetId| drives.iter().any(|new| new.target == target.0);
         let leaving = self.targets().filter(|target| !stays(target));
-        let mut places: Vec<_> = leaving.map(|target| (target, None, vacancy())).collect();
+        let mut places: Vec<_> = leaving.map(|target| (target, None, empty_drive())).collect();
         places
             .extend(drives.into_iter().map(|new| (TargetId(new.target), Some(new.id), new.drive)));
 
@@ -130,8 +131,8 @@ impl Bus {
         let replaced = locks.iter_mut().zip(places);
         let replaced: Vec<_> = replaced
             .map(|(place, (target, id, new))| {
-                place.leave_flushes_to_owner();
-                (target, id, place.become_other(new, tells_guest), place.take_flushes())
+                place.defer_flushes();
+                (target, id, place.replace_with(new, tells_guest), place.take_flushes())
             })
             .collect();
         drop(locks);

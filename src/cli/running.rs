@@ -75,12 +75,12 @@ impl Running {
     /// The drives and their boot loaders, in the order in which firmware finds them.
     pub(super) fn boot_discs(&self) -> Vec<BootDisc> {
         let describe = |target: TargetId| {
-            let drive = self.bus.peek(target, Drive::snapshot);
+            let drive = self.bus.peek(target, Drive::status);
             let disc = drive.current_slot().disc.as_ref().filter(|_| drive.is_ready);
             BootDisc {
                 target: target.number(),
                 product: drive.config.product.clone(),
-                loaders: disc.map(|(disc, _)| disc.boot_loaders().to_vec()).unwrap_or_default(),
+                loaders: disc.map(|disc| disc.boot_loaders().to_vec()).unwrap_or_default(),
             }
         };
         self.bus.targets().map(describe).collect()

@@ -1,27 +1,24 @@
 //! A fault rule as people write it: the same words in `ctl`, QMP and the config file.
+//!
+//! The options that choose an effect come from the drive's own table, beside the effects.
 
+use std::fmt;
 use std::ops::RangeInclusive;
+use std::sync::LazyLock;
 use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
-use serde_json::Value;
+use clap::{Arg, ArgAction, ArgMatches, Command, value_parser};
+use serde::de::{Error, MapAccess, Visitor};
+use serde::{Deserialize, Deserializer};
+use serde_json::{Map, Value, json};
 
-use crate::drive::fault::{Depth, Effect, Rule, TransportFailure, opcodes_named};
+use crate::drive::fault::{
+    Argument, Depth, EFFECT_OPTIONS, Effect, EffectOption, Rule, TransportFailure, opcodes_named,
+};
 use crate::drive::{SlotNumber, describe};
 use crate::names::{address_range, name_of, named};
 use crate::scsi::{Sense, Status};
 
-const TRANSPORT_FAILURES: [(&str, TransportFailure); 9] = [
-    ("overrun", TransportFailure::Overrun),
-    ("aborted", TransportFailure::Aborted),
-    ("bad-target", TransportFailure::BadTarget),
-    ("reset", TransportFailure::Reset),
-    ("busy", TransportFailure::Busy),
-    ("transport-failure", TransportFailure::Transport),
-    ("target-failure", TransportFailure::Target),
-    ("nexus-failure", TransportFailure::Nexus),
-    ("failure", TransportFailure::Other),
-];
 const DEPTHS: [(&str, Depth); 2] =
     [("unreadable", Depth::Unreadable), ("correctable", Depth::Correctable)];
 
@@ -31,144 +28,112 @@ const ORDINARY_STATUSES: usize = 2;
 const MATCHING: &str = "What it matches";
 const EFFECT: &str = "Its effect (choose one)";
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize, clap::Args)]
-#[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
-#[group(skip)]
-pub(crate) struct FaultSpec {
-    /// Opcodes in hex or names of commands, with commas between: 28, "READ (10)", read
-    #[arg(long, value_parser = text, help_heading = MATCHING)]
-    opcode: Option<Value>,
-    /// Commands that touch this address, or these
-    #[arg(long, value_name = "FIRST[..LAST]", value_parser = text, allow_hyphen_values = true, help_heading = MATCHING)]
-    lba: Option<Value>,
-    /// Only with this slot of a changer
-    #[arg(long, value_name = "N", help_heading = MATCHING)]
-    slot: Option<u8>,
-    /// Fire on the N-th match: once, unless --count says more
-    #[arg(long, value_name = "N", help_heading = MATCHING)]
-    nth: Option<u64>,
-    /// Fire at most this often
-    #[arg(long, value_name = "N", help_heading = MATCHING)]
-    count: Option<u64>,
-    /// The chance that a match fires, up to 1
-    #[arg(long, value_name = "P", value_parser = finite, help_heading = MATCHING)]
-    probability: Option<f64>,
-    /// The same seed picks the same matches [default: 0]
-    #[arg(long, value_name = "N", help_heading = MATCHING)]
-    seed: Option<u64>,
-
-    /// Fail with this sense code
-    #[arg(long, value_name = "KK/AA/QQ", help_heading = EFFECT)]
-    sense: Option<String>,
-    /// With --sense: run the command, and fail the next with a deferred error
-    #[arg(long, help_heading = EFFECT)]
-    deferred: bool,
-    /// End with a status such as busy, task-set-full or reservation-conflict
-    #[arg(long, value_name = "NAME", help_heading = EFFECT)]
-    status: Option<String>,
-    /// End with a virtio response such as reset, transport-failure or bad-target
-    #[arg(long, value_name = "NAME", help_heading = EFFECT)]
-    transport: Option<String>,
-    /// Start the command this much later
-    #[arg(long, value_name = "SECONDS", value_parser = finite, help_heading = EFFECT)]
-    delay: Option<f64>,
-    /// Hold the command until an abort, a reset or `fault release`
-    #[arg(long, help_heading = EFFECT)]
-    hang: bool,
-    /// Deliver at most this much
-    #[arg(long, value_name = "BYTES", help_heading = EFFECT)]
-    short: Option<usize>,
-    /// Invert the byte at this offset of the data
-    #[arg(long, value_name = "OFFSET", help_heading = EFFECT)]
-    corrupt: Option<usize>,
-    /// Raise this unit attention
-    #[arg(long, value_name = "06/AA/QQ", help_heading = EFFECT)]
-    attention: Option<String>,
-    /// Take the disc out in mid-command
-    #[arg(long, help_heading = EFFECT)]
-    remove: bool,
-    /// Keep the tray from moving
-    #[arg(long, help_heading = EFFECT)]
-    stuck_tray: bool,
-    /// Keep the changer from moving
-    #[arg(long, help_heading = EFFECT)]
-    changer_jam: bool,
-    /// Scratch the disc at --lba: unreadable, correctable, or the retries that a read needs
-    #[arg(long, value_name = "DEPTH", value_parser = text, num_args = 0..=1, default_missing_value = "unreadable", help_heading = EFFECT)]
-    scratch: Option<Value>,
-    /// Stop a write at --lba, or at its start
-    #[arg(long, help_heading = EFFECT)]
-    write_error: bool,
-    /// Let the buffer run empty in the middle of a recording
-    #[arg(long, help_heading = EFFECT)]
-    underrun: bool,
-    /// Fail the calibration of the laser's power
-    #[arg(long, help_heading = EFFECT)]
-    calibration_error: bool,
-    /// Have the drive predict its own failure, which it reports as mode page 1Ch says
-    #[arg(long, help_heading = EFFECT)]
-    predict_failure: bool,
+/// The type of an option's value.
+#[derive(Clone, Copy)]
+enum Kind {
+    Flag,
+    Text,
+    Byte,
+    Count,
+    Number,
+    /// Text on the command line, and also a number in JSON and TOML.
+    Any,
+    /// As `Any`, and the command line may leave the value out.
+    Depth,
 }
 
-fn text(text: &str) -> Result<Value, String> {
-    Ok(text.into())
+struct RuleOption {
+    key: &'static str,
+    value_name: &'static str,
+    kind: Kind,
+    heading: &'static str,
+    help: &'static str,
 }
 
-/// JSON has no other numbers.
-fn finite(text: &str) -> Result<f64, &'static str> {
-    text.parse()
-        .ok()
-        .filter(|number: &f64| number.is_finite())
-        .ok_or("expected a number such as 0.5")
-}
+#[rustfmt::skip]
+const MATCHING_OPTIONS: [(&str, &str, Kind, &str); 7] = [
+    ("opcode", "OPCODE", Kind::Any,
+        "Opcodes in hex or names of commands, with commas between: 28, \"READ (10)\", read"),
+    ("lba", "FIRST[..LAST]", Kind::Any, "Commands that touch this address, or these"),
+    ("slot", "N", Kind::Byte, "Only with this slot of a changer"),
+    ("nth", "N", Kind::Count, "Fire on the N-th match: once, unless --count says more"),
+    ("count", "N", Kind::Count, "Fire at most this often"),
+    ("probability", "P", Kind::Number, "The chance that a match fires, up to 1"),
+    ("seed", "N", Kind::Count, "The same seed picks the same matches [default: 0]"),
+];
+
+const DEFERRED: RuleOption = RuleOption {
+    key: "deferred",
+    value_name: "",
+    kind: Kind::Flag,
+    heading: EFFECT,
+    help: "With --sense: run the command, and fail the next with a deferred error",
+};
+
+static OPTIONS: LazyLock<Vec<RuleOption>> = LazyLock::new(|| {
+    let matching = MATCHING_OPTIONS.map(|(key, value_name, kind, help)| RuleOption {
+        key,
+        value_name,
+        kind,
+        heading: MATCHING,
+        help,
+    });
+    let mut all = Vec::from(matching);
+    for &EffectOption { key, value_name, argument, help } in EFFECT_OPTIONS {
+        let kind = match argument {
+            Argument::None(_) => Kind::Flag,
+            Argument::Failure
+            | Argument::Sense(..)
+            | Argument::Status(..)
+            | Argument::Response(..) => Kind::Text,
+            Argument::Seconds(..) => Kind::Number,
+            Argument::Bytes(..) => Kind::Count,
+            Argument::Depth(..) => Kind::Depth,
+        };
+        all.push(RuleOption { key, value_name, kind, heading: EFFECT, help });
+        all.extend(matches!(argument, Argument::Failure).then_some(DEFERRED));
+    }
+    all
+});
+
+static KEYS: LazyLock<Vec<&str>> = LazyLock::new(|| OPTIONS.iter().map(|own| own.key).collect());
+
+/// The options that are set, each with a value of its kind.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct FaultSpec(Map<String, Value>);
 
 impl FaultSpec {
+    fn set(&mut self, key: &str, value: Value) {
+        let is_flag = OPTIONS.iter().any(|own| own.key == key && matches!(own.kind, Kind::Flag));
+        if !(value.is_null() || (is_flag && value == false)) {
+            self.0.insert(key.into(), value);
+        }
+    }
+
     pub(crate) fn to_rule(&self) -> Result<Rule, String> {
-        if self.seed.is_some() && self.probability.is_none() {
+        let count = |key: &str| self.0.get(key).and_then(Value::as_u64);
+        if self.0.contains_key("seed") && !self.0.contains_key("probability") {
             return Err("a seed needs a probability".into());
         }
         let mut rule = Rule::new(self.effect()?);
-        rule.opcodes = self.opcode.as_ref().map_or(Ok(Vec::new()), opcodes)?;
-        rule.sectors = self.lba.as_ref().map(sectors).transpose()?;
-        (rule.slot, rule.nth, rule.count) = (self.slot.map(SlotNumber), self.nth, self.count);
-        (rule.probability, rule.seed) = (self.probability, self.seed.unwrap_or(0));
+        rule.opcodes = self.0.get("opcode").map_or(Ok(Vec::new()), opcodes)?;
+        rule.sectors = self.0.get("lba").map(sectors).transpose()?;
+        rule.slot = count("slot").map(|slot| SlotNumber(slot as u8));
+        rule.probability = self.0.get("probability").and_then(Value::as_f64);
+        (rule.nth, rule.count, rule.seed) =
+            (count("nth"), count("count"), count("seed").unwrap_or(0));
         Ok(rule)
     }
 
     fn effect(&self) -> Result<Effect, String> {
-        if self.deferred && self.sense.is_none() {
+        let is_deferred = self.0.contains_key(DEFERRED.key);
+        if is_deferred && !self.0.contains_key("sense") {
             return Err("deferred needs a sense code".into());
         }
-        let failure = if self.deferred { Effect::DeferredSense } else { Effect::Sense };
-        let delay = |seconds: f64| {
-            Duration::try_from_secs_f64(seconds)
-                .map_err(|_| "that delay is negative or too long".into())
-        };
-        let effects = [
-            self.sense.as_deref().map(|code| sense(code).map(failure)),
-            self.status.as_deref().map(|name| {
-                named(&Status::ALL[ORDINARY_STATUSES..], "status", name).map(Effect::Status)
-            }),
-            self.transport.as_deref().map(|name| {
-                named(&TRANSPORT_FAILURES, "virtio response", name).map(Effect::Transport)
-            }),
-            self.delay.map(|seconds| delay(seconds).map(Effect::Delay)),
-            self.hang.then_some(Ok(Effect::Hang)),
-            self.short.map(|len| Ok(Effect::ShortTransfer(len))),
-            self.corrupt.map(|offset| Ok(Effect::Corrupt(offset))),
-            self.attention.as_deref().map(|code| sense(code).map(Effect::Attention)),
-            self.remove.then_some(Ok(Effect::Removal)),
-            self.stuck_tray.then_some(Ok(Effect::StuckTray)),
-            self.changer_jam.then_some(Ok(Effect::ChangerJam)),
-            self.write_error.then_some(Ok(Effect::WriteError)),
-            self.underrun.then_some(Ok(Effect::Underrun)),
-            self.calibration_error.then_some(Ok(Effect::CalibrationError)),
-            self.predict_failure.then_some(Ok(Effect::PredictedFailure)),
-            self.scratch.as_ref().map(|value| depth(value).map(Effect::Scratch)),
-        ];
-        let mut effects = effects.into_iter().flatten();
-        match (effects.next(), effects.next()) {
-            (Some(effect), None) => effect,
+        let mut chosen =
+            EFFECT_OPTIONS.iter().filter_map(|own| Some((own.argument, self.0.get(own.key)?)));
+        match (chosen.next(), chosen.next()) {
+            (Some((argument, value)), None) => effect_of(argument, value, is_deferred),
             (None, _) => {
                 Err("a rule needs an effect, such as sense, delay, hang or scratch".into())
             }
@@ -182,53 +147,175 @@ impl FaultSpec {
             describe(&[opcode]).map_or(format!("{opcode:02X}h"), |known| known.name().into())
         };
         let names: Vec<String> = rule.opcodes.iter().map(name).collect();
-        let mut spec = Self {
-            opcode: (!names.is_empty()).then(|| names.join(", ").into()),
-            lba: rule
-                .sectors
-                .as_ref()
-                .map(|range| format!("{}..{}", range.start(), range.end()).into()),
-            slot: rule.slot.map(|slot| slot.0),
-            nth: rule.nth,
-            count: rule.count,
-            probability: rule.probability,
-            seed: rule.probability.map(|_| rule.seed),
-            ..Self::default()
-        };
-        match rule.effect {
-            Effect::Sense(sense) => spec.sense = Some(sense.to_string()),
-            Effect::DeferredSense(sense) => {
-                (spec.sense, spec.deferred) = (Some(sense.to_string()), true)
-            }
-            Effect::Status(status) => spec.status = Some(name_of(&Status::ALL, status).into()),
-            Effect::Transport(failure) => {
-                spec.transport = Some(name_of(&TRANSPORT_FAILURES, failure).into())
-            }
-            Effect::Delay(delay) => spec.delay = Some(delay.as_secs_f64()),
-            Effect::Hang => spec.hang = true,
-            Effect::ShortTransfer(len) => spec.short = Some(len),
-            Effect::Corrupt(offset) => spec.corrupt = Some(offset),
-            Effect::Attention(sense) => spec.attention = Some(sense.to_string()),
-            Effect::Removal => spec.remove = true,
-            Effect::StuckTray => spec.stuck_tray = true,
-            Effect::ChangerJam => spec.changer_jam = true,
-            Effect::WriteError => spec.write_error = true,
-            Effect::Underrun => spec.underrun = true,
-            Effect::CalibrationError => spec.calibration_error = true,
-            Effect::PredictedFailure => spec.predict_failure = true,
-            Effect::Scratch(Depth::Retries(count)) => spec.scratch = Some(count.into()),
-            Effect::Scratch(depth) => spec.scratch = Some(name_of(&DEPTHS, depth).into()),
-        }
+        let mut spec = Self::default();
+        spec.set("opcode", json!((!names.is_empty()).then(|| names.join(", "))));
+        spec.set(
+            "lba",
+            json!(rule.sectors.as_ref().map(|own| format!("{}..{}", own.start(), own.end()))),
+        );
+        spec.set("slot", json!(rule.slot));
+        spec.set("nth", json!(rule.nth));
+        spec.set("count", json!(rule.count));
+        spec.set("probability", json!(rule.probability));
+        spec.set("seed", json!(rule.probability.map(|_| rule.seed)));
+        EFFECT_OPTIONS
+            .iter()
+            .for_each(|own| spec.set(own.key, value_of(own.argument, rule.effect)));
+        spec.set(DEFERRED.key, matches!(rule.effect, Effect::DeferredSense(_)).into());
         spec
     }
 
-    /// With only the keys that are set.
     pub(crate) fn to_json(&self) -> Value {
-        let mut json = serde_json::json!(self);
-        if let Some(members) = json.as_object_mut() {
-            members.retain(|_, value| !matches!(value, Value::Null | Value::Bool(false)));
+        self.0.clone().into()
+    }
+}
+
+fn effect_of(argument: Argument, value: &Value, is_deferred: bool) -> Result<Effect, String> {
+    let text = value.as_str().unwrap_or_default();
+    match argument {
+        Argument::None(effect) => Ok(effect),
+        Argument::Failure => {
+            sense(text).map(if is_deferred { Effect::DeferredSense } else { Effect::Sense })
         }
-        json
+        Argument::Sense(make, _) => sense(text).map(make),
+        Argument::Status(make, _) => {
+            named(&Status::ALL[ORDINARY_STATUSES..], "status", text).map(make)
+        }
+        Argument::Response(make, _) => {
+            named(&TransportFailure::ALL, "virtio response", text).map(make)
+        }
+        Argument::Seconds(make, _) => {
+            (value.as_f64().and_then(|own| Duration::try_from_secs_f64(own).ok()))
+                .map(make)
+                .ok_or_else(|| "that delay is negative or too long".into())
+        }
+        Argument::Bytes(make, _) => {
+            usize::deserialize(value).map(make).map_err(|error| error.to_string())
+        }
+        Argument::Depth(make, _) => depth(value).map(make),
+    }
+}
+
+/// Null if the effect is not this option's.
+fn value_of(argument: Argument, effect: Effect) -> Value {
+    match argument {
+        Argument::None(own) => json!((own == effect).then_some(true)),
+        Argument::Failure => match effect {
+            Effect::Sense(sense) | Effect::DeferredSense(sense) => sense.to_string().into(),
+            _ => Value::Null,
+        },
+        Argument::Sense(_, get) => json!(get(effect).map(|sense| sense.to_string())),
+        Argument::Status(_, get) => json!(get(effect).map(|own| name_of(&Status::ALL, own))),
+        Argument::Response(_, get) => {
+            json!(get(effect).map(|own| name_of(&TransportFailure::ALL, own)))
+        }
+        Argument::Seconds(_, get) => json!(get(effect).map(|delay| delay.as_secs_f64())),
+        Argument::Bytes(_, get) => json!(get(effect)),
+        Argument::Depth(_, get) => match get(effect) {
+            Some(Depth::Retries(count)) => count.into(),
+            depth => json!(depth.map(|depth| name_of(&DEPTHS, depth))),
+        },
+    }
+}
+
+impl clap::Args for FaultSpec {
+    fn augment_args(command: Command) -> Command {
+        command.args(OPTIONS.iter().map(RuleOption::to_arg))
+    }
+
+    fn augment_args_for_update(command: Command) -> Command {
+        Self::augment_args(command)
+    }
+}
+
+impl clap::FromArgMatches for FaultSpec {
+    fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
+        let mut spec = Self::default();
+        spec.update_from_arg_matches(matches).map(|()| spec)
+    }
+
+    fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
+        for &RuleOption { key, kind, .. } in &*OPTIONS {
+            let value = match kind {
+                Kind::Flag => matches.get_flag(key).into(),
+                Kind::Text | Kind::Any | Kind::Depth => json!(matches.get_one::<String>(key)),
+                Kind::Byte => json!(matches.get_one::<u8>(key)),
+                Kind::Count => json!(matches.get_one::<u64>(key)),
+                Kind::Number => json!(matches.get_one::<f64>(key)),
+            };
+            self.set(key, value);
+        }
+        Ok(())
+    }
+}
+
+impl RuleOption {
+    fn to_arg(&self) -> Arg {
+        let flag = Arg::new(self.key).long(self.key).help(self.help).help_heading(self.heading);
+        let option = flag.clone().value_name(self.value_name);
+        match self.kind {
+            Kind::Flag => flag.action(ArgAction::SetTrue),
+            Kind::Text => option,
+            // An address may be negative.
+            Kind::Any => option.allow_hyphen_values(self.key == "lba"),
+            Kind::Byte => option.value_parser(value_parser!(u8)),
+            Kind::Count => option.value_parser(value_parser!(u64)),
+            Kind::Number => option.value_parser(finite),
+            Kind::Depth => option.num_args(0..=1).default_missing_value(DEPTHS[0].0),
+        }
+    }
+}
+
+/// JSON has no other numbers.
+fn finite(text: &str) -> Result<f64, &'static str> {
+    text.parse()
+        .ok()
+        .filter(|number: &f64| number.is_finite())
+        .ok_or("expected a number such as 0.5")
+}
+
+/// A known key. An unknown one fails as it is read, so that the error has its line.
+struct Key(&'static RuleOption);
+
+impl<'de> Deserialize<'de> for Key {
+    fn deserialize<D: Deserializer<'de>>(source: D) -> Result<Self, D::Error> {
+        let key = String::deserialize(source)?;
+        let option = OPTIONS.iter().find(|own| own.key == key);
+        option.map(Self).ok_or_else(|| Error::unknown_field(&key, &KEYS))
+    }
+}
+
+impl<'de> Deserialize<'de> for FaultSpec {
+    fn deserialize<D: Deserializer<'de>>(source: D) -> Result<Self, D::Error> {
+        source.deserialize_map(Self::default())
+    }
+}
+
+impl<'de> Visitor<'de> for FaultSpec {
+    type Value = Self;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("a fault rule")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(mut self, mut map: A) -> Result<Self, A::Error> {
+        while let Some(Key(option)) = map.next_key()? {
+            let value = match option.kind {
+                Kind::Flag => map.next_value::<bool>()?.into(),
+                Kind::Text => json!(map.next_value::<Option<String>>()?),
+                Kind::Byte => json!(map.next_value::<Option<u8>>()?),
+                Kind::Count => json!(map.next_value::<Option<u64>>()?),
+                Kind::Number => match map.next_value::<Option<f64>>()? {
+                    Some(number) if !number.is_finite() => {
+                        return Err(Error::custom("expected a number such as 0.5"));
+                    }
+                    number => json!(number),
+                },
+                Kind::Any | Kind::Depth => map.next_value()?,
+            };
+            self.set(option.key, value);
+        }
+        Ok(self)
     }
 }
 

@@ -8,7 +8,7 @@ use super::arguments::Arguments;
 use super::context::Context;
 use super::error::{QmpError, QmpResult};
 use crate::bus::{Bus, TargetId};
-use crate::drive::{Drive, Operation, Refusal, Snapshot, Time};
+use crate::drive::{Drive, DriveStatus, Operation, Refusal, Time};
 
 /// Linux polls for an eject request every two seconds.
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(5);
@@ -48,9 +48,9 @@ pub(super) fn perform(
 ) -> QmpResult<Value> {
     let bus = context.bus();
     let operate = if policy.force { Drive::force } else { Drive::operate };
-    // The snapshot holds the old disc, so that its file is closed outside the drive's lock.
+    // The status holds the old disc, so that its file is closed outside the drive's lock.
     let (mut before, mut result) =
-        bus.with_flush(target, |drive, now| (drive.snapshot(), operate(drive, operation, now)))?;
+        bus.with_flush(target, |drive, now| (drive.status(), operate(drive, operation, now)))?;
     let timeout = policy.timeout.unwrap_or(DEFAULT_TIMEOUT);
     if result == Err(Refusal::Locked) {
         let attempt = perform_once_unlocked(context, target, operation, timeout);
@@ -65,14 +65,14 @@ fn perform_once_unlocked(
     target: TargetId,
     operation: &Operation,
     timeout: Duration,
-) -> QmpResult<(Snapshot, Result<(), Refusal>)> {
+) -> QmpResult<(DriveStatus, Result<(), Refusal>)> {
     let deadline = Instant::now() + timeout;
     let mut end_of_grace = None;
     loop {
         let seen = context.drive_events().count();
         let is_client_gone = context.is_client_gone();
         let attempt = |drive: &mut Drive, now: Time| {
-            let before = drive.snapshot();
+            let before = drive.status();
             if is_client_gone || drive.slot_to_unlock(operation) != Ok(None) {
                 end_of_grace = None;
                 return (before, Err(Refusal::Locked));
@@ -97,7 +97,7 @@ pub(super) fn explain(
     bus: &Bus,
     target: TargetId,
     refusal: Refusal,
-    state: &Snapshot,
+    state: &DriveStatus,
     waited: Duration,
 ) -> QmpError {
     let id = bus.id(target);

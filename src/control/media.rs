@@ -69,8 +69,7 @@ fn slots_for_list(
     count: usize,
 ) -> QmpResult<Vec<Option<SlotNumber>>> {
     let first = first.unwrap_or_default().0;
-    let room =
-        bus.with(target, |drive, _| drive.snapshot()).slots.len().saturating_sub(first.into());
+    let room = bus.with(target, |drive, _| drive.status()).slots.len().saturating_sub(first.into());
     if count > room {
         return Err(QmpError::generic(format!(
             "The list has {count} discs, and device '{}' has room for {room}; insert one of them, \
@@ -90,7 +89,7 @@ pub(super) fn open_tray(context: &Context<'_>, mut arguments: Arguments) -> QmpR
         return perform(context, target, &Operation::OpenTray, &policy);
     }
     match bus.with_flush(target, |drive, now| {
-        (drive.operate(&Operation::OpenTray, now), drive.snapshot())
+        (drive.operate(&Operation::OpenTray, now), drive.status())
     })? {
         (Ok(()) | Err(Refusal::Locked), _) => Ok(json!({})),
         (Err(refusal), state) => Err(explain(bus, target, refusal, &state, Duration::ZERO)),

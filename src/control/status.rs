@@ -11,11 +11,11 @@ use crate::bus::events::play_end;
 use crate::bus::{Bus, TargetId};
 use crate::disc::volume::Volume;
 use crate::disc::{Disc, FRAMES_PER_SECOND, Lba, Track, Wait};
-use crate::drive::{ChangerKind, Drive, PlayState, SlotSnapshot, Snapshot, Time};
+use crate::drive::{ChangerKind, Drive, DriveStatus, PlayState, Profile, SlotStatus, Time};
 
 const OUTPUT_TIMEOUT: Duration = Duration::from_secs(1);
 
-type Describe = fn(&Bus, TargetId, &Snapshot) -> Value;
+type Describe = fn(&Bus, TargetId, &DriveStatus) -> Value;
 
 pub(super) fn query_block(context: &Context<'_>, arguments: Arguments) -> QmpResult<Value> {
     arguments.finish()?;
@@ -35,15 +35,15 @@ pub(super) fn query_drives(context: &Context<'_>, mut arguments: Arguments) -> Q
 }
 
 fn describe(bus: &Bus, targets: impl Iterator<Item = TargetId>, describe: Describe) -> Value {
-    let snapshot = |drive: &mut Drive, now: Time| {
+    let status = |drive: &mut Drive, now: Time| {
         drive.advance(now);
-        drive.snapshot()
+        drive.status()
     };
-    targets.map(|target| describe(bus, target, &bus.with(target, snapshot))).collect()
+    targets.map(|target| describe(bus, target, &bus.with(target, status))).collect()
 }
 
 /// QEMU's BlockInfo.
-fn block_info(bus: &Bus, target: TargetId, drive: &Snapshot) -> Value {
+fn block_info(bus: &Bus, target: TargetId, drive: &DriveStatus) -> Value {
     let slot = drive.current_slot();
     let mut info = json!({
         "device": bus.id(target),
@@ -54,7 +54,7 @@ fn block_info(bus: &Bus, target: TargetId, drive: &Snapshot) -> Value {
         "tray_open": drive.is_open,
         "io-status": "ok",
     });
-    if let Some((disc, _)) = &slot.disc {
+    if let Some(disc) = &slot.disc {
         info["inserted"] = block_device_info(disc);
     }
     info
@@ -77,7 +77,7 @@ fn block_device_info(disc: &Disc) -> Value {
     })
 }
 
-fn drive_info(bus: &Bus, target: TargetId, drive: &Snapshot) -> Value {
+fn drive_info(bus: &Bus, target: TargetId, drive: &DriveStatus) -> Value {
     json!({
         "id": bus.id(target),
         "target": target.number(),
@@ -108,7 +108,7 @@ fn drive_info(bus: &Bus, target: TargetId, drive: &Snapshot) -> Value {
     })
 }
 
-fn audio(drive: &Snapshot) -> Value {
+fn audio(drive: &DriveStatus) -> Value {
     let state = match drive.play {
         PlayState::NeverPlayed => "idle",
         PlayState::Playing => "playing",
@@ -119,23 +119,23 @@ fn audio(drive: &Snapshot) -> Value {
     let track = current_track(drive);
     json!({
         "state": state,
-        "lba": drive.position.0,
+        "lba": drive.position,
         "track": track.map(|track| track.number.0),
-        "index": track.map(|track| track.index_at(drive.position)),
+        "index": track.map(|track| track.index_at(Lba(drive.position))),
     })
 }
 
-fn current_track(drive: &Snapshot) -> Option<&Track> {
-    drive.current_slot().disc.as_ref().and_then(|(disc, _)| disc.track_at(drive.position))
+fn current_track(drive: &DriveStatus) -> Option<&Track> {
+    drive.current_slot().disc.as_ref().and_then(|disc| disc.track_at(Lba(drive.position)))
 }
 
 /// The position within an audio track, which is negative in its pre-gap.
-fn track_seconds(drive: &Snapshot) -> Option<f64> {
+fn track_seconds(drive: &DriveStatus) -> Option<f64> {
     let track = current_track(drive).filter(|track| track.is_audio())?;
-    Some(seconds(i64::from(drive.position.0) - i64::from(track.start.0)))
+    Some(seconds(i64::from(drive.position) - i64::from(track.start.0)))
 }
 
-fn slot_info((number, slot): (usize, &SlotSnapshot)) -> Value {
+fn slot_info((number, slot): (usize, &SlotStatus)) -> Value {
     json!({
         "slot": number,
         "locked": slot.is_locked,
@@ -144,11 +144,11 @@ fn slot_info((number, slot): (usize, &SlotSnapshot)) -> Value {
     })
 }
 
-fn medium(slot: &SlotSnapshot) -> Value {
-    slot.disc.as_ref().map_or(Value::Null, |(disc, profile)| {
+fn medium(slot: &SlotStatus) -> Value {
+    slot.disc.as_ref().map_or(Value::Null, |disc| {
         json!({
             "filename": disc.name(),
-            "profile": profile.name(),
+            "profile": Profile::of(disc.kind()).name(),
             "size": disc.size(),
             "volume-name": volume_name(disc),
             "play-seconds": play_seconds(disc),

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::extent::{Extent, Stored};
+use super::extent::Extent;
 use super::{Isrc, Lba, SessionNumber, TrackNumber};
 
 #[derive(Debug)]
@@ -164,9 +164,11 @@ impl Track {
 
     /// Whether the image stores these sectors as contiguous user data. The first of them must be in
     /// this track.
+    #[cfg(feature = "backend")]
     pub(crate) fn stores_plainly(&self, sectors: &Range<Lba>) -> bool {
         let extent = self.extent_at(sectors.start);
-        sectors.end <= extent.end() && extent.run.stored.as_ref().is_some_and(Stored::is_plain)
+        sectors.end <= extent.end()
+            && extent.run.stored.as_ref().is_some_and(|stored| stored.is_plain())
     }
 
     /// The extent that holds `lba`, which must be in this track.

@@ -44,7 +44,8 @@ pub(crate) use codes::{Catalog, Isrc};
 pub(crate) use extent::{Run, SectorFormat, Stored};
 pub(crate) use layout::{Flags, Session, Track, TrackMode};
 pub use medium::MediumKind;
-pub(crate) use source::{Buffer, ByteSource, Wait};
+pub(crate) use source::ByteSource;
+pub use source::{Buffer, Wait};
 pub use storage::Storage;
 
 /// The user data of one sector, in bytes.
@@ -173,7 +174,7 @@ impl Disc {
 
     /// Calls `inspect` on a recordable disc's metadata. Returns `None` for a pressed disc.
     pub(crate) fn with_metadata<R>(&self, inspect: impl FnOnce(&DiscMetadata) -> R) -> Option<R> {
-        Some(self.recording()?.look(|burn| inspect(burn.metadata())))
+        Some(self.recording()?.with_burn(|burn| inspect(burn.metadata())))
     }
 
     /// A snapshot of the disc that includes everything recorded so far.
@@ -243,12 +244,14 @@ impl Disc {
     }
 
     /// The volume name of a data disc that was made from a folder. Other discs have none here.
+    #[cfg(feature = "backend")]
     pub(crate) fn label(&self) -> Option<&str> {
         self.0.label.as_deref()
     }
 
     /// A checksum of the image's size and time. It tells whether the image changed between two
     /// opens.
+    #[cfg(feature = "backend")]
     pub(crate) fn stamp(&self) -> u32 {
         self.0.stamp
     }

@@ -55,11 +55,11 @@ impl Disc {
     }
 
     /// Makes a later read of these sectors quicker. `false` if there is nothing to gain.
-    pub(crate) fn prepare(&self, first: Lba, count: u32) -> bool {
+    pub(crate) fn decode_ahead(&self, first: Lba, count: u32) -> bool {
         let Ok((_, extent)) = self.locate(first) else { return false };
         let count = count.min(extent.end().sectors_after(first)) as usize;
         extent.run.stored.as_ref().is_none_or(|stored| {
-            stored.source.prepare(offset_of(first, extent, stored), count * stored.stride)
+            stored.source.decode_ahead(offset_of(first, extent, stored), count * stored.stride)
         })
     }
 

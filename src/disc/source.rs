@@ -9,20 +9,23 @@ use rustix::io::{ReadWriteFlags, preadv2};
 
 /// Whether a read may wait for storage.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Wait {
+pub enum Wait {
     /// Deliver only what is at hand. After any error, the caller tries again with `Yes`.
     No,
+    /// Block until the data is there.
     Yes,
 }
 
-/// The destination of a read. It takes a file, so that guest memory is filled with one copy.
-///
-/// Callers stay within `len`.
-pub(crate) trait Buffer {
+/// The destination of a read, such as a guest's scattered memory. Callers stay within `len`.
+#[expect(clippy::len_without_is_empty, reason = "no caller asks, and implementors stay small")]
+pub trait Buffer {
+    /// How many bytes it has room for.
     fn len(&self) -> usize;
 
+    /// Copies `bytes` to the offset `at`.
     fn write(&mut self, at: usize, bytes: &[u8]);
 
+    /// Writes `len` zeros to the offset `at`.
     fn zero(&mut self, at: usize, len: usize) {
         const ZEROS: [u8; 512] = [0; 512];
         for start in (0..len).step_by(ZEROS.len()) {
@@ -30,7 +33,9 @@ pub(crate) trait Buffer {
         }
     }
 
-    /// Reads up to `len` bytes at `offset` of `file` to `at`, and says how many there were.
+    /// Reads up to `len` bytes at `offset` of `file` to `at`, and returns how many there were.
+    ///
+    /// This goes through a bounce buffer. Override it to read straight into guest memory.
     fn read_file(
         &mut self,
         at: usize,
@@ -38,7 +43,15 @@ pub(crate) trait Buffer {
         file: &File,
         offset: u64,
         wait: Wait,
-    ) -> io::Result<usize>;
+    ) -> io::Result<usize> {
+        const BOUNCE_LEN: usize = 256 << 10;
+
+        let len = len.min(BOUNCE_LEN);
+        let mut bytes = vec![0; len];
+        let len = Buffer::read_file(&mut &mut bytes[..], 0, len, file, offset, wait)?;
+        self.write(at, &bytes[..len]);
+        Ok(len)
+    }
 }
 
 impl Buffer for &mut [u8] {
@@ -81,14 +94,14 @@ pub(crate) trait ByteSource: Debug + Send + Sync {
     ) -> io::Result<usize>;
 
     /// Decodes these bytes ahead of their read. `false` if that fails, or they need no decoding.
-    fn prepare(&self, _offset: u64, _len: usize) -> bool {
+    fn decode_ahead(&self, _offset: u64, _len: usize) -> bool {
         false
     }
 }
 
 impl dyn ByteSource {
-    /// [`ByteSource::prepare`] for a source that keeps what it has last decoded.
-    pub(crate) fn prepare_by_reading(&self, offset: u64, len: usize) -> bool {
+    /// [`ByteSource::decode_ahead`] for a source that keeps what it has last decoded.
+    pub(crate) fn decode_ahead_by_reading(&self, offset: u64, len: usize) -> bool {
         self.read_exact(offset, &mut vec![0; len], Wait::Yes).is_ok()
     }
 

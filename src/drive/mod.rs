@@ -5,143 +5,128 @@
 //! 1. passes each command to [`Drive::submit`], and each [`Response`] to [`Drive::deliver`];
 //! 2. calls [`Drive::advance`] when the time that [`Drive::next_wake`] names has come;
 //! 3. collects the pending commands that have ended from [`Drive::take_finished`].
+//!
+//! A VMM will also want some of these:
+//!
+//! | To | Use |
+//! |-|-|
+//! | Learn a command's direction and length before its data phase | [`describe`] |
+//! | Move data on another thread, or into scattered memory | [`Response::step`], [`Drive::complete`] |
+//! | Never wait for storage while holding the drive | [`Drive::defer_flushes`] |
+//! | Hear of the tray, discs and locks, and get played audio | [`Drive::take_event`] |
+//! | Show the drive's state | [`Drive::status`] |
+//! | Pause, snapshot or migrate | [`Drive::finish_now`], [`Drive::save`], [`Drive::restore`] |
+//! | Answer for a LUN that has no drive | [`Response::for_missing_lun`] |
 
-mod attention;
-mod commands;
-mod config;
-mod events;
-pub mod fault;
-mod features;
-mod firmware;
-mod flush;
-pub mod keys;
-mod loading;
-mod log;
-mod mechanism;
-mod mixer;
-mod mode;
-mod model;
-mod mounting;
-mod notice;
-mod operation;
-mod panel;
-mod pending;
-mod playback;
-mod player;
-mod policy;
-mod power;
-mod prediction;
-mod profile;
-mod read_ahead;
-mod recorder;
-mod request;
-mod reservation;
-mod reset;
-mod response;
+// The `impl Drive` blocks, which connect the parts.
+mod execution;
+mod io;
+mod operator;
 mod saved;
-mod shape;
-mod slot;
-mod snapshot;
-mod speed;
-mod stream;
+mod wiring;
+
+// The parts. None knows `Drive`, and tests/layers.rs keeps them free of circles.
+mod audio;
+mod av;
+mod commands;
+mod faults;
+pub mod keys;
+mod loader;
+mod model;
+mod pickup;
+mod read;
+mod tasks;
+mod unit;
+mod write;
+
+// The values that the parts and the owner share.
+mod completion;
+mod event;
+mod status;
+mod stored;
 mod time;
-mod timing;
-mod transfer;
 
-use std::collections::VecDeque;
+use std::sync::Arc;
 
-use crate::disc::{Disc, Lba};
+use crate::disc::Disc;
 use crate::scsi::Sense;
+use audio::Player;
+use av::Streamer;
+use commands::Parts;
+use event::EventQueue;
+use faults::Faults;
+use keys::{Cipher, Keys};
+use loader::Loader;
+use pickup::Pickup;
+use tasks::TaskSet;
+use unit::{Attentions, Unit};
+use write::Recorder;
 
-use self::log::Log;
-use attention::Attentions;
-use events::{MediaEvents, UnitEvents};
-use fault::{Faults, Held};
-use firmware::Firmware;
-use flush::Flushes;
-use keys::{Keys, Region};
-use loading::Announced;
-use mechanism::Mechanism;
-use mode::ModeValues;
-use operation::EjectRequest;
-use pending::PendingTask;
-use player::Player;
-use power::Power;
-use prediction::Prediction;
-use recorder::Recorder;
-use reservation::Holder;
-use stream::Streamer;
-use time::tenths;
-use timing::Pickup;
-
-pub(crate) use commands::{Description, answer_for_missing_lun, describe, is_repeatable};
-pub use config::{ChangerConfig, ChangerKind, DriveConfig, SlotCountError};
-pub(crate) use features::Feature;
-pub(crate) use flush::{Flush, FlushError};
-pub(crate) use mixer::Mixer;
-pub(crate) use model::Model;
-pub use model::ModelName;
-pub(crate) use notice::{DriveEvent, RemovalReason};
-pub use operation::{Operation, Refusal};
-pub use panel::Button;
-pub(crate) use playback::PlayedRange;
-pub(crate) use player::{PlayEnd, PlayState};
-pub use policy::HostStage;
-pub(crate) use profile::Profile;
-pub(crate) use read_ahead::ReadAhead;
-pub use request::{Outcome, Request, TaskId};
-pub use reset::Reset;
-pub use response::{Completion, Response};
-pub use slot::SlotNumber;
-pub(crate) use snapshot::{SlotSnapshot, Snapshot};
-pub(crate) use stream::{StreamState, is_stream_start};
+pub use audio::{PlayEnd, PlayId, PlayState, PlayedRange};
+pub use av::StreamState;
+pub use commands::{Description, Direction, describe};
+pub use completion::Completion;
+pub use event::{DriveEvent, Reset};
+pub use loader::{HostStage, Operation, Refusal, RemovalReason, SlotNumber};
+pub use model::{ChangerConfig, ChangerKind, DriveConfig, ModelName, SlotCountError, Timing};
+pub use saved::{RestoreError, SavedDrive};
+pub use status::{DriveStatus, SlotStatus};
+pub use tasks::{Outcome, Request, Response, TaskId};
 pub use time::Time;
-pub use timing::Timing;
-pub(crate) use transfer::PLAIN_STEP_SECTORS;
+pub use unit::Button;
+pub use write::{Flush, FlushError};
+
+#[cfg(feature = "backend")]
+pub(crate) use {
+    av::is_stream_start,
+    commands::{answer_for_missing_lun, is_repeatable},
+    model::{Feature, Model, Profile},
+    read::{PLAIN_STEP_SECTORS, ReadAhead},
+};
+
+/// Rules that make a drive misbehave, the same way on every run.
+///
+/// ```
+/// use vhost_cdrom::drive::fault::{Effect, Rule};
+/// use vhost_cdrom::drive::{Drive, DriveConfig, Time};
+/// use vhost_cdrom::scsi::Status;
+///
+/// let mut drive = Drive::new(DriveConfig::default(), None);
+/// let mut rule = Rule::new(Effect::Status(Status::Busy));
+/// (rule.opcodes, rule.count) = (vec![0x12], Some(2));
+/// drive.add_fault(rule, Time::ZERO)?;
+/// # Ok::<(), vhost_cdrom::drive::fault::RuleError>(())
+/// ```
+pub mod fault {
+    pub use crate::drive::commands::opcodes_named;
+    pub use crate::drive::completion::TransportFailure;
+    #[cfg(feature = "backend")]
+    pub(crate) use crate::drive::faults::{Argument, EFFECT_OPTIONS, EffectOption, Firing};
+    pub use crate::drive::faults::{Effect, Fault, FaultId, Rule, RuleError};
+    pub use crate::drive::read::Depth;
+}
 
 /// One CD/DVD drive.
 #[derive(Debug)]
 pub struct Drive {
     config: DriveConfig,
     now: Time,
-    mechanism: Mechanism,
-    announced: Announced,
-    eject_request: Option<EjectRequest>,
-    host_stage: HostStage,
-    attentions: Attentions,
-    media_events: MediaEvents,
-    events: UnitEvents,
-    power: Power,
-    region: Region,
-    recorder: Recorder,
-    flushes: Flushes,
-    mode: ModeValues,
-    saved_mode: ModeValues,
-    keys: Keys,
-    reservation: Option<Holder>,
-    firmware: Firmware,
-    prediction: Prediction,
-    log: Log,
-    streamer: Streamer,
-    player: Player,
-    /// The last command's sense, for firmware that ignores autosense and sends REQUEST SENSE.
-    held_sense: Option<Sense>,
-    /// Where the pickup is.
-    position: Lba,
-    /// The limit from SET CD SPEED, in kB/s.
-    speed_limit: Option<u16>,
+    unit: Unit,
+    loader: Loader,
     pickup: Pickup,
+    recorder: Recorder,
+    player: Player,
+    keys: Keys,
+    streamer: Streamer,
     faults: Faults,
-    held: Vec<Held>,
-    pending: Vec<PendingTask>,
-    finished: VecDeque<(TaskId, Response)>,
-    notices: VecDeque<(Time, DriveEvent)>,
+    tasks: TaskSet,
+    events: EventQueue,
 }
 
 impl Drive {
     /// A drive that has just been powered on, at [`Time::ZERO`], with its tray closed.
     pub fn new(config: DriveConfig, disc: Option<Disc>) -> Self {
-        Self::powered_on(config, Mechanism::new(None, vec![disc]))
+        Self::powered_on(config, None, vec![disc])
     }
 
     /// A changer with a slot for each entry of `discs`. It starts with slot 0 loaded.
@@ -151,11 +136,12 @@ impl Drive {
         discs: Vec<Option<Disc>>,
     ) -> Result<Self, SlotCountError> {
         changer.check_slot_count(discs.len())?;
-        config.model.add_feature(Feature::Changer);
-        Ok(Self::powered_on(config, Mechanism::new(Some(changer), discs)))
+        config.model.add_feature(model::Feature::Changer);
+        Ok(Self::powered_on(config, Some(changer), discs))
     }
 
     /// A changer if one is asked for, or there are several slots to fill.
+    #[cfg(feature = "backend")]
     pub(crate) fn holding(
         config: DriveConfig,
         changer: Option<ChangerConfig>,
@@ -167,130 +153,74 @@ impl Drive {
         }
     }
 
-    fn powered_on(config: DriveConfig, mut mechanism: Mechanism) -> Self {
-        mechanism.start_spin_up(Time::ZERO, config.timing.spin_up);
+    fn powered_on(
+        config: DriveConfig,
+        changer: Option<ChangerConfig>,
+        discs: Vec<Option<Disc>>,
+    ) -> Self {
         let mut drive = Self {
-            media_events: MediaEvents::new(config.model.follows_draft),
-            config,
             now: Time::ZERO,
-            mechanism,
-            announced: Announced::default(),
-            eject_request: None,
-            host_stage: HostStage::OperatingSystem,
-            attentions: Attentions::default(),
-            events: UnitEvents::default(),
-            power: Power::default(),
-            region: Region::default(),
-            recorder: Recorder::default(),
-            flushes: Flushes::default(),
-            mode: ModeValues::default(),
-            saved_mode: ModeValues::default(),
-            keys: Keys::default(),
-            reservation: None,
-            firmware: Firmware::default(),
-            prediction: Prediction::default(),
-            log: Log::default(),
-            streamer: Streamer::default(),
-            player: Player::default(),
-            held_sense: None,
-            position: Lba::ZERO,
-            speed_limit: None,
+            unit: Unit::new(&config.model),
+            loader: Loader::new(changer, discs, config.timing),
             pickup: Pickup::default(),
+            recorder: Recorder::default(),
+            player: Player::default(),
+            keys: Keys::default(),
+            streamer: Streamer::default(),
             faults: Faults::default(),
-            held: Vec::new(),
-            pending: Vec::new(),
-            finished: VecDeque::new(),
-            notices: VecDeque::new(),
+            tasks: TaskSet::default(),
+            events: EventQueue::default(),
+            config,
         };
-        drive.announce();
+        drive.propagate();
         // The power-on attention stands for the disc's arrival too.
-        (drive.attentions, drive.events) = Default::default();
-        drive.attentions.raise(Sense::POWER_ON_OR_RESET);
-        drive.notices.clear();
+        drive.unit.attentions = Attentions::default();
+        drive.unit.attentions.raise(Sense::POWER_ON_OR_RESET);
+        drive.unit.events.clear_all_but_media();
+        drive.events = EventQueue::default();
         drive
     }
 
-    pub(crate) fn config(&self) -> &DriveConfig {
+    /// The settings. Only a microcode download changes them.
+    pub fn config(&self) -> &DriveConfig {
         &self.config
     }
 
-    /// Starts a command.
-    pub fn submit(&mut self, request: Request<'_>, now: Time) -> Outcome {
-        self.advance(now);
-        let outcome = commands::dispatch(self, request);
-        self.settle_pending();
-        outcome
+    /// Replaces the [`TestCipher`](keys::TestCipher), and ends every exchange.
+    pub fn set_cipher(&mut self, cipher: Arc<dyn Cipher>) {
+        self.keys.set_cipher(cipher);
     }
 
-    /// Moves a response's data to `data_in`, and so ends its command. This may read the image, or
-    /// write and sync a recordable disc's file.
-    pub fn deliver(&mut self, response: Response, mut data_in: &mut [u8]) -> Completion {
-        let completion = response.run_to_end(&mut data_in);
-        self.complete(&completion);
-        completion
-    }
-
-    /// Records the end of a command whose data was moved without the drive.
-    pub(crate) fn complete(&mut self, completion: &Completion) {
-        self.held_sense = completion.sense;
-        if completion.sense.is_some_and(|sense| sense.is_write_error()) {
-            self.note_failed_writes();
-            self.attentions.forget_write_error();
-        }
-        completion.sense.into_iter().for_each(|sense| self.log.note(sense, self.now));
-    }
-
-    /// Lets time pass. A time before the last one given changes nothing.
-    pub fn advance(&mut self, now: Time) {
-        self.note_failed_writes();
-        if self.is_at_rest() {
-            self.now = self.now.max(now);
-            return;
-        }
-        // Each thing happens at its own time, however long the step.
-        loop {
-            let wake = self.next_wake().filter(|&wake| self.now < wake && wake < now);
-            self.now = wake.unwrap_or(self.now.max(now));
-            self.finish_motion();
-            self.follow_play();
-            self.finish_long_operation();
-            self.follow_power_timers();
-            self.start_held_commands();
-            self.settle_pending();
-            self.lose_disc_if_due();
-            if wake.is_none() {
-                self.remind_of_stream();
-                return;
-            }
-        }
-    }
-
-    /// When the drive next has something to do by itself.
-    pub fn next_wake(&self) -> Option<Time> {
-        if self.is_at_rest() {
-            return None;
-        }
-        let arrival = self.mechanism.motion.map(|(_, arrival)| arrival);
-        let starts = self.held.iter().filter_map(Held::start);
-        let operation_end = self.recorder.operation.map(|operation| operation.end);
-        let power_step = self.next_power_step().map(|(time, _)| time);
-        [arrival, self.next_play_wake(), self.next_deadline(), self.pickup.loses_disc_at]
-            .into_iter()
-            .chain([operation_end, power_step])
-            .flatten()
-            .chain(starts)
-            .min()
-    }
-
-    /// Time changes nothing. This is the usual state, and so it is checked first.
-    fn is_at_rest(&self) -> bool {
-        self.pending.is_empty()
-            && self.held.is_empty()
-            && self.mechanism.motion.is_none()
-            && self.pickup.loses_disc_at.is_none()
-            && !self.player.is_busy()
-            && !self.streamer.is_active()
-            && self.recorder.operation.is_none()
-            && !(self.mode.idle.is_on || self.mode.standby.is_on)
+    /// Lends the parts to a command. The task set comes beside them, as no handler gets it.
+    fn parts(&mut self) -> (Parts<'_>, &mut TaskSet) {
+        let Self {
+            config,
+            now,
+            unit,
+            loader,
+            pickup,
+            recorder,
+            player,
+            keys,
+            streamer,
+            faults,
+            tasks,
+            events: _,
+        } = self;
+        (
+            Parts {
+                config,
+                now: *now,
+                unit,
+                loader,
+                pickup,
+                recorder,
+                player,
+                keys,
+                streamer,
+                faults,
+            },
+            tasks,
+        )
     }
 }

@@ -1,219 +1,274 @@
-//! A drive's state as JSON, and back. Pending commands belong to their connection, and are left out.
-//!
-//! The names of the fields, here and in their types, are the stored format. A field that is added
-//! needs `#[serde(default)]`.
-
-use std::collections::VecDeque;
+//! Saves a drive, restores it, and puts one drive in another's place.
 
 use serde::{Deserialize, Serialize};
-use serde_json::{Value, json};
+use serde_json::Value;
 
-use super::fault::Fault;
-use super::*;
+use super::audio::Player;
+use super::audio::saved::PlayerV1;
+use super::av::saved::StreamerV1;
+use super::faults::saved::FaultsV1;
+use super::keys::saved::KeysV1;
+use super::loader::saved::LoaderV1;
+use super::model::Feature;
+use super::pickup::saved::PickupV1;
+use super::unit::saved::UnitV1;
+use super::write::saved::RecorderV1;
+use super::{Drive, DriveConfig, RemovalReason, Time};
+use crate::disc::Disc;
+use crate::scsi::Sense;
 
+const VERSION: u32 = 1;
+
+/// A drive in format version 1. `stored.rs` has the rules for changing it.
 #[derive(Serialize, Deserialize)]
-#[serde(remote = "Drive")]
-struct Fields {
+struct DriveV1 {
     config: DriveConfig,
     now: Time,
-    mechanism: Mechanism,
-    announced: Announced,
-    eject_request: Option<EjectRequest>,
-    host_stage: HostStage,
-    attentions: Attentions,
-    media_events: MediaEvents,
+    #[serde(flatten)]
+    loader: LoaderV1,
+    #[serde(flatten)]
+    unit: UnitV1,
+    #[serde(flatten)]
+    keys: KeysV1,
+    #[serde(flatten)]
+    pickup: PickupV1,
+    recorder: RecorderV1,
     #[serde(default)]
-    events: UnitEvents,
-    power: Power,
-    region: Region,
-    recorder: Recorder,
-    mode: ModeValues,
-    #[serde(default)]
-    saved_mode: ModeValues,
-    #[serde(default)]
-    keys: Keys,
-    #[serde(default)]
-    reservation: Option<Holder>,
-    #[serde(default)]
-    firmware: Firmware,
-    #[serde(default)]
-    prediction: Prediction,
-    #[serde(default)]
-    log: Log,
-    #[serde(default)]
-    streamer: Streamer,
-    player: Player,
-    held_sense: Option<Sense>,
-    position: Lba,
-    speed_limit: Option<u16>,
-    pickup: Pickup,
-    faults: Faults,
-    #[serde(skip)]
-    flushes: Flushes,
-    #[serde(skip)]
-    held: Vec<Held>,
-    #[serde(skip)]
-    pending: Vec<PendingTask>,
-    #[serde(skip)]
-    finished: VecDeque<(TaskId, Response)>,
-    #[serde(skip)]
-    notices: VecDeque<(Time, DriveEvent)>,
+    streamer: StreamerV1,
+    player: PlayerV1,
+    faults: FaultsV1,
 }
 
-/// What any read changes, and no host misses after a restart.
-const FLEETING: [&str; 8] = [
-    "/now",
-    "/position",
-    "/held_sense",
-    "/pickup",
-    "/power/last_use",
-    "/player/operation/ticks",
-    "/log/reading/bytes",
-    "/log/writing/bytes",
-];
+/// A drive's state, from [`Drive::save`]. Store it in a self-describing format such as JSON. It
+/// carries a version, and later releases restore it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct SavedDrive {
+    version: u32,
+    pub(crate) state: Value,
+}
 
-/// No counter gets this far, so none that is restored can overflow.
-pub(super) const MAX_COUNT: u64 = u64::MAX / 2;
+/// Why a [`SavedDrive`] cannot be restored.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum RestoreError {
+    /// A later release has saved it.
+    #[error("it has format version {0}, and this program reads version {VERSION}; upgrade it")]
+    Version(u32),
+    /// It describes no drive that can exist.
+    #[error("it is damaged: {0}")]
+    Damaged(String),
+    /// The callback's reason for not giving a disc.
+    #[error("{0}")]
+    Disc(String),
+}
 
 impl Drive {
-    pub(crate) fn save(&self) -> Value {
-        Fields::serialize(self, serde_json::value::Serializer).unwrap_or_default()
+    /// All of the drive's state but pending commands, events and a running AV stream. It holds the
+    /// discs by their names, so each needs one. End pending commands with [`Drive::finish_now`]
+    /// first.
+    ///
+    /// ```
+    /// use vhost_cdrom::disc::Disc;
+    /// use vhost_cdrom::drive::{Drive, DriveConfig, Operation, Time};
+    ///
+    /// let disc = Disc::from_user_data(vec![0; 2048])?.named("seed.iso");
+    /// let mut drive = Drive::new(DriveConfig::default(), Some(disc.clone()));
+    /// drive.operate(&Operation::OpenTray, Time::ZERO)?;
+    /// let json = serde_json::to_string(&drive.save())?;
+    ///
+    /// let restored = Drive::restore(&serde_json::from_str(&json)?, Time::ZERO, |name| {
+    ///     assert_eq!(name, "seed.iso");
+    ///     Ok(Some(disc.clone()))
+    /// })?;
+    /// assert!(restored.status().is_open);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn save(&self) -> SavedDrive {
+        let Self {
+            config,
+            now,
+            unit,
+            loader,
+            pickup,
+            recorder,
+            player,
+            keys,
+            streamer,
+            faults,
+            tasks: _,
+            events: _,
+        } = self;
+        let saved = DriveV1 {
+            config: config.clone(),
+            now: *now,
+            loader: LoaderV1::of(loader),
+            unit: UnitV1::of(unit),
+            keys: KeysV1::of(keys),
+            pickup: PickupV1::of(pickup),
+            recorder: RecorderV1::of(recorder),
+            streamer: StreamerV1::of(streamer),
+            player: PlayerV1::of(player),
+            faults: FaultsV1::of(faults),
+        };
+        SavedDrive { version: VERSION, state: serde_json::to_value(saved).unwrap_or_default() }
     }
 
-    /// The part of a saved drive that is worth a write. A play's position counts once a second.
-    pub(crate) fn persistent_fields(mut saved: Value) -> Value {
-        let is_playing = !saved["player"]["operation"]["started"].is_null();
-        let second = is_playing.then(|| saved["now"]["secs"].clone());
-        FLEETING.iter().for_each(|place| drop(saved.pointer_mut(place).map(Value::take)));
-        json!([saved, second])
-    }
-
-    /// `open` gives the disc of a name, or none to have it removed. No time in the drive may lie after `now`.
-    pub(crate) fn load(
-        saved: &Value,
+    /// Makes the drive again. The owner's clock has to go on from where it was: `now` is not before
+    /// the last time that the saved drive was told.
+    ///
+    /// `open` is asked for each disc by name, in the order of the slots. With `None` the disc counts
+    /// as taken out. The cipher and [`Drive::defer_flushes`] have to be set again.
+    pub fn restore(
+        saved: &SavedDrive,
         now: Time,
-        mut open: impl FnMut(&str) -> Result<Option<Disc>, String>,
-    ) -> Result<Self, String> {
-        let damaged = |cause: String| format!("it is damaged: {cause}");
-        let mut drive = Fields::deserialize(saved).map_err(|error| damaged(error.to_string()))?;
-        if drive.now > now || !drive.is_valid() {
-            return Err(damaged("it describes a drive that cannot exist".into()));
+        open: impl FnMut(&str) -> Result<Option<Disc>, String>,
+    ) -> Result<Self, RestoreError> {
+        let damaged = |cause: &str| RestoreError::Damaged(cause.into());
+        if saved.version != VERSION {
+            return Err(RestoreError::Version(saved.version));
         }
-        let mut missing = Vec::new();
-        for slot in drive.mechanism.slot_numbers() {
-            let Some(disc) = &mut drive.mechanism.slots[slot.index()].disc else { continue };
-            match open(disc.name())? {
-                Some(opened) => *disc = opened,
-                None => missing.push(slot),
-            }
+        let saved =
+            DriveV1::deserialize(&saved.state).map_err(|error| damaged(&error.to_string()))?;
+        let (config, had_stream) = (saved.config, saved.streamer.had_stream());
+        let model = &config.model;
+        let is_valid = saved.now <= now && model.cd_speed > 0 && model.dvd_speed > 0;
+        let mut loader = (saved.loader.restore(config.timing))
+            .filter(|own| {
+                is_valid && own.mechanism().changer().is_some() == model.offers(Feature::Changer)
+            })
+            .ok_or_else(|| damaged("it describes a drive that cannot exist"))?;
+        let unit = saved.unit.restore(model).map_err(damaged)?;
+        let missing = loader.reopen_discs(open).map_err(RestoreError::Disc)?;
+
+        let mounted = loader.mechanism().readable(model).ok().cloned();
+        let player = match missing.contains(&loader.mechanism().current()) {
+            true => Some(Player::default()),
+            false => saved.player.restore(mounted.as_ref().map(|disc| model.view_of(disc))),
+        };
+        let (player, faults) = player
+            .zip(saved.faults.restore())
+            .ok_or_else(|| damaged("its play or its fault rules cannot be"))?;
+        let mut drive = Self {
+            config,
+            now: saved.now,
+            unit,
+            loader,
+            pickup: saved.pickup.restore(),
+            recorder: saved.recorder.restore(),
+            player,
+            keys: saved.keys.restore(),
+            streamer: saved.streamer.restore(),
+            faults,
+            tasks: Default::default(),
+            events: Default::default(),
+        };
+        drive.recorder.mount(mounted.as_ref());
+        // The guest has to start its stream again.
+        if had_stream {
+            drive.unit.attentions.raise(Sense::PROCESS_TERMINATED.deferred());
         }
-        if missing.contains(&drive.mechanism.current) {
-            drive.player = Player::default();
-        }
-        let mounted = drive.mounted().ok().map(|disc| drive.view_of(disc));
-        if !drive.player.resume_on(mounted) || !drive.faults().iter().all(Fault::is_valid) {
-            return Err(damaged("its play or its fault rules cannot be".into()));
-        }
-        drive.take_up_recordable();
-        drive.report_lost_stream();
         let recordings = drive.discs().filter_map(Disc::recording);
         if recordings.filter(|recording| recording.take_has_lost_writes()).count() > 0 {
-            drive.attentions.raise_write_error();
+            drive.unit.attentions.raise_write_error();
         }
         missing
             .into_iter()
-            .for_each(|slot| drive.replace_disc(slot, None, RemovalReason::Operator));
+            .for_each(|slot| drive.loader.remove_disc(slot, RemovalReason::Operator));
+        drive.propagate();
         Ok(drive)
-    }
-
-    fn is_valid(&self) -> bool {
-        let (mechanism, model) = (&self.mechanism, &self.config.model);
-        let has_its_slots = match &mechanism.changer {
-            Some(changer) => changer.check_slot_count(mechanism.slots.len()).is_ok(),
-            None => mechanism.slots.len() == 1,
-        };
-        has_its_slots
-            && mechanism.changer.is_some() == model.offers(Feature::Changer)
-            && mechanism.has_slot(mechanism.current)
-            && self.announced.mounted.is_none_or(|slot| mechanism.has_slot(slot))
-            && model.cd_speed > 0
-            && model.dvd_speed > 0
-            && self.faults.last_id < MAX_COUNT
     }
 
     /// The discs in the slots.
     pub(crate) fn discs(&self) -> impl Iterator<Item = &Disc> {
-        self.mechanism.slots.iter().filter_map(|slot| slot.disc.as_ref())
-    }
-
-    /// For a drive whose place is about to be taken by one with another guest.
-    pub(crate) fn forget_failed_writes(&mut self) {
-        self.flushes = Flushes::default();
-        self.attentions.forget_write_error();
-    }
-
-    /// For a guest that has come from a snapshot or another backend without its drive's state.
-    /// A power-on that it has yet to see tells it as much.
-    pub(crate) fn report_possible_exchange(&mut self, now: Time) {
-        self.advance(now);
-        if !self.attentions.has_power_on() {
-            self.announce_exchange();
-            self.settle_pending();
-        }
-    }
-
-    /// Puts another drive in this one's place, and gives the old one. Its pending commands end as
-    /// at a reset. With `tells_host`, a different disc comes with an attention.
-    pub(crate) fn become_other(&mut self, mut other: Self, tells_host: bool) -> Self {
-        self.abort_all_pending();
-        let is_same_disc = match (self.mechanism.mounted(), other.mechanism.mounted()) {
-            (Ok(old), Ok(new)) => {
-                old.is_same(new)
-                    && old.label() == new.label()
-                    && (old.recording().is_some() || old.stamp() == new.stamp())
-            }
-            (old, new) => old.is_err() && new.is_err(),
-        };
-        if !is_same_disc {
-            self.park();
-        }
-        if tells_host && !is_same_disc {
-            other.announced.mounted = self.announced.mounted.map(|_| other.mechanism.current);
-            other.announce_exchange();
-        }
-        other.flushes.inherit(&mut self.flushes);
-        if self.owes_write_error() {
-            other.attentions.raise_write_error();
-        }
-        other.finished = std::mem::take(&mut self.finished);
-        std::mem::replace(self, other)
+        let mechanism = self.loader.mechanism();
+        mechanism.slot_numbers().filter_map(|slot| mechanism.disc_in(slot))
     }
 }
 
-/// A disc is stored as its name, and comes back as a stand-in of that name.
-pub(super) mod by_name {
-    use serde::de::Error;
-    use serde::{Deserialize, Deserializer, Serialize, Serializer};
+#[cfg(feature = "backend")]
+impl SavedDrive {
+    /// What any read changes, and no guest misses after a restart.
+    const VOLATILE: [&str; 8] = [
+        "/now",
+        "/position",
+        "/held_sense",
+        "/pickup",
+        "/power/last_use",
+        "/player/operation/ticks",
+        "/log/reading/bytes",
+        "/log/writing/bytes",
+    ];
 
-    use crate::disc::Disc;
-
-    pub(in crate::drive) fn stand_in() -> Disc {
-        Disc::from_user_data(vec![0]).expect("one sector makes a disc")
+    /// For the `state` member of a drive in a state file, which carries the version itself.
+    pub(crate) fn from_v1(state: Value) -> Self {
+        Self { version: 1, state }
     }
 
-    pub(in crate::drive) fn serialize<S: Serializer>(
-        disc: &Option<Disc>,
-        to: S,
-    ) -> Result<S::Ok, S::Error> {
-        disc.as_ref().map(Disc::name).serialize(to)
+    /// The part that is worth a write of the state file. A play's position counts once a second.
+    pub(crate) fn persistent_fields(self) -> Value {
+        let mut state = self.state;
+        let is_playing = !state["player"]["operation"]["started"].is_null();
+        let second = is_playing.then(|| state["now"]["secs"].clone());
+        Self::VOLATILE.iter().for_each(|place| drop(state.pointer_mut(place).map(Value::take)));
+        serde_json::json!([state, second])
+    }
+}
+
+#[cfg(feature = "backend")]
+impl Drive {
+    /// Called before a drive with another guest takes this one's place.
+    pub(crate) fn forget_failed_writes(&mut self) {
+        *self.recorder.flushes() = Default::default();
+        self.unit.attentions.forget_write_error();
     }
 
-    pub(in crate::drive) fn deserialize<'a, D: Deserializer<'a>>(
-        from: D,
-    ) -> Result<Option<Disc>, D::Error> {
-        match Option::<String>::deserialize(from)? {
-            Some(name) if name.is_empty() => Err(Error::custom("a disc has no name")),
-            name => Ok(name.map(|name| stand_in().named(&name))),
+    /// Tells a guest that has come from a snapshot or another backend that its disc may be another.
+    /// A power-on attention that it has yet to see tells it as much.
+    pub(crate) fn report_possible_swap(&mut self, now: Time) {
+        self.advance(now);
+        if !self.unit.attentions.has_power_on() {
+            self.report_swap(self.loader.reported_mount());
+            self.finish_resolved_commands();
         }
+    }
+
+    /// `old` is the slot of the disc that the guest knows, if any.
+    fn report_swap(&mut self, old: Option<super::SlotNumber>) {
+        use super::unit::MediaEvent;
+
+        old.into_iter().for_each(|slot| self.raise_media_event(MediaEvent::MediaRemoval, slot));
+        if let Some(slot) = self.loader.accept_mount() {
+            self.unit.attentions.raise(Sense::MEDIUM_MAY_HAVE_CHANGED);
+            self.raise_media_event(MediaEvent::NewMedia, slot);
+        }
+    }
+
+    /// Puts another drive in this one's place, and returns the old one. Its pending commands end as
+    /// at a reset. With `tells_guest`, a different disc comes with an attention.
+    pub(crate) fn replace_with(&mut self, mut other: Self, tells_guest: bool) -> Self {
+        self.abort_all();
+        let is_same_disc =
+            match (self.loader.mechanism().mounted(), other.loader.mechanism().mounted()) {
+                (Ok(old), Ok(new)) => {
+                    old.is_same(new)
+                        && old.label() == new.label()
+                        && (old.recording().is_some() || old.stamp() == new.stamp())
+                }
+                (old, new) => old.is_err() && new.is_err(),
+            };
+        if !is_same_disc {
+            self.park();
+        }
+        if tells_guest && !is_same_disc {
+            other.report_swap(
+                self.loader.reported_mount().map(|_| other.loader.mechanism().current()),
+            );
+        }
+        other.recorder.flushes().inherit(self.recorder.flushes());
+        if self.owes_write_error() {
+            other.unit.attentions.raise_write_error();
+        }
+        other.tasks = std::mem::take(&mut self.tasks);
+        std::mem::replace(self, other)
     }
 }

@@ -79,8 +79,8 @@ struct Transformed {
 }
 
 impl ByteSource for Transformed {
-    fn prepare(&self, offset: u64, len: usize) -> bool {
-        self.piece.source.prepare(self.piece.offset.saturating_add(offset), len)
+    fn decode_ahead(&self, offset: u64, len: usize) -> bool {
+        self.piece.source.decode_ahead(self.piece.offset.saturating_add(offset), len)
     }
 
     /// Reads from at most one sector.
@@ -115,9 +115,9 @@ impl Joined {
 }
 
 impl ByteSource for Joined {
-    fn prepare(&self, offset: u64, len: usize) -> bool {
+    fn decode_ahead(&self, offset: u64, len: usize) -> bool {
         self.part(offset, len)
-            .is_some_and(|part| part.source.prepare(part.offset, part.len as usize))
+            .is_some_and(|part| part.source.decode_ahead(part.offset, part.len as usize))
     }
 
     fn read(

@@ -213,7 +213,7 @@ impl Sense {
         Self { key_specific: [POINTER_VALID, high, low], ..self }
     }
 
-    pub(crate) fn tells_progress(&self) -> bool {
+    pub(crate) fn has_progress(&self) -> bool {
         self.key == NOT_READY && self.key_specific[0] & POINTER_VALID != 0
     }
 

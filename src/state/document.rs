@@ -11,7 +11,7 @@ use serde_json::{Value, json};
 use crate::bus::{AttachedDrive, Bus, MAX_DRIVES, check_id};
 use crate::disc::Disc;
 use crate::disc::dvd::{LeadIn, TrackPath};
-use crate::drive::{Drive, Flush, Time};
+use crate::drive::{Drive, Flush, SavedDrive, Time};
 use crate::image::{self, Label, OpenOptions};
 
 pub(super) const FORMAT: &str = "vhost-cdrom state";
@@ -45,7 +45,7 @@ pub(crate) struct Document {
     /// The folders that are data discs, by their paths. A folder among the images is an audio CD.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     folders: BTreeMap<String, SavedImage>,
-    drives: Vec<SavedDrive>,
+    drives: Vec<DriveEntry>,
     /// The transport's own state, when a VMM has asked for all this.
     #[serde(default, skip_serializing_if = "Value::is_null")]
     pub(crate) device: Value,
@@ -62,7 +62,7 @@ struct SavedImage {
 }
 
 #[derive(Serialize, Deserialize)]
-struct SavedDrive {
+struct DriveEntry {
     id: String,
     target: u8,
     state: Value,
@@ -158,9 +158,9 @@ impl Document {
             let (state, protected) = bus.peek(target, |drive| {
                 labels.extend(drive.discs().map(|disc| disc.label().map(String::from)));
                 discs.extend(drive.discs().cloned());
-                (drive.save(), drive.discs().map(|disc| !disc.is_writable()).collect())
+                (drive.save().state, drive.discs().map(|disc| !disc.is_writable()).collect())
             });
-            drives.push(SavedDrive {
+            drives.push(DriveEntry {
                 id: bus.id(target),
                 target: target.number(),
                 state,
@@ -223,13 +223,13 @@ impl Document {
     }
 
     pub(super) fn persistent_fields(&self) -> Value {
-        let drive = |own: &SavedDrive| {
+        let drive = |own: &DriveEntry| {
             json!([
                 own.id,
                 own.target,
                 own.protected,
                 own.labels,
-                Drive::persistent_fields(own.state.clone())
+                SavedDrive::from_v1(own.state.clone()).persistent_fields()
             ])
         };
         json!([self.images, self.folders, self.drives.iter().map(drive).collect::<Value>()])
@@ -254,14 +254,14 @@ impl Document {
                 None => Err(format!("it is damaged: it says nothing of {path:?}")),
             }
         };
-        let build = |SavedDrive { id, target, state, protected, labels }: &SavedDrive| {
+        let build = |DriveEntry { id, target, state, protected, labels }: &DriveEntry| {
             let has_place = usize::from(*target) < MAX_DRIVES && targets.insert(*target);
             ensure!(
                 has_place && check_id(id).is_ok() && ids.insert(id.clone()),
                 "it is damaged: a drive's name or target is invalid, or is another's"
             );
             let (mut protected, mut labels) = (protected.iter(), labels.iter());
-            let mut drive = Drive::load(state, self.now, |path| {
+            let mut drive = Drive::restore(&SavedDrive::from_v1(state.clone()), self.now, |path| {
                 open(path, protected.next() == Some(&true), labels.next().and_then(Option::as_ref))
             })
             .map_err(|cause| anyhow!("{id}: {cause}"))?;
@@ -270,7 +270,7 @@ impl Document {
                 saved.is_some_and(|folder| folder.stamp != Some(disc.stamp()))
             };
             if drive.discs().any(has_changed) {
-                drive.report_possible_exchange(self.now);
+                drive.report_possible_swap(self.now);
             }
             Ok(AttachedDrive { id: id.clone(), target: *target, drive })
         };

@@ -31,7 +31,7 @@ pub(crate) struct StateStore {
 /// The file that follows the drives.
 struct Kept {
     path: PathBuf,
-    /// Of what it holds.
+    /// The state last written, to skip writes that change nothing.
     persistent_fields: Value,
     lock: Option<File>,
 }

@@ -19,14 +19,13 @@ use vmm_sys_util::event::{
     EventConsumer, EventFlag, EventNotifier, new_event_consumer_and_notifier,
 };
 
-use super::device::Device;
+use super::device::{self, Device};
 use super::dirty_log::DirtyLog;
 use super::inbox::Inbox;
 use super::positions::RingPositions;
 use super::regions::SharedMap;
 use super::rings::QueueIndex;
 use super::state_transfer::StateTransfer;
-use super::stopping;
 use super::vring::Vring;
 use crate::bus::{Bus, Observer};
 use crate::state::StateStore;
@@ -66,14 +65,14 @@ impl Backend {
 
     /// For a connection that has ended. Says where its rings have been left.
     pub(super) fn quiesce_all_queues(&self) -> RingPositions {
-        stopping::quiesce(&self.device, |_| true);
+        device::quiesce(&self.device, |_| true);
         self.device.lock().rings.positions()
     }
 }
 
 impl Observer for Backend {
     fn shut_down(&self) {
-        stopping::shut_down(&self.device);
+        device::shut_down(&self.device);
     }
 }
 
@@ -164,7 +163,7 @@ impl VhostUserBackend for Backend {
     }
 
     fn stop_vring(&self, index: u32) -> io::Result<()> {
-        stopping::quiesce(&self.device, |queue| u32::from(queue.0) == index);
+        device::quiesce(&self.device, |queue| u32::from(queue.0) == index);
         Ok(())
     }
 

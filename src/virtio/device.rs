@@ -1,64 +1,48 @@
 //! The state of one connection, and the turns that its queues take.
 
-use std::cell::OnceCell;
-use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::thread;
+use std::time::Instant;
 
+use parking_lot::Mutex;
+
+use super::chain::Chain;
 use super::config::ConfigSpace;
-use super::control::WaitingManagement;
-use super::copier::Copier;
+use super::control::{self, ControlRequest};
 use super::events::Notifications;
 use super::inbox::{Hint, Inbox};
-use super::polling::Polling;
+use super::polling::{POLLING_TURN, Polling};
 use super::positions::RingPositions;
-use super::reader::Reader;
+use super::request::Request;
 use super::rings::{BATCH_CHAINS, Kicks, QueueIndex, Rings};
-use super::run::Run;
-use super::tasks::Tasks;
-use crate::bus::{Bus, TargetId};
+use crate::bus::Bus;
+use crate::drive::fault::TransportFailure;
+use crate::target::{Quiesce, Target, Transport};
 
 /// After this many chains, the other queues get their turn.
 const CHAINS_PER_TURN: usize = 64;
 
 pub(super) struct Device {
-    pub(super) bus: Arc<Bus>,
-    pub(super) inbox: Arc<Inbox>,
     pub(super) rings: Rings,
     pub(super) config: ConfigSpace,
-    pub(super) tasks: Tasks,
-    /// Started when a drive first needs one.
-    pub(super) readers: BTreeMap<TargetId, Reader>,
     pub(super) notifications: Notifications,
-    pub(super) polling: Polling,
-    /// Empty between batches.
-    pub(super) run: Run,
-    /// Started when first wanted, if it can be.
-    pub(super) copier: OnceCell<Option<Copier>>,
-    /// Reused for the data-out of each request.
-    pub(super) data_out: Vec<u8>,
-    pub(super) has_seen_driver: bool,
-    pub(super) management: WaitingManagement,
-    /// The program is ending, and no request is taken or started any more.
-    pub(super) is_shut_down: bool,
+    target: Target<Rings>,
+    inbox: Arc<Inbox>,
+    polling: Polling,
+    has_seen_driver: bool,
 }
 
 impl Device {
     pub(super) fn new(bus: Arc<Bus>, inbox: Arc<Inbox>, positions: RingPositions) -> Self {
+        let doorbell = Arc::clone(&inbox);
         Self {
-            bus,
-            inbox,
             rings: Rings::new(positions),
             config: ConfigSpace::default(),
-            tasks: Tasks::default(),
-            readers: BTreeMap::new(),
             notifications: Notifications::default(),
+            target: Target::new(bus, Box::new(move || doorbell.ring())),
+            inbox,
             polling: Polling::default(),
-            run: Run::default(),
-            copier: OnceCell::new(),
-            data_out: Vec::new(),
             has_seen_driver: false,
-            management: WaitingManagement::default(),
-            is_shut_down: false,
         }
     }
 
@@ -67,8 +51,8 @@ impl Device {
         self.serve_with(queue, Kicks::Wanted);
     }
 
-    pub(super) fn serve_with(&mut self, queue: QueueIndex, kicks: Kicks) {
-        if self.is_shut_down {
+    fn serve_with(&mut self, queue: QueueIndex, kicks: Kicks) {
+        if self.target.is_shut_down() {
             return;
         }
         if queue == QueueIndex::EVENT {
@@ -80,6 +64,7 @@ impl Device {
                 return;
             }
             self.polling.work_arrived(queue);
+            self.target.set_busy(self.polling.is_worthwhile());
             while let Some(chain) = self.rings.next_in_batch(queue) {
                 match queue {
                     QueueIndex::CONTROL => self.serve_control(chain),
@@ -87,13 +72,45 @@ impl Device {
                 }
                 served += 1;
             }
-            self.deliver_run();
+            self.target.end_batch(&mut self.rings);
         }
         self.inbox.post_hint(Hint::Backlog(queue));
     }
 
+    fn serve_request(&mut self, chain: Chain) {
+        let queue = chain.queue;
+        self.target.check_continuity(self.rings.take_has_jumped());
+        let is_new = self.rings.take_is_new(queue);
+        if !std::mem::replace(&mut self.has_seen_driver, true) || is_new {
+            self.target.note_driver(self.rings.driver(), is_new);
+        }
+        let request = Request::new(chain, self.config);
+        match request.header() {
+            Ok(header) => self.target.submit(header, request, &mut self.rings),
+            Err(defect) => {
+                log::warn!("refused a request on queue {}: {defect}", queue.0);
+                self.rings.complete(request, Err(TransportFailure::Other));
+            }
+        }
+    }
+
+    fn serve_control(&mut self, chain: Chain) {
+        match ControlRequest::in_chain(&chain) {
+            ControlRequest::TaskManagement => {
+                // The function may name a command that was sent before it, but is still in its queue.
+                QueueIndex::requests().for_each(|queue| self.drain(queue));
+                control::manage_tasks(chain, &mut self.target, &mut self.rings);
+            }
+            ControlRequest::Notification { is_subscription } => {
+                let notifications = is_subscription.then_some(&mut self.notifications);
+                control::serve_notification(chain, &self.target, notifications, &mut self.rings);
+            }
+            ControlRequest::Invalid => control::refuse(chain, &mut self.rings),
+        }
+    }
+
     /// Serves what is in a request queue now, however many turns that takes.
-    pub(super) fn catch_up(&mut self, queue: QueueIndex) {
+    fn drain(&mut self, queue: QueueIndex) {
         for _ in 0..usize::from(self.rings.waiting(queue)).div_ceil(CHAINS_PER_TURN) {
             self.serve(queue);
         }
@@ -101,26 +118,72 @@ impl Device {
 
     pub(super) fn read_inbox(&mut self) {
         // Hints that are posted meanwhile wait for the next round, so that kicks are seen too.
-        for _ in 0..self.inbox.open() {
+        let count = self.inbox.open();
+        self.target.poll(&mut self.rings);
+        for _ in 0..count {
             match self.inbox.take_hint() {
-                Some(Hint::TasksFinished(target)) => self.collect_finished(target),
                 Some(Hint::MediaEvent(target)) => {
-                    self.notifications.report_media_event(target, &mut self.rings);
+                    self.notifications.report_media_event(target, &mut self.rings)
                 }
                 Some(Hint::Plugged(target, is_there)) => {
-                    self.notifications.report_plugging(target, is_there, &mut self.rings);
+                    self.notifications.report_plugging(target, is_there, &mut self.rings)
                 }
                 Some(Hint::Backlog(queue)) => self.serve(queue),
                 None => break,
             }
         }
-        self.follow_up();
     }
 
-    /// Answers the tasks that the readers have ended, and goes on with what has waited for them.
-    pub(super) fn follow_up(&mut self) {
-        self.collect_reads();
-        self.answer_management();
-        self.start_enabled_tasks();
+    /// Ends the handling of an event, and polls for a while. The guest need not kick meanwhile.
+    pub(super) fn finish_round(&mut self) {
+        self.rings.notify_guest();
+        let start = Instant::now();
+        let (mut now, mut has_polled) = (start, false);
+        while self.polling.goes_on(now) && now - start < POLLING_TURN && !self.inbox.is_ringing() {
+            // The guest may be waiting for this very CPU.
+            thread::yield_now();
+            self.serve_polled(Kicks::Unwanted);
+            (now, has_polled) = (Instant::now(), true);
+        }
+        if has_polled {
+            self.serve_polled(Kicks::Wanted);
+        }
+        match self.polling.goes_on(now) {
+            true => self.inbox.ring(),
+            false => self.polling.stop(),
+        }
     }
+
+    fn serve_polled(&mut self, kicks: Kicks) {
+        self.polling.queues().for_each(|queue| self.serve_with(queue, kicks));
+        self.rings.notify_guest();
+    }
+}
+
+/// Answers everything taken from the queues that are stopping, as the VMM cannot account for a
+/// request in flight. The other queues are served meanwhile.
+pub(super) fn quiesce(device: &Mutex<Device>, is_stopping: impl Fn(QueueIndex) -> bool) {
+    let quiesce = Quiesce::of_queues(|queue| is_stopping(QueueIndex(queue)));
+    wait_until(device, |target, rings| {
+        target.try_quiesce(&quiesce, rings)
+            && !(is_stopping(QueueIndex::CONTROL) && target.has_waiting_functions())
+    });
+}
+
+/// Takes no more requests, and answers those that have changed a disc.
+pub(super) fn shut_down(device: &Mutex<Device>) {
+    wait_until(device, Target::try_shut_down);
+}
+
+fn wait_until(
+    device: &Mutex<Device>,
+    mut is_done: impl FnMut(&mut Target<Rings>, &mut Rings) -> bool,
+) {
+    let mailbox = device.lock().target.mailbox();
+    mailbox.wait_until(|| {
+        let Device { target, rings, .. } = &mut *device.lock();
+        let is_done = is_done(target, rings);
+        rings.notify_guest();
+        is_done
+    });
 }

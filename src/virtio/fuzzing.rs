@@ -41,5 +41,5 @@ pub(crate) fn fuzz(bus: Arc<Bus>, input: &[u8]) {
         device.serve(QueueIndex(queue));
         device.read_inbox();
     }
-    super::stopping::quiesce(&device.into(), |_| true);
+    super::device::quiesce(&device.into(), |_| true);
 }

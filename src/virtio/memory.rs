@@ -14,9 +14,10 @@ use zerocopy::{FromBytes, IntoBytes};
 
 use super::regions::{Memory, Slice};
 use crate::disc::{Buffer, Wait};
+use crate::target::DataBuffer;
 
 /// The most that one `preadv2` takes.
-pub(super) const MAX_IOVECS: usize = libc::UIO_MAXIOV as usize;
+const MAX_IOVECS: usize = libc::UIO_MAXIOV as usize;
 
 #[derive(Clone, Copy, Debug)]
 struct Segment {
@@ -86,13 +87,14 @@ pub(super) struct GuestBuffer<'a> {
     offset: usize,
 }
 
-impl GuestBuffer<'_> {
-    /// Fills as much of `bytes` as the buffer has.
-    pub(super) fn read(&self, bytes: &mut [u8]) {
+impl DataBuffer for GuestBuffer<'_> {
+    fn read(&self, bytes: &mut [u8]) {
         let mut done = 0;
         self.for_each_slice(0, bytes.len(), |slice| done += slice.copy_to(&mut bytes[done..]));
     }
+}
 
+impl GuestBuffer<'_> {
     /// The object at the start of the buffer, if the buffer is long enough.
     pub(super) fn read_object<T: FromBytes + IntoBytes>(&self) -> Option<T> {
         let mut object = T::new_zeroed();

@@ -1,37 +1,29 @@
 //! Serves the drives as a virtio-scsi device over vhost-user.
 //!
-//! One worker thread serves every queue and never waits for storage. What the page cache cannot
-//! answer at once goes to a reader thread that belongs to the drive.
+//! This is vhost-user, the rings, guest memory and the wire format. One worker thread serves every
+//! queue, and hands the commands to a [`Target`](crate::target::Target).
 
 mod backend;
 mod chain;
 mod config;
 mod control;
-mod copier;
 mod device;
 mod diagnosis;
 mod dirty_log;
 mod events;
-mod exchange;
 #[cfg(feature = "fuzzing")]
 mod fuzzing;
 mod in_flight;
 mod inbox;
-mod loan;
 mod memory;
 mod polling;
 mod positions;
-mod reader;
 mod regions;
 mod relay;
-mod requests;
+mod request;
 mod rings;
-mod run;
 mod server;
 mod state_transfer;
-mod stopping;
-mod tasks;
-mod tracing;
 mod vring;
 mod wire;
 

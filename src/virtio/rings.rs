@@ -14,6 +14,7 @@ use super::in_flight::InFlight;
 use super::positions::{Position, RingPositions};
 use super::regions::{Memory, MemoryMap};
 use super::vring::Vring;
+use crate::disc::Buffer;
 use crate::drive::HostStage;
 
 /// Chains are taken and given back this many at a time, as the guest's CPU shares the rings.
@@ -63,7 +64,7 @@ pub(super) struct Rings {
     spare_lists: Vec<Box<Lists>>,
     /// A bit for each queue with answers that the guest has not been shown.
     unnotified_queues: u64,
-    /// Likewise, for those that are told whether they have asked or not.
+    /// A bit for each queue that gets a signal whether the guest has asked for one or not.
     owed_signals: u64,
     unnotified_chains: usize,
     unnotified_bytes: usize,
@@ -77,7 +78,7 @@ pub(super) struct Rings {
 #[derive(Default)]
 struct QueueState {
     in_flight: InFlight,
-    /// The heads of those that a backend before this one left.
+    /// The heads of the chains that an earlier backend left unanswered.
     inherited: VecDeque<u16>,
     /// Taken, and not yet walked.
     batch: VecDeque<Descriptors>,
@@ -131,28 +132,28 @@ impl Rings {
         kicks: Kicks,
     ) -> Result<(), Error> {
         let Some(handle) = self.vrings.get(usize::from(index.0)) else { return Ok(()) };
-        let (mut vring, queues) = (handle.get_mut(), &mut self.queues[usize::from(index.0)]);
+        let (mut vring, state) = (handle.get_mut(), &mut self.queues[usize::from(index.0)]);
         if !vring.is_enabled() || !vring.get_queue().ready() {
             return Ok(());
         }
         let (queue, memory) = (vring.get_queue_mut(), &*self.memory);
         if handle.take_has_started() {
             self.has_started = true;
-            queues.inherited = queues.in_flight.recover(queue, memory)?;
+            state.inherited = state.in_flight.recover(queue, memory)?;
             // That backend may also have ended between an answer and its signal.
             self.owed_signals |= u64::from(queue.next_used() != 0) << index.0;
         }
-        if let Some(head) = queues.inherited.pop_front() {
-            queues.batch.extend(descriptors_from(head, queue, memory)?);
+        if let Some(head) = state.inherited.pop_front() {
+            state.batch.extend(descriptors_from(head, queue, memory)?);
             return Ok(());
         }
-        queues.batch.extend(queue.iter(Arc::clone(&self.memory))?.take(most));
+        state.batch.extend(queue.iter(Arc::clone(&self.memory))?.take(most));
         // A chain may arrive just before the guest sees that it has to kick again.
-        if queues.batch.is_empty() && kicks == Kicks::Wanted && queue.enable_notification(memory)? {
-            queues.batch.extend(queue.iter(Arc::clone(&self.memory))?.take(most));
+        if state.batch.is_empty() && kicks == Kicks::Wanted && queue.enable_notification(memory)? {
+            state.batch.extend(queue.iter(Arc::clone(&self.memory))?.take(most));
         }
-        queues.batch.iter().for_each(|chain| queues.in_flight.take(chain.head_index()));
-        if queues.batch.is_empty() { Ok(()) } else { queue.disable_notification(memory) }
+        state.batch.iter().for_each(|chain| state.in_flight.take(chain.head_index()));
+        if state.batch.is_empty() { Ok(()) } else { queue.disable_notification(memory) }
     }
 
     pub(super) fn next_in_batch(&mut self, index: QueueIndex) -> Option<Chain> {
@@ -221,6 +222,13 @@ impl Rings {
         }
     }
 
+    /// Returns a chain with `bytes` at its start. One with no room for them goes back untouched.
+    pub(super) fn answer(&mut self, chain: Chain, bytes: &[u8]) {
+        let bytes = if chain.writable(0).len() < bytes.len() { &[] } else { bytes };
+        chain.writable(0).write(0, bytes);
+        self.push_used(chain, bytes.len());
+    }
+
     /// Shows the guest every answer. No event ends without this.
     pub(super) fn notify_guest(&mut self) {
         let owed = std::mem::take(&mut self.owed_signals);
@@ -238,10 +246,10 @@ impl Rings {
     /// Adds a queue's answers to its used ring, and says whether the guest wants a signal.
     fn publish(&mut self, QueueIndex(index): QueueIndex) -> bool {
         let (mut vring, memory) = (self.vrings[usize::from(index)].get_mut(), &*self.memory);
-        let (queue, queues) = (vring.get_queue_mut(), &mut self.queues[usize::from(index)]);
-        let has_answers = !queues.answers.is_empty();
-        for (head, written) in queues.answers.drain(..) {
-            if let Err(error) = queues.in_flight.answer(head, written, queue, memory) {
+        let (queue, state) = (vring.get_queue_mut(), &mut self.queues[usize::from(index)]);
+        let has_answers = !state.answers.is_empty();
+        for (head, written) in state.answers.drain(..) {
+            if let Err(error) = state.in_flight.answer(head, written, queue, memory) {
                 log::warn!("queue {index} is corrupt: {error}");
             }
         }

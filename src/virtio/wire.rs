@@ -4,10 +4,10 @@ use virtio_bindings::virtio_scsi as sys;
 use zerocopy::little_endian::{U16, U32, U64};
 use zerocopy::{FromBytes, Immutable, IntoBytes};
 
-use crate::bus::{Bus, TargetId};
-use crate::drive::Completion;
+use crate::bus::TargetId;
 use crate::drive::fault::TransportFailure;
 use crate::scsi::Cdb;
+use crate::target::{self, Function, FunctionResponse, TaskAttribute};
 
 pub(super) const EVENT_LEN: usize = size_of::<Event>();
 
@@ -34,11 +34,9 @@ pub(super) enum ResponseCode {
     IncorrectLun = sys::VIRTIO_SCSI_S_INCORRECT_LUN as u8,
 }
 
-impl ResponseCode {
-    /// For a command that has no status to report.
-    pub(super) fn in_place_of(completion: &Completion) -> Option<Self> {
-        let failure = completion.transport_failure;
-        Some(match failure.or(completion.overrun.then_some(TransportFailure::Overrun))? {
+impl From<TransportFailure> for ResponseCode {
+    fn from(failure: TransportFailure) -> Self {
+        match failure {
             TransportFailure::Overrun => Self::Overrun,
             TransportFailure::Aborted => Self::Aborted,
             TransportFailure::BadTarget => Self::BadTarget,
@@ -48,24 +46,18 @@ impl ResponseCode {
             TransportFailure::Target => Self::TargetFailure,
             TransportFailure::Nexus => Self::NexusFailure,
             TransportFailure::Other => Self::Failure,
-        })
+        }
     }
+}
 
-    pub(super) fn name(self) -> &'static str {
-        match self {
-            Self::Ok => "ok",
-            Self::Overrun => "overrun",
-            Self::Aborted => "aborted",
-            Self::BadTarget => "bad-target",
-            Self::Reset => "reset",
-            Self::Busy => "busy",
-            Self::TransportFailure => "transport-failure",
-            Self::TargetFailure => "target-failure",
-            Self::NexusFailure => "nexus-failure",
-            Self::Failure => "failure",
-            Self::FunctionSucceeded => "function-succeeded",
-            Self::FunctionRejected => "function-rejected",
-            Self::IncorrectLun => "incorrect-lun",
+impl From<FunctionResponse> for ResponseCode {
+    fn from(response: FunctionResponse) -> Self {
+        match response {
+            FunctionResponse::Complete => Self::Ok,
+            FunctionResponse::Succeeded => Self::FunctionSucceeded,
+            FunctionResponse::Rejected => Self::FunctionRejected,
+            FunctionResponse::BadTarget => Self::BadTarget,
+            FunctionResponse::IncorrectLun => Self::IncorrectLun,
         }
     }
 }
@@ -86,17 +78,12 @@ impl Address {
         Self { always_one: 1, target: target.number(), ..Self::default() }
     }
 
-    pub(super) fn target_on(&self, bus: &Bus) -> Option<TargetId> {
-        bus.target(self.target).filter(|_| self.always_one == 1)
-    }
-
     /// Linux and firmware use flat addressing, and Windows peripheral addressing.
-    pub(super) fn lun(&self) -> u16 {
-        u16::from_be_bytes([self.lun[0] & !Self::FLAT_SPACE, self.lun[1]])
-    }
-
-    pub(super) fn is_lun_0(&self) -> bool {
-        self.lun() == 0
+    pub(super) fn decode(&self) -> target::Address {
+        target::Address {
+            target: (self.always_one == 1).then_some(self.target),
+            lun: u16::from_be_bytes([self.lun[0] & !Self::FLAT_SPACE, self.lun[1]]),
+        }
     }
 }
 
@@ -109,14 +96,6 @@ pub(super) struct RequestHeader {
     attribute: u8,
     priority_and_reference: [u8; 2],
     pub(super) cdb: [u8; Cdb::MAX_LEN],
-}
-
-/// When a task may start, among the others of its drive (SAM-3 8.6).
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum TaskAttribute {
-    Simple,
-    Ordered,
-    HeadOfQueue,
 }
 
 impl RequestHeader {
@@ -145,23 +124,23 @@ pub(super) struct ResponseHeader {
 #[derive(FromBytes, IntoBytes)]
 #[repr(C)]
 pub(super) struct TaskManagement {
-    pub(super) function: U32,
+    function: U32,
     pub(super) address: Address,
     pub(super) tag: U64,
 }
 
 impl TaskManagement {
-    pub(super) fn name(&self) -> &'static str {
+    pub(super) fn function(&self) -> Function {
         match self.function.get() {
-            sys::VIRTIO_SCSI_T_TMF_ABORT_TASK => "ABORT TASK",
-            sys::VIRTIO_SCSI_T_TMF_ABORT_TASK_SET => "ABORT TASK SET",
-            sys::VIRTIO_SCSI_T_TMF_CLEAR_ACA => "CLEAR ACA",
-            sys::VIRTIO_SCSI_T_TMF_CLEAR_TASK_SET => "CLEAR TASK SET",
-            sys::VIRTIO_SCSI_T_TMF_I_T_NEXUS_RESET => "I_T NEXUS RESET",
-            sys::VIRTIO_SCSI_T_TMF_LOGICAL_UNIT_RESET => "LOGICAL UNIT RESET",
-            sys::VIRTIO_SCSI_T_TMF_QUERY_TASK => "QUERY TASK",
-            sys::VIRTIO_SCSI_T_TMF_QUERY_TASK_SET => "QUERY TASK SET",
-            _ => "unknown function",
+            sys::VIRTIO_SCSI_T_TMF_ABORT_TASK => Function::AbortTask { tag: self.tag.get() },
+            sys::VIRTIO_SCSI_T_TMF_ABORT_TASK_SET => Function::AbortTaskSet,
+            sys::VIRTIO_SCSI_T_TMF_CLEAR_ACA => Function::ClearAca,
+            sys::VIRTIO_SCSI_T_TMF_CLEAR_TASK_SET => Function::ClearTaskSet,
+            sys::VIRTIO_SCSI_T_TMF_I_T_NEXUS_RESET => Function::NexusReset,
+            sys::VIRTIO_SCSI_T_TMF_LOGICAL_UNIT_RESET => Function::LogicalUnitReset,
+            sys::VIRTIO_SCSI_T_TMF_QUERY_TASK => Function::QueryTask { tag: self.tag.get() },
+            sys::VIRTIO_SCSI_T_TMF_QUERY_TASK_SET => Function::QueryTaskSet,
+            _ => Function::Unknown,
         }
     }
 }

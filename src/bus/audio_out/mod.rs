@@ -1,11 +1,10 @@
-//! Delivers what drives play. They only say which sectors sounded: reading, decoding and writing
+//! Delivers what drives play. They only say which sectors were played: reading, decoding and writing
 //! happen on a thread of its own, so no listener can hold a drive up.
 
 mod sink;
 
 use std::collections::VecDeque;
 use std::io;
-use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 use std::thread;
@@ -14,17 +13,15 @@ use std::time::Instant;
 use parking_lot::{Condvar, Mutex, MutexGuard};
 
 use super::{Bus, Observer, TargetId};
-use crate::disc::{Lba, Wait};
 use crate::drive::{DriveEvent, PlayedRange};
 use sink::Sink;
 
-/// Each start, pause or change of volume begins a stretch. Beyond this the oldest are dropped.
-const MAX_STRETCHES: usize = 4096;
-const BATCH_SECTORS: u32 = 25;
+/// Each start, pause or change of volume begins a range. Beyond this the oldest are dropped.
+const MAX_RANGES: usize = 4096;
 
 #[derive(Default)]
 struct State {
-    stretches: VecDeque<(TargetId, PlayedRange)>,
+    ranges: VecDeque<(TargetId, PlayedRange)>,
     is_writing: bool,
 }
 
@@ -57,69 +54,55 @@ impl AudioOut {
     fn work(&self, bus: &Bus, mut sink: Sink) {
         let mut state = self.state.lock();
         loop {
-            let Some((target, stretch)) = state.stretches.pop_front() else {
+            let Some((target, range)) = state.ranges.pop_front() else {
                 state.is_writing = false;
                 self.changed.notify_all();
                 self.changed.wait(&mut state);
                 continue;
             };
             state.is_writing = true;
-            let play = stretch.play;
-            if let Err(error) = MutexGuard::unlocked(&mut state, || deliver(stretch, &mut sink)) {
+            let play = range.play();
+            if let Err(error) = MutexGuard::unlocked(&mut state, || deliver(range, &mut sink)) {
                 log::warn!("{} stopped playing: {error}", bus.id(target));
                 MutexGuard::unlocked(&mut state, || {
                     bus.with(target, |drive, now| drive.fail_play(play, now))
                 });
-                state.stretches.retain(|(other, stretch)| (*other, stretch.play) != (target, play));
+                state.ranges.retain(|(other, range)| (*other, range.play()) != (target, play));
             }
         }
     }
 }
 
 /// Fails if the disc cannot be read.
-fn deliver(mut stretch: PlayedRange, sink: &mut Sink) -> io::Result<()> {
-    while let Some(mut sectors) =
-        stretch.take_sectors(BATCH_SECTORS).filter(|_| sink.is_listening())
+fn deliver(mut range: PlayedRange, sink: &mut Sink) -> io::Result<()> {
+    while sink.is_listening()
+        && let Some(samples) = range.read_samples()?
     {
-        while !sectors.is_empty() {
-            sink.write(&read_some(&stretch, &mut sectors)?);
-        }
+        sink.write(&samples);
     }
     Ok(())
 }
 
-fn read_some(stretch: &PlayedRange, range: &mut Range<Lba>) -> io::Result<Vec<u8>> {
-    let sectors =
-        stretch.disc.read_sectors(range.start, range.end.sectors_after(range.start), Wait::Yes)?;
-    range.start = range.start + sectors.len() as u32;
-    let mut samples =
-        sectors.iter().map(|sector| &sector.bytes[..]).collect::<Vec<&[u8]>>().concat();
-    stretch.mixer.apply(&mut samples);
-    Ok(samples)
-}
-
 impl Observer for AudioOut {
     fn drive_event(&self, target: TargetId, event: &DriveEvent) {
-        let DriveEvent::Played(stretch) = event else { return };
+        let DriveEvent::Played(range) = event else { return };
         if !self.targets.contains(&target.number()) {
             return;
         }
-        let stretches = &mut self.state.lock().stretches;
-        if !stretches
-            .back_mut()
-            .is_some_and(|(last, earlier)| *last == target && earlier.absorb(stretch))
+        let ranges = &mut self.state.lock().ranges;
+        if !ranges.back_mut().is_some_and(|(last, earlier)| *last == target && earlier.merge(range))
         {
-            if stretches.len() == MAX_STRETCHES {
-                stretches.pop_front();
+            if ranges.len() == MAX_RANGES {
+                ranges.pop_front();
             }
-            stretches.push_back((target, stretch.clone()));
+            ranges.push_back((target, range.clone()));
         }
         self.changed.notify_all();
     }
 
     fn catch_up(&self, deadline: Option<Instant>) {
         let is_behind =
-            |state: &mut State| self.is_file && (state.is_writing || !state.stretches.is_empty());
+            |state: &mut State| self.is_file && (state.is_writing || !state.ranges.is_empty());
         match deadline {
             Some(deadline) => {
                 _ = self.changed.wait_while_until(&mut self.state.lock(), is_behind, deadline)

@@ -1,4 +1,4 @@
-//! Runs the errands of AV streams, on a thread for each drive that has had a stream.
+//! Runs the I/O requests of AV streams, on a thread for each drive that has had a stream.
 
 mod ports;
 
@@ -60,12 +60,12 @@ impl Streams {
         let mut current = None;
         loop {
             self.wait_until_due(target);
-            while let Some(errand) = bus.with(target, |drive, _| drive.next_errand()) {
-                if current.replace(errand.stream) != Some(errand.stream) {
+            while let Some(request) = bus.with(target, |drive, _| drive.next_stream_io()) {
+                if current.replace(request.stream()) != Some(request.stream()) {
                     input.close();
                 }
-                let report = errand.run(&mut input, &mut output);
-                bus.with(target, |drive, _| drive.take_report(report));
+                let report = request.run(&mut input, &mut output);
+                bus.with(target, |drive, _| drive.complete_stream_io(report));
             }
             if !bus.peek(target, |drive| drive.is_streaming()) {
                 current = None;

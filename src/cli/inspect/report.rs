@@ -39,7 +39,7 @@ pub(super) fn describe(image: Image) -> Result<Value> {
         "warnings": warnings,
     });
     if let Some(recording) = disc.recording() {
-        report["recording"] = recording.look(recording_state);
+        report["recording"] = recording.with_burn(recording_state);
     }
     Ok(report)
 }

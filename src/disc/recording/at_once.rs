@@ -80,7 +80,7 @@ impl Burn {
             let len = part.end.sectors_after(part.start) as usize * form.len();
             let blocks = data.get(taken..taken + len).ok_or(Rejection::ShortData)?;
             if part.start < self.metadata.program_area() {
-                self.effort += part.end.sectors_after(part.start);
+                self.laser_sectors += part.end.sectors_after(part.start);
                 if len > 0 {
                     mastering.collect_cd_text(form, blocks);
                 }
@@ -119,9 +119,9 @@ impl Burn {
         let kept =
             within(program_area)..within(toc.lead_out.unwrap_or(limit).clamp(program_area, limit));
         mastering.collect_cd_text(form, &blocks[..offset(kept.start)]);
-        let effort = self.effort + sectors.end.sectors_after(sectors.start);
+        let laser_sectors = self.laser_sectors + sectors.end.sectors_after(sectors.start);
         self.queue_write(kept.clone(), form, Origin::InitiatorQ, &blocks[offset(kept.start)..])?;
-        self.effort = effort;
+        self.laser_sectors = laser_sectors;
         Ok(blocks.len())
     }
 

@@ -23,7 +23,7 @@ pub(crate) struct Burn {
     /// The storage operations that the current change needs, in order.
     pub(super) steps: Vec<Step>,
     /// The number of sectors that the laser passes for the current change.
-    pub(super) effort: u32,
+    pub(super) laser_sectors: u32,
 }
 
 #[derive(Clone, Debug)]
@@ -53,7 +53,7 @@ impl Burn {
             before_test: None,
             uncommitted: 0,
             steps: Vec::new(),
-            effort: 0,
+            laser_sectors: 0,
         }
     }
 
@@ -130,7 +130,7 @@ impl Burn {
 
     /// Handles a write with Force Unit Access. Only a DVD's stream can stop and resume without a
     /// link.
-    pub(crate) fn force(&mut self) {
+    pub(crate) fn force_unit_access(&mut self) {
         match self.stream {
             Some(Stream::Append(index))
                 if self.metadata.open[index].style == Style::Incremental =>
@@ -144,6 +144,7 @@ impl Burn {
 
     /// Makes all that has been written durable, and lets the writing go on. A crash after this
     /// finds a DVD's last ECC block padded, as after a flush.
+    #[cfg(feature = "backend")]
     pub(crate) fn checkpoint(&mut self) {
         if self.uncommitted == 0 {
             return;
@@ -227,7 +228,7 @@ impl Burn {
 
     pub(super) fn erase(&mut self, sectors: Range<Lba>) {
         if !sectors.is_empty() {
-            self.effort += sectors.end.sectors_after(sectors.start);
+            self.laser_sectors += sectors.end.sectors_after(sectors.start);
             self.store(Step::Erase(sectors));
         }
     }
@@ -246,7 +247,7 @@ impl Burn {
         if bytes.is_empty() {
             self.erase(sectors);
         } else {
-            self.effort += count;
+            self.laser_sectors += count;
             self.store(Step::Write(Blocks { sectors, form, origin, bytes: bytes.into() }.into()));
         }
         Ok(bytes.len())

@@ -71,7 +71,7 @@ impl Burn {
         let metadata = &mut self.metadata;
         metadata.closed.push(ClosedSession { zones: std::mem::take(&mut metadata.open), format });
         metadata.is_final = !allows_next_session || metadata.invisible_start().is_none();
-        self.effort += metadata.closing_effort();
+        self.laser_sectors += metadata.closing_effort();
     }
 
     /// Ends the packet that was broken off. A track that has no packets is closed.

@@ -34,7 +34,7 @@ impl Burn {
         require(self.metadata.medium == MediumKind::CdRw, Rejection::WrongMedium)?;
         self.end_test();
         self.flush();
-        let (effort, old_end) = (self.effort, self.metadata.end_of_data());
+        let (laser_sectors, old_end) = (self.laser_sectors, self.metadata.end_of_data());
         let mut erased = None;
         match blanking {
             Blanking::Disc | Blanking::Minimal => {
@@ -66,7 +66,7 @@ impl Burn {
         self.commit();
         erased.into_iter().for_each(|sectors| self.erase(sectors));
         self.erase_from(end);
-        self.effort = effort
+        self.laser_sectors = laser_sectors
             + match blanking {
                 Blanking::Disc => self.metadata.capacity(),
                 Blanking::Minimal | Blanking::Unclose => LEAD_IN,
@@ -114,7 +114,7 @@ impl Burn {
         self.metadata.formatted = sectors;
         self.commit();
         // A DVD+RW is ready once its lead-in is written, and formats the rest in the background.
-        self.effort = if medium == MediumKind::DvdRam { sectors } else { LEAD_IN };
+        self.laser_sectors = if medium == MediumKind::DvdRam { sectors } else { LEAD_IN };
         Ok(())
     }
 
@@ -159,7 +159,7 @@ impl Burn {
             Rejection::BadArgument,
         )?;
         zone.size = Some(size);
-        (self.metadata.open, self.effort) = (vec![zone], 0);
+        (self.metadata.open, self.laser_sectors) = (vec![zone], 0);
         self.close_zone(0);
         self.finish_session(settings.session_format, settings.allows_next_session);
         self.commit();

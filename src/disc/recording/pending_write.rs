@@ -45,7 +45,7 @@ pub(crate) struct PendingWrite {
     recording: Arc<Recording>,
     outcome: WriteOutcome,
     /// The number of sectors that the laser passes for this change, which sets its duration.
-    pub(crate) effort: u32,
+    pub(crate) laser_sectors: u32,
 }
 
 impl PartialEq for PendingWrite {
@@ -55,8 +55,12 @@ impl PartialEq for PendingWrite {
 }
 
 impl PendingWrite {
-    pub(super) fn new(recording: &Arc<Recording>, outcome: WriteOutcome, effort: u32) -> Self {
-        Self { recording: Arc::clone(recording), outcome, effort }
+    pub(super) fn new(
+        recording: &Arc<Recording>,
+        outcome: WriteOutcome,
+        laser_sectors: u32,
+    ) -> Self {
+        Self { recording: Arc::clone(recording), outcome, laser_sectors }
     }
 
     pub(crate) fn outcome(&self) -> &WriteOutcome {

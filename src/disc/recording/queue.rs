@@ -98,7 +98,7 @@ impl Recording {
         self.is_write_protected
     }
 
-    pub(crate) fn look<R>(&self, inspect: impl FnOnce(&Burn) -> R) -> R {
+    pub(crate) fn with_burn<R>(&self, inspect: impl FnOnce(&Burn) -> R) -> R {
         inspect(&self.state.lock().burn)
     }
 
@@ -121,8 +121,8 @@ impl Recording {
         change: impl FnOnce(&mut Burn) -> RuleResult<R>,
     ) -> RuleResult<(R, PendingWrite)> {
         require(!self.is_write_protected, Rejection::WriteProtected)?;
-        let (result, effort, outcome) = self.state.lock().change(change)?;
-        Ok((result, PendingWrite::new(self, outcome, effort)))
+        let (result, laser_sectors, outcome) = self.state.lock().change(change)?;
+        Ok((result, PendingWrite::new(self, outcome, laser_sectors)))
     }
 
     /// Makes a change that finishes what has been written. It is never refused, and does no I/O.
@@ -232,11 +232,12 @@ impl State {
         let is_valid = burn.steps.iter().all(is_valid);
         debug_assert!(is_valid, "the rules have made invalid metadata: {:?}", burn.metadata);
         require(is_valid, Rejection::OutOfSequence)?;
-        let (steps, effort) = (std::mem::take(&mut burn.steps), std::mem::take(&mut burn.effort));
+        let (steps, laser_sectors) =
+            (std::mem::take(&mut burn.steps), std::mem::take(&mut burn.laser_sectors));
         let before = self.replace(burn);
         // A flush with nothing new to store still has to wait for the one before it.
         if steps.is_empty() && self.jobs.is_empty() {
-            return Ok((result, effort, WriteOutcome::stored()));
+            return Ok((result, laser_sectors, WriteOutcome::stored()));
         }
         let data_len =
             |step: &Step| if let Step::Write(blocks) = step { blocks.bytes.len() } else { 0 };
@@ -244,7 +245,7 @@ impl State {
             (steps.iter().map(data_len).sum::<usize>().max(MIN_JOB_LEN), WriteOutcome::default());
         self.queued_len += len;
         self.jobs.push_back(Job { steps, len, before, outcome: outcome.clone() });
-        Ok((result, effort, outcome))
+        Ok((result, laser_sectors, outcome))
     }
 
     fn replace(&mut self, burn: Burn) -> Burn {

@@ -2,23 +2,45 @@
 
 use std::ops::Range;
 
+use super::audio::play::USES_MSF;
+use super::command::{Command, Data};
+use super::fields::msf_field;
 use super::layout::{BLOCKS, BYTCHK, CALIBRATE, CORRCT, FROM_MSF, LBA, TO_MSF};
-use super::play::USES_MSF;
-use super::read::BLOCKS_FOR_LENGTH_0;
-use super::read_cd::msf_field;
-use super::table::{self, Command, Data};
+use super::read::blocks::BLOCKS_FOR_LENGTH_0;
+use super::table;
 use crate::disc::Lba;
-use crate::drive::Model;
+use crate::drive::faults::CommandTraits;
+use crate::drive::model::Model;
 use crate::scsi::{Cdb, Field};
 
-/// A CDB with an opcode that the table has.
+/// Which way a command's data goes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Direction {
+    /// It has no data.
+    None,
+    /// From the drive to the guest.
+    In,
+    /// From the guest to the drive.
+    Out,
+}
+
+/// What a CDB says, from [`describe`].
 #[derive(Clone, Copy)]
-pub(crate) struct Description {
+pub struct Description {
     command: &'static Command,
     cdb: Cdb,
 }
 
-pub(crate) fn describe(cdb: &[u8]) -> Option<Description> {
+/// Reads a CDB without running it, as a controller has to before the data phase. `None` if no model
+/// has the opcode.
+///
+/// ```
+/// use vhost_cdrom::drive::{Direction, describe};
+///
+/// let inquiry = describe(&[0x12, 0, 0, 0, 36, 0]).unwrap();
+/// assert_eq!((inquiry.direction(), inquiry.data_len()), (Direction::In, Some(36)));
+/// ```
+pub fn describe(cdb: &[u8]) -> Option<Description> {
     Some(Description { command: table::find(cdb)?, cdb: Cdb::new(cdb) })
 }
 
@@ -43,13 +65,42 @@ pub fn opcodes_named(name: &str) -> Vec<u8> {
     table::COMMANDS.iter().filter(is_named).map(|command| command.opcode).collect()
 }
 
+/// What fault rules need to know of an opcode.
+pub(crate) fn traits_of(opcode: u8, model: &Model) -> CommandTraits {
+    let Some(command) = describe(&[opcode]) else { return CommandTraits::default() };
+    let has = |name: &str| command.field(name).is_some();
+    let writes_sectors = command.writes_sectors();
+    CommandTraits {
+        name: Some(command.name()),
+        is_offered: command.command.is_offered_by(model),
+        has_address: has(LBA) || has(FROM_MSF),
+        returns_data: command.returns_data(),
+        reads_sectors: command.reads_sectors(),
+        writes_sectors,
+        meets_scratches: command.reads_sectors() || has(BYTCHK),
+        calibrates: writes_sectors || has(CALIBRATE),
+    }
+}
+
+impl std::fmt::Debug for Description {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(self.name())
+    }
+}
+
 impl Description {
-    pub(crate) fn name(&self) -> &'static str {
+    /// The name in the standard, such as `READ (10)`.
+    pub fn name(&self) -> &'static str {
         self.command.name
     }
 
-    pub(in crate::drive) fn is_offered_by(&self, model: &Model) -> bool {
-        self.command.is_offered_by(model)
+    /// Which way its data goes.
+    pub fn direction(&self) -> Direction {
+        match self.command.data {
+            Data::None => Direction::None,
+            Data::In(_) | Data::InCounted => Direction::In,
+            Data::Out(_) | Data::OutCounted => Direction::Out,
+        }
     }
 
     fn layout(&self) -> impl Iterator<Item = (&'static str, Field)> + use<> {
@@ -76,11 +127,13 @@ impl Description {
         self.layout().find_map(|(own, field)| (own == name).then_some(field))
     }
 
+    #[cfg(feature = "backend")]
     pub(crate) fn fields(self) -> impl Iterator<Item = (&'static str, u64)> {
         self.layout().map(move |(name, field)| (name, self.cdb.get(field)))
     }
 
     /// Each byte that has reserved bits set, with those bits.
+    #[cfg(any(feature = "backend", test))]
     pub(crate) fn reserved_bits(self) -> impl Iterator<Item = (u8, u8)> {
         const VENDOR_NACA_FLAG_AND_LINK: u8 = 0b1100_0111;
 
@@ -94,8 +147,9 @@ impl Description {
         (1..=control).map(set_in).filter(|&(_, bits)| bits != 0)
     }
 
-    /// The bytes that the CDB announces. `None` depends on the disc.
-    pub(crate) fn data_len(&self) -> Option<u64> {
+    /// The most bytes that it moves. `None` if the CDB counts sectors or descriptors, whose size
+    /// depends on the disc and the mode pages: take the length from the guest's buffer then.
+    pub fn data_len(&self) -> Option<u64> {
         match self.command.data {
             Data::None => Some(0),
             Data::In(field) | Data::Out(field) => Some(self.cdb.get(field)),
@@ -104,15 +158,11 @@ impl Description {
     }
 
     pub(crate) fn takes_data(&self) -> bool {
-        matches!(self.command.data, Data::Out(_) | Data::OutCounted)
+        self.direction() == Direction::Out
     }
 
     pub(crate) fn returns_data(&self) -> bool {
-        matches!(self.command.data, Data::In(_) | Data::InCounted)
-    }
-
-    pub(crate) fn has_address(&self) -> bool {
-        self.field(LBA).or(self.field(FROM_MSF)).is_some()
+        self.direction() == Direction::In
     }
 
     pub(crate) fn reads_sectors(&self) -> bool {
@@ -123,15 +173,6 @@ impl Description {
 
     pub(crate) fn writes_sectors(&self) -> bool {
         self.takes_data() && self.field(BLOCKS).is_some()
-    }
-
-    /// It reads sectors, perhaps after writing them.
-    pub(crate) fn meets_scratches(&self) -> bool {
-        self.reads_sectors() || self.field(BYTCHK).is_some()
-    }
-
-    pub(crate) fn calibrates(&self) -> bool {
-        self.writes_sectors() || self.field(CALIBRATE).is_some()
     }
 
     /// The sectors that it names, when the pickup is at `position`.

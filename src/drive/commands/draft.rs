@@ -1,26 +1,26 @@
 //! Rules and layouts of the 1997 draft, for the model that follows it.
 
 use crate::disc::{Disc, Lba, Track};
-use crate::drive::Drive;
+use crate::drive::model::{Model, Quirk};
 use crate::scsi::{Reply, Sense};
 
-/// For what the draft describes only for CDs.
-pub(super) fn require_cd(drive: &Drive, disc: &Disc) -> Result<(), Sense> {
-    if drive.config.model.follows_draft && !disc.is_cd() {
+/// Refuses a command that the draft describes only for CDs.
+pub(super) fn require_cd(model: &Model, disc: &Disc) -> Result<(), Sense> {
+    if model.has(Quirk::NoTocOnDvd) && !disc.is_cd() {
         Err(Sense::INCOMPATIBLE_FORMAT)
     } else {
         Ok(())
     }
 }
 
-/// Table 226.
+/// The medium type of the mode parameter header (table 226).
 pub(super) fn medium_type(disc: &Disc) -> u8 {
     let has =
         |audio: bool| disc.is_cd() && disc.tracks().any(|(_, track)| track.is_audio() == audio);
     u8::from(has(false)) | u8::from(has(true)) << 1
 }
 
-/// Table 114, from the same fields as the final one.
+/// The draft's layer descriptor (table 114), made from the final MMC's.
 pub(super) fn layer_descriptor(mut physical_format: Vec<u8>) -> Reply {
     const LAYER_TYPE_BYTE: usize = 2;
     const LAYER_TYPE: u8 = 0x0f;

@@ -1,76 +1,34 @@
-//! The SCSI commands: their table, the way to a handler, and the handlers by subject.
+//! The SCSI commands: their table, the checks that all share, and the handlers by subject.
+//!
+//! A handler is given the parts that it needs. What involves several parts, it asks of the drive
+//! with an [`Action`].
 
+mod audio;
 mod av;
-mod buffer;
-mod configuration;
-mod control_blocks;
+mod call;
+mod command;
 mod description;
-mod diagnostics;
-mod disc_info;
+mod disc;
 mod dispatch;
 mod draft;
-mod dvd;
-mod event_status;
-mod format;
-mod identify;
+mod fields;
 mod keys;
 mod layout;
-mod log;
-mod mechanism;
+mod loader;
 mod mode;
-mod play;
-mod pregroove;
+mod parts;
 mod read;
-mod read_cd;
-mod reserve;
-mod session;
-mod speed;
-mod status;
-mod subchannel;
 mod table;
-mod toc;
-mod track_info;
+mod unit;
 mod write;
 
-use super::pending::Awaited;
-use super::recorder::Change;
-use super::transfer::Transfer;
-use crate::scsi::{Cdb, Reply, Sense};
-
-pub use description::opcodes_named;
-pub(crate) use description::{Description, describe, is_repeatable};
+pub(super) use audio::play::status_after_start;
+pub(super) use call::{Action, Call, Control, Handled};
+pub(super) use command::Command;
+pub(crate) use description::is_repeatable;
+pub(super) use description::traits_of;
+pub use description::{Description, Direction, describe, opcodes_named};
 pub(crate) use dispatch::answer_for_missing_lun;
-pub(super) use dispatch::{dispatch, execute};
-pub(super) use event_status::{event_response, has_event};
-
-/// What a handler is given.
-struct Call<'a> {
-    cdb: Cdb,
-    /// The allocation length or parameter list length, where the CDB has one.
-    length: usize,
-    /// The data-out of a command that takes some: `length` bytes, or all if the handler counts.
-    parameters: &'a [u8],
-}
-
-/// What a handler has decided.
-enum Action {
-    Good,
-    Reply(Reply),
-    Transfer(Transfer),
-    /// A transfer from where the pickup is, which disturbs nothing.
-    Glance(Transfer),
-    Wait(Awaited),
-    Record(Box<Change>),
-}
-
-impl Action {
-    fn read(&mut self) -> Option<&mut Transfer> {
-        match self {
-            Self::Transfer(transfer) => Some(transfer),
-            Self::Record(change) => change.verification.as_mut(),
-            _ => None,
-        }
-    }
-}
-
-type Handled = Result<Action, Sense>;
+pub(super) use dispatch::{admit, handle, passes_attention};
+pub(super) use parts::Parts;
+pub(super) use table::find;

@@ -7,14 +7,14 @@ use crate::disc::dvd::Key;
 /// What one side asks the other to turn into a key.
 pub type Challenge = [u8; 10];
 
-/// How a drive and its host prove themselves to each other. See [`Drive::set_cipher`].
+/// How a drive and its guest prove themselves to each other. See [`Drive::set_cipher`].
 ///
 /// [`Drive::set_cipher`]: crate::drive::Drive::set_cipher
 pub trait Cipher: Debug + Send + Sync {
-    /// KEY1: the drive's answer to the host's challenge.
+    /// KEY1: the drive's answer to the guest's challenge.
     fn drive_key(&self, challenge: &Challenge) -> Key;
 
-    /// KEY2: the host's answer to the drive's challenge.
+    /// KEY2: the guest's answer to the drive's challenge.
     fn host_key(&self, challenge: &Challenge) -> Key;
 
     /// The key that both then have. Disc and title keys are sent XORed with it.

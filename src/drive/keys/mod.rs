@@ -2,25 +2,22 @@
 
 mod cipher;
 mod region;
+pub(super) mod saved;
 
 use std::ops::Range;
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
-
-use super::Drive;
 use crate::disc::dvd::Key;
 use crate::disc::{Disc, Lba};
 use crate::scsi::Sense;
 pub use cipher::{Challenge, Cipher, TestCipher};
-pub(super) use region::Region;
+pub(crate) use region::Region;
 
 /// An authentication grant ID, of two bits.
-pub(super) type Grant = u8;
+pub(crate) type Grant = u8;
 
 /// How far the exchange under one grant has come.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 enum Step {
     #[default]
     Free,
@@ -33,19 +30,15 @@ enum Step {
     Established(Key),
 }
 
-#[derive(Debug, Serialize, Deserialize)]
-pub(super) struct Keys {
+#[derive(Debug)]
+pub(crate) struct Keys {
     steps: [Step; 4],
     /// The authentication success flag.
-    pub(super) is_authenticated: bool,
-    /// Counts them, so that no challenge is repeated.
+    is_authenticated: bool,
+    /// How many challenges have been made, so that none is repeated.
     challenges: u64,
-    #[serde(skip, default = "test_cipher")]
+    region: Region,
     cipher: Arc<dyn Cipher>,
-}
-
-fn test_cipher() -> Arc<dyn Cipher> {
-    Arc::new(TestCipher)
 }
 
 impl Default for Keys {
@@ -54,14 +47,15 @@ impl Default for Keys {
             steps: Default::default(),
             is_authenticated: false,
             challenges: 0,
-            cipher: test_cipher(),
+            region: Region::default(),
+            cipher: Arc::new(TestCipher),
         }
     }
 }
 
 impl Keys {
-    /// For a reset, and for a change of disc.
-    pub(super) fn forget(&mut self) {
+    /// Ends every exchange, as a reset and a change of disc do.
+    pub(crate) fn invalidate_all(&mut self) {
         (self.steps, self.is_authenticated) = Default::default();
     }
 
@@ -69,18 +63,18 @@ impl Keys {
         &mut self.steps[usize::from(grant)]
     }
 
-    pub(super) fn grant(&mut self) -> Result<Grant, Sense> {
+    pub(crate) fn grant(&mut self) -> Result<Grant, Sense> {
         let free = self.steps.iter().position(|&step| step == Step::Free);
         let grant = free.ok_or(Sense::NO_FREE_GRANT)? as Grant;
         *self.step(grant) = Step::Granted;
         Ok(grant)
     }
 
-    pub(super) fn invalidate(&mut self, grant: Grant) {
+    pub(crate) fn invalidate(&mut self, grant: Grant) {
         *self.step(grant) = Step::Free;
     }
 
-    pub(super) fn take_challenge(
+    pub(crate) fn take_challenge(
         &mut self,
         grant: Grant,
         challenge: &Challenge,
@@ -90,7 +84,7 @@ impl Keys {
         Ok(())
     }
 
-    pub(super) fn give_drive_key(&mut self, grant: Grant) -> Result<Key, Sense> {
+    pub(crate) fn give_drive_key(&mut self, grant: Grant) -> Result<Key, Sense> {
         let Step::Challenged(key) = *self.step(grant) else {
             return Err(Sense::COMMAND_SEQUENCE_ERROR);
         };
@@ -99,7 +93,7 @@ impl Keys {
     }
 
     /// The challenges are the same on every run, so that traces are.
-    pub(super) fn give_challenge(&mut self, grant: Grant) -> Result<Challenge, Sense> {
+    pub(crate) fn give_challenge(&mut self, grant: Grant) -> Result<Challenge, Sense> {
         const SCATTER: u128 = 0x9e37_79b9_7f4a_7c15_f39d;
 
         let Step::Answered(key) = *self.step(grant) else {
@@ -112,8 +106,8 @@ impl Keys {
         Ok(challenge)
     }
 
-    /// After a wrong one the host has to begin again.
-    pub(super) fn take_host_key(&mut self, grant: Grant, key: Key) -> Result<(), Sense> {
+    /// After a wrong key the guest has to begin again.
+    pub(crate) fn take_host_key(&mut self, grant: Grant, key: Key) -> Result<(), Sense> {
         let Step::Challenging(drive_key, challenge) = *self.step(grant) else {
             return Err(Sense::COMMAND_SEQUENCE_ERROR);
         };
@@ -125,37 +119,46 @@ impl Keys {
         Ok(())
     }
 
-    pub(super) fn fail(&mut self, grant: Grant) {
+    pub(crate) fn fail(&mut self, grant: Grant) {
         self.invalidate(grant);
         self.is_authenticated = false;
     }
 
-    pub(super) fn bus_key(&self, grant: Grant) -> Result<Key, Sense> {
+    pub(crate) fn bus_key(&self, grant: Grant) -> Result<Key, Sense> {
         match self.steps[usize::from(grant)] {
             Step::Established(key) => Ok(key),
             _ => Err(Sense::KEY_NOT_ESTABLISHED),
         }
     }
 
-    /// Hides a disc or title key for its way to the host, which ends the exchange.
-    pub(super) fn transfer(&mut self, grant: Grant, secret: &[u8]) -> Result<Vec<u8>, Sense> {
+    /// Hides a disc or title key for its way to the guest, which ends the exchange.
+    pub(crate) fn transfer(&mut self, grant: Grant, secret: &[u8]) -> Result<Vec<u8>, Sense> {
         let bus_key = self.bus_key(grant)?;
         self.invalidate(grant);
         self.is_authenticated = true;
         Ok(secret.iter().zip(bus_key.iter().cycle()).map(|(byte, mask)| byte ^ mask).collect())
     }
-}
 
-impl Drive {
-    /// Replaces the [`TestCipher`], and ends every exchange.
-    pub fn set_cipher(&mut self, cipher: Arc<dyn Cipher>) {
-        self.keys.forget();
-        self.keys.cipher = cipher;
+    pub(crate) fn is_authenticated(&self) -> bool {
+        self.is_authenticated
     }
 
-    /// The first of `sectors` that the host may not read yet.
-    pub(super) fn first_guarded(&self, disc: &Disc, sectors: &Range<Lba>) -> Option<Lba> {
-        let protection = disc.protection().filter(|_| !self.keys.is_authenticated)?;
+    pub(crate) fn region(&self) -> Region {
+        self.region
+    }
+
+    pub(crate) fn change_region(&mut self, mask: u8) -> Result<(), Sense> {
+        self.region.change_to(mask)
+    }
+
+    pub(crate) fn set_cipher(&mut self, cipher: Arc<dyn Cipher>) {
+        self.invalidate_all();
+        self.cipher = cipher;
+    }
+
+    /// The first of `sectors` that the guest may not read before it has authenticated.
+    pub(crate) fn first_protected(&self, disc: &Disc, sectors: &Range<Lba>) -> Option<Lba> {
+        let protection = disc.protection().filter(|_| !self.is_authenticated)?;
         protection.title_in(sectors).map(|(lba, _)| lba)
     }
 }

@@ -1,14 +1,12 @@
 //! The region that a DVD drive plays, which its user may change five times.
 
-use serde::{Deserialize, Serialize};
-
 use crate::scsi::Sense;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(in crate::drive) struct Region {
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Region {
     /// A set bit bars that region.
-    pub(in crate::drive) mask: u8,
-    pub(in crate::drive) changes_left: u8,
+    pub(crate) mask: u8,
+    pub(crate) changes_left: u8,
 }
 
 impl Default for Region {
@@ -19,7 +17,7 @@ impl Default for Region {
 
 impl Region {
     /// Not set, set, set with a last chance, or set for good.
-    pub(in crate::drive) fn type_code(self) -> u8 {
+    pub(crate) fn type_code(self) -> u8 {
         match self.changes_left {
             _ if self.mask == u8::MAX => 0b00,
             0 => 0b11,
@@ -29,11 +27,11 @@ impl Region {
     }
 
     /// A drive with no region yet plays only the discs that bar none.
-    pub(in crate::drive) fn plays(self, barred_regions: u8) -> bool {
+    pub(crate) fn plays(self, barred_regions: u8) -> bool {
         barred_regions == 0 || self.mask | barred_regions != u8::MAX
     }
 
-    pub(in crate::drive) fn change_to(&mut self, mask: u8) -> Result<(), Sense> {
+    pub(crate) fn change_to(&mut self, mask: u8) -> Result<(), Sense> {
         if mask != self.mask {
             let changes_left =
                 self.changes_left.checked_sub(1).ok_or(Sense::REGION_IS_PERMANENT)?;

@@ -101,9 +101,9 @@ impl std::fmt::Debug for Encoded {
 }
 
 impl ByteSource for Encoded {
-    fn prepare(&self, offset: u64, len: usize) -> bool {
+    fn decode_ahead(&self, offset: u64, len: usize) -> bool {
         let len = self.len.saturating_sub(offset).min(len as u64) as usize;
-        (self as &dyn ByteSource).prepare_by_reading(offset, len)
+        (self as &dyn ByteSource).decode_ahead_by_reading(offset, len)
     }
 
     fn read(

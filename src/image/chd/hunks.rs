@@ -87,8 +87,8 @@ impl fmt::Debug for ChdSource {
 }
 
 impl ByteSource for ChdSource {
-    fn prepare(&self, offset: u64, len: usize) -> bool {
-        (self as &dyn ByteSource).prepare_by_reading(offset, len)
+    fn decode_ahead(&self, offset: u64, len: usize) -> bool {
+        (self as &dyn ByteSource).decode_ahead_by_reading(offset, len)
     }
 
     fn read(

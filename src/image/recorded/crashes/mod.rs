@@ -114,7 +114,7 @@ fn burn(rig: &mut Rig, commands: &[Command], before: &Promise) -> (Vec<Promise>,
 }
 
 /// The file as the commands before any crash leave it, what it holds, and the commands after.
-fn prepare(medium: MediumKind, commands: &[Command]) -> (Vec<u8>, Promise, &[Command]) {
+fn decode_ahead(medium: MediumKind, commands: &[Command]) -> (Vec<u8>, Promise, &[Command]) {
     let mut blank = io::Cursor::new(Vec::new());
     write_blank(medium, &mut blank).unwrap();
     let mut parts = commands.rsplit(|&command| command == Command::Crash);
@@ -129,7 +129,7 @@ fn prepare(medium: MediumKind, commands: &[Command]) -> (Vec<u8>, Promise, &[Com
 #[test]
 fn a_crash_at_any_write_or_sync_keeps_what_was_acknowledged() {
     for &(medium, commands) in BURNS {
-        let (start, before, commands) = prepare(medium, commands);
+        let (start, before, commands) = decode_ahead(medium, commands);
         let mut rig = Rig::new(start.clone(), None);
         let (promises, failure) = burn(&mut rig, commands, &before);
         assert_eq!(failure, None, "{commands:?}");
@@ -159,7 +159,7 @@ fn a_crash_at_any_write_or_sync_keeps_what_was_acknowledged() {
 #[test]
 fn a_full_disk_at_any_write_or_sync_is_a_write_error_and_leaves_a_valid_disc() {
     for &(medium, commands) in BURNS {
-        let (start, before, commands) = prepare(medium, commands);
+        let (start, before, commands) = decode_ahead(medium, commands);
         let mut unfailing = Rig::new(start.clone(), None);
         burn(&mut unfailing, commands, &before);
         let changes = unfailing.changes();

@@ -1,0 +1,220 @@
+//! Moves sectors from a disc to the guest, in steps, outside the drive.
+
+use std::io;
+use std::ops::Range;
+
+use super::Selection;
+use crate::disc::sector::{RAW_LEN, Sector};
+use crate::disc::{BLOCK_LEN, Buffer, Disc, Lba, Track, Wait};
+use crate::drive::completion::Completion;
+use crate::scsi::Sense;
+
+/// 4 MiB. Between steps a transfer can be aborted, or moved to another thread.
+pub(crate) const PLAIN_STEP_SECTORS: u32 = 2048;
+/// For sectors that have to be built or taken apart.
+const BUILT_STEP_SECTORS: u32 = 32;
+
+/// Sectors that have C2 errors.
+#[derive(Debug)]
+pub(super) struct Damage {
+    pub(super) sectors: Range<Lba>,
+    pub(super) is_corrected: bool,
+}
+
+impl Damage {
+    /// The bytes that are wrong. They are user data in every kind of sector.
+    pub(super) const BYTES: Range<usize> = 1024..1120;
+}
+
+#[derive(Debug)]
+pub(crate) struct Transfer {
+    disc: Disc,
+    selection: Selection,
+    first: Lba,
+    next: Lba,
+    end: Lba,
+    moved: usize,
+    /// What is reported at `end`, such as why the guest gets less than it asked for.
+    shortfall: Option<Sense>,
+    pub(super) damage: Vec<Damage>,
+    /// The guest would rather have bad data than none (DVD+R 6.2).
+    pub(super) is_streaming: bool,
+}
+
+/// Why a transfer cannot go on.
+enum Halt {
+    Unreadable(io::Error),
+    Refused(Sense),
+    Overrun,
+}
+
+impl Transfer {
+    pub(crate) fn new(
+        disc: &Disc,
+        sectors: Range<Lba>,
+        selection: Selection,
+        shortfall: Option<Sense>,
+    ) -> Self {
+        Self {
+            disc: disc.clone(),
+            selection,
+            first: sectors.start,
+            next: sectors.start,
+            end: sectors.end,
+            moved: 0,
+            shortfall,
+            damage: Vec::new(),
+            is_streaming: false,
+        }
+    }
+
+    pub(crate) fn set_streaming(&mut self, is_streaming: bool) {
+        self.is_streaming = is_streaming;
+    }
+
+    /// The sectors that are still to be moved.
+    pub(crate) fn sectors(&self) -> Range<Lba> {
+        self.next..self.end
+    }
+
+    #[cfg(feature = "backend")]
+    pub(crate) fn disc(&self) -> &Disc {
+        &self.disc
+    }
+
+    /// Whether the sectors may be copied after later commands have run. That is not so if one of
+    /// those could ask for this read's sense, or change a recordable disc.
+    #[cfg(feature = "backend")]
+    pub(crate) fn may_be_prefilled(&self) -> bool {
+        self.shortfall.is_none()
+            && self.disc.recording().is_none()
+            && self.plain_track().is_some_and(|track| track.stores_plainly(&self.sectors()))
+    }
+
+    pub(crate) fn skip_to(&mut self, end: Lba) {
+        let next = end.clamp(self.next, self.end);
+        self.moved += next.sectors_after(self.next) as usize * BLOCK_LEN;
+        self.next = next;
+    }
+
+    /// The track that it is in, if the guest wants just the user data of that.
+    fn plain_track(&self) -> Option<&Track> {
+        let track = self.disc.track_at(self.next)?;
+        (self.damage.is_empty() && self.selection.is_user_data_of(track.mode)).then_some(track)
+    }
+
+    pub(crate) fn into_sectors_read(self) -> (Disc, Range<Lba>) {
+        (self.disc, self.first..self.next)
+    }
+
+    pub(crate) fn is_audio(&self) -> bool {
+        self.disc.track_at(self.next).is_some_and(Track::is_audio)
+    }
+
+    pub(crate) fn shortfall(&self) -> Option<Sense> {
+        self.shortfall
+    }
+
+    pub(crate) fn is_from_cd(&self) -> bool {
+        self.disc.is_cd()
+    }
+
+    pub(crate) fn is_verification(&self) -> bool {
+        matches!(self.selection, Selection::Verified)
+    }
+
+    pub(crate) fn has_error_flags(&self) -> bool {
+        self.selection.error_flags() > 0
+    }
+
+    /// Makes it end before `end` with `sense`, unless it fails sooner.
+    pub(crate) fn cut(&mut self, end: Lba, sense: Sense) {
+        if end < self.end || (end == self.end && self.shortfall.is_none()) {
+            (self.end, self.shortfall) = (end.max(self.next), Some(sense));
+        }
+    }
+
+    /// Moves a bounded part of the data. `None` asks for another step.
+    pub(crate) fn step(&mut self, buffer: &mut dyn Buffer, wait: Wait) -> Option<Completion> {
+        let result = if self.next < self.end { self.move_some(buffer, wait) } else { Ok(()) };
+        let sense = match result {
+            Ok(()) if self.next < self.end => return None,
+            Ok(()) => self.shortfall,
+            Err(Halt::Overrun) => return Some(Completion::OVERRUN),
+            Err(Halt::Refused(sense)) => Some(sense),
+            Err(Halt::Unreadable(_)) if wait == Wait::No => return None,
+            Err(Halt::Unreadable(error)) => {
+                log::warn!("cannot read sector {} of {:?}: {error}", self.next, self.disc.name());
+                Some(Sense::UNRECOVERED_READ_ERROR)
+            }
+        };
+        let locate =
+            |sense: Sense| sense.information().map_or(sense.at_sector(self.next.0), |_| sense);
+        let ending = sense.map(locate).map_or(Completion::GOOD, Completion::failed);
+        Some(Completion { data_in_len: self.moved, ..ending })
+    }
+
+    fn move_some(&mut self, buffer: &mut dyn Buffer, wait: Wait) -> Result<(), Halt> {
+        let (left, room) = (self.end.sectors_after(self.next), buffer.len() - self.moved);
+        if matches!(self.selection, Selection::Blocks(len) if left as usize * len.get() > room) {
+            return Err(Halt::Overrun);
+        }
+        let count = left.min(PLAIN_STEP_SECTORS).min((room / BLOCK_LEN) as u32);
+        if count > 0
+            && self.plain_track().is_some()
+            && let Some(read) = self.disc.read_plain(self.next, count, buffer, self.moved, wait)
+        {
+            self.skip_to(self.next + read.map_err(Halt::Unreadable)?);
+            return Ok(());
+        }
+        let sectors = self.disc.read_sectors(self.next, left.min(BUILT_STEP_SECTORS), wait);
+        sectors
+            .map_err(Halt::Unreadable)?
+            .iter_mut()
+            .try_for_each(|sector| self.emit(sector, buffer, wait))
+    }
+
+    fn emit(
+        &mut self,
+        sector: &mut Sector,
+        buffer: &mut dyn Buffer,
+        wait: Wait,
+    ) -> Result<(), Halt> {
+        let mut damage =
+            self.damage.iter().filter(|damage| damage.sectors.contains(&self.next)).peekable();
+        let is_damaged = damage.peek().is_some();
+        if damage.any(|damage| !damage.is_corrected) {
+            sector.bytes[Damage::BYTES].iter_mut().for_each(|byte| *byte = !*byte);
+        }
+        let main = &sector.bytes[self.selection.part(sector.kind).map_err(Halt::Refused)?];
+        let subchannel = match self.selection.subchannel() {
+            Some(choice) => {
+                choice.bytes(&self.disc.read_subchannel(self.next, wait).map_err(Halt::Unreadable)?)
+            }
+            None => Vec::new(),
+        };
+        let flags_at = self.moved + main.len();
+        let subchannel_at = flags_at + self.selection.error_flags();
+        if subchannel_at + subchannel.len() > buffer.len() {
+            return Err(Halt::Overrun);
+        }
+        buffer.write(self.moved, main);
+        buffer.zero(flags_at, self.selection.error_flags());
+        if is_damaged && self.has_error_flags() {
+            buffer.write(flags_at, &c2_flags(self.selection.error_flags()));
+        }
+        buffer.write(subchannel_at, &subchannel);
+        self.moved = subchannel_at + subchannel.len();
+        self.next = self.next + 1;
+        Ok(())
+    }
+}
+
+/// A bit for each damaged byte. Where `len` has room, the block error byte and a pad come first.
+fn c2_flags(len: usize) -> Vec<u8> {
+    let mut flags = vec![0; len];
+    let pointers = len - RAW_LEN / 8;
+    flags[pointers..][Damage::BYTES.start / 8..Damage::BYTES.end / 8].fill(u8::MAX);
+    flags[..pointers / 2].fill(u8::MAX);
+    flags
+}

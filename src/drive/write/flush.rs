@@ -1,0 +1,126 @@
+//! Flushes of a recordable disc that no write command has asked for, and the errors that the guest
+//! is owed for writes that did not reach storage.
+
+use std::sync::Arc;
+
+use crate::disc::Disc;
+use crate::disc::recording::{Burn, PendingWrite, Recording, WriteOutcome};
+
+/// A pending write that finishes what has been written to a disc. Any thread may carry it out.
+///
+/// See [`Drive::defer_flushes`](crate::drive::Drive::defer_flushes).
+#[derive(Clone, Debug, PartialEq)]
+pub struct Flush {
+    pending_write: PendingWrite,
+    disc_name: Arc<str>,
+}
+
+/// Writes that the guest had been told were done have not reached the disc's file.
+#[derive(Debug, thiserror::Error)]
+#[error("cannot write to {disc_name:?}: {cause}; what the guest wrote since its last sync is lost")]
+pub struct FlushError {
+    disc_name: Arc<str>,
+    cause: Arc<str>,
+}
+
+impl Flush {
+    /// `None` if there is nothing to store or to wait for.
+    fn start(disc: &Disc, change: impl FnOnce(&mut Burn)) -> Option<Self> {
+        let pending_write = disc.recording()?.flush(change);
+        (pending_write.peek() != Some(Ok(())))
+            .then(|| Self { pending_write, disc_name: disc.name().into() })
+    }
+
+    /// Makes all that has been written to the disc durable now, and lets the writing go on.
+    #[cfg(feature = "backend")]
+    pub(crate) fn checkpoint(disc: &Disc) -> Result<(), FlushError> {
+        Self::start(disc, Burn::checkpoint).map_or(Ok(()), |flush| flush.run())
+    }
+
+    /// Carries it out, and waits for storage. The drive tells the guest of a failure by itself.
+    pub fn run(&self) -> Result<(), FlushError> {
+        let disc_name = Arc::clone(&self.disc_name);
+        self.pending_write.flush().map_err(|failure| FlushError { disc_name, cause: failure.cause })
+    }
+
+    /// Whether it has worked, once it has ended.
+    pub(crate) fn peek(&self) -> Option<bool> {
+        Some(self.pending_write.peek()?.is_ok())
+    }
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Flushes {
+    /// The owner collects flushes and carries them out. Otherwise each is done as it starts.
+    has_worker: bool,
+    uncollected: Vec<Flush>,
+    /// The flushes that the running command has caused. `None` between commands.
+    of_command: Option<Vec<Flush>>,
+    /// The results that are not known yet. Unlike a flush, they do not keep a removed disc open.
+    unfinished: Vec<WriteOutcome>,
+    /// The mounted disc, and how many of its failures have been seen.
+    watched: Option<(Arc<Recording>, u64)>,
+    has_failure: bool,
+}
+
+impl Flushes {
+    pub(crate) fn leave_to_worker(&mut self) {
+        self.has_worker = true;
+    }
+
+    pub(super) fn start(&mut self, disc: &Disc, change: impl FnOnce(&mut Burn)) {
+        let Some(flush) = Flush::start(disc, change) else { return };
+        if !self.unfinished.contains(flush.pending_write.outcome()) {
+            self.unfinished.push(flush.pending_write.outcome().clone());
+        }
+        self.of_command.iter_mut().for_each(|all| all.push(flush.clone()));
+        match self.has_worker {
+            true => self.uncollected.push(flush),
+            // The guest is told of a failure, as `take_failure` finds it.
+            false => _ = flush.run(),
+        }
+    }
+
+    pub(crate) fn collect(&mut self) -> Vec<Flush> {
+        std::mem::take(&mut self.uncollected)
+    }
+
+    pub(crate) fn begin_command(&mut self) {
+        self.of_command = Some(Vec::new());
+    }
+
+    /// The flushes that the command's answer has to wait for.
+    pub(crate) fn end_command(&mut self) -> Vec<Flush> {
+        self.of_command.take().unwrap_or_default()
+    }
+
+    /// From now on, a failure of this disc's storage counts, whoever has caused the write.
+    pub(super) fn watch(&mut self, recording: Option<&Arc<Recording>>) {
+        self.has_failure = self.take_failure();
+        self.watched = recording.map(|recording| (Arc::clone(recording), recording.failures()));
+    }
+
+    /// Whether a write has failed since the last call.
+    pub(crate) fn take_failure(&mut self) -> bool {
+        let mut has_failure = std::mem::take(&mut self.has_failure);
+        if let Some((recording, seen)) = &mut self.watched {
+            let failures = recording.failures();
+            has_failure |= std::mem::replace(seen, failures) != failures;
+        }
+        self.unfinished.retain(|outcome| {
+            let result = outcome.get();
+            has_failure |= matches!(result, Some(Err(_)));
+            result.is_none()
+        });
+        has_failure
+    }
+
+    /// Takes over from a drive that is replaced, whose guest and owner stay.
+    #[cfg(feature = "backend")]
+    pub(crate) fn inherit(&mut self, old: &mut Self) {
+        self.has_failure |= old.take_failure();
+        self.has_worker = old.has_worker;
+        self.uncollected.append(&mut old.uncollected);
+        self.unfinished.append(&mut old.unfinished);
+    }
+}

@@ -1,0 +1,67 @@
+//! The recorder in format version 1. A recordable disc keeps its own state in its file.
+
+use serde::{Deserialize, Serialize};
+
+use super::{LongOperation, Recorder};
+use crate::drive::time::Time;
+use crate::scsi::Sense;
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct RecorderV1 {
+    opc_table: Vec<[u8; 8]>,
+    is_calibrated: bool,
+    copy_management: u8,
+    speed_limit: Option<u16>,
+    operation: Option<LongOperationV1>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct LongOperationV1 {
+    sense: Sense,
+    start: Time,
+    end: Time,
+}
+
+impl RecorderV1 {
+    pub(crate) fn of(recorder: &Recorder) -> Self {
+        let Recorder {
+            disc: _,
+            ref opc_table,
+            is_calibrated,
+            copy_management,
+            speed_limit,
+            operation,
+            flushes: _,
+        } = *recorder;
+        let operation = operation.map(|LongOperation { sense, start, end }| LongOperationV1 {
+            sense,
+            start,
+            end,
+        });
+        Self {
+            opc_table: opc_table.clone(),
+            is_calibrated,
+            copy_management,
+            speed_limit,
+            operation,
+        }
+    }
+
+    /// The result has no disc mounted.
+    pub(crate) fn restore(self) -> Recorder {
+        let Self { opc_table, is_calibrated, copy_management, speed_limit, operation } = self;
+        let operation = operation.map(|LongOperationV1 { sense, start, end }| LongOperation {
+            sense,
+            start,
+            end,
+        });
+        Recorder {
+            opc_table,
+            is_calibrated,
+            copy_management,
+            speed_limit,
+            operation,
+            ..Recorder::default()
+        }
+    }
+}
