@@ -20,7 +20,7 @@ cargo fmt --check
 rustfmt --check --edition 2024 fuzz/targets/*.rs tests/support/storage_shim.rs
 clippy-driver --edition 2024 --emit metadata --out-dir "$target" -D warnings tests/support/storage_shim.rs
 cargo check --locked
-cargo check --locked --no-default-features
+cargo clippy --locked --no-default-features -- -D warnings
 cargo clippy --locked --all-features --all-targets --test guest -- -D warnings
 RUSTDOCFLAGS='-D warnings' cargo doc --locked --no-deps
 git ls-files -z '*.sh' .ci/run tests/guest/init | xargs -0 shellcheck --external-sources

@@ -22,6 +22,7 @@ cargo install --locked --path . --debug --force --root "$target/installed" --tar
 "$target/installed/bin/vhost-cdrom" --version
 cargo test --locked
 cargo run --locked --example driver_test
+cargo run --locked --example embedded_controller
 cargo test --locked --test guest
 # Debian 13 has the newer QEMU and Linux as its own.
 if is_debian_12; then
