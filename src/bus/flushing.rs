@@ -46,15 +46,31 @@ impl FlushQueues {
 }
 
 impl Bus {
-    /// As [`Bus::with`], and then this thread carries out the flushes that `work` has caused.
+    /// As [`Bus::with`], and then this thread carries out the flushes that `work` has caused, and
+    /// waits for the earlier ones.
     pub(crate) fn with_flush<R>(
         &self,
         target: TargetId,
         work: impl FnOnce(&mut Drive, Time) -> R,
     ) -> Result<R, FlushError> {
         let (result, flushes) =
-            self.with(target, |drive, now| (work(drive, now), drive.take_flushes()));
+            self.with(target, |drive, now| (work(drive, now), drive.take_all_flushes()));
         self.flush_now(target, flushes).map(|()| result)
+    }
+
+    /// Waits for the flushes that are under way in any drive, and returns the first failure.
+    pub(crate) fn wait_for_flushes(&self) -> Result<(), FlushError> {
+        let results: Vec<_> =
+            self.used_slots().map(|target| self.with_flush(target, |_, _| ())).collect();
+        results.into_iter().collect()
+    }
+
+    /// Makes all that has been written durable, and lets the writing go on.
+    pub(crate) fn checkpoint(&self) -> Result<(), FlushError> {
+        self.wait_for_flushes()?;
+        let discs = |drive: &Drive| drive.discs().cloned().collect::<Vec<_>>();
+        let mut discs = self.targets().flat_map(|target| self.peek(target, discs));
+        discs.try_for_each(|disc| Flush::checkpoint(&disc))
     }
 
     /// Gives the first failure, of which the drive has taken note too.
@@ -66,7 +82,8 @@ impl Bus {
         if flushes.is_empty() {
             return Ok(());
         }
-        let results: Vec<_> = flushes.into_iter().map(|flush| flush.run()).collect();
+        // These outlive the drive's copies, so that a removed disc is closed outside its lock.
+        let results: Vec<_> = flushes.iter().map(Flush::run).collect();
         self.with(target, Drive::advance);
         self.observers.read().iter().for_each(|observer| observer.flush_ended());
         results.into_iter().collect()
@@ -100,12 +117,14 @@ impl Bus {
         observers.iter().for_each(|observer| observer.shut_down());
         self.wake_drives();
         let parked: Vec<_> = self
-            .targets()
+            .used_slots()
             .map(|target| (target, self.with_flush(target, |drive, _| drive.park())))
             .collect();
         self.flush_queues.wait_until_empty();
         let describe = |(target, result): (TargetId, Result<(), FlushError>)| match result {
             Err(error) => Some(error.to_string()),
+            // A removed drive's failure went to whoever removed it.
+            Ok(()) if self.target(target.number()).is_none() => None,
             Ok(()) => self.peek(target, Drive::owes_write_error).then(|| {
                 format!(
                     "a write of {} failed earlier, and its guest has not been told",

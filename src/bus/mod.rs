@@ -161,10 +161,10 @@ impl Bus {
         let now = self.clock.now();
         drive.defer_flushes();
         let result = work(&mut drive, now);
-        if drive.has_finished() {
-            self.observers.read().iter().for_each(|observer| observer.tasks_finished(target));
-        }
         while let Some((time, event)) = drive.take_event() {
+            if matches!(event, DriveEvent::Reset(_)) {
+                self.count_reset(target);
+            }
             self.observers.read().iter().for_each(|observer| observer.drive_event(target, &event));
             if self.tracer.is_on()
                 && !matches!(
@@ -174,6 +174,9 @@ impl Bus {
             {
                 self.tracer.record(Record::DriveEvent(time, target, event));
             }
+        }
+        if drive.has_finished() {
+            self.observers.read().iter().for_each(|observer| observer.tasks_finished(target));
         }
         let next_samples =
             (drive.is_playing() || drive.is_streaming()).then(|| now + DELIVERY_INTERVAL);

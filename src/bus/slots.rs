@@ -1,6 +1,6 @@
 //! The target slots: the places for drives, which are filled and emptied while the bus runs.
 
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use parking_lot::Mutex;
 
@@ -23,6 +23,8 @@ pub(super) struct TargetSlot {
     /// What people call it.
     id: Mutex<String>,
     is_filled: AtomicBool,
+    /// How often its drive has been reset or replaced.
+    resets: AtomicU64,
 }
 
 pub(crate) fn default_id(target: u8) -> String {
@@ -51,6 +53,7 @@ impl Bus {
                 drive: empty_drive().into(),
                 id: Mutex::default(),
                 is_filled: false.into(),
+                resets: 0.into(),
             })
         })
     }
@@ -62,6 +65,22 @@ impl Bus {
 
     pub(crate) fn targets(&self) -> impl Iterator<Item = TargetId> {
         (0..MAX_DRIVES as u8).filter_map(|number| self.target(number))
+    }
+
+    /// Also those whose drive has been removed, and may still have a flush under way.
+    pub(super) fn used_slots(&self) -> impl Iterator<Item = TargetId> {
+        (0..MAX_DRIVES as u8)
+            .filter(|&number| self.slots[usize::from(number)].get().is_some())
+            .map(TargetId)
+    }
+
+    /// Changes whenever the drive is reset or replaced, which ends every command sent before.
+    pub(crate) fn reset_count(&self, target: TargetId) -> u64 {
+        self.slot(target).resets.load(Ordering::SeqCst)
+    }
+
+    pub(super) fn count_reset(&self, target: TargetId) {
+        self.slot(target).resets.fetch_add(1, Ordering::SeqCst);
     }
 
     pub(crate) fn id(&self, target: TargetId) -> String {
@@ -103,8 +122,9 @@ impl Bus {
     pub(crate) fn unplug(&self, target: TargetId) -> Result<(), FlushError> {
         let plugging = self.plugging.lock();
         self.set_name(target, None, true);
+        self.count_reset(target);
         let (_old, flushes) = self.with(target, |place, _| {
-            (place.replace_with(empty_drive(), false), place.take_flushes())
+            (place.replace_with(empty_drive(), false), place.take_all_flushes())
         });
         drop(plugging);
         self.flush_now(target, flushes)
@@ -132,7 +152,8 @@ impl Bus {
         let replaced: Vec<_> = replaced
             .map(|(place, (target, id, new))| {
                 place.defer_flushes();
-                (target, id, place.replace_with(new, tells_guest), place.take_flushes())
+                self.count_reset(target);
+                (target, id, place.replace_with(new, tells_guest), place.take_all_flushes())
             })
             .collect();
         drop(locks);

@@ -70,9 +70,16 @@ impl<'a> Session<'a> {
                 self.has_negotiated |= result.is_ok() && name == NEGOTIATE;
                 self.wants_to_quit |= result.is_ok() && name == QUIT;
                 let saved = self.update_state_file(&name);
-                result.and_then(|value| saved.map(|()| value))
+                let synced = if self.wants_to_quit { self.sync_discs() } else { Ok(()) };
+                result.and_then(|value| synced.and(saved).map(|()| value))
             }
         }
+    }
+
+    /// The client that ends the program has to learn of lost writes before its reply.
+    fn sync_discs(&self) -> QmpResult<()> {
+        let synced = self.context.bus().checkpoint();
+        synced.map_err(|error| QmpError::generic(format!("The backend is ending, but {error}")))
     }
 
     /// Saves a command's effect before its reply is sent. If saving fails, the reply says so.

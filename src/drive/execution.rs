@@ -125,7 +125,8 @@ impl Drive {
     /// Runs a command, and gives its response what the rules and its flushes add to it.
     fn execute(&mut self, request: Request<'_>) -> Outcome {
         let (command, mut injection) = (commands::find(request.cdb), None);
-        self.recorder.flushes().begin_command();
+        // A sync or an eject must not succeed ahead of an earlier flush that may yet fail.
+        self.recorder.flushes().begin_command(|| !is_repeatable(request.cdb));
         let outcome = self.run(command, request, &mut injection).unwrap_or_else(|refusal| {
             if let Some(sense) = refusal.sense {
                 let name = command.map_or("an unknown command", |command| command.name);

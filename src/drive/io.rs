@@ -96,6 +96,21 @@ impl Drive {
 
 #[cfg(feature = "backend")]
 impl Drive {
+    /// As [`Self::take_flushes`], and also those that others are still carrying out.
+    pub(crate) fn take_all_flushes(&mut self) -> Vec<Flush> {
+        let mut all = self.take_flushes();
+        let others: Vec<Flush> = self
+            .recorder
+            .flushes()
+            .unfinished()
+            .iter()
+            .filter(|own| !all.contains(own))
+            .cloned()
+            .collect();
+        all.extend(others);
+        all
+    }
+
     /// Writes have been lost, and the guest has not been told yet.
     pub(crate) fn owes_write_error(&self) -> bool {
         self.unit.attentions.has_write_error()

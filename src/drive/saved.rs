@@ -19,7 +19,7 @@ use crate::scsi::Sense;
 
 const VERSION: u32 = 1;
 
-/// A drive in format version 1. `stored.rs` has the rules for changing it.
+/// A drive in format version 1. `drive/stored.rs` has the rules for changing it.
 #[derive(Serialize, Deserialize)]
 struct DriveV1 {
     config: DriveConfig,
@@ -154,7 +154,7 @@ impl Drive {
             unit,
             loader,
             pickup: saved.pickup.restore(),
-            recorder: saved.recorder.restore(),
+            recorder: saved.recorder.restore(mounted.as_ref()),
             player,
             keys: saved.keys.restore(),
             streamer: saved.streamer.restore(),
@@ -162,13 +162,11 @@ impl Drive {
             tasks: Default::default(),
             events: Default::default(),
         };
-        drive.recorder.mount(mounted.as_ref());
         // The guest has to start its stream again.
         if had_stream {
             drive.unit.attentions.raise(Sense::PROCESS_TERMINATED.deferred());
         }
-        let recordings = drive.discs().filter_map(Disc::recording);
-        if recordings.filter(|recording| recording.take_has_lost_writes()).count() > 0 {
+        if drive.discs().filter_map(Disc::recording).any(|own| own.has_lost_writes()) {
             drive.unit.attentions.raise_write_error();
         }
         missing
@@ -263,6 +261,9 @@ impl Drive {
             other.report_swap(
                 self.loader.reported_mount().map(|_| other.loader.mechanism().current()),
             );
+        }
+        if is_same_disc && self.recorder.has_lost_writes() {
+            other.recorder.note_lost_writes();
         }
         other.recorder.flushes().inherit(self.recorder.flushes());
         if self.owes_write_error() {

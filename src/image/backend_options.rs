@@ -45,6 +45,10 @@ impl OpenOptions {
         Self { folder_format: FolderFormat::Audio, ..self }
     }
 
+    pub(crate) fn keeping_lost_writes(&self) -> Self {
+        Self { keeps_lost_writes: true, ..self.clone() }
+    }
+
     pub(crate) fn without_recording(&self) -> Self {
         Self { writers: None, ..self.clone() }
     }

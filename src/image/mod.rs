@@ -91,6 +91,8 @@ pub(crate) fn identity(name: &Path) -> Option<PathBuf> {
 pub struct OpenOptions {
     allowed_folders: Vec<PathBuf>,
     writers: Option<recorded::Writers>,
+    /// A disc keeps the record of writes that a crash has lost, for a guest that has outlived it.
+    keeps_lost_writes: bool,
     lead_ins: Vec<(PathBuf, LeadIn)>,
     urls: UrlOpener,
     files: Files,

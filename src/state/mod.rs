@@ -14,6 +14,7 @@ use parking_lot::Mutex;
 use serde_json::Value;
 
 use crate::bus::Bus;
+use crate::disc::Disc;
 use crate::image::{Files, OpenOptions};
 use document::Purpose;
 pub(crate) use document::{Document, MissingImages};
@@ -42,6 +43,7 @@ impl StateStore {
     }
 
     pub(crate) fn capture(&self) -> Result<Document> {
+        self.bus.wait_for_flushes()?;
         // The drives learn of a flush that has failed.
         Document::of(&self.bus, Purpose::Snapshot).inspect_err(|_| self.bus.wake_drives())
     }
@@ -78,8 +80,10 @@ impl StateStore {
     pub(crate) fn resume(&self, path: &Path) -> Result<Vec<String>> {
         let resume = || -> Result<Vec<String>> {
             let (document, mut warnings) = (file::read(path, &Files::default())?, Vec::new());
-            let drives =
-                document.drives(&self.open_options, MissingImages::LeaveOut(&mut warnings))?;
+            let drives = document.drives(
+                &self.open_options.keeping_lost_writes(),
+                MissingImages::LeaveOut(&mut warnings),
+            )?;
             self.bus.replace_all(drives, document.now, false)?;
             self.bus.note_restored();
             Ok(warnings)
@@ -93,6 +97,14 @@ impl StateStore {
         *self.kept.lock() =
             Some(Kept { path: path.to_owned(), persistent_fields: Value::Null, lock });
         self.update_file().inspect_err(|_| *self.kept.lock() = None)?;
+        // The file now holds the errors that guests are owed, so the discs need not.
+        for target in self.bus.targets() {
+            let discs: Vec<Disc> = self.bus.peek(target, |drive| drive.discs().cloned().collect());
+            discs
+                .iter()
+                .filter_map(Disc::recording)
+                .try_for_each(|own| own.forget_lost_writes())?;
+        }
         Ok(self.spawn_follower()?)
     }
 

@@ -142,7 +142,7 @@ impl<T: Transport> Target<T> {
                 (Some(TaskState::InDrive(command)), _) => {
                     self.withdraw(command, failure, transport)
                 }
-                (Some(TaskState::Dormant(command)), _) | (_, Some(command)) => {
+                (Some(TaskState::Dormant(command, _)), _) | (_, Some(command)) => {
                     self.fail(command, failure, transport)
                 }
                 _ => {}

@@ -131,7 +131,7 @@ impl<T: Transport> Target<T> {
         if !self.tasks.has_room_for(&command) && (is_dormant || !is_repeatable(&header.cdb)) {
             self.fail(command, TransportFailure::Busy, transport);
         } else if is_dormant {
-            self.tasks.add_dormant(command);
+            self.tasks.add_dormant(command, self.bus.reset_count(target));
         } else {
             self.start(command, transport);
         }
@@ -165,8 +165,12 @@ impl<T: Transport> Target<T> {
         while !self.is_shut_down
             && let Some(task) = self.tasks.take_enabled()
         {
-            let TaskState::Dormant(command) = task.state else { continue };
+            let TaskState::Dormant(command, resets) = task.state else { continue };
             match self.bus.target(task.target.number()) {
+                // A reset or a restore through the control socket ends it too.
+                Some(target) if self.bus.reset_count(target) != resets => {
+                    self.fail(command, TransportFailure::Reset, transport)
+                }
                 Some(_) => self.start(command, transport),
                 None => self.fail(command, TransportFailure::BadTarget, transport),
             }

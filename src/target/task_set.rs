@@ -21,8 +21,9 @@ pub(super) struct Task<R> {
 }
 
 pub(super) enum TaskState<R> {
-    /// Its attribute, or that of an older task, keeps it from starting (SAM-3 8.5.4).
-    Dormant(Command<R>),
+    /// Its attribute, or that of an older task, keeps it from starting (SAM-3 8.5.4). The number is the
+    /// drive's count of resets when the command arrived.
+    Dormant(Command<R>, u64),
     /// The command is pending in the drive.
     InDrive(Command<R>),
     /// The drive's I/O worker has the command.
@@ -49,7 +50,7 @@ impl<R: TransportRequest> Task<R> {
     }
 
     pub(super) fn is_dormant(&self) -> bool {
-        matches!(self.state, TaskState::Dormant(_))
+        matches!(self.state, TaskState::Dormant(..))
     }
 
     pub(super) fn is_in_drive(&self) -> bool {
@@ -93,9 +94,9 @@ impl<R: TransportRequest> TaskSet<R> {
         self.tasks.len() < MAX_TASKS && self.segments + command.request.segments() <= MAX_SEGMENTS
     }
 
-    pub(super) fn add_dormant(&mut self, command: Command<R>) {
+    pub(super) fn add_dormant(&mut self, command: Command<R>, resets: u64) {
         let task = Task::new(&command, None, false);
-        self.add(Task { state: TaskState::Dormant(command), ..task });
+        self.add(Task { state: TaskState::Dormant(command, resets), ..task });
     }
 
     pub(super) fn add_in_drive(&mut self, command: Command<R>) {

@@ -11,7 +11,7 @@ use super::*;
 use crate::bus::{AttachedDrive, Clock, default_id};
 use crate::disc::{Disc, Storage};
 use crate::drive::fault::{Effect, Rule};
-use crate::drive::{DriveConfig, Timing};
+use crate::drive::{DriveConfig, Reset, Timing};
 use crate::scsi::{Cdb, Status};
 
 const TEST_UNIT_READY: &[u8] = &[0; 6];
@@ -325,4 +325,16 @@ fn a_reset_ends_the_commands_before_it_ends_itself() {
         Answer::Status(2, Status::CheckCondition),
     ];
     assert_eq!(rig.answers(), expected);
+}
+
+#[test]
+fn a_reset_from_outside_ends_the_dormant_commands_too() {
+    let mut rig = Rig::new();
+    rig.hang_reads();
+    rig.simple(1, 0, &read(0));
+    rig.send(2, (0, 0), INQUIRY, TaskAttribute::Ordered);
+    rig.simple(3, 0, INQUIRY);
+    let bus = &rig.target.bus;
+    bus.with(bus.target(0).unwrap(), |drive, now| drive.reset(Reset::PowerOn, now));
+    assert_eq!(rig.answers(), [1, 2, 3].map(|tag| Answer::Failure(tag, TransportFailure::Reset)));
 }

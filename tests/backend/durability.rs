@@ -94,6 +94,10 @@ struct Model {
     owes_error: bool,
     /// A write error needs a cause.
     may_fail: bool,
+    /// After a write error the disc may take no more until it has been reloaded.
+    needs_reload: bool,
+    /// The last track was interrupted, and takes no write.
+    is_damaged: bool,
 }
 
 impl Model {
@@ -102,7 +106,16 @@ impl Model {
         if media == "dvd+rw" {
             it.vmm.scsi(&hex("04 00*5"), 0).good();
         }
-        Self { it, media, sectors: BTreeMap::new(), writes: 0, owes_error: false, may_fail: false }
+        Self {
+            it,
+            media,
+            sectors: BTreeMap::new(),
+            writes: 0,
+            owes_error: false,
+            may_fail: false,
+            needs_reload: false,
+            is_damaged: false,
+        }
     }
 
     fn flushed(&mut self) {
@@ -128,8 +141,10 @@ impl Model {
             assert!(!self.owes_error, "a success came before the write error");
         } else if answer.sense_code() == WRITE_ERROR {
             assert!(self.may_fail || self.it.storage.get(Counter::Failures) > 0);
-            self.owes_error = false;
+            (self.owes_error, self.needs_reload) = (false, true);
             self.lost();
+        } else if answer.sense_code() == (5, 0x21, 2) {
+            assert!(self.is_damaged, "a write was made twice");
         }
         answer.status == 0
     }
@@ -200,6 +215,7 @@ impl Model {
     /// The number of the last track, and its next writable address.
     fn last_track(&mut self) -> (u8, u32) {
         let track = self.it.vmm.scsi(&hex("52 01 00 00 00 ff 00 00 1c 00"), 28).good();
+        self.is_damaged = track[5] & 0x20 != 0;
         (track[2], u32::from_be_bytes(track[12..16].try_into().unwrap()))
     }
 
@@ -276,6 +292,10 @@ impl Model {
             _ => {}
         }
         self.become_ready();
+        if std::mem::take(&mut self.needs_reload) {
+            assert!(self.control("open") && self.control("close"));
+            self.become_ready();
+        }
         // The state file has to have caught up, as the next step may be a kill.
         self.it.backend.status();
     }

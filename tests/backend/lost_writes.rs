@@ -34,6 +34,11 @@ fn unsynced(media: &str, options: &str) -> Recorder {
     it
 }
 
+fn reload(it: &mut Recorder) {
+    stdout_of(&mut it.ctl("open"));
+    stdout_of(&mut it.ctl("close"));
+}
+
 #[track_caller]
 fn assert_guest_is_told(it: &mut Recorder) {
     let answer = it.past_attentions(Scsi::new(SYNCHRONIZE_CACHE, 0));
@@ -58,7 +63,7 @@ fn a_control_command_gets_the_error_and_then_so_does_the_guest() {
 }
 
 #[test]
-fn a_guests_command_gets_the_error_once() {
+fn a_guests_command_gets_the_error_itself() {
     for command in [
         Scsi::new(EJECT, 0),
         Scsi::new(SELECT_SLOT_1, 0),
@@ -126,7 +131,8 @@ fn a_guest_that_outlives_a_killed_backend_learns_of_its_unsynced_writes() {
     assert_guest_is_told(&mut it);
 
     // With all of it synced there is nothing to tell.
-    it.vmm.run(forced(write(64..80))).good();
+    reload(&mut it);
+    it.past_attentions(forced(write(64..80))).good();
     it.backend.status();
     it.backend.restart(Signal::KILL);
     it.vmm.reconnect(&it.backend.socket, Resume::AtUsedIndex);
@@ -181,4 +187,97 @@ fn a_flush_that_nobody_asked_for_is_done_and_reported_too() {
     it.pass_time();
     assert_eq!(it.vmm.answer(sent).sense_code().0, 2);
     wait_until("the guest is told", || it.vmm.scsi(TEST_UNIT_READY, 0).sense_code() == WRITE_ERROR);
+}
+
+/// Linux sends a command again after a medium error, whether that is deferred or not.
+#[test]
+fn after_a_loss_no_retry_succeeds_until_the_disc_is_reloaded() {
+    let mut it = unsynced("dvd-ram", "--state kept");
+    it.storage.set(Counter::FailSync, 1);
+    for restarts in [false, true, false] {
+        for command in [Scsi::new(SYNCHRONIZE_CACHE, 0), write(0..1)] {
+            assert_eq!(it.past_attentions(command).sense_code(), WRITE_ERROR);
+        }
+        if restarts {
+            it.backend.restart(Signal::TERM);
+            it.vmm.reconnect(&it.backend.socket, Resume::AtUsedIndex);
+        }
+    }
+    assert!(it.vmm.scsi(&read_10(3, 1), 2048).good() == pattern(3..4));
+    reload(&mut it);
+    it.past_attentions(forced(write(0..1))).good();
+}
+
+#[test]
+fn nothing_succeeds_ahead_of_a_flush_that_then_fails() {
+    let mut it = unsynced("dvd+r", "");
+    it.storage.set(Counter::StallSync, 1);
+    let mut first = Process::spawn(it.ctl("eject").stderr(Stdio::null()));
+    it.storage.wait_for_stall();
+    let eject = it.vmm.send(Scsi::new(EJECT, 0));
+    let mut others =
+        ["eject", "save state"].map(|verb| Process::spawn(it.ctl(verb).stderr(Stdio::null())));
+    // The time for them to arrive. One that comes later is too late to be told.
+    std::thread::sleep(std::time::Duration::from_secs(2));
+    it.check_other_drive();
+    assert!(!it.vmm.is_used(&eject) && others.iter_mut().all(Process::is_running));
+    it.storage.set(Counter::FailSync, 1);
+    it.storage.release();
+    assert_eq!(it.vmm.answer(eject).sense_code(), WRITE_ERROR);
+    assert!(others.iter_mut().chain([&mut first]).all(|ctl| ctl.wait().code() == Some(1)));
+}
+
+#[test]
+fn the_end_waits_for_a_control_commands_flush() {
+    for verb in ["open", "remove --drive cd0"] {
+        let mut it = unsynced("dvd+r", "");
+        it.storage.set(Counter::StallSync, 1);
+        let _ctl = Process::spawn(it.ctl(verb).stderr(Stdio::null()));
+        it.storage.wait_for_stall();
+        it.backend.process.signal(Signal::TERM);
+        std::thread::sleep(std::time::Duration::from_millis(300));
+        assert!(it.backend.process.is_running(), "{verb}");
+        it.storage.release();
+        assert!(it.backend.process.wait().success());
+        it.backend.start_again();
+        it.vmm.reconnect(&it.backend.socket, Resume::AtUsedIndex);
+        let last = it.past_attentions(Scsi::new(&read_10(639, 1), 2048));
+        assert!(last.good() == pattern(639..640));
+    }
+}
+
+#[test]
+fn quit_gets_the_error_of_the_last_flush() {
+    let mut it = unsynced("dvd+r", "");
+    it.storage.set(Counter::FailSync, 1);
+    assert_mentions(&failure(&mut it.ctl("quit"), 1), &["a.disc", "Input/output error"]);
+    assert_eq!(it.backend.process.wait().code(), Some(1));
+}
+
+#[test]
+fn a_start_that_fails_keeps_the_record_of_lost_writes() {
+    let mut it = unsynced("dvd+r", "--state kept");
+    it.backend.process.signal(Signal::KILL);
+    it.backend.process.wait();
+    let mut start = crate::support::backend::program();
+    start.current_dir(it.scratch.root()).args([
+        "--state",
+        "kept",
+        "--socket-path",
+        "no/such/socket",
+    ]);
+    failure(&mut start, 1);
+    it.backend.start_again();
+    it.vmm.reconnect(&it.backend.socket, Resume::AtUsedIndex);
+    assert_guest_is_told(&mut it);
+}
+
+#[test]
+fn a_write_that_waits_for_the_laser_keeps_its_status_when_the_tray_opens() {
+    let mut it = Recorder::timed("dvd+r");
+    let sent = it.vmm.send(write(0..64));
+    it.vmm.scsi(INQUIRY, 36).good();
+    assert!(!it.vmm.is_used(&sent));
+    stdout_of(&mut it.ctl("open"));
+    it.vmm.answer(sent).good();
 }

@@ -13,6 +13,7 @@ use crate::support::backend::Backend;
 use crate::support::fixtures::Scratch;
 use crate::support::machine::{Machine, vhost_user_options};
 use crate::support::qmp::Qmp;
+use crate::support::storage::{Counter, Storage};
 use crate::support::wait_until;
 
 const ALBUM: &str = r#"CD_DA
@@ -236,4 +237,22 @@ fn a_burn_that_is_paused_a_hundred_times_is_bit_exact() {
     studio.session(|guest| {
         (1..=2).for_each(|drive| studio.assert_holds_image(guest, drive, "large.bin"))
     });
+}
+
+/// The kernel retries the write that gets the error, so one error alone would go unnoticed.
+#[test]
+fn dd_fails_when_a_sync_has_lost_its_earlier_writes() {
+    let scratch = Scratch::new();
+    let storage = Storage::new(&scratch);
+    let backend = Backend::serve_as(storage.program(), [scratch.blank("a.disc", "dvd-ram")]);
+    let mut guest = Machine::linux(&vhost_user_options(&backend.socket));
+    name_drives(&mut guest, 1);
+    let dd =
+        "/bin/dd status=none if=/dev/zero of=/dev/cd0 bs=1M count=40 oflag=direct conv=fsync 2>&1";
+    storage.set(Counter::FailSync, 1);
+    guest.begin(dd);
+    let (has_worked, output) = guest.finish();
+    assert!(!has_worked && storage.get(Counter::Failures) == 1);
+    assert_mentions(&output, &["Input/output error"]);
+    guest.sh(&format!("eject /dev/cd0; eject -t /dev/cd0; {dd}"));
 }

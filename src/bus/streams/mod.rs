@@ -23,7 +23,7 @@ pub(crate) struct StreamPaths {
 }
 
 #[derive(Default)]
-struct Carrier {
+struct StreamWorker {
     /// Until its thread takes them.
     ports: Option<(Input, Output)>,
     has_thread: bool,
@@ -35,22 +35,22 @@ pub(crate) struct Streams {
     bus: Weak<Bus>,
     own: Weak<Self>,
     /// By target.
-    carriers: Mutex<BTreeMap<u8, Carrier>>,
+    workers: Mutex<BTreeMap<u8, StreamWorker>>,
     changed: Condvar,
 }
 
 impl Streams {
     pub(crate) fn start(bus: &Arc<Bus>, paths: BTreeMap<u8, StreamPaths>) -> Result<()> {
-        let mut carriers = BTreeMap::new();
+        let mut workers = BTreeMap::new();
         let inputs: Vec<PathBuf> = paths.values().filter_map(|own| own.input.clone()).collect();
         for (target, StreamPaths { input, output }) in paths {
             let ports = Some((Input::new(input)?, Output::new(output, &inputs)?));
-            carriers.insert(target, Carrier { ports, ..Carrier::default() });
+            workers.insert(target, StreamWorker { ports, ..StreamWorker::default() });
         }
         bus.add_observer(Arc::new_cyclic(|own| Self {
             bus: Arc::downgrade(bus),
             own: own.clone(),
-            carriers: carriers.into(),
+            workers: workers.into(),
             changed: Condvar::new(),
         }));
         Ok(())
@@ -76,15 +76,15 @@ impl Streams {
     }
 
     fn wait_until_due(&self, target: TargetId) {
-        let mut carriers = self.carriers.lock();
+        let mut workers = self.workers.lock();
         self.changed.notify_all();
         loop {
-            let carrier = carriers.entry(target.number()).or_default();
-            carrier.is_working = std::mem::take(&mut carrier.is_due);
-            if carrier.is_working {
+            let worker = workers.entry(target.number()).or_default();
+            worker.is_working = std::mem::take(&mut worker.is_due);
+            if worker.is_working {
                 return;
             }
-            self.changed.wait(&mut carriers);
+            self.changed.wait(&mut workers);
         }
     }
 }
@@ -95,29 +95,29 @@ impl Observer for Streams {
             return;
         }
         let Some((bus, own)) = self.bus.upgrade().zip(self.own.upgrade()) else { return };
-        let mut carriers = self.carriers.lock();
-        let carrier = carriers.entry(target.number()).or_default();
-        if !carrier.has_thread {
-            let ports = carrier.ports.take().unwrap_or_default();
+        let mut workers = self.workers.lock();
+        let worker = workers.entry(target.number()).or_default();
+        if !worker.has_thread {
+            let ports = worker.ports.take().unwrap_or_default();
             let thread = thread::Builder::new().name(format!("stream {}", target.number()));
             let started = thread.spawn(move || own.work(&bus, target, ports));
-            carrier.has_thread = started
+            worker.has_thread = started
                 .inspect_err(|error| log::error!("cannot start an AV stream: {error}"))
                 .is_ok();
         }
-        carrier.is_due = carrier.has_thread;
+        worker.is_due = worker.has_thread;
         self.changed.notify_all();
     }
 
     fn catch_up(&self, deadline: Option<Instant>) {
-        let is_behind = |carriers: &mut BTreeMap<u8, Carrier>| {
-            carriers.values().any(|own| own.is_due || own.is_working)
+        let is_behind = |workers: &mut BTreeMap<u8, StreamWorker>| {
+            workers.values().any(|own| own.is_due || own.is_working)
         };
         match deadline {
             Some(deadline) => {
-                _ = self.changed.wait_while_until(&mut self.carriers.lock(), is_behind, deadline)
+                _ = self.changed.wait_while_until(&mut self.workers.lock(), is_behind, deadline)
             }
-            None => self.changed.wait_while(&mut self.carriers.lock(), is_behind),
+            None => self.changed.wait_while(&mut self.workers.lock(), is_behind),
         }
     }
 }

@@ -14,24 +14,24 @@ use crate::bus::output;
 use crate::drive::is_stream_start;
 
 /// A FIFO's writer that is later than this has been silent.
-const WRITER_PATIENCE: Duration = Duration::from_millis(200);
+const WRITER_TIMEOUT: Duration = Duration::from_millis(200);
 /// A FIFO's reader that takes nothing for this long loses the rest of the stream.
-const READER_PATIENCE: Duration = Duration::from_secs(5);
+const READER_TIMEOUT: Duration = Duration::from_secs(5);
 
 fn open(path: &Path, access: OFlags) -> io::Result<File> {
     Ok(rustix::fs::open(path, access | OFlags::NONBLOCK | OFlags::CLOEXEC, Mode::empty())?.into())
 }
 
 /// Tries again once if the other end was not ready.
-fn patiently(
+fn with_timeout(
     file: &File,
     ready: PollFlags,
-    patience: Duration,
+    timeout: Duration,
     mut attempt: impl FnMut() -> io::Result<usize>,
 ) -> io::Result<usize> {
     match attempt() {
         Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
-            poll(&mut [PollFd::new(file, ready)], Timespec::try_from(patience).ok().as_ref())?;
+            poll(&mut [PollFd::new(file, ready)], Timespec::try_from(timeout).ok().as_ref())?;
             attempt()
         }
         result => result,
@@ -69,7 +69,7 @@ impl Read for Input {
                     .inspect_err(|error| log::warn!("cannot record from {path:?}: {error}"))?,
             ),
         };
-        patiently(file, PollFlags::IN, WRITER_PATIENCE, || file.read(bytes))
+        with_timeout(file, PollFlags::IN, WRITER_TIMEOUT, || file.read(bytes))
     }
 }
 
@@ -112,7 +112,7 @@ impl Write for Output {
             self.file = open(path, OFlags::WRONLY).ok();
         }
         let Some(mut file) = self.file.as_ref() else { return Ok(bytes.len()) };
-        patiently(file, PollFlags::OUT, READER_PATIENCE, || file.write(bytes)).inspect_err(
+        with_timeout(file, PollFlags::OUT, READER_TIMEOUT, || file.write(bytes)).inspect_err(
             |error| {
                 log::warn!("the output of an AV stream ends here, and the stream goes on: {error}");
                 (self.file, self.has_failed) = (None, true);

@@ -30,7 +30,7 @@ const MAX_QUEUED: usize = 1 << 16;
 const GATHERING: Duration = Duration::from_millis(50);
 const BATCH: usize = 2048;
 const NICENESS: i32 = 10;
-const STOP_PATIENCE: Duration = Duration::from_secs(10);
+const STOP_TIMEOUT: Duration = Duration::from_secs(10);
 
 type Names = BTreeMap<TargetId, String>;
 
@@ -124,7 +124,7 @@ impl Tracer {
                 .queue
                 .extend(unfinished.map(|arrival| Record::Command(arrival, now, Err("unfinished"))));
         }
-        let is_written = self.catch_up(Instant::now() + STOP_PATIENCE);
+        let is_written = self.catch_up(Instant::now() + STOP_TIMEOUT);
         let mut state = self.state.lock();
         state.generation += 1;
         self.changed.notify_all();

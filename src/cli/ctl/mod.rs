@@ -191,9 +191,9 @@ impl Arguments {
 
     /// Returns once the backend has ended, so that a script can use its disk next.
     fn quit(&self, client: &mut Client) -> Result<ExitCode> {
-        let result = client.execute("quit", json!({}))?;
+        let result = client.execute("quit", json!({}));
         while client.next_event(None).is_ok() {}
-        self.show_if_json(&result)
+        self.show_if_json(&result?)
     }
 
     fn show_events(&self, client: &mut Client) -> Result<ExitCode> {

@@ -35,7 +35,7 @@ pub(crate) use burn::Burn;
 pub(crate) use erasing::{Blanking, PacketFormat};
 pub(crate) use geometry::{CD_LEAD_IN_START, stored_offset, stored_sector_len, stored_sectors};
 pub(crate) use metadata::{DiscMetadata, Style};
-pub(crate) use pending_write::{PendingWrite, WriteOutcome};
+pub(crate) use pending_write::PendingWrite;
 pub(crate) use queue::{BUFFER_LEN, Recording};
 pub(crate) use settings::{Method, Settings};
 pub(crate) use status::TrackStatus;
@@ -53,6 +53,11 @@ pub(crate) trait Store: Debug + Send + Sync {
     /// Makes all that was written durable, and then the metadata that names it. `is_writing` says
     /// that a crash now would still interrupt a track or lose its last sectors.
     fn commit(&self, metadata: &DiscMetadata, is_writing: bool) -> io::Result<()>;
+
+    /// Forgets that the last writer ended between a write and its sync.
+    fn clear_unsynced_mark(&self) -> io::Result<()> {
+        Ok(())
+    }
 }
 
 /// Why a change was not made. The disc is as it was.

@@ -63,10 +63,6 @@ impl PendingWrite {
         Self { recording: Arc::clone(recording), outcome, laser_sectors }
     }
 
-    pub(crate) fn outcome(&self) -> &WriteOutcome {
-        &self.outcome
-    }
-
     /// The result, if that is known without waiting.
     pub(crate) fn peek(&self) -> Option<Result<(), WriteFailure>> {
         self.outcome.get()

@@ -29,6 +29,7 @@ pub(crate) struct Recording {
     /// The last metadata that is known to be durable. The thread that holds this lock does the I/O.
     committed: Mutex<DiscMetadata>,
     failures: AtomicU64,
+    losses: AtomicU64,
     has_lost_writes: AtomicBool,
 }
 
@@ -66,6 +67,7 @@ impl Recording {
             state: Mutex::new(state),
             committed,
             failures: 0.into(),
+            losses: 0.into(),
             has_lost_writes: false.into(),
         }
     }
@@ -84,9 +86,22 @@ impl Recording {
         }
     }
 
-    /// Says `true` once if [`Self::recover`] has found that writes are lost.
-    pub(crate) fn take_has_lost_writes(&self) -> bool {
-        self.has_lost_writes.swap(false, Ordering::Relaxed)
+    /// Whether [`Self::recover`] has found that writes are lost.
+    pub(crate) fn has_lost_writes(&self) -> bool {
+        self.has_lost_writes.load(Ordering::Relaxed)
+    }
+
+    /// Clears the record of that loss, in storage too.
+    pub(crate) fn forget_lost_writes(&self) -> io::Result<()> {
+        match self.has_lost_writes.swap(false, Ordering::Relaxed) {
+            true => self.store.clear_unsynced_mark(),
+            false => Ok(()),
+        }
+    }
+
+    /// How often a failure has undone writes that had been acknowledged.
+    pub(crate) fn losses(&self) -> u64 {
+        self.losses.load(Ordering::SeqCst)
     }
 
     /// How often storing a change has failed.
@@ -170,6 +185,7 @@ impl Recording {
             let drops_earlier_writes = has_tried_commit && job.before.uncommitted > 0;
             let failure = WriteFailure { cause: error.to_string().into(), drops_earlier_writes };
             // A drive that sees the result has to see the count too.
+            self.losses.fetch_add(drops_earlier_writes.into(), Ordering::SeqCst);
             self.failures.fetch_add(1, Ordering::SeqCst);
             job.outcome.set(Err(failure.clone()));
             state.undo(

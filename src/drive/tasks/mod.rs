@@ -167,7 +167,8 @@ impl TaskSet {
         }
     }
 
-    /// Ends the chosen pending commands with `completion`.
+    /// Ends the chosen pending commands with `completion`. A write keeps its own status, and a
+    /// command that has caused flushes still waits for them.
     pub(crate) fn finish_with(
         &mut self,
         is_chosen: fn(&Awaited) -> bool,
@@ -175,10 +176,17 @@ impl TaskSet {
         now: Time,
     ) {
         for pending in std::mem::take(&mut self.pending) {
-            match is_chosen(&pending.awaited) {
-                true => self.finish(pending.task, Response::without_data(completion), now),
-                false => self.pending.push(pending),
+            if !is_chosen(&pending.awaited) {
+                self.pending.push(pending);
+                continue;
             }
+            let response = match pending.awaited {
+                Awaited::Pickup(_, response) if response.must_finish() => {
+                    response.with_fault(pending.fault)
+                }
+                _ => Response::without_data(completion),
+            };
+            self.finish(pending.task, response.after(pending.flushes), now);
         }
     }
 

@@ -4,7 +4,7 @@
 use std::sync::Arc;
 
 use crate::disc::Disc;
-use crate::disc::recording::{Burn, PendingWrite, Recording, WriteOutcome};
+use crate::disc::recording::{Burn, PendingWrite, Recording};
 
 /// A pending write that finishes what has been written to a disc. Any thread may carry it out.
 ///
@@ -56,8 +56,8 @@ pub(crate) struct Flushes {
     uncollected: Vec<Flush>,
     /// The flushes that the running command has caused. `None` between commands.
     of_command: Option<Vec<Flush>>,
-    /// The results that are not known yet. Unlike a flush, they do not keep a removed disc open.
-    unfinished: Vec<WriteOutcome>,
+    /// The flushes whose results have not been seen yet, whoever carries them out.
+    unfinished: Vec<Flush>,
     /// The mounted disc, and how many of its failures have been seen.
     watched: Option<(Arc<Recording>, u64)>,
     has_failure: bool,
@@ -70,8 +70,8 @@ impl Flushes {
 
     pub(super) fn start(&mut self, disc: &Disc, change: impl FnOnce(&mut Burn)) {
         let Some(flush) = Flush::start(disc, change) else { return };
-        if !self.unfinished.contains(flush.pending_write.outcome()) {
-            self.unfinished.push(flush.pending_write.outcome().clone());
+        if !self.unfinished.contains(&flush) {
+            self.unfinished.push(flush.clone());
         }
         self.of_command.iter_mut().for_each(|all| all.push(flush.clone()));
         match self.has_worker {
@@ -85,8 +85,16 @@ impl Flushes {
         std::mem::take(&mut self.uncollected)
     }
 
-    pub(crate) fn begin_command(&mut self) {
-        self.of_command = Some(Vec::new());
+    #[cfg(feature = "backend")]
+    pub(crate) fn unfinished(&self) -> &[Flush] {
+        &self.unfinished
+    }
+
+    /// With `awaits_earlier` the command also waits for the flushes that are under way.
+    pub(crate) fn begin_command(&mut self, awaits_earlier: impl FnOnce() -> bool) {
+        let earlier =
+            (!self.unfinished.is_empty() && awaits_earlier()).then(|| self.unfinished.clone());
+        self.of_command = Some(earlier.unwrap_or_default());
     }
 
     /// The flushes that the command's answer has to wait for.
@@ -107,10 +115,10 @@ impl Flushes {
             let failures = recording.failures();
             has_failure |= std::mem::replace(seen, failures) != failures;
         }
-        self.unfinished.retain(|outcome| {
-            let result = outcome.get();
-            has_failure |= matches!(result, Some(Err(_)));
-            result.is_none()
+        self.unfinished.retain(|flush| {
+            let has_worked = flush.peek();
+            has_failure |= has_worked == Some(false);
+            has_worked.is_none()
         });
         has_failure
     }

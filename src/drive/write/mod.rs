@@ -42,6 +42,8 @@ pub(crate) struct Recorder {
     /// In kB/s.
     speed_limit: Option<u16>,
     operation: Option<LongOperation>,
+    /// The disc's count of losses when it was mounted. `None` if it had lost writes already.
+    losses: Option<u64>,
     /// The only member that outlasts a change of disc.
     flushes: Flushes,
 }
@@ -49,7 +51,20 @@ pub(crate) struct Recorder {
 impl Recorder {
     pub(crate) fn mount(&mut self, disc: Option<&Disc>) {
         self.disc = disc.filter(|disc| disc.recording().is_some()).cloned();
-        self.flushes.watch(self.disc.as_ref().and_then(Disc::recording));
+        let recording = self.disc.as_ref().and_then(Disc::recording);
+        self.losses = recording.map(|recording| recording.losses());
+        self.flushes.watch(recording);
+    }
+
+    /// Whether acknowledged writes have been lost since the disc was mounted. It then takes no more,
+    /// because Linux retries a command after one error, and would take the retry's GOOD for success.
+    pub(crate) fn has_lost_writes(&self) -> bool {
+        let recording = self.disc.as_ref().and_then(Disc::recording);
+        recording.is_some_and(|recording| Some(recording.losses()) != self.losses)
+    }
+
+    pub(crate) fn note_lost_writes(&mut self) {
+        self.losses = None;
     }
 
     /// Finishes what has been written, and forgets the disc.
@@ -82,6 +97,9 @@ impl Recorder {
         change: impl FnOnce(&mut Burn, &Settings) -> Result<usize, Rejection>,
     ) -> Result<Box<Change>, Sense> {
         let (recording, settings) = (mode.writable(disc)?, self.settings(mode));
+        if self.has_lost_writes() {
+            return Err(Sense::WRITE_ERROR);
+        }
         let not_made = |completion: Completion| Ok(Change::new(recording.backlog(), completion));
         if recording.free_buffer() == 0 {
             return not_made(Completion::with_status(Status::TaskSetFull));

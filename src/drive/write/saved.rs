@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{LongOperation, Recorder};
+use crate::disc::Disc;
 use crate::drive::time::Time;
 use crate::scsi::Sense;
 
@@ -13,6 +14,8 @@ pub(crate) struct RecorderV1 {
     copy_management: u8,
     speed_limit: Option<u16>,
     operation: Option<LongOperationV1>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    has_lost_writes: bool,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -31,6 +34,7 @@ impl RecorderV1 {
             copy_management,
             speed_limit,
             operation,
+            losses: _,
             flushes: _,
         } = *recorder;
         let operation = operation.map(|LongOperation { sense, start, end }| LongOperationV1 {
@@ -39,6 +43,7 @@ impl RecorderV1 {
             end,
         });
         Self {
+            has_lost_writes: recorder.has_lost_writes(),
             opc_table: opc_table.clone(),
             is_calibrated,
             copy_management,
@@ -47,21 +52,34 @@ impl RecorderV1 {
         }
     }
 
-    /// The result has no disc mounted.
-    pub(crate) fn restore(self) -> Recorder {
-        let Self { opc_table, is_calibrated, copy_management, speed_limit, operation } = self;
+    pub(crate) fn restore(self, mounted: Option<&Disc>) -> Recorder {
+        let Self {
+            opc_table,
+            is_calibrated,
+            copy_management,
+            speed_limit,
+            operation,
+            has_lost_writes,
+        } = self;
         let operation = operation.map(|LongOperationV1 { sense, start, end }| LongOperation {
             sense,
             start,
             end,
         });
-        Recorder {
+        let mut recorder = Recorder {
             opc_table,
             is_calibrated,
             copy_management,
             speed_limit,
             operation,
             ..Recorder::default()
+        };
+        recorder.mount(mounted);
+        if has_lost_writes
+            || mounted.and_then(Disc::recording).is_some_and(|own| own.has_lost_writes())
+        {
+            recorder.note_lost_writes();
         }
+        recorder
     }
 }

@@ -53,6 +53,9 @@ pub(super) fn parse(opener: &mut Opener<'_>, file: &Arc<FileSource>) -> Result<D
         Some(writers) => writers.open(file, &opener.options.files)?,
         None => None,
     };
+    if let Some(recording) = recording.as_ref().filter(|_| !opener.options.keeps_lost_writes) {
+        recording.forget_lost_writes()?;
+    }
     if recording.is_none() && opener.options.writers.is_some() {
         opener.warn(
             "this user may not write to it, or the sandbox forbids that (see --sandbox-folder), so \
@@ -67,7 +70,7 @@ pub(super) fn parse(opener: &mut Opener<'_>, file: &Arc<FileSource>) -> Result<D
 
 fn load(file: Arc<FileSource>, is_write_protected: bool) -> Result<Arc<Recording>, Cause> {
     let (store, metadata) = FileStore::open(file)?;
-    let unsynced_end = if is_write_protected { None } else { store.take_unsynced_end()? };
+    let unsynced_end = if is_write_protected { None } else { store.unsynced_end()? };
     let recording = Recording::new(metadata, Arc::new(store), is_write_protected);
     unsynced_end.into_iter().for_each(|end| recording.recover(end));
     Ok(recording.into())

@@ -70,15 +70,11 @@ impl FileStore {
         ))
     }
 
-    /// A new writer calls this. If the last writer ended between a write and its sync, this gives
+    /// If the last writer ended between a write and its sync, this gives
     /// the address at which a DVD's sectors end in the file.
-    pub(super) fn take_unsynced_end(&self) -> io::Result<Option<Lba>> {
+    pub(super) fn unsynced_end(&self) -> io::Result<Option<Lba>> {
         if !self.is_marked_unsynced.load(Ordering::Relaxed) {
             return Ok(None);
-        }
-        // A random writable disc keeps the unsynced sectors, so it keeps the mark too.
-        if !self.medium.is_random_writable() {
-            self.mark_unsynced(false)?;
         }
         let len = self.backing_file.size()?.saturating_sub(DATA_OFFSET);
         let sectors = len / stored_sector_len(self.medium) as u64;
@@ -127,6 +123,10 @@ impl Store for FileStore {
         } else {
             self.backing_file.zero(start, end.min(size) - start)
         }
+    }
+
+    fn clear_unsynced_mark(&self) -> io::Result<()> {
+        self.mark_unsynced(false)
     }
 
     /// While one copy is being written, the other is durable and names only durable data.

@@ -129,6 +129,9 @@ fn write(
 /// With a disc that cannot be written the cache is empty, which is no error (MMC-2 6.1.37).
 pub(crate) fn synchronize_cache(parts: Writing<'_>, disc: &Disc, call: &Call<'_>) -> Handled {
     call.cdb.require_zero(RELATIVE_ADDRESS)?;
+    if parts.recorder.has_lost_writes() {
+        return Err(Sense::WRITE_ERROR);
+    }
     if parts.mode.writable(disc).is_err() {
         return Ok(Action::Good);
     }

@@ -10,7 +10,7 @@ use super::store::FileStore;
 use super::write_blank;
 use crate::disc::recording::{DiscMetadata, Recording};
 use crate::disc::{Disc, MediumKind};
-use crate::drive::{Drive, DriveConfig, Outcome, Request, TaskId, Time};
+use crate::drive::{Drive, DriveConfig, Operation, Outcome, Request, TaskId, Time};
 use burns::{BURNS, Command, SYNC};
 use simulated::{Change, Simulated};
 
@@ -114,7 +114,7 @@ fn burn(rig: &mut Rig, commands: &[Command], before: &Promise) -> (Vec<Promise>,
 }
 
 /// The file as the commands before any crash leave it, what it holds, and the commands after.
-fn decode_ahead(medium: MediumKind, commands: &[Command]) -> (Vec<u8>, Promise, &[Command]) {
+fn prepare(medium: MediumKind, commands: &[Command]) -> (Vec<u8>, Promise, &[Command]) {
     let mut blank = io::Cursor::new(Vec::new());
     write_blank(medium, &mut blank).unwrap();
     let mut parts = commands.rsplit(|&command| command == Command::Crash);
@@ -129,7 +129,7 @@ fn decode_ahead(medium: MediumKind, commands: &[Command]) -> (Vec<u8>, Promise, 
 #[test]
 fn a_crash_at_any_write_or_sync_keeps_what_was_acknowledged() {
     for &(medium, commands) in BURNS {
-        let (start, before, commands) = decode_ahead(medium, commands);
+        let (start, before, commands) = prepare(medium, commands);
         let mut rig = Rig::new(start.clone(), None);
         let (promises, failure) = burn(&mut rig, commands, &before);
         assert_eq!(failure, None, "{commands:?}");
@@ -159,7 +159,7 @@ fn a_crash_at_any_write_or_sync_keeps_what_was_acknowledged() {
 #[test]
 fn a_full_disk_at_any_write_or_sync_is_a_write_error_and_leaves_a_valid_disc() {
     for &(medium, commands) in BURNS {
-        let (start, before, commands) = decode_ahead(medium, commands);
+        let (start, before, commands) = prepare(medium, commands);
         let mut unfailing = Rig::new(start.clone(), None);
         burn(&mut unfailing, commands, &before);
         let changes = unfailing.changes();
@@ -176,7 +176,16 @@ fn a_full_disk_at_any_write_or_sync_is_a_write_error_and_leaves_a_valid_disc() {
             promise.check(rig.backing_file.file.lock().clone(), &what);
             // A raw session that got no track has no lead-in either.
             let is_raw = commands.iter().any(|command| matches!(command, Command::Raw(..)));
-            let refusal = SYNC.send(&mut rig, 0).err();
+            let mut refusal = SYNC.send(&mut rig, 0).err();
+            // A disc that has lost acknowledged writes takes no more until it is reloaded.
+            if rig.disc.recording().unwrap().losses() > 0 {
+                assert_eq!(refusal, Some((3, 0x0c, 0)), "{what}");
+                for operation in [Operation::OpenTray, Operation::CloseTray] {
+                    rig.drive.operate(&operation, Time::ZERO).unwrap();
+                }
+                rig.run(&[0; 6], &[]).unwrap_err();
+                refusal = SYNC.send(&mut rig, 0).err();
+            }
             assert!(refusal.is_none_or(|code| is_raw && code == (3, 0x72, 1)), "{what}");
             promise.check(rig.backing_file.file.lock().clone(), &what);
         }
