@@ -1,4 +1,4 @@
-//! Says that a drive may have changed. While nobody clears it, noting that costs one load.
+//! A dirty flag for the drives. While it stays set, setting it again costs one atomic load.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -24,7 +24,7 @@ impl Activity {
         self.changed.wait_while(&mut self.lock.lock(), |()| !self.is_set.load(Ordering::SeqCst));
     }
 
-    /// To be called before looking at the drives.
+    /// Call this before reading the drives' state, so that no change is missed.
     pub(crate) fn clear(&self) {
         self.is_set.store(false, Ordering::SeqCst);
     }

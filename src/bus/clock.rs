@@ -1,4 +1,4 @@
-//! The clock that the drives are told.
+//! The real or manual clock that supplies the drives' time.
 
 use std::time::{Duration, Instant};
 
@@ -6,7 +6,7 @@ use parking_lot::Mutex;
 
 use crate::drive::Time;
 
-/// A time, and for the real clock the moment at which it was that time.
+/// The drives' time, and for the real clock the `Instant` at which that time was set.
 pub(crate) struct Clock(Mutex<(Time, Option<Instant>)>);
 
 impl Clock {

@@ -6,11 +6,11 @@ use crate::drive::{DriveEvent, PlayEnd, RemovalReason, Reset};
 use crate::names::name_of;
 
 pub(crate) mod names {
-    // QEMU's
+    // Events that QEMU defines.
     pub(crate) const TRAY_MOVED: &str = "DEVICE_TRAY_MOVED";
     pub(crate) const SHUTDOWN: &str = "SHUTDOWN";
     pub(crate) const DELETED: &str = "DEVICE_DELETED";
-    // Ours
+    // Events that this backend adds.
     pub(crate) const ADDED: &str = "DEVICE_ADDED";
     pub(crate) const INSERTED: &str = "MEDIUM_INSERTED";
     pub(crate) const REMOVED: &str = "MEDIUM_REMOVED";
@@ -28,7 +28,7 @@ pub(crate) mod names {
     pub(crate) const RESET: &str = "DEVICE_RESET";
 }
 
-/// The name and data of the event for a event, if it has one.
+/// The QMP name and data of a drive event. `None` if the event is internal.
 pub(crate) fn name_and_data(event: &DriveEvent) -> Option<(&'static str, Value)> {
     Some(match event {
         DriveEvent::TrayMoved { is_open } => (names::TRAY_MOVED, json!({ "tray-open": is_open })),

@@ -8,7 +8,7 @@ use parking_lot::{Condvar, Mutex};
 use super::{Bus, TargetId};
 use crate::drive::{Drive, Flush, FlushError, Time};
 
-/// The flushes that nobody else carries out. A drive has a thread for as long as it has a queue.
+/// The background flushes of each drive. A drive has a flush thread while it has an entry here.
 #[derive(Default)]
 pub(super) struct FlushQueues {
     queues: Mutex<BTreeMap<TargetId, VecDeque<Flush>>>,
@@ -16,7 +16,7 @@ pub(super) struct FlushQueues {
 }
 
 impl FlushQueues {
-    /// Says whether the drive needs a thread.
+    /// Queues the flushes, and returns whether a flush thread has to be started.
     fn add(&self, target: TargetId, flushes: Vec<Flush>) -> bool {
         let mut queues = self.queues.lock();
         let is_new = !queues.contains_key(&target);
@@ -29,7 +29,7 @@ impl FlushQueues {
         is_new
     }
 
-    /// `None` ends the drive's thread.
+    /// Takes the next flush. On `None` the queue is removed, and the flush thread has to exit.
     fn next(&self, target: TargetId) -> Option<Flush> {
         let mut queues = self.queues.lock();
         let next = queues.get_mut(&target)?.pop_front();
@@ -46,8 +46,8 @@ impl FlushQueues {
 }
 
 impl Bus {
-    /// As [`Bus::with`], and then this thread carries out the flushes that `work` has caused, and
-    /// waits for the earlier ones.
+    /// Calls [`Bus::with`], then runs the flushes that `work` has caused on this thread. It also
+    /// waits for the drive's earlier flushes.
     pub(crate) fn with_flush<R>(
         &self,
         target: TargetId,
@@ -65,7 +65,7 @@ impl Bus {
         results.into_iter().collect()
     }
 
-    /// Makes all that has been written durable, and lets the writing go on.
+    /// Makes all written data durable, without closing any open track.
     pub(crate) fn checkpoint(&self) -> Result<(), FlushError> {
         self.wait_for_flushes()?;
         let discs = |drive: &Drive| drive.discs().cloned().collect::<Vec<_>>();
@@ -73,7 +73,7 @@ impl Bus {
         discs.try_for_each(|disc| Flush::checkpoint(&disc))
     }
 
-    /// Gives the first failure, of which the drive has taken note too.
+    /// Runs the flushes on this thread, and returns the first failure. The drive records it too.
     pub(super) fn flush_now(
         &self,
         target: TargetId,
@@ -82,7 +82,7 @@ impl Bus {
         if flushes.is_empty() {
             return Ok(());
         }
-        // These outlive the drive's copies, so that a removed disc is closed outside its lock.
+        // `flushes` outlives the drive's clones, so a removed disc is closed outside the lock.
         let results: Vec<_> = flushes.iter().map(Flush::run).collect();
         self.with(target, Drive::advance);
         self.observers.read().iter().for_each(|observer| observer.flush_ended());
@@ -105,13 +105,13 @@ impl Bus {
 
     fn run_flush_queue(&self, target: TargetId) {
         while let Some(flush) = self.flush_queues.next(target) {
-            // The failure is in the log, and the drive tells its guest.
+            // A failure has been logged already, and the drive reports it to the guest.
             _ = self.flush_now(target, vec![flush]);
         }
     }
 
-    /// Ends the serving of commands, and stores all that has been written. Each message is about
-    /// writes that are lost without their guest knowing.
+    /// Stops serving commands, and flushes all written data. Returns a message for each loss of
+    /// data that has not been reported to the guest.
     pub(crate) fn shut_down(&self) -> Vec<String> {
         let observers = self.observers.read().clone();
         observers.iter().for_each(|observer| observer.shut_down());
@@ -123,7 +123,7 @@ impl Bus {
         self.flush_queues.wait_until_empty();
         let describe = |(target, result): (TargetId, Result<(), FlushError>)| match result {
             Err(error) => Some(error.to_string()),
-            // A removed drive's failure went to whoever removed it.
+            // A removed drive's failure was returned to the caller of `unplug`.
             Ok(()) if self.target(target.number()).is_none() => None,
             Ok(()) => self.peek(target, Drive::owes_write_error).then(|| {
                 format!(

@@ -40,7 +40,7 @@ pub(crate) const MAX_DRIVES: usize = 255;
 /// While a drive plays audio or an AV stream, its data is passed on this often.
 const DELIVERY_INTERVAL: Duration = Duration::from_millis(40);
 
-/// The SCSI target number of a drive that exists, or did when this was made.
+/// The SCSI target number of a drive. The drive may have been removed since.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct TargetId(u8);
 
@@ -50,27 +50,28 @@ impl TargetId {
     }
 }
 
-/// Hears what drives do. It is called under the drive's lock, so it must not block.
+/// Receives the drives' events. Unless a method says otherwise, it is called under the drive's
+/// lock, and must not block.
 pub(crate) trait Observer: Send + Sync {
     /// Pending commands have ended and wait to be collected.
     fn tasks_finished(&self, _target: TargetId) {}
 
     fn drive_event(&self, _target: TargetId, _event: &DriveEvent) {}
 
-    /// The drive has been added, or removed. This one is called with no drive's lock held.
+    /// The drive has been added or removed. Called with no drive's lock held.
     fn plugged(&self, _target: TargetId, _is_there: bool) {}
 
-    /// An operating system's driver has taken the drives. This one is called with no lock held.
+    /// An operating system's driver has taken over the drives. Called with no lock held.
     fn guest_booted(&self) {}
 
-    /// A flush has been carried out. This one is called with no lock held.
+    /// A flush has completed or failed. Called with no lock held.
     fn flush_ended(&self) {}
 
-    /// The program is ending, so no more commands may come. This one is called with no lock held,
-    /// and may wait.
+    /// The program is exiting, so the observer has to stop submitting commands. Called with no lock
+    /// held, and may block.
     fn shut_down(&self) {}
 
-    /// Waits until what it has heard is in its file. This one is called with no lock held.
+    /// Waits until the observer has written all output so far. Called with no lock held.
     fn catch_up(&self, _deadline: Option<Instant>) {}
 }
 
@@ -81,10 +82,10 @@ pub(crate) struct Bus {
     plugging: Mutex<()>,
     has_vmm: AtomicBool,
     is_guest_booted: AtomicBool,
-    /// A saved state has been put in place, and no command has come since.
+    /// A saved state has been restored, and no command has arrived since.
     is_restored: AtomicBool,
     flush_queues: FlushQueues,
-    /// For the threads that it starts.
+    /// A reference to this bus, for the flush threads that it starts.
     own: Weak<Self>,
     clock: Clock,
     alarm: Alarm,
@@ -94,7 +95,7 @@ pub(crate) struct Bus {
 }
 
 impl Bus {
-    /// With no drives.
+    /// Creates a bus with no drives.
     pub(crate) fn new(clock: Clock) -> Arc<Self> {
         Arc::new_cyclic(|own| Self {
             slots: std::iter::repeat_with(OnceLock::new).take(MAX_DRIVES).collect(),
@@ -149,13 +150,13 @@ impl Bus {
         self.is_restored.store(true, Ordering::Relaxed);
     }
 
-    /// Says `true` once after [`Self::note_restored`].
+    /// Returns `true` once after each [`Self::note_restored`].
     pub(crate) fn take_is_restored(&self) -> bool {
         self.is_restored.load(Ordering::Relaxed) && self.is_restored.swap(false, Ordering::Relaxed)
     }
 
-    /// Runs `work` on a drive with the current time, and passes on what followed from it. This
-    /// never waits for storage.
+    /// Runs `work` under the drive's lock, with the current time. It then passes the drive's events
+    /// to the observers, and its flushes to the flush thread. This never waits for storage.
     pub(crate) fn with<R>(&self, target: TargetId, work: impl FnOnce(&mut Drive, Time) -> R) -> R {
         let mut drive = self.slot(target).drive.lock();
         let now = self.clock.now();
@@ -215,8 +216,8 @@ impl Bus {
         self.clock.now()
     }
 
-    /// When a command that the drive was done with at `ready` has ended. Moving its data takes no
-    /// time on a manual clock, which may have been moved on meanwhile.
+    /// The end time of a command that the drive finished at `ready`. On a manual clock the data
+    /// transfer takes no time, even if the clock has been advanced meanwhile.
     pub(crate) fn end_time(&self, ready: Time) -> Time {
         if self.has_real_clock() { self.now() } else { ready }
     }
@@ -229,12 +230,12 @@ impl Bus {
             .map_err(|error| format!("cannot trace to {path:?}: {error}"))
     }
 
-    /// Fails if the trace is not whole.
+    /// Fails if the trace is incomplete.
     pub(crate) fn stop_trace(&self) -> Result<(), String> {
         self.tracer.stop(self.now())
     }
 
-    /// Moves a manual clock, and gives the time after that. The real one cannot be moved.
+    /// Advances a manual clock, and returns the new time. Returns `None` for the real clock.
     pub(crate) fn advance_clock(&self, duration: Duration) -> Option<Time> {
         let now = self.clock.advance(duration)?;
         self.wake_drives();

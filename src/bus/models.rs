@@ -15,7 +15,7 @@ pub(crate) struct Overrides {
 
 pub(crate) struct Models {
     all: Vec<(String, DriveConfig)>,
-    /// The name of the one for a drive that names none.
+    /// The name of the model that a drive gets if it names none.
     default: String,
     overrides: Overrides,
 }

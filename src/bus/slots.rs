@@ -1,4 +1,4 @@
-//! The target slots: the places for drives, which are filled and emptied while the bus runs.
+//! The target slots, one for each target number. Drives are hot-plugged into them.
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
@@ -10,17 +10,17 @@ use crate::drive::{Drive, DriveConfig, FlushError, Time};
 
 const MAX_ID_LEN: usize = 64;
 
-/// A drive, with its name and its place.
+/// A drive, with its id and its target number.
 pub(crate) struct AttachedDrive {
     pub(crate) id: String,
     pub(crate) target: u8,
     pub(crate) drive: Drive,
 }
 
-/// Once it has been filled it always holds some drive, for the commands that are still under way.
+/// After an unplug, a slot holds an empty drive for the commands that are still in flight.
 pub(super) struct TargetSlot {
     pub(super) drive: Mutex<Drive>,
-    /// What people call it.
+    /// The drive's id, as used in control commands and traces.
     id: Mutex<String>,
     is_filled: AtomicBool,
     /// How often its drive has been reset or replaced.
@@ -31,7 +31,7 @@ pub(crate) fn default_id(target: u8) -> String {
     format!("cd{target}")
 }
 
-/// As QEMU has it.
+/// Checks an id by QEMU's rules for device ids.
 pub(crate) fn check_id(id: &str) -> Result<(), String> {
     let is_legal = id.starts_with(|first: char| first.is_ascii_alphabetic())
         && id.chars().all(|c| c.is_ascii_alphanumeric() || "-._".contains(c))
@@ -67,7 +67,7 @@ impl Bus {
         (0..MAX_DRIVES as u8).filter_map(|number| self.target(number))
     }
 
-    /// Also those whose drive has been removed, and may still have a flush under way.
+    /// Every slot that has held a drive. A removed drive may still have a flush under way.
     pub(super) fn used_slots(&self) -> impl Iterator<Item = TargetId> {
         (0..MAX_DRIVES as u8)
             .filter(|&number| self.slots[usize::from(number)].get().is_some())
@@ -91,7 +91,7 @@ impl Bus {
         self.targets().find(|&target| *self.slot(target).id.lock() == id)
     }
 
-    /// Fails if its name, place or serial number is another drive's.
+    /// Adds a drive. Fails if another drive has the same id, target or serial number.
     pub(crate) fn plug(
         &self,
         AttachedDrive { id, target, drive }: AttachedDrive,
@@ -130,8 +130,8 @@ impl Bus {
         self.flush_now(target, flushes)
     }
 
-    /// Puts these drives in the place of all others at once, and sets the clock. That is done even
-    /// if a disc of the old drives cannot be flushed.
+    /// Replaces all drives atomically, and sets the clock. They are replaced even if an old drive's
+    /// disc cannot be flushed.
     pub(crate) fn replace_all(
         &self,
         drives: Vec<AttachedDrive>,
@@ -167,7 +167,7 @@ impl Bus {
         flushed.collect::<Vec<_>>().into_iter().collect()
     }
 
-    /// With no name, the guest no longer finds it.
+    /// Sets the slot's id. `None` marks the slot as empty, so the guest no longer finds the drive.
     fn set_name(&self, target: TargetId, id: Option<String>, tells_guest: bool) {
         let (slot, is_filled) = (self.slot(target), id.is_some());
         if let Some(id) = id {

@@ -11,14 +11,15 @@ use super::time::Time;
 /// An owner that never collects events loses the oldest beyond this.
 const MAX_EVENTS: usize = 2048;
 
-/// Something that has happened in a drive, from [`Drive::take_event`](crate::drive::Drive::take_event).
+/// Something that has happened in a drive, from
+/// [`Drive::take_event`](crate::drive::Drive::take_event).
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub enum DriveEvent {
     /// The tray has begun to open, or has closed.
     #[non_exhaustive]
     TrayMoved {
-        /// Where it is now.
+        /// Whether the tray is now open.
         is_open: bool,
     },
     /// A disc has been put in.
@@ -36,13 +37,13 @@ pub enum DriveEvent {
         slot: SlotNumber,
         /// The disc's name.
         name: String,
-        /// Who took it.
+        /// Why the disc was removed.
         reason: RemovalReason,
     },
     /// The guest has locked or unlocked the current slot.
     #[non_exhaustive]
     LockChanged {
-        /// How it is now.
+        /// Whether the slot is now locked.
         is_locked: bool,
     },
     /// The guest has been asked to eject a disc that it has locked.
@@ -72,7 +73,7 @@ pub enum DriveEvent {
     /// A play or a scan has ended.
     #[non_exhaustive]
     PlayEnded {
-        /// Why.
+        /// Why the play has ended.
         end: PlayEnd,
         /// Where the pickup is.
         lba: i32,
@@ -92,7 +93,8 @@ pub enum DriveEvent {
     MediaEvent,
 }
 
-/// A reset. Each does what the one after it does, and more.
+/// The kinds of reset, from the strongest to the weakest. Each includes the effects of the weaker
+/// ones.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Reset {

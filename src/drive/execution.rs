@@ -1,4 +1,5 @@
-//! A command's way through the drive: from its arrival, past the fault rules and its handler, to its end.
+//! A command's way through the drive: from its arrival, past the fault rules and its handler, to
+//! its end.
 
 use std::ops::Range;
 use std::time::Duration;
@@ -53,7 +54,7 @@ impl Drive {
         self.tasks.take_finished()
     }
 
-    /// Forgets a pending command. Its audio stops, but a tray that it set moving keeps moving.
+    /// Aborts a pending command. Its audio stops, but a tray that it set moving keeps moving.
     ///
     /// If the command had ended but was not yet collected, this returns its response.
     pub fn abort(&mut self, task: TaskId) -> Option<Response> {
@@ -67,8 +68,8 @@ impl Drive {
     }
 
     /// Ends a pending command now, with the status that it would have had, as a VMM needs before it
-    /// pauses. A play or a stream goes on, as if the command had set Immed. A command that hangs, or
-    /// waits for an event, stays pending: it has done nothing, and can be aborted.
+    /// pauses. A play or a stream goes on, as if the command had set Immed. A command that hangs,
+    /// or waits for an event, stays pending: it has done nothing, and can be aborted.
     pub fn finish_now(&mut self, task: TaskId, now: Time) {
         self.advance(now);
         self.tasks.end_delay(task, self.now);
@@ -88,8 +89,8 @@ impl Drive {
         self.release_pickup();
     }
 
-    /// `None` if no rule is about the opcode. Rules do not count a command that only collects an
-    /// attention.
+    /// Describes a command to the fault rules. `None` if no rule covers the opcode, or if the
+    /// command will only report a unit attention.
     fn command_info(&self, cdb: &[u8]) -> Option<CommandInfo> {
         let opcode = cdb.first().copied();
         let may_run =
@@ -122,7 +123,8 @@ impl Drive {
         }
     }
 
-    /// Runs a command, and gives its response what the rules and its flushes add to it.
+    /// Runs a command, and attaches any injected faults and the flushes that it awaits to its
+    /// response.
     fn execute(&mut self, request: Request<'_>) -> Outcome {
         let (command, mut injection) = (commands::find(request.cdb), None);
         // A sync or an eject must not succeed ahead of an earlier flush that may yet fail.
@@ -157,7 +159,8 @@ impl Drive {
         request: Request<'_>,
         injection: &mut Option<Injection>,
     ) -> Result<Outcome, Completion> {
-        // Once it has done something, it is too late to have the command sent again.
+        // With a full task set, refuse a command that has side effects before it starts. A retry is
+        // no longer safe afterwards.
         if self.tasks.is_full() && !is_repeatable(request.cdb) {
             return Err(Completion::with_status(Status::TaskSetFull));
         }
@@ -191,7 +194,7 @@ impl Drive {
         };
         let count = sectors.end.sectors_after(sectors.start);
         self.unit.log.reading().count_bytes(u64::from(count) * BLOCK_LEN as u64);
-        // A fault rule's own sense comes first, and the prediction then stays due.
+        // A fault rule's sense takes priority. The informational exception then stays due.
         if let Some(sense) = prediction.filter(|_| will_succeed && !command.passes_attention)
             && *injection.get_or_insert_default().response.sense.get_or_insert(sense) == sense
         {
@@ -283,7 +286,7 @@ impl Drive {
         Ok(done)
     }
 
-    /// Gives a change the time that it takes, and returns when its command ends.
+    /// Schedules the pickup for a change, and returns when its command ends.
     fn schedule_change(&mut self, change: &Change) -> Time {
         let mechanics = Mechanics::new(&self.config, self.loader.mechanism());
         let writing = mechanics.transfer_time(change.sectors_passed(), self.recorder.speed_limit());
@@ -343,7 +346,7 @@ impl Drive {
         }
     }
 
-    /// The pickup stops the work that no command waits for any more.
+    /// Cancels the pickup's work that no command waits for any more.
     pub(super) fn release_pickup(&mut self) {
         self.pickup.release(self.tasks.deadlines().chain(self.recorder.next_wake()).max());
     }
@@ -351,7 +354,8 @@ impl Drive {
 
 #[cfg(feature = "backend")]
 impl Drive {
-    /// As [`Self::abort`], but a command that has changed a disc ends, and gives its response.
+    /// Like [`Self::abort`], but a command that has changed a disc is finished, and its response is
+    /// returned.
     pub(crate) fn abort_unless_recorded(&mut self, task: TaskId, now: Time) -> Option<Response> {
         if self.tasks.that_changed_disc().contains(&task) {
             self.finish_now(task, now);

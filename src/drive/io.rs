@@ -35,8 +35,8 @@ impl Drive {
         }
     }
 
-    /// Says that the samples of a play could not be read. It fails, unless the guest has been told
-    /// of its end.
+    /// Reports that the samples of a play could not be read. The play then fails, unless the guest
+    /// has already been told that it completed.
     pub fn fail_play(&mut self, play: PlayId, now: Time) {
         self.advance(now);
         if self.player.can_still_fail(play) {
@@ -96,7 +96,8 @@ impl Drive {
 
 #[cfg(feature = "backend")]
 impl Drive {
-    /// As [`Self::take_flushes`], and also those that others are still carrying out.
+    /// Like [`Self::take_flushes`], but also returns the flushes that other threads are still
+    /// running.
     pub(crate) fn take_all_flushes(&mut self) -> Vec<Flush> {
         let mut all = self.take_flushes();
         let others: Vec<Flush> = self

@@ -11,7 +11,7 @@
 //! | To | Use |
 //! |-|-|
 //! | Learn a command's direction and length before its data phase | [`describe`] |
-//! | Move data on another thread, or into scattered memory | [`Response::step`], [`Drive::complete`] |
+//! | Move data on any thread, or to scattered memory | [`Response::step`], [`Drive::complete`] |
 //! | Never wait for storage while holding the drive | [`Drive::defer_flushes`] |
 //! | Hear of the tray, discs and locks, and get played audio | [`Drive::take_event`] |
 //! | Show the drive's state | [`Drive::status`] |
@@ -140,7 +140,8 @@ impl Drive {
         Ok(Self::powered_on(config, Some(changer), discs))
     }
 
-    /// A changer if one is asked for, or there are several slots to fill.
+    /// Creates a changer if one is configured or there are several discs, and otherwise a plain
+    /// drive.
     #[cfg(feature = "backend")]
     pub(crate) fn holding(
         config: DriveConfig,
@@ -173,7 +174,7 @@ impl Drive {
             config,
         };
         drive.propagate();
-        // The power-on attention stands for the disc's arrival too.
+        // The power-on attention also covers the arrival of the disc.
         drive.unit.attentions = Attentions::default();
         drive.unit.attentions.raise(Sense::POWER_ON_OR_RESET);
         drive.unit.events.clear_all_but_media();
@@ -191,7 +192,7 @@ impl Drive {
         self.keys.set_cipher(cipher);
     }
 
-    /// Lends the parts to a command. The task set comes beside them, as no handler gets it.
+    /// Lends the parts to a command. The task set is returned separately, as no handler may use it.
     fn parts(&mut self) -> (Parts<'_>, &mut TaskSet) {
         let Self {
             config,

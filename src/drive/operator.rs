@@ -54,7 +54,7 @@ impl Drive {
         self.loader.slot_to_unlock(operation, self.guest_knows_disc())
     }
 
-    /// Nobody waits for the guest's answer any more, so a later eject is the guest's own.
+    /// Stops waiting for an answer to the eject request. A later eject counts as the guest's own.
     #[cfg(feature = "backend")]
     pub(crate) fn stop_awaiting_eject(&mut self) {
         self.loader.stop_awaiting_eject();
@@ -150,7 +150,7 @@ impl Drive {
         self.events.pop()
     }
 
-    /// The state as of the last time that the drive was told.
+    /// The drive's state at the latest time that was passed to it.
     pub fn status(&self) -> DriveStatus {
         let mechanism = self.loader.mechanism();
         let slot = |number: SlotNumber| SlotStatus {

@@ -113,11 +113,11 @@ impl Drive {
         SavedDrive { version: VERSION, state: serde_json::to_value(saved).unwrap_or_default() }
     }
 
-    /// Makes the drive again. The owner's clock has to go on from where it was: `now` is not before
-    /// the last time that the saved drive was told.
+    /// Restores a saved drive. The owner's clock has to continue from where it was: `now` must not
+    /// be earlier than the last time that was passed to the saved drive.
     ///
-    /// `open` is asked for each disc by name, in the order of the slots. With `None` the disc counts
-    /// as taken out. The cipher and [`Drive::defer_flushes`] have to be set again.
+    /// `open` is asked for each disc by name, in the order of the slots. With `None` the disc
+    /// counts as taken out. The cipher and [`Drive::defer_flushes`] have to be set again.
     pub fn restore(
         saved: &SavedDrive,
         now: Time,
@@ -185,7 +185,8 @@ impl Drive {
 
 #[cfg(feature = "backend")]
 impl SavedDrive {
-    /// What any read changes, and no guest misses after a restart.
+    /// The fields that any read changes. They may be stale after a restart without harm to the
+    /// guest.
     const VOLATILE: [&str; 8] = [
         "/now",
         "/position",
@@ -202,7 +203,8 @@ impl SavedDrive {
         Self { version: 1, state }
     }
 
-    /// The part that is worth a write of the state file. A play's position counts once a second.
+    /// The fields whose change causes a write of the state file. A play's position causes one write
+    /// a second.
     pub(crate) fn persistent_fields(self) -> Value {
         let mut state = self.state;
         let is_playing = !state["player"]["operation"]["started"].is_null();
@@ -214,14 +216,14 @@ impl SavedDrive {
 
 #[cfg(feature = "backend")]
 impl Drive {
-    /// Called before a drive with another guest takes this one's place.
+    /// Drops unreported write failures, so that a newly plugged drive does not inherit them.
     pub(crate) fn forget_failed_writes(&mut self) {
         *self.recorder.flushes() = Default::default();
         self.unit.attentions.forget_write_error();
     }
 
-    /// Tells a guest that has come from a snapshot or another backend that its disc may be another.
-    /// A power-on attention that it has yet to see tells it as much.
+    /// Reports a possible medium change to a guest that has resumed from a snapshot or another
+    /// backend. A pending power-on attention makes that unnecessary.
     pub(crate) fn report_possible_swap(&mut self, now: Time) {
         self.advance(now);
         if !self.unit.attentions.has_power_on() {

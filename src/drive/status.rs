@@ -18,7 +18,7 @@ pub struct DriveStatus {
     pub is_open: bool,
     /// The current slot has a disc that the drive can read now.
     pub is_ready: bool,
-    /// That disc is in the play position, and its load is not delayed.
+    /// The current disc is in the play position, and its load is not delayed.
     pub is_loaded: bool,
     /// The guest has put the drive to sleep. Only a reset wakes it.
     pub is_asleep: bool,
@@ -40,7 +40,7 @@ pub struct DriveStatus {
     pub position: i32,
     /// The slot that is loaded, or on the tray.
     pub current: SlotNumber,
-    /// A drive that is no changer has one.
+    /// The slots. A drive that is not a changer has exactly one.
     pub slots: Vec<SlotStatus>,
 }
 

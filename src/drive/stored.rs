@@ -2,7 +2,8 @@
 //!
 //! Each part has a `saved.rs` with the types of format version 1 and their conversions. The names
 //! in those types are the format: never rename one, and give a new member `#[serde(default)]`. A
-//! public type whose fields are all public is stored as it is, since its names cannot change either.
+//! public type whose fields are all public is stored as it is, since its names cannot change
+//! either.
 
 use serde::de::Error;
 use serde::{Deserialize, Deserializer, Serialize};

@@ -18,7 +18,7 @@ impl Time {
         self.0
     }
 
-    /// Zero if that is later.
+    /// The time since `earlier`, or zero if `earlier` is later.
     pub(crate) fn since(self, earlier: Self) -> Duration {
         self.0.saturating_sub(earlier.0)
     }

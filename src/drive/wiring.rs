@@ -1,4 +1,5 @@
-//! How the parts affect each other: all that time, a swap, a reset, a play or new mode values cause.
+//! How the parts affect each other: all that time, a swap, a reset, a play or new mode values
+//! cause.
 
 use super::audio::{PlayEnd, PlayMode, PlayRequest};
 use super::av::{self, StreamEvent};
@@ -113,7 +114,8 @@ impl Drive {
 
 /// A swap, and all else that the loader does.
 impl Drive {
-    /// Passes on what the parts have queued. It follows every call that can make them queue something.
+    /// Dispatches the events that the parts have queued. Call it after anything that can queue an
+    /// event.
     pub(super) fn propagate(&mut self) {
         while let Some(id) = self.faults.take_fired() {
             self.emit(DriveEvent::FaultFired(id));
@@ -190,8 +192,9 @@ impl Drive {
         self.raise_media_event(MediaEvent::NewMedia, slot);
     }
 
-    /// Linux takes any attention, arrival or removal to be about the current disc, and fails its
-    /// reads. While that disc is locked, the guest therefore gets only the event that Linux ignores.
+    /// Linux applies any attention, arrival or removal to the current disc, and fails its reads.
+    /// While that disc is locked, the guest therefore gets only the Media Changed event, which
+    /// Linux ignores.
     fn on_other_slot(&mut self, slot: SlotNumber, has_disc: bool) {
         let mechanism = self.loader.mechanism();
         if mechanism.is_locked(mechanism.current())
@@ -425,7 +428,7 @@ impl Drive {
         }
     }
 
-    /// Also forgets an end that has not been reported.
+    /// Stops any play, and discards an audio status that has not been reported yet.
     pub(super) fn stop_play(&mut self) {
         if self.player.is_busy() {
             self.end_play(PlayEnd::Stopped);

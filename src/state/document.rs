@@ -1,4 +1,4 @@
-//! The saved state: the drives, and what tells whether their images are still the same.
+//! The saved state: the drives, and the fingerprints that detect a changed image.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::io::Read;
@@ -21,7 +21,7 @@ const MAX_LEN: u64 = 32 << 20;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Purpose {
-    /// It goes with a guest's state of the same moment.
+    /// The state is restored together with a guest snapshot of the same moment.
     Snapshot,
     /// The guest runs on, so a recordable disc may be written after this.
     Restart,
@@ -40,23 +40,24 @@ pub(crate) struct Document {
     format: String,
     version: u64,
     pub(super) now: Time,
-    /// By their paths.
+    /// The images, keyed by path.
     images: BTreeMap<String, SavedImage>,
-    /// The folders that are data discs, by their paths. A folder among the images is an audio CD.
+    /// The folders that are served as data discs, keyed by path. A folder in `images` is an audio
+    /// CD.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     folders: BTreeMap<String, SavedImage>,
     drives: Vec<DriveEntry>,
-    /// The transport's own state, when a VMM has asked for all this.
+    /// The transport's own state. Present only if the VMM has requested the state.
     #[serde(default, skip_serializing_if = "Value::is_null")]
     pub(crate) device: Value,
 }
 
 #[derive(Serialize, Deserialize)]
 struct SavedImage {
-    /// With none, any contents will do.
+    /// The image's fingerprint. `None` accepts any contents.
     stamp: Option<u32>,
     is_writable: bool,
-    /// Stands for what a config file has said of it.
+    /// A hash of the disc's properties that a config file can set. See `description_of`.
     #[serde(default)]
     description: Option<u32>,
 }
@@ -66,15 +67,15 @@ struct DriveEntry {
     id: String,
     target: u8,
     state: Value,
-    /// For each of its discs in turn: it is write-protected here, whatever it is elsewhere.
+    /// For each disc in slot order, whether it is write-protected in this slot.
     #[serde(default)]
     protected: Vec<bool>,
-    /// For each of its discs in turn: its label, if it is one of the folders.
+    /// For each disc in slot order, its volume label if it is made from a folder.
     #[serde(default)]
     labels: Vec<Option<String>>,
 }
 
-/// What every version begins with.
+/// The members that every format version has.
 #[derive(Deserialize)]
 struct Heading {
     format: String,

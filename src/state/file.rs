@@ -14,7 +14,8 @@ use crate::staged::{Staged, publish};
 /// Far enough to find the format's name in a file that is too damaged to read.
 const HEAD_LEN: u64 = 256;
 
-/// [`lock`] for a file that may not be there yet. If it cannot be made, the first write says why.
+/// Creates the file if it is missing, and calls [`lock`]. The first write reports a failure to
+/// create it.
 pub(super) fn claim(path: &Path) -> Result<Option<File>> {
     let _ = File::create_new(path);
     lock(path)
@@ -37,7 +38,7 @@ pub(crate) fn read(path: &Path, files: &Files) -> Result<Document> {
     Document::read(files.open(path, OFlags::RDONLY)?)
 }
 
-/// Be it whole or damaged.
+/// Whether the file is a saved state, even a damaged one.
 pub(crate) fn is_saved_state(path: &Path) -> bool {
     let mut head = Vec::new();
     let is_read = path.is_file()
@@ -47,7 +48,7 @@ pub(crate) fn is_saved_state(path: &Path) -> bool {
             || read(path, &Files::default()).is_ok())
 }
 
-/// For a client that saves the state of a backend which cannot write the file.
+/// Saves a state on behalf of a backend that cannot write the file itself.
 pub(crate) fn save(path: &Path, document: &Document) -> Result<()> {
     lock(path)
         .and_then(|_| write(path, document))

@@ -29,7 +29,7 @@ pub(crate) struct StateStore {
     kept: Mutex<Option<Kept>>,
 }
 
-/// The file that follows the drives.
+/// The state file, which is rewritten whenever a drive changes.
 struct Kept {
     path: PathBuf,
     /// The state last written, to skip writes that change nothing.
@@ -48,8 +48,8 @@ impl StateStore {
         Document::of(&self.bus, Purpose::Snapshot).inspect_err(|_| self.bus.wake_drives())
     }
 
-    /// Changes nothing unless all of it can be restored. It also fails, once it is in place, if a
-    /// disc that it has displaced cannot be flushed.
+    /// Replaces the drives with the document's. Nothing changes unless all can be restored. It also
+    /// fails, after the replacement, if an old drive's disc cannot be flushed.
     pub(crate) fn apply(&self, document: &Document, files: Files, tells_guest: bool) -> Result<()> {
         let options = self.open_options.clone().with_files(files);
         let drives = document.drives(&options, MissingImages::Refuse)?;
@@ -91,13 +91,13 @@ impl StateStore {
         resume().with_context(|| format!("cannot restore {path:?}"))
     }
 
-    /// From now on, `path` follows the drives.
+    /// Writes the state to `path` now, and again whenever a drive changes.
     pub(crate) fn keep_in(self: &Arc<Self>, path: &Path) -> Result<()> {
         let lock = file::claim(path).with_context(|| format!("cannot save to {path:?}"))?;
         *self.kept.lock() =
             Some(Kept { path: path.to_owned(), persistent_fields: Value::Null, lock });
         self.update_file().inspect_err(|_| *self.kept.lock() = None)?;
-        // The file now holds the errors that guests are owed, so the discs need not.
+        // The state file now records the unreported write errors, so the discs can drop them.
         for target in self.bus.targets() {
             let discs: Vec<Disc> = self.bus.peek(target, |drive| drive.discs().cloned().collect());
             discs
@@ -122,7 +122,7 @@ impl StateStore {
         thread::Builder::new().name("state".into()).spawn(follow).map(drop)
     }
 
-    /// Writes the state file for the last time, with what was not worth a write before.
+    /// Writes the state file for the last time, even if only volatile fields have changed.
     pub(crate) fn finish(&self) -> Result<()> {
         self.kept.lock().iter_mut().for_each(|kept| kept.persistent_fields = Value::Null);
         let result = self.update_file();

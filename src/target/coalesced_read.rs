@@ -1,6 +1,6 @@
-//! Reads of one batch that follow each other on a disc, and whose buffers are filled as one.
+//! Coalesces the reads of one batch that are contiguous on a disc into a single copy.
 //!
-//! That is only a head start: each read is then delivered as usual, and does what is left of it.
+//! The copy may stop early. Each read is then delivered as usual, and transfers what is missing.
 
 use std::ops::Range;
 
@@ -11,12 +11,12 @@ use crate::drive::PLAIN_STEP_SECTORS;
 
 /// 1 MiB. At this length no more reads are added, so that the first answer does not wait long.
 const FULL_SECTORS: u32 = 512;
-/// The most pieces of memory that one system call takes.
+/// The most segments that one system call takes.
 const MAX_SEGMENTS: usize = libc::UIO_MAXIOV as usize;
 
 pub(super) struct CoalescedRead<R: TransportRequest> {
     reads: Vec<Job<R>>,
-    /// Where they begin and end together.
+    /// The sectors that the reads cover together.
     sectors: Range<Lba>,
     buffers: R::Joined,
 }
@@ -28,7 +28,8 @@ impl<R: TransportRequest> Default for CoalescedRead<R> {
 }
 
 impl<R: TransportRequest> CoalescedRead<R> {
-    /// Only a read of stored user data that one call can do, into room for all of it.
+    /// Whether the job can be coalesced. It has to read stored user data in a single system call,
+    /// into a buffer that is large enough.
     pub(super) fn admits(Job { command, response }: &Job<R>) -> bool {
         response.may_be_prefilled()
             && command.request.segments() <= MAX_SEGMENTS
@@ -78,7 +79,7 @@ impl<R: TransportRequest> CoalescedRead<R> {
         disc.read_plain(first, count, &mut buffer, at, Wait::No).and_then(Result::ok).unwrap_or(0)
     }
 
-    /// Gives up its reads, which know that its first `filled` sectors have been copied.
+    /// Removes the reads, and marks the first `filled` sectors of the range as transferred.
     pub(super) fn drain(&mut self, filled: u32) -> impl Iterator<Item = Job<R>> {
         let end = self.sectors.start + filled;
         self.reads.iter_mut().for_each(|job| job.response.skip_to(end));

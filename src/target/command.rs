@@ -9,7 +9,7 @@ use crate::drive::{Completion, Response, TaskId, Time, describe};
 use crate::names::name_of;
 
 pub(super) struct Command<R> {
-    /// An older command has a lower one.
+    /// Ids increase in the order of arrival.
     pub(super) task: TaskId,
     pub(super) target: TargetId,
     pub(super) header: Header,
@@ -19,7 +19,7 @@ pub(super) struct Command<R> {
 
 struct Trace {
     arrival: Arrival,
-    /// When the drive was done with it, if it was pending.
+    /// When the drive finished the command, if it was pending.
     ready_at: Option<Time>,
 }
 

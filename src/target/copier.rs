@@ -1,7 +1,7 @@
 //! A second thread that shares the copying of a long read with the target's thread.
 //!
-//! Both take pieces until none is left. So the target never waits for the copier to wake up,
-//! but only for the piece that the copier is busy with.
+//! Both threads claim pieces until none is left. The target therefore never waits for the copier to
+//! wake up. It waits only for the piece that the copier is copying.
 
 use std::io;
 use std::mem;
@@ -19,14 +19,14 @@ use super::transport::TransportRequest;
 pub(super) const LEAST_SHARED_SECTORS: u32 = 128;
 /// 64 KiB.
 const PIECE_SECTORS: u32 = 32;
-/// A piece that takes longer than this has lost its CPU, and the target sleeps until it is done.
+/// After this long the copier has probably been preempted, so the target stops spinning and sleeps.
 const SPIN_LIMIT: Duration = Duration::from_micros(50);
 
 struct Work<R: TransportRequest> {
     read: CoalescedRead<R>,
-    /// How many of its sectors have been taken on.
+    /// How many sectors the two threads have claimed.
     taken: AtomicU32,
-    /// How many there are before the first that could not be copied.
+    /// The number of sectors before the first that could not be copied.
     good: AtomicU32,
 }
 
@@ -47,7 +47,7 @@ pub(super) struct Copier<R: TransportRequest> {
 }
 
 impl<R: TransportRequest> Copier<R> {
-    /// `None` where there is no second CPU, or no thread to be had.
+    /// `None` if there is no second CPU, or the thread cannot be started.
     pub(super) fn start() -> Option<Self> {
         thread::available_parallelism().ok().filter(|cpus| cpus.get() > 1)?;
         Self::spawn().inspect_err(|error| log::warn!("cannot start a thread to copy: {error}")).ok()
@@ -65,7 +65,7 @@ impl<R: TransportRequest> Copier<R> {
         Ok(Self { shared, thread: handle.thread().clone() })
     }
 
-    /// [`CoalescedRead::fill`] for all of its sectors.
+    /// Runs [`CoalescedRead::fill`] on both threads, and returns the number of sectors copied.
     pub(super) fn fill(&self, read: &mut CoalescedRead<R>) -> u32 {
         let good = read.sectors().into();
         *self.shared.lock() = Work { read: mem::take(read), taken: 0.into(), good };

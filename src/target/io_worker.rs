@@ -15,7 +15,7 @@ use crate::bus::TargetId;
 use crate::disc::Wait;
 use crate::drive::{ReadAhead, TaskId};
 
-/// How many threads of a drive may be left behind in reads that were cancelled.
+/// The most threads of one drive that may stay blocked in cancelled reads.
 const MAX_ABANDONED: usize = 4;
 
 struct State<R> {
@@ -63,7 +63,8 @@ impl<R: TransportRequest> IoWorker<R> {
         self.0.changed.notify_one();
     }
 
-    /// Takes a command back at once, however slow its read. `None` if it is in the mailbox already.
+    /// Takes a command back at once, even if its read is blocked. `None` if it has already
+    /// completed.
     pub(super) fn cancel(&self, task: TaskId) -> Option<Command<R>> {
         let mut state = self.0.state.lock();
         if let Some(position) = state.waiting.iter().position(|job| job.command.task == task) {

@@ -1,4 +1,4 @@
-//! What other threads have for the thread that runs the target.
+//! Passes completions from other threads to the thread that runs the target.
 
 use std::collections::{BTreeSet, VecDeque};
 use std::time::Duration;
@@ -9,11 +9,11 @@ use super::command::Command;
 use crate::bus::{Observer, TargetId};
 use crate::drive::Completion;
 
-/// The target's own thread may take the news of a task's end first, so another that waits also
-/// looks by itself this often.
+/// The target's thread may consume a completion before a waiting thread sees it, so the waiting
+/// thread also polls at this interval.
 const RECHECK_INTERVAL: Duration = Duration::from_millis(5);
 
-/// Makes the bus call [`Target::poll`](super::Target::poll) soon. It must not block.
+/// Makes the transport call [`Target::poll`](super::Target::poll) soon. It must not block.
 pub(crate) type Doorbell = Box<dyn Fn() + Send + Sync>;
 
 pub(crate) struct Mailbox<R> {

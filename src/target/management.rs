@@ -29,7 +29,8 @@ pub(super) struct WaitingFunction<M> {
 }
 
 impl<T: Transport> Target<T> {
-    /// Carries out a function. The bus first has to submit every command that was sent before it.
+    /// Carries out a function. The transport first has to submit every command that was sent before
+    /// it.
     pub(crate) fn manage(
         &mut self,
         function: Function,
@@ -56,7 +57,7 @@ impl<T: Transport> Target<T> {
         if address.lun == 0 { Ok(target) } else { Err(FunctionResponse::IncorrectLun) }
     }
 
-    /// Any response but FUNCTION COMPLETE is the error.
+    /// Returns any response other than FUNCTION COMPLETE as the error.
     fn carry_out(
         &mut self,
         function: Function,
@@ -123,8 +124,8 @@ impl<T: Transport> Target<T> {
         }
     }
 
-    /// Ends the chosen tasks with `failure`, unless they have just ended by themselves. Those that
-    /// have changed a disc go on to their own end instead, and are returned.
+    /// Ends the chosen tasks with `failure`, unless they have just ended by themselves. A task that
+    /// has changed a disc runs to completion instead, and its id is returned.
     pub(super) fn cancel(
         &mut self,
         is_chosen: impl Fn(&Task<T::Request>) -> bool,
@@ -151,7 +152,8 @@ impl<T: Transport> Target<T> {
         chosen.into_iter().map(|(_, id)| id).filter(|&id| self.tasks.get(id).is_some()).collect()
     }
 
-    /// Takes a pending command back from its drive. If it has ended meanwhile, its answer stands.
+    /// Takes a pending command back from its drive. If it has ended meanwhile, it keeps its own
+    /// status.
     pub(super) fn withdraw(
         &mut self,
         mut command: Command<T::Request>,

@@ -52,7 +52,7 @@ pub(crate) struct Target<T: Transport> {
     workers: BTreeMap<TargetId, IoWorker<T::Request>>,
     /// Empty between batches.
     coalesced: CoalescedRead<T::Request>,
-    /// Started when first wanted, if it can be.
+    /// Started on first use. It holds `None` if no copier can be started.
     copier: OnceCell<Option<Copier<T::Request>>>,
     /// The guest sends its commands with hardly a pause.
     is_busy: bool,
@@ -80,7 +80,7 @@ impl<T: Transport> Target<T> {
         }
     }
 
-    /// Another thread can wait on it while the target goes on.
+    /// The mailbox, on which another thread can wait without locking the target.
     pub(crate) fn mailbox(&self) -> Arc<Mailbox<T::Request>> {
         Arc::clone(&self.mailbox)
     }
@@ -93,8 +93,8 @@ impl<T: Transport> Target<T> {
         self.is_busy = is_busy;
     }
 
-    /// Says who sends the commands. `is_new` means that this driver has just started, and is not
-    /// going on after a reconnect or a migration.
+    /// Records whether firmware or an operating system sends the commands. `is_new` means that the
+    /// driver has just started, and is not resuming after a reconnect or a migration.
     pub(crate) fn note_driver(&self, stage: HostStage, is_new: bool) {
         for target in self.bus.targets().filter(|_| is_new) {
             self.bus.with(target, |drive, now| drive.host_started(stage, now));
@@ -102,8 +102,8 @@ impl<T: Transport> Target<T> {
         self.bus.set_guest_booted(stage == HostStage::OperatingSystem);
     }
 
-    /// Called before each command. `has_jumped` says that the guest has not gone on from where the
-    /// bus left it, but from a snapshot or another backend.
+    /// Called before each command. `has_jumped` means that the guest has resumed from a snapshot or
+    /// another backend. Unless the drives were restored too, they then report a medium change.
     pub(crate) fn check_continuity(&self, has_jumped: bool) {
         if !self.bus.take_is_restored() && has_jumped {
             log::info!(
@@ -127,7 +127,8 @@ impl<T: Transport> Target<T> {
         let command = Command::new(self.tasks.next_id(), target, header, request);
         let is_dormant =
             header.address.lun == 0 && self.tasks.must_wait(command.task, target, header.attribute);
-        // Once it has done something, it is too late to have the command sent again.
+        // With no room to wait, refuse a command that has side effects before it starts. BUSY is no
+        // longer safe afterwards.
         if !self.tasks.has_room_for(&command) && (is_dormant || !is_repeatable(&header.cdb)) {
             self.fail(command, TransportFailure::Busy, transport);
         } else if is_dormant {
@@ -155,7 +156,8 @@ impl<T: Transport> Target<T> {
         self.coalesced = read;
     }
 
-    /// Answers what has ended meanwhile, and goes on with what has waited for that.
+    /// Answers the commands and functions that have ended, and starts the dormant tasks that they
+    /// were blocking.
     pub(crate) fn poll(&mut self, transport: &mut T) {
         for target in self.mailbox.take_drives() {
             self.collect_from_drive(target, transport);
@@ -167,7 +169,7 @@ impl<T: Transport> Target<T> {
         {
             let TaskState::Dormant(command, resets) = task.state else { continue };
             match self.bus.target(task.target.number()) {
-                // A reset or a restore through the control socket ends it too.
+                // A reset or a restore through the control socket also ends dormant tasks.
                 Some(target) if self.bus.reset_count(target) != resets => {
                     self.fail(command, TransportFailure::Reset, transport)
                 }
@@ -282,7 +284,7 @@ impl<T: Transport> Target<T> {
     }
 
     fn complete(&self, command: Command<T::Request>, completion: &Completion, transport: &mut T) {
-        // A success leaves nothing to note, and so takes no second turn at the drive's lock.
+        // The drive records only sense data, so a success need not take its lock again.
         if completion.sense.is_some() {
             self.bus.with(command.target, |drive, _| drive.complete(completion));
         }

@@ -1,5 +1,5 @@
-//! Brings tasks to an end for a queue that stops, and for the program's end. [`Transport`] has the
-//! table of what that does to each kind of command.
+//! Ends tasks when a queue stops or the program exits. The table on [`Transport`] says what happens
+//! to each kind of command.
 
 use std::time::{Duration, Instant};
 
@@ -27,8 +27,8 @@ impl<T: Transport> Target<T> {
     /// Returns whether every command of those queues has been answered. The other queues can be
     /// served between calls.
     ///
-    /// BUSY makes most guests send a command again, but not firmware, OpenBSD or NetBSD. So it is
-    /// kept for a command that has done nothing and cannot be brought to its end.
+    /// Most guests retry after BUSY, but firmware, OpenBSD and NetBSD do not. BUSY is therefore
+    /// used only for a command that has had no effect and cannot be completed.
     pub(crate) fn try_quiesce(
         &mut self,
         quiesce: &Quiesce<impl Fn(u8) -> bool>,
@@ -42,7 +42,8 @@ impl<T: Transport> Target<T> {
             is_affected(task)
                 && (task.is_in_drive() || (is_late && !task.is_dormant() && !task.must_finish()))
         };
-        // A dormant task must not get ahead of one that will be sent again, nor wait for another queue.
+        // A dormant task must not get ahead of one that will be sent again, nor wait for another
+        // queue.
         let obstacles =
             self.tasks.iter().filter(|task| is_stuck(task) || (is_late && !is_affected(task)));
         let blocked: Vec<TargetId> = obstacles.map(|task| task.target).collect();

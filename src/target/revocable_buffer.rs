@@ -13,7 +13,8 @@ use super::transport::TransportRequest;
 use crate::disc::{Buffer, Wait};
 use crate::drive::TaskId;
 
-/// How much a read that waits takes at a time. What follows is often in the page cache by then.
+/// The size of the bounce buffer for a blocking read. The kernel has often read the rest ahead by
+/// the time that it returns.
 const BOUNCE_LEN: usize = 64 << 10;
 
 /// Holds the command that a worker is busy with.

@@ -21,14 +21,14 @@ pub(super) struct Task<R> {
 }
 
 pub(super) enum TaskState<R> {
-    /// Its attribute, or that of an older task, keeps it from starting (SAM-3 8.5.4). The number is the
-    /// drive's count of resets when the command arrived.
+    /// Its attribute, or that of an older task, keeps it from starting (SAM-3 8.5.4). The number is
+    /// the drive's count of resets when the command arrived.
     Dormant(Command<R>, u64),
     /// The command is pending in the drive.
     InDrive(Command<R>),
     /// The drive's I/O worker has the command.
     InWorker {
-        /// Where its sectors end, if it is a read.
+        /// The sector after the last one, if the command is a read.
         end: Option<Lba>,
         /// It has changed the disc, so it must not be sent again.
         must_finish: bool,
@@ -154,7 +154,7 @@ impl<R: TransportRequest> TaskSet<R> {
         if self.dormant == 0 || !std::mem::take(&mut self.may_enable) {
             return None;
         }
-        // They are in the order of their age, and only a drive's oldest can be next.
+        // Dormant tasks are in order of arrival, and only each drive's oldest can start next.
         let mut seen = [false; 1 << u8::BITS];
         let mut oldest = self.tasks.iter().filter(|task| {
             task.is_dormant()
@@ -164,8 +164,9 @@ impl<R: TransportRequest> TaskSet<R> {
         self.remove(id)
     }
 
-    /// Whether this is a long read that begins where the drive's latest waiting one ends. A try at
-    /// it would break the order that the kernel's read-ahead goes by, and halve a cold image's rate.
+    /// Whether this is a long read that begins where the drive's latest queued read ends. Trying it
+    /// at once would reorder the two, defeat the kernel's read-ahead, and halve the throughput of
+    /// an uncached image.
     pub(super) fn is_continued_by(&self, target: TargetId, response: &Response) -> bool {
         /// 64 KiB. Shorter ones mostly lie within what the kernel has read ahead.
         const LEAST_SECTORS: u32 = 32;

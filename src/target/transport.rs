@@ -12,9 +12,9 @@ use crate::scsi::Cdb;
 ///
 /// | The command | Pause or disconnect | Abort or reset |
 /// |-|-|-|
-/// | Has changed a disc | Runs to its own status | Runs to its own status, before the function ends |
-/// | Waits for the drive's timing, a play or a stream | Ends now, with its own status | Is aborted |
-/// | Reads from slow storage | Has two seconds, then `Busy` | Is aborted, and its buffer is free at once |
+/// | Has changed a disc | Runs to completion | Runs to completion, before the function ends |
+/// | Waits for timing, a play or a stream | Ends now, with its own status | Is aborted |
+/// | Reads from slow storage | `Busy` after two seconds | Is aborted; its buffer is free at once |
 /// | Hangs, waits for an event, or is dormant behind those | `Busy` | Is aborted |
 ///
 /// `Busy` therefore always means that the command has changed nothing, and may be sent again.
@@ -42,7 +42,7 @@ pub(crate) trait TransportRequest: Send + Sync + 'static {
 
     fn data_out(&self) -> impl DataBuffer;
 
-    /// How many pieces of memory describe it. The target bounds their sum.
+    /// The number of scatter-gather segments. The target limits the total over all tasks.
     fn segments(&self) -> usize;
 
     /// Appends the first `len` bytes of the data-in buffer. With `is_first` the list starts anew.
@@ -128,7 +128,7 @@ pub(crate) enum FunctionResponse {
 }
 
 impl FunctionResponse {
-    /// As a trace has it.
+    /// The response's name in a trace.
     pub(super) fn name(self) -> &'static str {
         match self {
             Self::Complete => "ok",

@@ -63,7 +63,7 @@ impl Backend {
         })
     }
 
-    /// For a connection that has ended. Says where its rings have been left.
+    /// Quiesces every queue of a closed connection, and returns the rings' final positions.
     pub(super) fn quiesce_all_queues(&self) -> RingPositions {
         device::quiesce(&self.device, |_| true);
         self.device.lock().rings.positions()
@@ -117,7 +117,7 @@ impl VhostUserBackend for Backend {
         features
     }
 
-    /// The library tells each queue itself.
+    /// vhost-user-backend sets this on each queue itself.
     fn set_event_idx(&self, _enabled: bool) {}
 
     fn update_memory(&self, map: SharedMap) -> io::Result<()> {

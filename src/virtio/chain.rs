@@ -25,10 +25,10 @@ impl Lists {
 
 pub(super) struct Chain {
     pub(super) queue: QueueIndex,
-    /// Why the chain is not to be acted on. Its lists then hold what was usable of it.
+    /// Why the chain is invalid, if it is. The lists then hold only its usable part.
     pub(super) defect: Option<&'static str>,
     pub(super) lists: Box<Lists>,
-    /// Spent, but it keeps the memory that the lists were checked against.
+    /// The exhausted iterator. It keeps alive the guest memory that the lists were checked against.
     descriptors: Descriptors,
 }
 

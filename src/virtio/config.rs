@@ -11,7 +11,7 @@ use crate::bus::MAX_DRIVES;
 const REQUEST_QUEUES: u32 = 1;
 /// What fits a queue of the usual 128 entries without indirect descriptors.
 const MAX_SEGMENTS: u32 = 126;
-/// 32 MiB, less one of these 512-byte sectors.
+/// 32 MiB less one sector, in sectors of 512 bytes.
 const MAX_SECTORS: u32 = 0xffff;
 const COMMANDS_PER_LUN: u32 = 128;
 /// Windows takes the highest target and LUN as counts, so each is one more than is used.
@@ -21,7 +21,7 @@ const MAX_LUN: u32 = 1;
 const SENSE_SIZE_OFFSET: usize = 20;
 const CDB_SIZE_OFFSET: usize = 24;
 
-/// The sizes that the driver may choose, which shape every request.
+/// The CDB and sense sizes that the driver may choose. They determine the layout of every request.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(super) struct ConfigSpace {
     pub(super) sense_size: u32,

@@ -97,7 +97,8 @@ impl Device {
     fn serve_control(&mut self, chain: Chain) {
         match ControlRequest::in_chain(&chain) {
             ControlRequest::TaskManagement => {
-                // The function may name a command that was sent before it, but is still in its queue.
+                // The function may name a command that was sent before it, but is still in its
+                // queue.
                 QueueIndex::requests().for_each(|queue| self.drain(queue));
                 control::manage_tasks(chain, &mut self.target, &mut self.rings);
             }

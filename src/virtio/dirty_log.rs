@@ -1,7 +1,8 @@
 //! Notes the pages of guest memory that we write, while a VMM migrates the guest.
 //!
 //! The library gives the VMM's log only to the regions that are mapped when it arrives. But the
-//! memory table can change afterwards, and a request in flight keeps the regions that it had before.
+//! memory table can change afterwards, and a request in flight keeps the regions that it had
+//! before.
 
 use std::io;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -28,7 +29,7 @@ struct Regions {
 }
 
 impl LoggedRegions {
-    /// Gives the log, now and when another comes, to the regions that are new in `map`.
+    /// Attaches the current log, and any later one, to the regions that are new in `map`.
     pub(super) fn add(self: &Arc<Self>, map: &GuestMemoryMmap<DirtyLog>) {
         let regions = &mut *self.0.lock();
         regions.all.retain(|(_, mapping)| mapping.strong_count() > 0);

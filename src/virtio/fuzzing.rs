@@ -13,7 +13,8 @@ use super::vring::Vring;
 use crate::bus::Bus;
 
 const QUEUE_SIZE: u16 = 8;
-/// All queues share the descriptor table at 0. Each has its two rings in as many bytes after it.
+/// All queues share the descriptor table at 0. Each queue's two rings follow, in a block of this
+/// size.
 const PART_LEN: u64 = 128;
 const AVAILABLE_LEN: u64 = 24;
 

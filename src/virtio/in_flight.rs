@@ -1,14 +1,15 @@
-//! Keeps track, in guest memory, of the chains that have not been answered, so that a backend that
-//! takes over after a crash finds just those.
+//! Records the chains in flight in guest memory, so that a backend that takes over after a crash
+//! serves exactly those chains again.
 //!
-//! They have the places from the used index up to the available index. While answers go in order,
-//! the available ring names the chain in each place. When one overtakes the oldest, that one moves
-//! to its place, which a note says. Notes lie in the entries of the used ring that are not yet
-//! published: these are the device's own, and the driver has read what they held before.
+//! The chains in flight occupy the ring positions ("places") from the used index up to the
+//! available index. While chains complete in order, the available ring names the chain at each
+//! position. When a chain completes before the oldest, the oldest moves to the freed position, and
+//! a record ("note") says so. Notes are stored in the unpublished entries of the used ring. The
+//! device owns those entries, and the driver has already read their old contents.
 //!
-//! An answer overwrites the note in its place just before the used index moves on. So that a crash
-//! between the two loses nothing, a spare bit of the used ring's flags then says that the entry
-//! names the place's chain. Drivers look only at the lowest bit.
+//! A completion overwrites the note at its position just before the used index advances. To survive
+//! a crash between the two stores, a spare bit in the used ring's flags marks that entry as naming
+//! the position's chain. Drivers look only at the lowest bit of the flags.
 
 use std::collections::VecDeque;
 use std::num::Wrapping;
@@ -25,13 +26,13 @@ const AVAILABLE_ENTRY_LEN: u64 = 2;
 const USED_ENTRY_LEN: u64 = 8;
 const LEN_IN_USED_ENTRY: u64 = 4;
 
-/// A note has this bit in its `id`, the chain that was in the place, and the one that is now. Its
-/// `len` is the used index whose publication completes the move.
+/// Marks a used entry as a note. The rest of its `id` holds the position's old head and its new
+/// head. Its `len` is the used index whose publication completes the move.
 const NOTE: u32 = 1 << 31;
 const HEAD_BITS: u32 = 16;
 
-/// The two bits of the used ring's flags that mean this. Each stands for the even or for the odd
-/// used indexes, so it lapses as the index moves on.
+/// The bits in the used ring's flags that mark the first unpublished entry as valid. One is for
+/// even used indexes and one for odd, so the mark expires when the index advances.
 const ENTRY_COUNTS: [u16; 2] = [1 << 14, 1 << 15];
 
 #[derive(Clone, Copy)]
@@ -62,7 +63,7 @@ impl InFlight {
         if has_set_flag { Places { queue, memory }.set_entry_counts(false) } else { Ok(()) }
     }
 
-    /// Makes the first place that of `head`, and says whether that needed the flag.
+    /// Moves `head` to the first position, and returns whether a bit of `ENTRY_COUNTS` was set.
     fn vacate_first_place(
         &mut self,
         head: u16,
@@ -83,14 +84,14 @@ impl InFlight {
         };
         self.0[overtaken] = Place { head: oldest.head, has_note: true };
         let place = used + Wrapping(index as u16);
-        // Each store leaves a state that can be read.
+        // `recover` can handle a crash after any of these stores.
         rings.note(place, head, head)?;
         rings.store(rings.used_entry(place) + LEN_IN_USED_ENTRY, used.0.into())?;
         rings.note(place, head, oldest.head).map(|()| false)
     }
 
-    /// For a queue that has just started. Makes it go on from the used index, whatever the VMM
-    /// said, and gives the heads that have to be served before those that it will name itself.
+    /// Recovers a queue that has just started. It resumes from the used index, whatever index the
+    /// VMM has sent. Returns the heads to serve before any more are taken from the available ring.
     pub(super) fn recover(
         &mut self,
         queue: &mut Queue,

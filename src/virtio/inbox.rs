@@ -12,7 +12,7 @@ use super::rings::QueueIndex;
 use crate::bus::{Observer, TargetId};
 use crate::drive::DriveEvent;
 
-/// Something to look at. Each is in the inbox at most once.
+/// A message for the worker. Duplicates are merged.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Hint {
     MediaEvent(TargetId),
@@ -46,10 +46,10 @@ impl Inbox {
         }
     }
 
-    /// Quiets the doorbell, and counts the hints that it rang for.
+    /// Resets the doorbell, and returns the number of waiting hints.
     pub(super) fn open(&self) -> usize {
         self.is_ringing.store(false, Ordering::Relaxed);
-        // This fails only if the doorbell is quiet already.
+        // This fails only if the eventfd is already zero.
         let _ = self.doorbell.read();
         self.hints.lock().len()
     }
@@ -62,7 +62,7 @@ impl Inbox {
         self.is_ringing.load(Ordering::Relaxed)
     }
 
-    /// Makes the worker come round again.
+    /// Wakes the worker for another round.
     pub(super) fn ring(&self) {
         self.is_ringing.store(true, Ordering::Relaxed);
         // This fails only if the counter is full, and then the worker wakes anyway.
@@ -78,7 +78,7 @@ impl AsRawFd for Inbox {
 
 impl Observer for Inbox {
     fn plugged(&self, target: TargetId, is_there: bool) {
-        // The last of these has to be the last that the guest hears.
+        // The guest has to see a drive's latest hot-plug event last.
         let hint = Hint::Plugged(target, is_there);
         self.hints.lock().retain(|earlier| *earlier != hint);
         self.post_hint(hint);

@@ -1,4 +1,4 @@
-//! Scattered guest memory as one run of bytes.
+//! Scattered guest memory as one contiguous buffer.
 
 #![allow(unsafe_code)]
 
@@ -22,7 +22,7 @@ const MAX_IOVECS: usize = libc::UIO_MAXIOV as usize;
 #[derive(Clone, Copy, Debug)]
 struct Segment {
     address: u64,
-    /// Where it begins and ends in the run of bytes.
+    /// The segment's start and end offsets in the buffer.
     start: usize,
     end: usize,
 }
@@ -32,7 +32,7 @@ struct Segment {
 pub(super) struct Segments(Vec<Segment>);
 
 impl Segments {
-    /// Appends a range, or says `false` if the guest has no such memory.
+    /// Appends a range, or returns `false` if the guest has no such memory.
     pub(super) fn push(&mut self, memory: &Memory, address: GuestAddress, len: usize) -> bool {
         if len == 0 {
             return true;

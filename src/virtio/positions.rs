@@ -1,5 +1,6 @@
-//! Tells a guest that goes on where it stopped from one whose memory has been put back or brought
-//! from elsewhere. The protocol says the same for both, but their rings differ.
+//! Detects a guest that has been restored from a snapshot or migrated, as opposed to one that
+//! resumes after a pause. The vhost-user messages are the same for both, but the ring positions
+//! differ.
 
 use virtio_queue::{Queue, QueueT};
 
@@ -13,7 +14,7 @@ pub(super) struct Position {
 }
 
 impl Position {
-    /// Of a ring that a driver has just set up, wherever it is.
+    /// The position of a ring that a driver has just set up, at any address.
     const START: Self = Self { used_ring: 0, used_index: 0 };
 
     pub(super) fn of(queue: &Queue) -> Self {

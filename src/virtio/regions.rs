@@ -1,7 +1,7 @@
 //! Finds the host memory behind a guest's addresses.
 //!
 //! A small read needs a dozen such lookups, most of them in virtio-queue. With a flat table that is
-//! inlined, it takes a sixth less time than with those of `GuestMemoryMmap`.
+//! inlined, it takes a sixth less time than with the lookups of `GuestMemoryMmap`.
 
 use std::iter::{self, FusedIterator};
 use std::sync::Arc;
@@ -39,7 +39,7 @@ impl Memory {
         )
     }
 
-    /// With a new region of `len` bytes, above all others.
+    /// Returns a copy with a new region of `len` bytes, above all others.
     pub(super) fn extended(&self, start: GuestAddress, len: usize) -> Option<Self> {
         let mut memory = self.clone();
         memory.0.push(Region { start: start.0, mapping: MmapRegion::new(len).ok()?.into() });

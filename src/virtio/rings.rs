@@ -19,7 +19,7 @@ use crate::drive::HostStage;
 
 /// Chains are taken and given back this many at a time, as the guest's CPU shares the rings.
 pub(super) const BATCH_CHAINS: usize = 16;
-/// The guest gets answers of this size without the rest of their batch, to refill the queue.
+/// After this many bytes the guest is notified in mid-batch, so that it can refill the queue.
 const NOTIFY_AFTER_BYTES: usize = 1 << 20;
 
 /// Bounds the memory that reusable lists hold to 1.5 MiB.
@@ -48,7 +48,7 @@ impl QueueIndex {
     }
 }
 
-/// Whether a guest that adds to an empty queue has to say so.
+/// Whether the guest has to kick when it adds to an empty queue.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Kicks {
     Wanted,
@@ -57,7 +57,7 @@ pub(super) enum Kicks {
 
 pub(super) struct Rings {
     memory: Arc<Memory>,
-    /// Empty until the first event, which is when the library first shows them.
+    /// Empty until the first event, when vhost-user-backend first passes the vrings.
     vrings: Vec<Vring>,
     queues: Vec<QueueState>,
     #[expect(clippy::vec_box, reason = "a chain is moved often, and so holds them in a box")]
@@ -80,7 +80,7 @@ struct QueueState {
     in_flight: InFlight,
     /// The heads of the chains that an earlier backend left unanswered.
     inherited: VecDeque<u16>,
-    /// Taken, and not yet walked.
+    /// The chains that have been taken from the ring, but not yet walked.
     batch: VecDeque<Descriptors>,
     /// The heads that have yet to go to the used ring, and how much was written to each.
     answers: Vec<(u16, u32)>,
@@ -140,7 +140,7 @@ impl Rings {
         if handle.take_has_started() {
             self.has_started = true;
             state.inherited = state.in_flight.recover(queue, memory)?;
-            // That backend may also have ended between an answer and its signal.
+            // The earlier backend may have died between a completion and its interrupt.
             self.owed_signals |= u64::from(queue.next_used() != 0) << index.0;
         }
         if let Some(head) = state.inherited.pop_front() {
@@ -161,7 +161,7 @@ impl Rings {
         Some(Chain::walk(index, descriptors, self.spare_lists.pop().unwrap_or_default()))
     }
 
-    /// Says `true` once after a driver has set this queue up anew.
+    /// Returns `true` once after a driver has set this queue up anew.
     pub(super) fn take_is_new(&self, index: QueueIndex) -> bool {
         self.vrings[usize::from(index.0)].take_is_new()
     }
@@ -189,7 +189,7 @@ impl Rings {
         if control.get_queue().ready() { HostStage::OperatingSystem } else { HostStage::Firmware }
     }
 
-    /// For a queue that is not emptied, but whose kicks matter all the same.
+    /// Enables kicks on a queue that the device does not drain.
     pub(super) fn ask_for_kick(&self, index: QueueIndex) {
         if let Err(error) = self.vrings[usize::from(index.0)].enable_notification() {
             log::warn!("queue {} is corrupt: {error}", index.0);
@@ -229,7 +229,7 @@ impl Rings {
         self.push_used(chain, bytes.len());
     }
 
-    /// Shows the guest every answer. No event ends without this.
+    /// Publishes every answer, and signals the guest. Every event handler has to end with this.
     pub(super) fn notify_guest(&mut self) {
         let owed = std::mem::take(&mut self.owed_signals);
         for index in QueueIndex::in_mask(std::mem::take(&mut self.unnotified_queues) | owed) {

@@ -50,7 +50,8 @@ impl Server {
         self.serve_next(&listener, RingPositions::default()).map(drop)
     }
 
-    /// Takes where the last connection has left the rings, and gives the same for this one.
+    /// Serves one connection. Takes the ring positions that the last connection left, and returns
+    /// the new ones.
     fn serve_next(
         &self,
         listener: &UnixListener,

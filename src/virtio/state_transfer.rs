@@ -21,7 +21,7 @@ struct DeviceState {
     notifications: Notifications,
 }
 
-/// The VMM reads or writes its end only after our reply, so ours needs a thread.
+/// The VMM uses its end of the pipe only after our reply, so the transfer runs on its own thread.
 pub(super) struct StateTransfer(JoinHandle<Result<Option<Document>>>);
 
 impl StateTransfer {

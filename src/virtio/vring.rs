@@ -24,7 +24,7 @@ pub(super) struct Vring {
 }
 
 impl Vring {
-    /// Says `true` once after each reset of the ring, and never after a mere pause.
+    /// Returns `true` once after each reset of the ring, and never after a pause.
     pub(super) fn take_is_new(&self) -> bool {
         take(&self.is_new)
     }
@@ -71,8 +71,8 @@ impl VringT<SharedMap> for Vring {
         self.inner.set_queue_next_avail(index);
     }
 
-    /// The library has just read `index` from the ring. If that runs, as it does when a migration
-    /// begins, the worker may have moved on since.
+    /// vhost-user-backend has just read `index` from the ring. If the ring is running, as it is
+    /// when a migration begins, the worker may have advanced the index since.
     fn set_queue_next_used(&self, index: u16) {
         let mut state = self.inner.get_mut();
         let queue = state.get_queue_mut();

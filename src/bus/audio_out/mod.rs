@@ -1,5 +1,5 @@
-//! Delivers what drives play. They only say which sectors were played: reading, decoding and writing
-//! happen on a thread of its own, so no listener can hold a drive up.
+//! The audio output. A drive only reports which sectors it has played. A separate thread reads,
+//! decodes and writes them, so that a slow listener cannot stall a drive.
 
 mod sink;
 
@@ -27,7 +27,7 @@ struct State {
 
 pub(crate) struct AudioOut {
     targets: Vec<u8>,
-    /// Only a file is waited for. A FIFO's reader sets its own pace.
+    /// `catch_up` waits only for a regular file, because a FIFO's reader sets its own pace.
     is_file: bool,
     state: Mutex<State>,
     changed: Condvar,

@@ -20,7 +20,7 @@ const MAX_WAV_SAMPLES: u32 = u32::MAX / 2 - (1 << 20);
 pub(super) enum Sink {
     /// `None` after a failure.
     Wav(Option<WavWriter<BufWriter<File>>>),
-    /// The file is open while somebody reads it.
+    /// The FIFO is open only while it has a reader.
     Pipe(PathBuf, Option<File>),
 }
 
@@ -58,7 +58,7 @@ impl Sink {
                     *slot = None;
                 }
             }
-            // A reader may leave, and another come.
+            // If the reader has gone, close the FIFO. It is reopened for the next reader.
             Self::Pipe(_, file) => drop(file.take_if(|file| file.write_all(samples).is_err())),
         }
     }

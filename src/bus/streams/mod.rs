@@ -15,7 +15,8 @@ use super::{Bus, Observer, TargetId};
 use crate::drive::DriveEvent;
 use ports::{Input, Output};
 
-/// What stands for the bus of one drive. With no file it is silent, or nobody listens.
+/// The files that stand in for one drive's serial bus. Without an input the bus is silent, and
+/// without an output the played packets are discarded.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct StreamPaths {
     pub(crate) input: Option<PathBuf>,
@@ -24,7 +25,7 @@ pub(crate) struct StreamPaths {
 
 #[derive(Default)]
 struct StreamWorker {
-    /// Until its thread takes them.
+    /// The input and output, until the worker's thread starts and takes them.
     ports: Option<(Input, Output)>,
     has_thread: bool,
     is_due: bool,

@@ -1,4 +1,4 @@
-//! The files and FIFOs that stand for the bus of an AV drive.
+//! The files and FIFOs that stand in for the serial bus of an AV drive.
 
 use std::fs::{self, File};
 use std::io::{self, Read, Write};
@@ -13,7 +13,7 @@ use rustix::fs::{Mode, OFlags};
 use crate::bus::output;
 use crate::drive::is_stream_start;
 
-/// A FIFO's writer that is later than this has been silent.
+/// If a FIFO's writer sends nothing for this long, the bus counts as silent.
 const WRITER_TIMEOUT: Duration = Duration::from_millis(200);
 /// A FIFO's reader that takes nothing for this long loses the rest of the stream.
 const READER_TIMEOUT: Duration = Duration::from_secs(5);

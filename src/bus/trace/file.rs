@@ -41,7 +41,7 @@ impl TraceFile {
             let written =
                 &self.lines[..file.stream_position().map_or(0, |end| end - start) as usize];
             let whole = written.iter().rposition(|&byte| byte == b'\n').map_or(0, |at| at + 1);
-            // A pipe cannot be cut, and has nothing to cut.
+            // Drop the partial line. This fails harmlessly on a pipe.
             let _ = file.set_len(start + whole as u64);
             return Err(io::Error::other(format!(
                 "the trace in {:?} ends early: {error}",

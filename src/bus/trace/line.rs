@@ -132,7 +132,7 @@ impl Serialize for Hex<'_> {
     }
 }
 
-/// Those that are not zero.
+/// Serializes the fields of a CDB that are not zero.
 struct Fields(Option<Description>);
 
 impl Serialize for Fields {

@@ -24,7 +24,7 @@ pub(crate) use line::VERSION;
 
 /// The most that a line holds of a parameter list or a reply.
 pub(crate) const MAX_DATA: usize = 4096;
-/// A file that falls further behind than this loses records, and says how many.
+/// Beyond this many queued records, new records are dropped. The trace says how many.
 const MAX_QUEUED: usize = 1 << 16;
 /// Records are gathered for this long, or until there are this many.
 const GATHERING: Duration = Duration::from_millis(50);
@@ -45,7 +45,7 @@ pub(crate) struct Arrival {
     /// The sizes of the guest's buffers.
     pub(crate) buffer_in: usize,
     pub(crate) buffer_out: usize,
-    /// The start of what it sent, or else of the reply. Sectors are left out.
+    /// The start of the data-out, or else of the reply. Sectors that are read are left out.
     pub(crate) data: Vec<u8>,
     pub(crate) faults: Vec<Firing>,
     pub(crate) is_pending: bool,
@@ -53,7 +53,7 @@ pub(crate) struct Arrival {
 
 #[derive(Debug)]
 pub(crate) enum Record {
-    /// With its end, and a completion or else the transport's response.
+    /// A command, its end time, and its completion or the transport's failure response.
     Command(Arrival, Time, Result<Completion, &'static str>),
     Management {
         time: Time,
@@ -71,7 +71,7 @@ pub(crate) enum Record {
 struct State {
     queue: Vec<Record>,
     lost: u64,
-    /// So that a command which never ends gets a line too.
+    /// The commands in flight. Any that are left when the trace stops get a line too.
     pending: BTreeMap<TaskId, Arrival>,
     /// Counts the traces that have been started. A writer serves one of them.
     generation: u64,
@@ -113,7 +113,7 @@ impl Tracer {
         Ok(())
     }
 
-    /// Fails if the trace is not whole.
+    /// Fails if the trace is incomplete.
     pub(super) fn stop(&self, now: Time) -> Result<(), String> {
         let _switching = self.switch.lock();
         {
@@ -169,7 +169,7 @@ impl Tracer {
     }
 
     fn work(&self, mut file: TraceFile, generation: u64) {
-        // On a busy host it should not take its core from the drives. Without this it works too.
+        // Yield the CPU to the drives on a busy host. A failure to do so is harmless.
         let _ = rustix::process::nice(NICENESS);
         let mut batch = Vec::new();
         while self.take_batch(&mut batch, generation) {

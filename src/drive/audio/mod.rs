@@ -48,13 +48,13 @@ pub enum PlayState {
 pub(crate) struct PlayRequest {
     pub(crate) disc: Disc,
     pub(crate) trajectory: Trajectory,
-    /// These are all audio, and hold the trajectory's origin.
+    /// The sectors to play. They are all audio, and include the trajectory's origin.
     pub(crate) range: Range<Lba>,
     pub(crate) is_muted: bool,
 }
 
 impl PlayRequest {
-    /// One that goes on for as long as there is audio.
+    /// A request that plays until the audio ends.
     pub(crate) fn unbounded(disc: &Disc, origin: Lba, mode: PlayMode) -> Result<Self, Sense> {
         let audio = audio_around(disc, origin)?;
         let range = audio.start.max(origin.min(Lba::ZERO))..audio.end;
@@ -152,7 +152,7 @@ impl Player {
         self.operation.is_some()
     }
 
-    /// The disc of a play that is no scan. A scan skips over scratches.
+    /// The disc that is being played. `None` during a scan, which skips over scratches.
     pub(crate) fn playing_disc(&self) -> Option<&Disc> {
         self.operation.as_ref().filter(|own| own.is_play()).map(|own| &own.disc)
     }
@@ -189,7 +189,8 @@ impl Player {
         *self = Self { operation: Some(operation), id: PlayId(self.id.0 + 1), ..Self::default() };
     }
 
-    /// Moves the end of a play that is under way without a break in it. Returns whether there is one.
+    /// Changes the end of the current play without interrupting it. Returns whether a play is under
+    /// way.
     pub(crate) fn move_end(&mut self, end: Lba) -> bool {
         let is_playing = self.state() == PlayState::Playing;
         if let Some(operation) = self.operation.as_mut().filter(|_| is_playing) {

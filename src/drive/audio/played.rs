@@ -12,7 +12,7 @@ const SCAN_SNIPPET: u32 = 15;
 /// A third of a second.
 const BATCH_SECTORS: u32 = 25;
 
-/// Tells one play command from the next.
+/// Identifies one play command.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct PlayId(pub(super) u64);
 

@@ -22,7 +22,8 @@ pub(super) enum Need {
 pub(super) struct Flow {
     pub(super) mode: Mode,
     list: VecDeque<Element>,
-    /// What is left of the one in hand: to be fetched, or to be filled from the outbox.
+    /// The rest of the current segment. A play fetches it, and a recording fills it from the
+    /// outbox.
     pub(super) segment: Segment,
     channels: Vec<(u8, u8)>,
     pub(super) triggers: Triggers,
@@ -30,7 +31,7 @@ pub(super) struct Flow {
     is_stopped: bool,
     /// The next cycle to begin.
     cycle: u64,
-    /// What the cycle before it still has room for.
+    /// The bytes that still fit in the previous cycle.
     room: usize,
     /// The bus has carried nothing more up to this cycle.
     pub(super) silent_until: u64,
@@ -91,7 +92,7 @@ impl Flow {
         }
     }
 
-    /// Goes on through the cycles before `now`, which are over.
+    /// Processes the cycles before `now`, and returns what the flow needs next.
     pub(super) fn run(&mut self, now: u64) -> Need {
         loop {
             if let Some(need) = self.step(now) {
@@ -138,7 +139,7 @@ impl Flow {
         }
     }
 
-    /// Says whether there was one.
+    /// Performs the next function that is due, and returns whether there was one.
     fn perform_due_function(&mut self) -> bool {
         self.triggers.take_due(self.cycle).map(|function| self.perform(function)).is_some()
     }
@@ -155,7 +156,7 @@ impl Flow {
         None
     }
 
-    /// A recording gets a mark of the drive's own for a cycle that came without.
+    /// In a recording, the drive inserts a cycle mark if the cycle arrived without one.
     fn next_cycle(&mut self, first: Option<Packet>, now: u64) -> Option<Need> {
         if self.perform_due_function() {
             return None;

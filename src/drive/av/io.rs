@@ -15,7 +15,7 @@ use crate::scsi::Sense;
 pub(super) enum Operation {
     /// The sectors, and the part of their bytes that is wanted.
     Fetch(Disc, Range<Lba>, Range<usize>),
-    /// With the cycle that is under way.
+    /// Receives packets from the bus. The number is the current cycle.
     Receive(u64),
     Transmit(Vec<u8>),
     Store(Box<Change>),
@@ -24,7 +24,7 @@ pub(super) enum Operation {
 /// One step of I/O. A stream's I/O requests are run one at a time.
 #[derive(Debug)]
 pub(crate) struct IoRequest {
-    /// Tells one PLAY or RECORD from the next.
+    /// Identifies the PLAY or RECORD that the request belongs to.
     pub(super) stream: u64,
     pub(super) work: Operation,
 }
@@ -57,7 +57,7 @@ impl IoRequest {
         self.stream
     }
 
-    /// A bus neither waits nor fails: a failed read is silence, and a failed write goes unheard.
+    /// Runs the request. A failed read of the bus counts as silence, and a failed write is dropped.
     pub(crate) fn run(self, input: &mut dyn Read, output: &mut dyn Write) -> IoCompletion {
         let result = match self.work {
             Operation::Fetch(disc, sectors, wanted) => {

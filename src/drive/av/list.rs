@@ -49,7 +49,7 @@ pub(crate) enum Event {
 }
 
 impl Event {
-    /// Only a recording can wait for data, and only to go on.
+    /// Decodes an event descriptor. A data event is valid only for resuming a recording.
     pub(crate) fn decode(
         bytes: &[u8],
         function: Function,
@@ -81,12 +81,12 @@ impl Event {
 pub(crate) struct Configuration {
     pub(super) start: Option<Event>,
     pub(super) stop: Option<Event>,
-    /// The channel on the bus, and on the disc. With none, every channel passes as it is.
+    /// Pairs of a bus channel and a disc channel. If empty, every channel passes unchanged.
     pub(super) channels: Vec<(u8, u8)>,
 }
 
 impl Configuration {
-    /// It takes up the part `place` of the parameter list.
+    /// Decodes the configuration in the byte range `place` of the parameter list.
     pub(crate) fn decode(list: &[u8], place: Range<usize>, mode: Mode) -> Result<Self, Sense> {
         let (at, len) = (place.start, place.len());
         let bytes = list.get(place).filter(|bytes| bytes.len() > MAP_OFFSET);

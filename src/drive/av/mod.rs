@@ -67,7 +67,7 @@ pub(crate) enum StreamEvent {
 
 #[derive(Debug, Default)]
 pub(crate) struct Streamer {
-    /// The next stream uses up its events. Its channel map stays.
+    /// The next stream consumes the configuration's events. The channel map persists.
     configuration: Configuration,
     /// The state as of the last [`StreamEvent`].
     reported: StreamState,
@@ -86,7 +86,7 @@ impl Streamer {
         self.stream.as_ref().map(|stream| stream.flow.mode)
     }
 
-    /// Also while it is paused.
+    /// Whether the stream is a recording, even a paused one.
     pub(crate) fn is_recording(&self) -> bool {
         self.mode() == Some(Mode::Record)
     }
@@ -148,7 +148,8 @@ impl Streamer {
         self.advance();
     }
 
-    /// An immediate function comes after all the cycles that are over, carried yet or not.
+    /// Schedules a function. An immediate one takes effect after all elapsed cycles, even if their
+    /// I/O is not done yet.
     pub(crate) fn schedule(
         &mut self,
         function: Function,

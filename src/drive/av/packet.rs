@@ -40,7 +40,7 @@ pub(super) struct Packet {
 }
 
 impl Packet {
-    /// `None` until all of it is there.
+    /// Parses the packet at the start of `bytes`. `None` if it is incomplete.
     pub(super) fn at_start_of(bytes: &[u8]) -> Option<Self> {
         let &[high, low, tag_and_channel, code_and_sy] = bytes.first_chunk()?;
         let payload = usize::from(u16::from_be_bytes([high, low]));
@@ -56,7 +56,7 @@ impl Packet {
     }
 }
 
-/// Whether a file that begins with these bytes was played: they are packets, with a true mark.
+/// Whether these bytes look like the start of a played stream: packets, with a valid cycle mark.
 #[cfg(feature = "backend")]
 pub(crate) fn is_stream_start(mut bytes: &[u8]) -> bool {
     let is_true = |mark: &[u8]| mark[2] & 0x0f == 0 && mark[3] == CYCLE_MARK << 4;
@@ -72,7 +72,7 @@ pub(crate) fn is_stream_start(mut bytes: &[u8]) -> bool {
     has_mark
 }
 
-/// With the cycle's time as the CYCLE_TIME register has it: seven bits of seconds, and 13 of cycles.
+/// A cycle mark, in the format of the CYCLE_TIME register: 7 bits of seconds and 13 of cycles.
 pub(super) fn mark_of(cycle: u64) -> [u8; QUADLET] {
     let (seconds, count) = ((cycle / CYCLES_PER_SECOND) as u32, (cycle % CYCLES_PER_SECOND) as u32);
     (seconds << 25 | count << 12 | u32::from(CYCLE_MARK) << 4).to_be_bytes()

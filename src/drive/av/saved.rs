@@ -1,4 +1,5 @@
-//! The AV streamer in format version 1. A stream itself is not saved, as its place in a FIFO cannot be.
+//! The AV streamer in format version 1. A stream itself is not saved, as its place in a FIFO cannot
+//! be.
 
 use serde::{Deserialize, Serialize};
 

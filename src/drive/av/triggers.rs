@@ -2,7 +2,7 @@
 
 use super::list::{Event, Function};
 
-/// Stands for a STOP, PAUSE or RESUME command until that has taken effect.
+/// Identifies a STOP, PAUSE or RESUME command until it has taken effect.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Ticket(pub(super) u64);
 
@@ -28,9 +28,9 @@ impl Trigger {
 
 #[derive(Debug, Default)]
 pub(super) struct Triggers {
-    /// By their cycles, and then those that wait for data. Equal ones keep their order.
+    /// Sorted by cycle, with data triggers last. Equal triggers keep their order of arrival.
     waiting: Vec<Trigger>,
-    /// They have fired, but what came before them has not been delivered yet.
+    /// The triggers that have fired, but whose preceding data has not been delivered yet.
     fired: Vec<Origin>,
 }
 
@@ -53,7 +53,7 @@ impl Triggers {
         self.next_cycle().filter(|&next| next <= cycle).map(|_| self.fire(0))
     }
 
-    /// For a packet of an enabled channel.
+    /// Takes the function that a packet with this `sy` code triggers on an enabled channel.
     pub(super) fn take_for_data(&mut self, sy: u8) -> Option<Function> {
         let first = self.waiting.partition_point(|trigger| trigger.cycle().is_some());
         let is_met = |trigger: &Trigger| [Event::FirstData, Event::Sy(sy)].contains(&trigger.event);

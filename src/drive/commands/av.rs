@@ -29,7 +29,7 @@ pub(super) const AV_EVENT_CDB: Layout = &[
 /// 1024 elements.
 const MAX_LIST_LEN: usize = 16 << 10;
 
-/// With no stream yet, its start event may be one that only a recording can have.
+/// If there is no stream yet, a start event that only a recording can use is accepted too.
 pub(super) fn configure(streamer: &mut Streamer, call: &Call<'_>) -> Handled {
     if !call.parameters.is_empty() {
         let mode = streamer.mode().unwrap_or(Mode::Record);

@@ -40,7 +40,8 @@ pub(crate) struct Command {
     /// The ATAPI annex has it (table B.1).
     pub(super) is_in_atapi: bool,
     pub(super) data: Data,
-    /// Any one of these offers the command. The first says whether it is one for recording.
+    /// Any one of these features offers the command. The first decides whether it is a recording
+    /// command.
     pub(super) features: &'static [Feature],
     /// It runs while a unit attention waits, and leaves it waiting.
     pub(crate) passes_attention: bool,

@@ -200,7 +200,7 @@ mod tests {
     use crate::disc::Disc;
     use crate::drive::{ChangerConfig, Drive, DriveConfig, Outcome, Request, TaskId, Time};
 
-    /// A bit that changes a handler's answer is no reserved one.
+    /// A bit that changes a handler's answer must not be listed as reserved.
     #[test]
     fn the_layouts_name_every_bit_that_a_handler_heeds() {
         let answer = |cdb: &[u8]| {

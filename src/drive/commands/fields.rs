@@ -32,8 +32,8 @@ pub(crate) fn expected_kind(cdb: &Cdb) -> Result<Option<SectorKind>, Sense> {
     kinds.get(usize::from(cdb.u8(EXPECTED_TYPE))).copied().ok_or(EXPECTED_TYPE.invalid())
 }
 
-/// The range, if it lies between the first pre-gap and the last lead-out, or on a DVD+R's blank part.
-/// The sense names the first address beyond them (MMC-2 4.1.4).
+/// The range, if it lies between the first pre-gap and the last lead-out, or on a DVD+R's blank
+/// part. The sense names the first address beyond them (MMC-2 4.1.4).
 pub(crate) fn sectors_on(disc: &Disc, first: i128, count: u64) -> Result<Range<Lba>, Sense> {
     let end = match disc.kind() {
         MediumKind::DvdPlusR => {

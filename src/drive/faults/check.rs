@@ -71,7 +71,8 @@ impl Scope<'_> {
         rule.slot.unwrap_or(self.mechanism.current())
     }
 
-    /// `lack` says what is wrong with a command for which `holds` is false.
+    /// Checks `holds` for each of the rule's commands. `lack` describes a command that fails the
+    /// check.
     pub(super) fn require_of_each(
         &self,
         rule: &Rule,

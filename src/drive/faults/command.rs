@@ -32,7 +32,7 @@ pub(crate) struct CommandInfo {
 }
 
 impl CommandInfo {
-    /// Its sectors that the rule names.
+    /// The command's sectors that lie in the rule's range.
     pub(super) fn overlap(&self, fault: &Fault) -> Option<Range<Lba>> {
         fault.overlap(self.sectors.as_ref()?)
     }

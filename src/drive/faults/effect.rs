@@ -23,8 +23,8 @@ pub enum Effect {
     /// The command fails. A read first delivers the sectors before the rule's. With NO SENSE or
     /// RECOVERED ERROR as the key, the command does all of its work first.
     Sense(Sense),
-    /// The command runs, and the next that an attention would stop fails with this as a deferred
-    /// error (MMC-2 4.1.5).
+    /// The command runs. The next command that can report a unit attention fails with this sense,
+    /// as a deferred error (MMC-2 4.1.5).
     DeferredSense(Sense),
     /// The command ends with this status, and does not run.
     Status(Status),
@@ -61,12 +61,13 @@ pub enum Effect {
 }
 
 impl Effect {
-    /// It makes up a result that could pass for the guest's mistake.
+    /// Whether the injected result could be mistaken for an error of the guest's driver.
     pub(super) fn forges(self) -> bool {
         matches!(self, Self::Sense(_) | Self::Transport(_) | Self::ShortTransfer(_))
     }
 
-    /// When it happens to a command. `None` if it is not for this command, or if a part asks for it.
+    /// The stage at which the effect applies. `None` if it does not apply to this command, or if
+    /// the tray, changer or laser code queries it directly.
     pub(super) fn stage(self, has_range: bool, command: &CommandTraits) -> Option<Stage> {
         match self {
             Self::Delay(_) | Self::Hang => Some(Stage::Arrival),
@@ -91,7 +92,7 @@ impl Effect {
         }
     }
 
-    /// Makes it happen. `sectors` are the command's that the rule names.
+    /// Adds the effect to `into`. `sectors` are the command's sectors that lie in the rule's range.
     pub(super) fn inject(
         self,
         id: FaultId,
@@ -200,7 +201,7 @@ impl Effect {
 pub(super) mod options {
     use super::{Depth, Duration, Effect, Sense, Status, TransportFailure};
 
-    /// The kind of an option's value, with the effect for a value and the value for an effect.
+    /// The type of an option's value, with the conversions from a value to an effect and back.
     #[derive(Clone, Copy)]
     pub(crate) enum Argument {
         None(Effect),

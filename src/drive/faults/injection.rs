@@ -32,7 +32,7 @@ pub(crate) struct Injection {
     /// Unit attentions and deferred errors to raise.
     pub(crate) attentions: Vec<Sense>,
     pub(crate) predicts_failure: bool,
-    /// The disc leaves: at once at the start, and otherwise when the read ends.
+    /// The disc is removed: at once in the `Start` stage, and otherwise when the read ends.
     pub(crate) removes_disc: bool,
     pub(crate) scratches: Vec<(Range<Lba>, Depth)>,
     pub(crate) response: ResponseFault,

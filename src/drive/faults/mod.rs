@@ -112,7 +112,7 @@ impl Faults {
         fires
     }
 
-    /// The delays and hangs. A rule that will refuse the command hides it from the rules after it.
+    /// Applies the delays and hangs. Rules after one that will refuse the command are skipped.
     pub(crate) fn on_arrival(&mut self, command: &CommandInfo) -> Injection {
         let refuses =
             |fault: &Fault| command.stage_of(fault) == Some(Stage::Start) && fault.would_fire();
@@ -130,7 +130,7 @@ impl Faults {
         injection
     }
 
-    /// A read meets the rules in the order of their addresses, and none beyond where it stops.
+    /// For a read, the rules are tried in address order, up to the sector where the read stops.
     pub(crate) fn on_success(
         &mut self,
         mut command: CommandInfo,

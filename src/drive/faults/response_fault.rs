@@ -9,7 +9,7 @@ use crate::scsi::{Sense, Status};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Firing {
     pub(crate) id: FaultId,
-    /// It made up a result that could pass for the guest's mistake.
+    /// The injected result could be mistaken for an error of the guest's driver.
     pub(crate) forges: bool,
 }
 

@@ -20,7 +20,7 @@ pub struct FaultId(pub u64);
 pub struct Rule {
     /// What happens.
     pub effect: Effect,
-    /// The command has one of these. Empty matches any.
+    /// The opcodes that the rule matches. An empty list matches any.
     pub opcodes: Vec<u8>,
     /// The command touches one of these addresses.
     pub sectors: Option<RangeInclusive<i32>>,
@@ -77,7 +77,8 @@ impl Fault {
         (!common.is_empty()).then_some(common)
     }
 
-    /// A scratch goes with its disc, and any other rule with its slot.
+    /// Whether the rule applies here. A scratch follows its disc, and any other rule stays with its
+    /// slot.
     pub(super) fn concerns(&self, slot: SlotNumber, disc: Option<&Disc>) -> bool {
         match &self.disc {
             Some(own) => disc.is_some_and(|disc| disc.is_same(own)),

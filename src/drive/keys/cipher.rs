@@ -7,7 +7,7 @@ use crate::disc::dvd::Key;
 /// What one side asks the other to turn into a key.
 pub type Challenge = [u8; 10];
 
-/// How a drive and its guest prove themselves to each other. See [`Drive::set_cipher`].
+/// The mutual authentication of a drive and its guest. See [`Drive::set_cipher`].
 ///
 /// [`Drive::set_cipher`]: crate::drive::Drive::set_cipher
 pub trait Cipher: Debug + Send + Sync {

@@ -22,11 +22,11 @@ enum Step {
     #[default]
     Free,
     Granted,
-    /// This and the next two hold KEY1.
+    /// This state and the next two hold KEY1.
     Challenged(Key),
     Answered(Key),
     Challenging(Key, Challenge),
-    /// With the bus key.
+    /// The exchange is complete. This holds the bus key.
     Established(Key),
 }
 
@@ -92,7 +92,7 @@ impl Keys {
         Ok(key)
     }
 
-    /// The challenges are the same on every run, so that traces are.
+    /// The challenges are deterministic, so that traces are reproducible.
     pub(crate) fn give_challenge(&mut self, grant: Grant) -> Result<Challenge, Sense> {
         const SCATTER: u128 = 0x9e37_79b9_7f4a_7c15_f39d;
 
@@ -131,7 +131,7 @@ impl Keys {
         }
     }
 
-    /// Hides a disc or title key for its way to the guest, which ends the exchange.
+    /// Encrypts a disc or title key with the bus key, and ends the exchange.
     pub(crate) fn transfer(&mut self, grant: Grant, secret: &[u8]) -> Result<Vec<u8>, Sense> {
         let bus_key = self.bus_key(grant)?;
         self.invalidate(grant);

@@ -28,14 +28,16 @@ pub(crate) enum Motion {
     SpinUp,
 }
 
-/// Anyone may look at it. Only the [`Loader`](super::Loader) changes it.
+/// The state of the slots and the tray. Any part may read it, but only the
+/// [`Loader`](super::Loader) changes it.
 #[derive(Debug)]
 pub(crate) struct Mechanism {
     pub(super) changer: Option<ChangerConfig>,
     /// Never empty.
     pub(super) slots: Vec<Slot>,
     pub(super) current: SlotNumber,
-    /// The tray is out or on its way out. In a changer it carries the current slot, or the cartridge.
+    /// The tray is out or on its way out. In a changer it carries the current slot, or the
+    /// cartridge.
     pub(super) is_ejected: bool,
     pub(super) play_position: PlayPosition,
     /// What is moving, and when it will stop.

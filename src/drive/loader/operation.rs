@@ -54,7 +54,8 @@ pub enum Refusal {
 /// An eject request after which nothing has moved.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct EjectRequest {
-    /// It is for an operation that takes no disc out, so an eject in answer to it must not either.
+    /// The request is for an operation that removes no disc, so the guest's eject must leave the
+    /// disc in.
     pub(super) keeps_disc: bool,
 }
 
@@ -107,7 +108,7 @@ impl Loader {
         self.eject_request.is_some()
     }
 
-    /// Nobody waits for the guest's answer any more, so a later eject is the guest's own.
+    /// Stops waiting for an answer to the eject request. A later eject counts as the guest's own.
     #[cfg(feature = "backend")]
     pub(crate) fn stop_awaiting_eject(&mut self) {
         self.eject_request = self.eject_request.map(|_| EjectRequest { keeps_disc: false });

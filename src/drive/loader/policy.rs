@@ -1,4 +1,4 @@
-//! Takes an installer's disc out by itself, so that the machine does not boot it again.
+//! Removes an installer's disc automatically, so that the machine does not boot it again.
 
 use std::ops::Range;
 

@@ -1,4 +1,4 @@
-//! A place for one disc. A drive that is no changer has one.
+//! A slot for one disc. A drive that is not a changer has a single slot.
 
 use std::fmt;
 

@@ -26,7 +26,8 @@ pub struct DriveConfig {
     pub timing: Timing,
     /// A disc that the guest ejects is taken off the tray, so closing it does not bring it back.
     pub remove_on_eject: bool,
-    /// A disc that firmware has booted is taken out when firmware next starts.
+    /// Removes a disc that firmware has booted at the next reboot, so that an installer boots only
+    /// once.
     pub boot_once: bool,
     pub(crate) model: Model,
 }

@@ -28,7 +28,7 @@ pub enum ModelName {
     CdRom,
     /// An 8x DVD-ROM drive that reads CDs at 24x, with no recording.
     DvdRom,
-    /// Follows the MMC-2 working draft of 1997 where the others follow real guests.
+    /// Follows the MMC-2 working draft of 1997, even where real guests expect otherwise.
     Draft1997,
     /// A CD-RW drive with just the commands and pages of the draft's ATAPI annex.
     Atapi,
@@ -63,7 +63,7 @@ impl ModelName {
 
 #[derive(Clone, Debug)]
 pub(crate) struct Model {
-    /// Sorted by code, which puts those that every read asks for near the start.
+    /// Sorted by code, so the features that every read checks are found early.
     features: Vec<Feature>,
     /// In multiples of single speed.
     pub(crate) cd_speed: u16,

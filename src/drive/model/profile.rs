@@ -80,12 +80,12 @@ impl Profile {
         u16::try_from(bytes_per_second * u64::from(multiple) / 1000).unwrap_or(u16::MAX)
     }
 
-    /// What a speed counts of each sector.
+    /// The bytes of each sector that count towards a speed in kB/s.
     pub(crate) fn bytes_per_sector(self) -> u64 {
         if self.is_cd() { RAW_LEN as u64 } else { BLOCK_LEN as u64 }
     }
 
-    /// From the centre to the rim.
+    /// The number of sectors from the centre of a full disc to its rim.
     pub(crate) fn full_disc_sectors(self) -> u32 {
         if self.is_cd() { MAX_DATA_CD_SECTORS } else { dvd::MAX_SINGLE_LAYER_SECTORS }
     }

@@ -66,7 +66,7 @@ impl<'a> Mechanics<'a> {
         Duration::from_millis(bytes) / u32::from(self.speed(limit))
     }
 
-    /// The next sector comes by without a seek, unless it is at the other edge of another layer.
+    /// The next sector needs no seek, unless it lies at the opposite edge of another layer.
     pub(crate) fn seek_time(self, from: Lba, to: Lba) -> Duration {
         let (from, to) = (self.layers().beside(from), self.layers().beside(to));
         let distance = Some(to.sectors_after(from)).filter(|&sectors| sectors > 1).unwrap_or(0);
@@ -75,7 +75,7 @@ impl<'a> Mechanics<'a> {
         Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX)
     }
 
-    /// The seek to `sectors`, and the one at a layer break within them.
+    /// The time to seek to `sectors`, plus the seek at any layer break within them.
     pub(super) fn access_time(self, from: Lba, sectors: &Range<Lba>) -> Duration {
         let (first, last) = (sectors.start, sectors.end - 1);
         let seek = self.seek_time(from, first);

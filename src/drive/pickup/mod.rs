@@ -20,7 +20,7 @@ pub(crate) struct Pickup {
     position: Lba,
     /// The limit from SET CD SPEED, in kB/s.
     speed_limit: Option<u16>,
-    /// When it will have done what it has been given.
+    /// When the pickup will have finished its scheduled work.
     free_at: Time,
     /// The disc has been stopped.
     is_stopped: bool,
@@ -32,7 +32,7 @@ pub(crate) struct Pickup {
     read_ahead: Option<(Lba, Lba)>,
     /// When a fault takes the disc away in the middle of a read.
     loses_disc_at: Option<Time>,
-    /// The commands that were refused for lack of time, and may take it when they are sent again.
+    /// The commands that were refused with a timeout. A retry is allowed to exceed the limit.
     extended: Vec<Cdb>,
 }
 

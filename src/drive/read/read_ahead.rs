@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::Transfer;
 use crate::disc::{Disc, Lba};
 
-/// The caches of the decoders hold more than this.
+/// How far to decode ahead. It fits in the decoders' caches.
 const WINDOW_SECTORS: u32 = 64;
 /// A command that arrives meanwhile waits for no more than this.
 const STEP_SECTORS: u32 = 4;

@@ -121,7 +121,8 @@ impl Selection {
         }
     }
 
-    /// Whether the 2048 bytes that an image stores for a track of this mode are just what is wanted.
+    /// Whether the 2048 bytes that an image stores for a track of this mode are just what is
+    /// wanted.
     pub(crate) fn is_user_data_of(&self, mode: TrackMode) -> bool {
         let kind = if mode == TrackMode::Mode1 { SectorKind::Mode1 } else { SectorKind::Form1 };
         match self {

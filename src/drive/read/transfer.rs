@@ -34,7 +34,7 @@ pub(crate) struct Transfer {
     next: Lba,
     end: Lba,
     moved: usize,
-    /// What is reported at `end`, such as why the guest gets less than it asked for.
+    /// The sense to report on reaching `end`, such as the reason for a short read.
     shortfall: Option<Sense>,
     pub(super) damage: Vec<Damage>,
     /// The guest would rather have bad data than none (DVD+R 6.2).
@@ -97,7 +97,7 @@ impl Transfer {
         self.next = next;
     }
 
-    /// The track that it is in, if the guest wants just the user data of that.
+    /// The current track, if the guest wants only its user data.
     fn plain_track(&self) -> Option<&Track> {
         let track = self.disc.track_at(self.next)?;
         (self.damage.is_empty() && self.selection.is_user_data_of(track.mode)).then_some(track)

@@ -54,7 +54,7 @@ struct Pending {
 }
 
 impl Pending {
-    /// Such a command must never be answered so that it is sent again.
+    /// A command that has changed the disc must never get a status that makes the guest retry it.
     fn has_changed_disc(&self) -> bool {
         !self.flushes.is_empty()
             || matches!(&self.awaited, Awaited::Pickup(_, response) if response.must_finish())
@@ -100,8 +100,8 @@ impl TaskSet {
         self.pending.push(Pending { task, awaited, fault: None, flushes: Vec::new() });
     }
 
-    /// Gives the response of the command that has just run, ready or not, a fault to apply and
-    /// flushes to wait for.
+    /// Attaches a fault and the flushes to wait for to the command that has just run, whether it is
+    /// ready or pending.
     pub(crate) fn attach(
         &mut self,
         outcome: Outcome,

@@ -23,9 +23,10 @@ use crate::scsi::{Reply, Sense};
 pub struct Response {
     body: Body,
     fault: Option<Box<ResponseFault>>,
-    /// The flushes that the command has caused. They have to work before it is answered.
+    /// The flushes that the command has caused. The command is answered after them, and fails if
+    /// one does.
     flushes: Vec<Flush>,
-    /// When a command that was pending got it.
+    /// When the response became ready, if the command was pending.
     pub(super) ready_at: Option<Time>,
 }
 

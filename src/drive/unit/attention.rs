@@ -13,7 +13,8 @@ pub(crate) struct Attentions {
 }
 
 impl Attentions {
-    /// A reset goes first and replaces an earlier one. It never hides a change of disc.
+    /// Queues a condition. A reset's attention goes first, and replaces an earlier reset's. It
+    /// never hides a medium change.
     pub(crate) fn raise(&mut self, sense: Sense) {
         if sense.is_reset() {
             self.queue.retain(|queued| !queued.is_reset());

@@ -1,4 +1,4 @@
-//! What the drive's own program holds: its revision, its test buffer and its last diagnosis.
+//! The firmware's state: its revision, its test buffer and its last diagnostic results.
 
 #[derive(Debug, Default)]
 pub(crate) struct Firmware {
@@ -31,7 +31,7 @@ impl Firmware {
         self.is_scsi_2 = is_scsi_2;
     }
 
-    /// Zeros follow it.
+    /// The written part of the test buffer. The rest reads as zeros.
     pub(crate) fn buffer(&self) -> &[u8] {
         &self.buffer
     }

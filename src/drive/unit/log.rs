@@ -98,7 +98,7 @@ impl Log {
         }
     }
 
-    /// The guest's own mistakes and the drive's attentions are no errors.
+    /// Logs a medium error or a drive error. Any other sense is ignored.
     pub(crate) fn note(&mut self, sense: Sense, now: Time) {
         let is_like = |other: Sense| sense.code().1 == other.code().1;
         if sense.is_drive_error() {

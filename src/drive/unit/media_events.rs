@@ -20,8 +20,8 @@ pub(crate) struct QueuedEvent {
     pub(crate) slots: RangeInclusive<u8>,
 }
 
-/// Guests read one event a poll, and Linux drops a disc's cache at each. So that none announces a
-/// change long after it happened, events that a later one has made obsolete are dropped.
+/// The queue of media events. Guests read one event per poll, and Linux drops a disc's cache at
+/// each. Obsolete events are therefore dropped, so that no change is announced late.
 #[derive(Debug)]
 pub(crate) struct MediaEvents {
     pub(super) queue: VecDeque<QueuedEvent>,

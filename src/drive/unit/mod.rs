@@ -1,4 +1,5 @@
-//! What every SCSI logical unit keeps, whatever its medium: conditions to report, settings and logs.
+//! What every SCSI logical unit keeps, whatever its medium: conditions to report, settings and
+//! logs.
 
 mod attention;
 mod button;

@@ -1,4 +1,5 @@
-//! Who has reserved the drive (SPC-2 5.5.2). It has one initiator, which may reserve it for another.
+//! Who has reserved the drive (SPC-2 5.5.2). It has one initiator, which may reserve it for
+//! another.
 
 use super::UnitEvent;
 

@@ -11,7 +11,8 @@ pub(crate) struct Change {
     pending_write: PendingWrite,
     /// How the command ends if storing the change works.
     pub(crate) completion: Completion,
-    /// The guest does not wait for it, and gets this sense from other commands meanwhile.
+    /// Set if the command returns before the change ends (Immed). Other commands get this sense
+    /// meanwhile.
     pub(crate) in_progress: Option<Sense>,
     /// What is read back once the change is stored.
     pub(crate) verification: Option<Transfer>,
@@ -33,7 +34,7 @@ impl Change {
         })
     }
 
-    /// How many sectors the laser passes for it.
+    /// The number of sectors that the laser passes, which determines how long the change takes.
     pub(crate) fn sectors_passed(&self) -> u32 {
         self.pending_write.laser_sectors
     }
@@ -41,7 +42,8 @@ impl Change {
     /// Stores the change and verifies it. `None` asks for another step.
     pub(crate) fn step(&mut self, buffer: &mut dyn Buffer, wait: Wait) -> Option<Completion> {
         if let Err(failure) = self.pending_write.result(wait)? {
-            // The error of a write would be taken to be about its own sectors alone.
+            // A current error on a WRITE would blame only its own sectors. The loss of earlier
+            // writes is therefore reported as a deferred error.
             let is_deferred = failure.drops_earlier_writes && self.completion.data_out_len > 0;
             let sense =
                 if is_deferred { Sense::WRITE_ERROR.deferred() } else { Sense::WRITE_ERROR };

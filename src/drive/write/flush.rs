@@ -1,5 +1,5 @@
-//! Flushes of a recordable disc that no write command has asked for, and the errors that the guest
-//! is owed for writes that did not reach storage.
+//! Flushes that an eject, a reset or a change of mode causes, and the tracking of write failures
+//! that have to be reported to the guest.
 
 use std::sync::Arc;
 
@@ -31,19 +31,20 @@ impl Flush {
             .then(|| Self { pending_write, disc_name: disc.name().into() })
     }
 
-    /// Makes all that has been written to the disc durable now, and lets the writing go on.
+    /// Makes all data written to the disc durable, without closing any open track.
     #[cfg(feature = "backend")]
     pub(crate) fn checkpoint(disc: &Disc) -> Result<(), FlushError> {
         Self::start(disc, Burn::checkpoint).map_or(Ok(()), |flush| flush.run())
     }
 
-    /// Carries it out, and waits for storage. The drive tells the guest of a failure by itself.
+    /// Runs the flush, and blocks until it ends. The drive reports a failure to the guest by
+    /// itself.
     pub fn run(&self) -> Result<(), FlushError> {
         let disc_name = Arc::clone(&self.disc_name);
         self.pending_write.flush().map_err(|failure| FlushError { disc_name, cause: failure.cause })
     }
 
-    /// Whether it has worked, once it has ended.
+    /// Whether the flush has succeeded. `None` until it has ended.
     pub(crate) fn peek(&self) -> Option<bool> {
         Some(self.pending_write.peek()?.is_ok())
     }
@@ -76,7 +77,7 @@ impl Flushes {
         self.of_command.iter_mut().for_each(|all| all.push(flush.clone()));
         match self.has_worker {
             true => self.uncollected.push(flush),
-            // The guest is told of a failure, as `take_failure` finds it.
+            // `take_failure` finds a failure later, and the guest is told then.
             false => _ = flush.run(),
         }
     }
@@ -102,7 +103,7 @@ impl Flushes {
         self.of_command.take().unwrap_or_default()
     }
 
-    /// From now on, a failure of this disc's storage counts, whoever has caused the write.
+    /// Makes `take_failure` report any storage failure of this disc, whichever write has caused it.
     pub(super) fn watch(&mut self, recording: Option<&Arc<Recording>>) {
         self.has_failure = self.take_failure();
         self.watched = recording.map(|recording| (Arc::clone(recording), recording.failures()));
@@ -123,7 +124,7 @@ impl Flushes {
         has_failure
     }
 
-    /// Takes over from a drive that is replaced, whose guest and owner stay.
+    /// Takes over the flushes and the unreported failure of the drive that this one replaces.
     #[cfg(feature = "backend")]
     pub(crate) fn inherit(&mut self, old: &mut Self) {
         self.has_failure |= old.take_failure();

@@ -1,4 +1,5 @@
-//! Recording: the laser's calibration and speed, long operations, and the writes that wait for storage.
+//! Recording: the laser's calibration and speed, long operations, and the writes that wait for
+//! storage.
 //!
 //! Nothing here does I/O. A [`Change`] or a [`Flush`] is carried out by whoever is handed it.
 
@@ -20,7 +21,7 @@ pub(crate) const MAX_CUE_SHEET_LEN: usize = 1 << 16;
 /// DVD+R 4.14.
 pub(crate) const MAX_OPC_ENTRIES: usize = 27;
 
-/// A speed in kB/s, and six bytes that are the drive's own (MMC-2 table 109).
+/// A speed in kB/s, and six vendor-specific bytes (MMC-2 table 109).
 pub(crate) type OpcEntry = [u8; 8];
 
 /// A format, a close or a blanking that the guest did not wait for.
@@ -56,8 +57,9 @@ impl Recorder {
         self.flushes.watch(recording);
     }
 
-    /// Whether acknowledged writes have been lost since the disc was mounted. It then takes no more,
-    /// because Linux retries a command after one error, and would take the retry's GOOD for success.
+    /// Whether acknowledged writes have been lost since the disc was mounted. The drive then
+    /// refuses all writes, because Linux retries a command after one error, and would take the
+    /// retry's GOOD for success.
     pub(crate) fn has_lost_writes(&self) -> bool {
         let recording = self.disc.as_ref().and_then(Disc::recording);
         recording.is_some_and(|recording| Some(recording.losses()) != self.losses)
@@ -89,7 +91,8 @@ impl Recorder {
         mode.write.settings(self.copy_management)
     }
 
-    /// Makes a change, unless too many wait to be stored. `change` says how much data it took.
+    /// Makes a change, or answers TASK SET FULL if the write buffer is full. `change` returns the
+    /// number of data-out bytes that it has consumed.
     pub(crate) fn record(
         &self,
         disc: &Disc,
@@ -152,7 +155,7 @@ impl Recorder {
         self.operation = Some(LongOperation { sense, start, end });
     }
 
-    /// Why a long operation keeps the drive from being ready, with how far it has come.
+    /// The NOT READY sense of a long operation, with its progress indication.
     pub(crate) fn progress(&self, now: Time) -> Option<Sense> {
         let LongOperation { sense, start, end } = self.operation?;
         Some(sense.with_progress(now.since(start).div_duration_f64(end.since(start))))

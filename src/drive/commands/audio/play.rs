@@ -225,7 +225,7 @@ pub(crate) fn pause_resume(now: Time, parts: Playing<'_>, _: &Disc, call: &Call<
     Ok(Action::Good)
 }
 
-/// Its row in the table says that it stops play, which is all of its work.
+/// Does nothing itself, because its row in the command table already stops play.
 pub(crate) fn stop(_: &Disc, _: &Call<'_>) -> Handled {
     Ok(Action::Good)
 }

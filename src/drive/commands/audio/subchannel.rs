@@ -24,7 +24,7 @@ const ISRC: u8 = 3;
 const CODE_REPLY_LEN: usize = 20;
 const CANNOT_PLAY: u8 = 0x00;
 const NO_AUDIO_STATUS: u8 = 0x15;
-/// The reply up to and with the audio status.
+/// The length of the reply up to and including the audio status.
 const STATUS_END: usize = 2;
 
 pub(crate) fn read_subchannel(
@@ -61,7 +61,7 @@ pub(crate) fn read_subchannel(
     Ok(Action::Reply(Reply::new().zeros(1).u8(status).sized_u16(data)))
 }
 
-/// Table 131. `end` is one that has not been reported yet.
+/// The audio status (table 131). `end` is the end of a play that has not been reported yet.
 pub(crate) fn audio_status(state: PlayState, end: Option<PlayEnd>) -> Option<u8> {
     match (state, end) {
         (PlayState::Playing | PlayState::Scanning, _) => Some(0x11),

@@ -13,7 +13,7 @@ pub(crate) const LEN: usize = ECC_BLOCK_SECTORS as usize * BLOCK_LEN;
 const ADDRESS: Field = Field::bytes(2, 5);
 const SESSION: Field = Field::byte(6);
 const SESSION_BLOCK: u32 = u32::from_be_bytes(*b"SDC\0");
-/// As table 14 has it.
+/// The identifier as table 14 misprints it.
 const SESSION_BLOCK_MISPRINTED: u32 = u32::from_be_bytes(*b"SDB\0");
 const LIST_OF_BLOCKS: u32 = u32::MAX;
 

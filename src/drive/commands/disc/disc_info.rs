@@ -29,7 +29,7 @@ const EMPTY: u8 = 0b00;
 const INCOMPLETE: u8 = 0b01;
 const DISC_COMPLETE: u8 = 0b10;
 const SESSION_COMPLETE: u8 = 0b11;
-/// A DVD-RAM is neither.
+/// The disc status "other", which a DVD-RAM reports.
 const OTHER_STATE: u8 = 0b11;
 
 pub(crate) fn read_capacity(events: &mut MediaEvents, disc: &Disc, call: &Call<'_>) -> Handled {
@@ -90,7 +90,7 @@ fn disc_information(parts: DiscParts<'_>, disc: &Disc) -> Reply {
     Reply::new().sized_u16(body)
 }
 
-/// The state of the last session, and that of the disc (tables 106 and 107).
+/// The state of the last session, and the status of the disc (tables 106 and 107).
 fn states(metadata: &DiscMetadata) -> (u8, u8) {
     match metadata.medium {
         _ if metadata.is_blank() => (EMPTY, EMPTY),
@@ -103,7 +103,7 @@ fn states(metadata: &DiscMetadata) -> (u8, u8) {
     }
 }
 
-/// Where the open session's lead-in begins, and where the last lead-out can.
+/// The start of the open session's lead-in, and the last possible start of the lead-out.
 fn room(metadata: &DiscMetadata) -> Option<Reply> {
     let places = [metadata.lead_in_start(), Lba::ZERO + metadata.capacity()];
     let places = places.map(|lba| address(lba, metadata.medium.is_cd()));

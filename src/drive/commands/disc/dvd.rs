@@ -180,7 +180,7 @@ fn structure_list(structures: &[(u8, usize)], medium: MediumKind) -> Reply {
     structures.iter().map(entry).collect()
 }
 
-/// The byte goes into the sectors of each track that is begun after it.
+/// Sets the copy management byte, which is recorded in each track that is begun afterwards.
 pub(crate) fn send_structure(
     recorder: &mut Recorder,
     mode: &ModeValues,

@@ -79,7 +79,7 @@ fn descriptor(track: &Track, number: TrackNumber, lba: Lba, as_msf: bool) -> Rep
     reply.append(address(lba, as_msf))
 }
 
-/// The bounds that a lead-in's pointers tell of.
+/// The addresses that the pointer entries of a lead-in report.
 struct Room {
     first_lead_in: Msf,
     /// The pre-gap of a session that may yet be recorded.

@@ -35,8 +35,8 @@ pub(super) fn set_control(page: &[u8], values: &mut ModeValues) -> Result<(), Fi
     Ok(())
 }
 
-/// Players build the page from nothing, with anything in its obsolete rate and in the two ports
-/// that the drive lacks.
+/// CD player programs build the page without reading it first. They leave arbitrary values in the
+/// obsolete rate and in the two ports that the drive lacks, so those bytes are ignored.
 pub(super) fn ignores(parts: ModeParts<'_>, byte: usize) -> bool {
     matches!(byte, 5..=7 | 12..) && !parts.model.has(Quirk::StrictAudioPage)
 }

@@ -1,4 +1,4 @@
-//! Pages 2Ah and 18h (MMC-2 7.1.2 and 7.3.2), which say what the features say, in older ways.
+//! Pages 2Ah and 18h (MMC-2 7.1.2 and 7.3.2), the older ways to report the drive's features.
 
 use super::view::{ModeParts, View};
 use crate::disc::recording::BUFFER_LEN;

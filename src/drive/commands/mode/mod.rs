@@ -103,8 +103,8 @@ pub(crate) fn select_10(parts: ModeParts<'_>, call: &Call<'_>) -> Handled {
     select(parts, call, HEADER_LEN_10, size_of::<u16>())
 }
 
-/// The header ends with the length of the block descriptors, in `length_width` bytes.
-/// A list with any fault changes nothing.
+/// The header ends with the length of the block descriptors, in `length_width` bytes. A parameter
+/// list with any error changes nothing.
 fn select(
     parts: ModeParts<'_>,
     call: &Call<'_>,

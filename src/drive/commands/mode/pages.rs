@@ -15,7 +15,7 @@ const AUDIO_CONTROL: u8 = 0x0e;
 
 /// Gives what follows the page's header.
 type Encode = fn(ModeParts<'_>, &ModeValues, View) -> Reply;
-/// Takes a whole page in, or fails with the field that has an illegal value.
+/// Decodes a whole page, or fails with the field that has an illegal value.
 type Decode = fn(&[u8], &mut ModeValues) -> Result<(), Field>;
 
 pub(super) struct Page {
@@ -84,7 +84,8 @@ impl Page {
         Reply::new().u8(code).sized_u8((self.encode)(parts, &values, view))
     }
 
-    /// Takes the page in `bytes`, which lies at `offset` of a parameter list, into `values`.
+    /// Decodes the page in `bytes` into `values`. `offset` is the page's offset in the parameter
+    /// list.
     pub(super) fn decode(
         &self,
         parts: ModeParts<'_>,

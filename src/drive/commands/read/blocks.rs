@@ -32,7 +32,7 @@ pub(crate) struct Reading<'a> {
     pub(crate) keys: &'a Keys,
 }
 
-/// Where a size of CDB keeps its range of blocks.
+/// The address and length fields of one size of CDB.
 pub(crate) struct BlockRange {
     pub(crate) address: Field,
     pub(crate) length: Field,

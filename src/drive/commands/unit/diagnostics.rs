@@ -23,7 +23,7 @@ pub(crate) const SEND_DIAGNOSTIC_CDB: Layout = &[
 pub(crate) const RECEIVE_DIAGNOSTIC_CDB: Layout = &[("pcv", HAS_PAGE_CODE), ("page", PAGE_CODE)];
 
 const SUPPORTED_PAGES: u8 = 0x00;
-/// Ours: a byte for each part that failed the last self-test.
+/// A vendor-specific page, with a byte for each part that failed the last self-test.
 const SELF_TEST_RESULTS: u8 = 0x80;
 const PAGES: [u8; 2] = [SUPPORTED_PAGES, SELF_TEST_RESULTS];
 
@@ -54,7 +54,7 @@ pub(crate) fn send(
     Ok(Action::Good)
 }
 
-/// It finds the parts that fault rules have broken, and uses none of those rules up.
+/// The self-test reports the parts that fault rules have broken. It does not count as a firing.
 fn self_test(unit: &mut Unit, faults: &Faults, mechanism: &Mechanism) -> Handled {
     let parts = [
         (TRAY, faults.is_about_to_fire(Effect::StuckTray)),

@@ -63,7 +63,7 @@ impl EventParts<'_> {
             .or_else(|| among(classes).min_by_key(|&class| class != Class::Media))
             .unwrap_or(Class::Media);
         let descriptor = descriptor(self, class);
-        // A guest that takes only the header has not been told.
+        // An event stays queued if the allocation length covers only the header.
         if allocation_len > HEADER_LEN {
             self.events.consume(class);
         }

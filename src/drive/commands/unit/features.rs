@@ -23,7 +23,7 @@ pub(crate) const REPORTS_DISC_PRESENT: u8 = 1 << 2;
 pub(crate) const SEPARATE_MUTE_AND_VOLUME: u8 = 0b11;
 pub(crate) const VOLUME_LEVELS: u16 = 256;
 
-/// Features 0010h and 0020h both tell of page 01h.
+/// Features 0010h and 0020h both have this bit for page 01h.
 const HAS_ERROR_RECOVERY_PAGE: u8 = 1 << 0;
 
 /// What the descriptors depend on.

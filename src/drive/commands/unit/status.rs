@@ -27,7 +27,8 @@ pub(crate) fn request_sense(
     call.cdb.require_zero(DESCRIPTOR_FORMAT)?;
     let sense = progress.or(unit.attentions.last_sense().filter(|sense| !sense.has_progress()));
     let sense = sense.or_else(|| unit.attentions.take()).unwrap_or_else(|| {
-        // With nothing wrong, the codes tell of audio play (MMC-2 4.2.8), or of the power condition.
+        // With nothing wrong, the ASC and ASCQ report the audio status (MMC-2 4.2.8) or the power
+        // condition.
         let status = audio_status(player.state(), player.unreported_end(Reporter::RequestSense));
         player.mark_end_reported(Reporter::RequestSense);
         status

@@ -187,7 +187,7 @@ pub(crate) fn send_opc_information(
     let mut entries = entries.to_vec();
     if call.cdb.flag(DO_OPC) {
         parts.calibrate(call.cdb.opcode())?;
-        // The power that a speed needs is this drive's own business, and here it is that speed.
+        // OPC values are vendor-specific. This drive uses the write speed as the value.
         let [high, low] = write_speed.to_be_bytes();
         entries.push([high, low, 0, 0, 0, 0, high, low]);
     }

@@ -74,11 +74,11 @@ pub(crate) fn blank(parts: Writing<'_>, disc: &Disc, call: &Call<'_>) -> Handled
 
 #[derive(Clone, Copy)]
 enum Format {
-    /// With this many sectors, or all.
+    /// Formats this many sectors, or the whole disc with `None`.
     Random(Option<u32>),
     /// Goes on with a DVD+RW's background format.
     Restart,
-    /// With the size of its packets, unless the write parameters are to give all.
+    /// The format, the sector count, and the packet size. With no size, the write parameters apply.
     Packets(PacketFormat, Option<u32>, Option<u32>),
 }
 

@@ -69,7 +69,7 @@ pub(crate) fn close(parts: Writing<'_>, disc: &Disc, call: &Call<'_>) -> Handled
     let track = Some(call.cdb.get(TRACK) as u32).filter(|&number| number != INCOMPLETE_TRACK);
     let in_progress = call.cdb.flag(IMMEDIATE).then_some(Sense::OPERATION_IN_PROGRESS);
     long_change(parts, disc, call, in_progress, |burn, settings| match function {
-        // Such a disc is always whole, and only the cache is left to write.
+        // A random-writable disc has nothing to close, so only the cache is flushed.
         _ if medium.is_random_writable() => {
             burn.flush();
             Ok(())

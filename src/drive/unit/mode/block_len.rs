@@ -26,7 +26,8 @@ impl BlockLen {
         self.0
     }
 
-    /// The bytes of a raw sector that make a block. `None` if this kind of sector has no such block.
+    /// The bytes of a raw sector that make a block. `None` if this kind of sector has no such
+    /// block.
     pub(crate) fn part(self, kind: SectorKind) -> Option<Range<usize>> {
         use SectorKind::{Audio, Form1, Form2, Formless, Mode1};
 
