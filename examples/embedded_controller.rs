@@ -79,7 +79,8 @@ impl Controller {
         let (flushes, events) =
             (drive.take_flushes(), Vec::from_iter(std::iter::from_fn(|| drive.take_event())));
         drop(drive);
-        flushes.iter().try_for_each(|flush| flush.run()).map_err(io::Error::other)?;
+        // The drive tells its guest of a failure by itself.
+        flushes.iter().filter_map(|flush| flush.run().err()).for_each(|error| eprintln!("{error}"));
         for (_, event) in events {
             match event {
                 DriveEvent::Played(mut range) => {
@@ -182,6 +183,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     controller.run(&[0x45, 0, 0, 0, 0, 0, 0, 1, 44, 0], &[])?;
     controller.now = controller.now + Duration::from_secs(1);
     controller.with_drive(Drive::advance)?;
+    // No command is pending here. Otherwise `Drive::finish_now` would come first.
     let snapshot = serde_json::to_string(&controller.with_drive(|drive, _| drive.save())?)?;
 
     let drive = Drive::restore(&serde_json::from_str(&snapshot)?, controller.now, |_| {

@@ -118,7 +118,7 @@ impl Bus {
         self.wake_drives();
         let parked: Vec<_> = self
             .used_slots()
-            .map(|target| (target, self.with_flush(target, |drive, _| drive.park())))
+            .map(|target| (target, self.with_flush(target, |drive, _| drive.finish_recording())))
             .collect();
         self.flush_queues.wait_until_empty();
         let describe = |(target, result): (TargetId, Result<(), FlushError>)| match result {

@@ -116,7 +116,7 @@ impl Running {
         if let Some(path) = &self.outputs.trace {
             self.bus.start_trace(path, None).map_err(anyhow::Error::msg)?;
         }
-        self.outputs.state.iter().try_for_each(|path| self.state_store.keep_in(path))
+        self.outputs.state.iter().try_for_each(|path| self.state_store.persist_to(path))
     }
 
     /// Stores the discs and the state, and finishes the outputs. If any data is lost, this reports

@@ -67,6 +67,15 @@ impl Drive {
         self.tasks.take_response_of(task)
     }
 
+    /// As [`Self::abort`], but a command that has changed a disc is not forgotten: it ends now, and
+    /// its response is returned. Use this with recordable discs, and see [`Response::must_finish`].
+    pub fn abort_unless_recorded(&mut self, task: TaskId, now: Time) -> Option<Response> {
+        if self.tasks.that_changed_disc().contains(&task) {
+            self.finish_now(task, now);
+        }
+        self.abort(task)
+    }
+
     /// Ends a pending command now, with the status that it would have had, as a VMM needs before it
     /// pauses. A play or a stream goes on, as if the command had set Immed. A command that hangs,
     /// or waits for an event, stays pending: it has done nothing, and can be aborted.
@@ -91,6 +100,7 @@ impl Drive {
 
     /// Describes a command to the fault rules. `None` if no rule covers the opcode, or if the
     /// command will only report a unit attention.
+    #[inline]
     fn command_info(&self, cdb: &[u8]) -> Option<CommandInfo> {
         let opcode = cdb.first().copied();
         let may_run =
@@ -127,8 +137,7 @@ impl Drive {
     /// response.
     fn execute(&mut self, request: Request<'_>) -> Outcome {
         let (command, mut injection) = (commands::find(request.cdb), None);
-        // A sync or an eject must not succeed ahead of an earlier flush that may yet fail.
-        self.recorder.flushes().begin_command(|| !is_repeatable(request.cdb));
+        self.recorder.flushes().begin_command();
         let outcome = self.run(command, request, &mut injection).unwrap_or_else(|refusal| {
             if let Some(sense) = refusal.sense {
                 let name = command.map_or("an unknown command", |command| command.name);
@@ -153,6 +162,7 @@ impl Drive {
         outcome
     }
 
+    #[inline]
     fn run(
         &mut self,
         command: Option<&Command>,
@@ -168,6 +178,9 @@ impl Drive {
         info.as_ref().map_or(Ok(()), |info| self.inject_at_start(info))?;
         let (command, call) = commands::admit(&mut self.parts().0, command, request)?;
 
+        if command.awaits_flushes {
+            self.recorder.flushes().await_unfinished();
+        }
         let origin = self.pickup.position();
         let prediction = self.unit.exceptions.due_report(&self.mode().reporting, self.now);
         let mut action = self.handle(command, &call)?;
@@ -181,7 +194,7 @@ impl Drive {
         }
         *injection = info.map(|info| self.inject_at_success(info, action.read()));
         let (read, position) = (action.read().map(|read| &*read), self.pickup.position());
-        let will_succeed = read.and_then(Transfer::shortfall).is_none();
+        let will_succeed = read.and_then(Transfer::end_sense).is_none();
         let sectors = read.map_or(position..position, Transfer::sectors);
         if turns_disc {
             self.loader.fetch_deferred_disc(self.now);
@@ -204,6 +217,7 @@ impl Drive {
     }
 
     /// Calls the handler, and makes the changes that it has asked for.
+    #[inline]
     fn handle(&mut self, command: &Command, call: &Call<'_>) -> Handled {
         let mut action = commands::handle(&mut self.parts().0, command, call);
         match &action {
@@ -354,15 +368,6 @@ impl Drive {
 
 #[cfg(feature = "backend")]
 impl Drive {
-    /// Like [`Self::abort`], but a command that has changed a disc is finished, and its response is
-    /// returned.
-    pub(crate) fn abort_unless_recorded(&mut self, task: TaskId, now: Time) -> Option<Response> {
-        if self.tasks.that_changed_disc().contains(&task) {
-            self.finish_now(task, now);
-        }
-        self.abort(task)
-    }
-
     pub(crate) fn has_finished(&self) -> bool {
         self.tasks.has_finished()
     }

@@ -23,7 +23,7 @@ impl Drive {
 
     /// Finishes and flushes what has been written to the disc, as when it is taken out. Call it
     /// before dropping a drive that holds a recordable disc.
-    pub fn park(&mut self) {
+    pub fn finish_recording(&mut self) {
         self.end_stream();
         self.recorder.flush(Burn::release);
     }

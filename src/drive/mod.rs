@@ -13,6 +13,8 @@
 //! | Learn a command's direction and length before its data phase | [`describe`] |
 //! | Move data on any thread, or to scattered memory | [`Response::step`], [`Drive::complete`] |
 //! | Never wait for storage while holding the drive | [`Drive::defer_flushes`] |
+//! | Abort a command, or reset the drive | [`Drive::abort_unless_recorded`], [`Drive::reset`] |
+//! | Store a recordable disc before the drive is dropped | [`Drive::finish_recording`] |
 //! | Hear of the tray, discs and locks, and get played audio | [`Drive::take_event`] |
 //! | Show the drive's state | [`Drive::status`] |
 //! | Pause, snapshot or migrate | [`Drive::finish_now`], [`Drive::save`], [`Drive::restore`] |

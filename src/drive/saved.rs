@@ -218,7 +218,7 @@ impl SavedDrive {
 impl Drive {
     /// Drops unreported write failures, so that a newly plugged drive does not inherit them.
     pub(crate) fn forget_failed_writes(&mut self) {
-        *self.recorder.flushes() = Default::default();
+        self.recorder.flushes().take_failure();
         self.unit.attentions.forget_write_error();
     }
 
@@ -257,7 +257,7 @@ impl Drive {
                 (old, new) => old.is_err() && new.is_err(),
             };
         if !is_same_disc {
-            self.park();
+            self.finish_recording();
         }
         if tells_guest && !is_same_disc {
             other.report_swap(

@@ -10,7 +10,7 @@ use super::model::Quirk;
 use super::pickup::Mechanics;
 use super::tasks::Awaited;
 use super::unit::mode::ModeValues;
-use super::unit::{Button, Condition, Firmware, Log, MediaEvent, UnitEvent};
+use super::unit::{Button, Condition, MediaEvent, UnitEvent};
 use super::{Drive, DriveEvent, Reset, Time};
 use crate::disc::Disc;
 use crate::disc::recording::Burn;
@@ -43,6 +43,11 @@ impl Drive {
     /// Lets time pass. A time before the last one given changes nothing.
     pub fn advance(&mut self, now: Time) {
         self.note_failed_writes();
+        // This is the usual state, and every read comes through here.
+        if self.next_wake().is_none() && !self.is_in_use() && !self.tasks.has_pending() {
+            self.now = self.now.max(now);
+            return;
+        }
         // Each thing happens at its own time, however long the step.
         loop {
             let wake = self.next_wake().filter(|&wake| self.now < wake && wake < now);
@@ -116,7 +121,15 @@ impl Drive {
 impl Drive {
     /// Dispatches the events that the parts have queued. Call it after anything that can queue an
     /// event.
+    #[inline]
     pub(super) fn propagate(&mut self) {
+        if self.faults.has_fired() || self.loader.has_events() || self.streamer.has_event() {
+            self.drain_events();
+        }
+    }
+
+    #[cold]
+    fn drain_events(&mut self) {
         while let Some(id) = self.faults.take_fired() {
             self.emit(DriveEvent::FaultFired(id));
         }
@@ -248,7 +261,7 @@ impl Drive {
                 self.unit.events.clear_all_but_media();
                 self.lose_nexus(Sense::POWER_ON_OR_RESET);
                 self.restart(saved);
-                self.unit.log = Log::default();
+                self.unit.log.clear_all();
             }
         }
     }
@@ -279,7 +292,7 @@ impl Drive {
     fn restart(&mut self, mode: ModeValues) {
         self.set_mode(mode);
         self.unit.exceptions.restart_reports(self.now);
-        self.unit.firmware = Firmware::default();
+        self.unit.firmware.reset();
         self.streamer.forget_configuration();
         self.pickup.set_speed_limit(None);
         self.pickup.set_read_ahead(None);

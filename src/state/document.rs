@@ -57,7 +57,7 @@ struct SavedImage {
     /// The image's fingerprint. `None` accepts any contents.
     stamp: Option<u32>,
     is_writable: bool,
-    /// A hash of the disc's properties that a config file can set. See `description_of`.
+    /// A hash of the disc's properties that a config file can set. See `config_hash`.
     #[serde(default)]
     description: Option<u32>,
 }
@@ -93,11 +93,7 @@ impl SavedImage {
                 Some(image::stamp_of([Path::new(disc.name())]))
             }
         };
-        Ok(Self {
-            stamp,
-            is_writable: recording.is_some(),
-            description: Some(description_of(disc)),
-        })
+        Ok(Self { stamp, is_writable: recording.is_some(), description: Some(config_hash(disc)) })
     }
 
     fn open(
@@ -132,7 +128,7 @@ impl SavedImage {
             };
             return Err(format!("{path:?} has changed since the state was saved, {way_out}"));
         }
-        if self.description.is_some_and(|description| description != description_of(&disc)) {
+        if self.description.is_some_and(|description| description != config_hash(&disc)) {
             return Err(format!(
                 "{path:?} was another kind of disc when the state was saved; start with the [[disc]] table that it had then"
             ));
@@ -142,7 +138,7 @@ impl SavedImage {
 }
 
 /// Part of the format: the same disc has to give the same number in every release.
-fn description_of(disc: &Disc) -> u32 {
+fn config_hash(disc: &Disc) -> u32 {
     let LeadIn { layer_break, track_path, bca, manufacturing, protection } = disc.lead_in();
     let is_parallel = track_path.map(|path| path == TrackPath::Parallel);
     let keys = protection.as_ref().map(|own| json!([own.disc_key, own.titles, own.barred_regions]));

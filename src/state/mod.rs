@@ -21,16 +21,16 @@ pub(crate) use document::{Document, MissingImages};
 pub(crate) use file::{is_saved_state, read, save};
 
 /// Changes are gathered for this long before the state file is written.
-const GATHERING: Duration = Duration::from_millis(20);
+const DEBOUNCE: Duration = Duration::from_millis(20);
 
 pub(crate) struct StateStore {
     bus: Arc<Bus>,
     pub(crate) open_options: OpenOptions,
-    kept: Mutex<Option<Kept>>,
+    state_file: Mutex<Option<StateFile>>,
 }
 
 /// The state file, which is rewritten whenever a drive changes.
-struct Kept {
+struct StateFile {
     path: PathBuf,
     /// The state last written, to skip writes that change nothing.
     persistent_fields: Value,
@@ -39,7 +39,7 @@ struct Kept {
 
 impl StateStore {
     pub(crate) fn new(bus: Arc<Bus>, open_options: OpenOptions) -> Self {
-        Self { bus, open_options, kept: Mutex::default() }
+        Self { bus, open_options, state_file: Mutex::default() }
     }
 
     pub(crate) fn capture(&self) -> Result<Document> {
@@ -61,7 +61,7 @@ impl StateStore {
 
     pub(crate) fn save(&self, path: &Path) -> Result<()> {
         // Our own state file has no lock for a moment, while it is replaced.
-        let no_update = self.kept.lock();
+        let no_update = self.state_file.lock();
         let is_free = file::lock(path).map(drop);
         drop(no_update);
         is_free
@@ -92,11 +92,11 @@ impl StateStore {
     }
 
     /// Writes the state to `path` now, and again whenever a drive changes.
-    pub(crate) fn keep_in(self: &Arc<Self>, path: &Path) -> Result<()> {
+    pub(crate) fn persist_to(self: &Arc<Self>, path: &Path) -> Result<()> {
         let lock = file::claim(path).with_context(|| format!("cannot save to {path:?}"))?;
-        *self.kept.lock() =
-            Some(Kept { path: path.to_owned(), persistent_fields: Value::Null, lock });
-        self.update_file().inspect_err(|_| *self.kept.lock() = None)?;
+        *self.state_file.lock() =
+            Some(StateFile { path: path.to_owned(), persistent_fields: Value::Null, lock });
+        self.update_file().inspect_err(|_| *self.state_file.lock() = None)?;
         // The state file now records the unreported write errors, so the discs can drop them.
         for target in self.bus.targets() {
             let discs: Vec<Disc> = self.bus.peek(target, |drive| drive.discs().cloned().collect());
@@ -105,15 +105,15 @@ impl StateStore {
                 .filter_map(Disc::recording)
                 .try_for_each(|own| own.forget_lost_writes())?;
         }
-        Ok(self.spawn_follower()?)
+        Ok(self.spawn_writer()?)
     }
 
-    fn spawn_follower(self: &Arc<Self>) -> io::Result<()> {
+    fn spawn_writer(self: &Arc<Self>) -> io::Result<()> {
         let state_store = Arc::clone(self);
         let follow = move || {
             loop {
                 state_store.bus.activity.wait();
-                thread::sleep(GATHERING);
+                thread::sleep(DEBOUNCE);
                 state_store
                     .update_file()
                     .unwrap_or_else(|error| log::error!("{error:#}; the drives go on"));
@@ -124,15 +124,20 @@ impl StateStore {
 
     /// Writes the state file for the last time, even if only volatile fields have changed.
     pub(crate) fn finish(&self) -> Result<()> {
-        self.kept.lock().iter_mut().for_each(|kept| kept.persistent_fields = Value::Null);
+        self.state_file
+            .lock()
+            .iter_mut()
+            .for_each(|state_file| state_file.persistent_fields = Value::Null);
         let result = self.update_file();
-        *self.kept.lock() = None;
+        *self.state_file.lock() = None;
         result
     }
 
     /// Brings the state file up to date, if there is one.
     pub(crate) fn update_file(&self) -> Result<()> {
-        let Some(Kept { path, persistent_fields: written, lock }) = &mut *self.kept.lock() else {
+        let Some(StateFile { path, persistent_fields: written, lock }) =
+            &mut *self.state_file.lock()
+        else {
             return Ok(());
         };
         self.bus.activity.clear();

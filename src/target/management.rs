@@ -14,7 +14,7 @@ const MAX_WAITING: usize = 256;
 
 /// What the answer to a function waits for.
 #[derive(Default)]
-struct Awaited {
+struct Dependencies {
     /// The tasks that have changed a disc, and so cannot be cut short.
     tasks: Vec<TaskId>,
     flushes: Vec<Flush>,
@@ -25,7 +25,7 @@ pub(super) struct WaitingFunction<M> {
     function: Function,
     address: Address,
     response: FunctionResponse,
-    awaited: Awaited,
+    dependencies: Dependencies,
 }
 
 impl<T: Transport> Target<T> {
@@ -38,15 +38,22 @@ impl<T: Transport> Target<T> {
         management: T::Management,
         transport: &mut T,
     ) {
+        self.end_batch(transport);
         let result = match self.functions.len() {
             MAX_WAITING.. => Err(FunctionResponse::Rejected),
             _ => self.carry_out(function, address, transport),
         };
-        let (response, awaited) = match result {
-            Ok(awaited) => (FunctionResponse::Complete, awaited),
-            Err(response) => (response, Awaited::default()),
+        let (response, dependencies) = match result {
+            Ok(dependencies) => (FunctionResponse::Complete, dependencies),
+            Err(response) => (response, Dependencies::default()),
         };
-        self.functions.push(WaitingFunction { management, function, address, response, awaited });
+        self.functions.push(WaitingFunction {
+            management,
+            function,
+            address,
+            response,
+            dependencies,
+        });
         self.poll(transport);
     }
 
@@ -63,7 +70,7 @@ impl<T: Transport> Target<T> {
         function: Function,
         address: Address,
         transport: &mut T,
-    ) -> Result<Awaited, FunctionResponse> {
+    ) -> Result<Dependencies, FunctionResponse> {
         let lun = if function == Function::NexusReset { 0 } else { address.lun };
         let target = self.logical_unit(Address { lun, ..address })?;
         let matches = |task: &Task<T::Request>| match function {
@@ -84,14 +91,17 @@ impl<T: Transport> Target<T> {
                 return if is_found {
                     Err(FunctionResponse::Succeeded)
                 } else {
-                    Ok(Awaited::default())
+                    Ok(Dependencies::default())
                 };
             }
             // No command can set up an ACA condition.
             Function::ClearAca | Function::Unknown => return Err(FunctionResponse::Rejected),
         };
         let tasks = self.cancel(matches, failure, transport);
-        Ok(Awaited { tasks, flushes: reset.map_or(Vec::new(), |reset| self.reset(target, reset)) })
+        Ok(Dependencies {
+            tasks,
+            flushes: reset.map_or(Vec::new(), |reset| self.reset(target, reset)),
+        })
     }
 
     /// The answer waits for the flushes, so that no command succeeds before a failure is known.
@@ -105,10 +115,11 @@ impl<T: Transport> Target<T> {
     }
 
     pub(super) fn answer_functions(&mut self, transport: &mut T) {
-        let is_over = |WaitingFunction { awaited, .. }: &mut WaitingFunction<T::Management>| {
-            awaited.tasks.iter().all(|&task| self.tasks.get(task).is_none())
-                && awaited.flushes.iter().all(|flush| flush.peek().is_some())
-        };
+        let is_over =
+            |WaitingFunction { dependencies, .. }: &mut WaitingFunction<T::Management>| {
+                dependencies.tasks.iter().all(|&task| self.tasks.get(task).is_none())
+                    && dependencies.flushes.iter().all(|flush| flush.peek().is_some())
+            };
         for ended in self.functions.extract_if(.., is_over) {
             let target = ended.address.target.and_then(|number| self.bus.target(number));
             if let Some(target) = target.filter(|_| self.bus.tracer.is_on()) {

@@ -3,6 +3,18 @@
 //! It routes each command to its drive, keeps the task set, serves task management, quiesces queues
 //! and writes the trace. It knows a bus only as a [`Transport`], and never waits for storage: what
 //! the page cache cannot answer at once goes to an I/O worker that belongs to the drive.
+//!
+//! A bus makes these calls:
+//!
+//! | When | Call |
+//! |-|-|
+//! | A command arrives | [`Target::detect_restore`], and then [`Target::submit`] |
+//! | No more commands wait | [`Target::end_batch`] |
+//! | The doorbell has rung | [`Target::poll`] |
+//! | A task management function arrives | [`Target::manage`] |
+//! | A driver takes the drives | [`Target::note_driver`] |
+//! | A queue stops, or the connection ends | [`Target::try_quiesce`], until it holds |
+//! | The program ends | [`Target::try_shut_down`], until it holds |
 
 mod coalesced_read;
 mod command;
@@ -102,10 +114,10 @@ impl<T: Transport> Target<T> {
         self.bus.set_guest_booted(stage == HostStage::OperatingSystem);
     }
 
-    /// Called before each command. `has_jumped` means that the guest has resumed from a snapshot or
+    /// Called before each command. `is_discontinuous` means that the guest has resumed from a snapshot or
     /// another backend. Unless the drives were restored too, they then report a medium change.
-    pub(crate) fn check_continuity(&self, has_jumped: bool) {
-        if !self.bus.take_is_restored() && has_jumped {
+    pub(crate) fn detect_restore(&self, is_discontinuous: bool) {
+        if !self.bus.take_is_restored() && is_discontinuous {
             log::info!(
                 "the guest has come from a snapshot or another backend, without its drives' state"
             );
@@ -257,7 +269,11 @@ impl<T: Transport> Target<T> {
                 Ok(worker) => entry.insert(worker),
                 Err(error) => {
                     log::error!("cannot start a thread to read the image: {error}");
-                    return self.fail(job.command, TransportFailure::Other, transport);
+                    if !job.response.must_finish() {
+                        return self.fail(job.command, TransportFailure::Other, transport);
+                    }
+                    let completion = job.response.run_to_end(&mut job.command.request.data_in());
+                    return self.complete(job.command, &completion, transport);
                 }
             },
         };

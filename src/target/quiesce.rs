@@ -34,6 +34,7 @@ impl<T: Transport> Target<T> {
         quiesce: &Quiesce<impl Fn(u8) -> bool>,
         transport: &mut T,
     ) -> bool {
+        self.end_batch(transport);
         let is_late = Instant::now() >= quiesce.deadline;
         let is_affected = |task: &Task<T::Request>| (quiesce.is_stopping)(task.queue);
         self.poll(transport);
@@ -63,6 +64,7 @@ impl<T: Transport> Target<T> {
     /// rest stay unanswered, for the backend that the VMM reconnects to.
     pub(crate) fn try_shut_down(&mut self, transport: &mut T) -> bool {
         self.is_shut_down = true;
+        self.end_batch(transport);
         self.finish_now(|_| true, transport);
         self.poll(transport);
         !self.tasks.iter().any(Task::must_finish) && !self.has_waiting_functions()

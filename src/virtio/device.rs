@@ -10,7 +10,7 @@ use super::chain::Chain;
 use super::config::ConfigSpace;
 use super::control::{self, ControlRequest};
 use super::events::Notifications;
-use super::inbox::{Hint, Inbox};
+use super::inbox::{Inbox, Message};
 use super::polling::{POLLING_TURN, Polling};
 use super::positions::RingPositions;
 use super::request::Request;
@@ -74,12 +74,12 @@ impl Device {
             }
             self.target.end_batch(&mut self.rings);
         }
-        self.inbox.post_hint(Hint::Backlog(queue));
+        self.inbox.post_message(Message::Backlog(queue));
     }
 
     fn serve_request(&mut self, chain: Chain) {
         let queue = chain.queue;
-        self.target.check_continuity(self.rings.take_has_jumped());
+        self.target.detect_restore(self.rings.take_is_discontinuous());
         let is_new = self.rings.take_is_new(queue);
         if !std::mem::replace(&mut self.has_seen_driver, true) || is_new {
             self.target.note_driver(self.rings.driver(), is_new);
@@ -118,18 +118,18 @@ impl Device {
     }
 
     pub(super) fn read_inbox(&mut self) {
-        // Hints that are posted meanwhile wait for the next round, so that kicks are seen too.
-        let count = self.inbox.open();
+        // Messages that are posted meanwhile wait for the next round, so that kicks are seen too.
+        let count = self.inbox.acknowledge();
         self.target.poll(&mut self.rings);
         for _ in 0..count {
-            match self.inbox.take_hint() {
-                Some(Hint::MediaEvent(target)) => {
+            match self.inbox.take_message() {
+                Some(Message::MediaEvent(target)) => {
                     self.notifications.report_media_event(target, &mut self.rings)
                 }
-                Some(Hint::Plugged(target, is_there)) => {
+                Some(Message::Plugged(target, is_there)) => {
                     self.notifications.report_plugging(target, is_there, &mut self.rings)
                 }
-                Some(Hint::Backlog(queue)) => self.serve(queue),
+                Some(Message::Backlog(queue)) => self.serve(queue),
                 None => break,
             }
         }

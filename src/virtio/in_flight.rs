@@ -33,7 +33,7 @@ const HEAD_BITS: u32 = 16;
 
 /// The bits in the used ring's flags that mark the first unpublished entry as valid. One is for
 /// even used indexes and one for odd, so the mark expires when the index advances.
-const ENTRY_COUNTS: [u16; 2] = [1 << 14, 1 << 15];
+const ENTRY_VALID: [u16; 2] = [1 << 14, 1 << 15];
 
 #[derive(Clone, Copy)]
 struct Place {
@@ -60,10 +60,10 @@ impl InFlight {
     ) -> Result<(), Error> {
         let has_set_flag = self.vacate_first_place(head, queue, memory)?;
         queue.add_used(memory, head, written)?;
-        if has_set_flag { Places { queue, memory }.set_entry_counts(false) } else { Ok(()) }
+        if has_set_flag { Places { queue, memory }.set_entry_valid(false) } else { Ok(()) }
     }
 
-    /// Moves `head` to the first position, and returns whether a bit of `ENTRY_COUNTS` was set.
+    /// Moves `head` to the first position, and returns whether a bit of `ENTRY_VALID` was set.
     fn vacate_first_place(
         &mut self,
         head: u16,
@@ -77,7 +77,7 @@ impl InFlight {
         let (rings, used) = (Places { queue, memory }, Wrapping(queue.next_used()));
         let Some(overtaken) = index.checked_sub(1) else {
             return if oldest.has_note {
-                rings.set_entry_counts(true).map(|()| true)
+                rings.set_entry_valid(true).map(|()| true)
             } else {
                 Ok(false)
             };
@@ -108,7 +108,7 @@ impl InFlight {
         for place in (0..count).map(|index| used + Wrapping(index)) {
             let (id, len) = rings.read_used(place)?;
             let (before, after) = (((id & !NOTE) >> HEAD_BITS) as u16, id as u16);
-            if id & NOTE == 0 && !(place == used && rings.entry_counts()?) {
+            if id & NOTE == 0 && !(place == used && rings.entry_valid()?) {
                 heads.push(rings.read_available(place)?);
                 continue;
             }
@@ -123,7 +123,7 @@ impl InFlight {
         for (&head, index) in heads.iter().zip(0..) {
             rings.note(used + Wrapping(index), head, head)?;
         }
-        rings.set_entry_counts(false)?;
+        rings.set_entry_valid(false)?;
         queue.set_next_avail((used + Wrapping(noted as u16)).0);
         self.0.extend(heads.iter().map(|&head| Place { head, has_note: true }));
         Ok(heads.into())
@@ -159,17 +159,17 @@ impl Places<'_> {
         flags.map(u16::from_le).map_err(Error::GuestMemory)
     }
 
-    fn entry_counts_bit(&self) -> u16 {
-        ENTRY_COUNTS[usize::from(self.queue.next_used() % 2)]
+    fn entry_valid_bit(&self) -> u16 {
+        ENTRY_VALID[usize::from(self.queue.next_used() % 2)]
     }
 
-    fn entry_counts(&self) -> Result<bool, Error> {
-        Ok(self.flags()? & self.entry_counts_bit() != 0)
+    fn entry_valid(&self) -> Result<bool, Error> {
+        Ok(self.flags()? & self.entry_valid_bit() != 0)
     }
 
-    fn set_entry_counts(&self, counts: bool) -> Result<(), Error> {
-        let others = self.flags()? & !(ENTRY_COUNTS[0] | ENTRY_COUNTS[1]);
-        let flags = if counts { others | self.entry_counts_bit() } else { others };
+    fn set_entry_valid(&self, counts: bool) -> Result<(), Error> {
+        let others = self.flags()? & !(ENTRY_VALID[0] | ENTRY_VALID[1]);
+        let flags = if counts { others | self.entry_valid_bit() } else { others };
         self.memory
             .store(flags.to_le(), GuestAddress(self.queue.used_ring()), Release)
             .map_err(Error::GuestMemory)

@@ -14,7 +14,7 @@ use crate::drive::DriveEvent;
 
 /// A message for the worker. Duplicates are merged.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Hint {
+pub(super) enum Message {
     MediaEvent(TargetId),
     /// The drive has been added, or removed.
     Plugged(TargetId, bool),
@@ -23,7 +23,7 @@ pub(super) enum Hint {
 }
 
 pub(super) struct Inbox {
-    hints: Mutex<VecDeque<Hint>>,
+    messages: Mutex<VecDeque<Message>>,
     doorbell: EventFd,
     /// The doorbell's state, to be read with no system call.
     is_ringing: AtomicBool,
@@ -32,30 +32,30 @@ pub(super) struct Inbox {
 impl Inbox {
     pub(super) fn new() -> io::Result<Self> {
         Ok(Self {
-            hints: Mutex::default(),
+            messages: Mutex::default(),
             doorbell: EventFd::new(EFD_NONBLOCK | EFD_CLOEXEC)?,
             is_ringing: AtomicBool::new(false),
         })
     }
 
-    pub(super) fn post_hint(&self, hint: Hint) {
-        let mut hints = self.hints.lock();
-        if !hints.contains(&hint) {
-            hints.push_back(hint);
+    pub(super) fn post_message(&self, message: Message) {
+        let mut messages = self.messages.lock();
+        if !messages.contains(&message) {
+            messages.push_back(message);
             self.ring();
         }
     }
 
-    /// Resets the doorbell, and returns the number of waiting hints.
-    pub(super) fn open(&self) -> usize {
+    /// Resets the doorbell, and returns the number of waiting messages.
+    pub(super) fn acknowledge(&self) -> usize {
         self.is_ringing.store(false, Ordering::Relaxed);
         // This fails only if the eventfd is already zero.
         let _ = self.doorbell.read();
-        self.hints.lock().len()
+        self.messages.lock().len()
     }
 
-    pub(super) fn take_hint(&self) -> Option<Hint> {
-        self.hints.lock().pop_front()
+    pub(super) fn take_message(&self) -> Option<Message> {
+        self.messages.lock().pop_front()
     }
 
     pub(super) fn is_ringing(&self) -> bool {
@@ -79,14 +79,14 @@ impl AsRawFd for Inbox {
 impl Observer for Inbox {
     fn plugged(&self, target: TargetId, is_there: bool) {
         // The guest has to see a drive's latest hot-plug event last.
-        let hint = Hint::Plugged(target, is_there);
-        self.hints.lock().retain(|earlier| *earlier != hint);
-        self.post_hint(hint);
+        let message = Message::Plugged(target, is_there);
+        self.messages.lock().retain(|earlier| *earlier != message);
+        self.post_message(message);
     }
 
     fn drive_event(&self, target: TargetId, event: &DriveEvent) {
         if matches!(event, DriveEvent::MediaEvent) {
-            self.post_hint(Hint::MediaEvent(target));
+            self.post_message(Message::MediaEvent(target));
         }
     }
 }

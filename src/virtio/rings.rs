@@ -168,7 +168,7 @@ impl Rings {
 
     /// Whether the request queues have started elsewhere than where we left them, other than after
     /// a reboot. It has to be asked before each request is answered.
-    pub(super) fn take_has_jumped(&mut self) -> bool {
+    pub(super) fn take_is_discontinuous(&mut self) -> bool {
         if !std::mem::take(&mut self.has_started) {
             return false;
         }

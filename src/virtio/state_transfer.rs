@@ -45,7 +45,7 @@ impl StateTransfer {
     }
 
     fn spawn(work: impl FnOnce() -> Result<Option<Document>> + Send + 'static) -> io::Result<Self> {
-        thread::Builder::new().name("handover".into()).spawn(work).map(Self)
+        thread::Builder::new().name("state transfer".into()).spawn(work).map(Self)
     }
 
     /// Waits for the transfer, and puts a state that came in into effect.

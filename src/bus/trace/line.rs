@@ -110,7 +110,7 @@ impl<'a> Command<'a> {
             transferred: completion.map_or(0, |done| done.data_in_len + done.data_out_len),
             duration_us: micros(end).saturating_sub(micros(arrival.time)),
             faults: arrival.faults.iter().map(|firing| firing.id.0).collect(),
-            forged: arrival.faults.iter().any(|firing| firing.forges),
+            forged: arrival.faults.iter().any(|firing| firing.mimics_guest_error),
             data: (!arrival.data.is_empty()).then_some(Hex(&arrival.data)),
         }
     }

@@ -27,7 +27,7 @@ pub(crate) const MAX_DATA: usize = 4096;
 /// Beyond this many queued records, new records are dropped. The trace says how many.
 const MAX_QUEUED: usize = 1 << 16;
 /// Records are gathered for this long, or until there are this many.
-const GATHERING: Duration = Duration::from_millis(50);
+const DEBOUNCE: Duration = Duration::from_millis(50);
 const BATCH: usize = 2048;
 const NICENESS: i32 = 10;
 const STOP_TIMEOUT: Duration = Duration::from_secs(10);
@@ -76,7 +76,7 @@ struct State {
     /// Counts the traces that have been started. A writer serves one of them.
     generation: u64,
     is_writing: bool,
-    is_hurried: bool,
+    is_flush_requested: bool,
     failure: Option<String>,
 }
 
@@ -163,7 +163,7 @@ impl Tracer {
     pub(super) fn catch_up(&self, deadline: Instant) -> bool {
         let is_behind = |state: &mut State| state.is_writing || !state.queue.is_empty();
         let mut state = self.state.lock();
-        state.is_hurried = !state.queue.is_empty();
+        state.is_flush_requested = !state.queue.is_empty();
         self.changed.notify_all();
         !self.changed.wait_while_until(&mut state, is_behind, deadline).timed_out()
     }
@@ -194,9 +194,11 @@ impl Tracer {
             state.queue.is_empty() && state.generation == generation
         });
         let may_gather = |state: &mut State| {
-            state.queue.len() <= BATCH && !state.is_hurried && state.generation == generation
+            state.queue.len() <= BATCH
+                && !state.is_flush_requested
+                && state.generation == generation
         };
-        self.changed.wait_while_for(&mut state, may_gather, GATHERING);
+        self.changed.wait_while_for(&mut state, may_gather, DEBOUNCE);
         if state.generation != generation {
             return false;
         }
@@ -204,7 +206,7 @@ impl Tracer {
         batch.extend(
             Some(std::mem::take(&mut state.lost)).filter(|&lost| lost > 0).map(Record::Lost),
         );
-        (state.is_writing, state.is_hurried) = (true, false);
+        (state.is_writing, state.is_flush_requested) = (true, false);
         true
     }
 }

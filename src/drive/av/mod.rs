@@ -171,6 +171,10 @@ impl Streamer {
         self.is_io_due = self.is_active();
     }
 
+    pub(crate) fn has_event(&self) -> bool {
+        self.is_io_due || self.reported != self.state()
+    }
+
     pub(crate) fn take_event(&mut self) -> Option<StreamEvent> {
         let state = self.state();
         if std::mem::replace(&mut self.reported, state) != state {

@@ -50,6 +50,8 @@ pub(crate) struct Command {
     /// It moves the pickup or the disc. That ends audio play (MMC-2 6.1.8.1), and needs a disc
     /// whose load was delayed (4.4.4).
     pub(crate) stops_play: bool,
+    /// It promises that the disc is stored, so it shares the result of earlier flushes.
+    pub(crate) awaits_flushes: bool,
     pub(super) handler: Handler,
     /// The answer for a LUN with no drive, if it is not an error.
     pub(super) without_unit: Option<HandlerWithoutUnit>,
@@ -73,6 +75,7 @@ pub(super) const fn row(
         passes_attention: false,
         passes_reservation: |_| false,
         stops_play: false,
+        awaits_flushes: false,
         handler,
         without_unit: None,
     }
@@ -127,6 +130,10 @@ impl Command {
 
     pub(super) const fn passes_attention(self) -> Self {
         Self { passes_attention: true, ..self.passes_reservation() }
+    }
+
+    pub(super) const fn awaits_flushes(self) -> Self {
+        Self { awaits_flushes: true, ..self }
     }
 
     pub(super) const fn stops_play(self) -> Self {

@@ -69,7 +69,7 @@ pub(super) static COMMANDS: &[Command] = &[
     row(0x1a, "MODE SENSE (6)", &[Core], unit!(|p| mode::sense_6(p.mode_pages())))
         .has(mode::MODE_SENSE_6_CDB).replies(4, 4).not_in_atapi(),
     row(0x1b, "START STOP UNIT", &[RemovableMedium], unit!(|p| loader::start_stop_unit(p.moving())))
-        .has(loader::START_STOP_CDB).stops_play(),
+        .has(loader::START_STOP_CDB).stops_play().awaits_flushes(),
     row(0x1c, "RECEIVE DIAGNOSTIC RESULTS", &[Core],
         unit!(|p| diagnostics::receive(&p.unit.firmware)))
         .has(diagnostics::RECEIVE_DIAGNOSTIC_CDB).replies(3, 4).not_in_atapi(),
@@ -106,7 +106,7 @@ pub(super) static COMMANDS: &[Command] = &[
         .has(read::PREFETCH_CDB).stops_play().not_in_atapi(),
     row(0x35, "SYNCHRONIZE CACHE", &[RandomReadable],
         medium!(|p| write::synchronize_cache(p.writing())))
-        .has(write::SYNCHRONIZE_CACHE_CDB),
+        .has(write::SYNCHRONIZE_CACHE_CDB).awaits_flushes(),
     row(0x3b, "WRITE BUFFER", &[Core], unit!(|p| buffer::write(p.config, p.unit)))
         .has(buffer::BUFFER_CDB).takes(6, 8).not_in_atapi(),
     row(0x3c, "READ BUFFER", &[Core], unit!(|p| buffer::read(&p.unit.firmware)))
@@ -201,7 +201,7 @@ pub(super) static COMMANDS: &[Command] = &[
     row(0xa5, "PLAY AUDIO (12)", &[AudioPlay], medium!(|p| play::play_12(p.playing())))
         .has(play::PLAY_12_CDB),
     row(0xa6, "LOAD/UNLOAD MEDIUM", &[Changer], unit!(|p| loader::load_unload(p.moving())))
-        .has(loader::LOAD_UNLOAD_CDB).stops_play(),
+        .has(loader::LOAD_UNLOAD_CDB).stops_play().awaits_flushes(),
     row(0xa7, "SET READ AHEAD", &[Streaming], medium!(|p| speed::set_read_ahead(p.pickup)))
         .has(speed::SET_READ_AHEAD_CDB).not_in_draft(),
     row(0xa8, "READ (12)", &[RandomReadable], medium!(|p| read::read_12(p.reading())))
@@ -243,9 +243,18 @@ pub(super) static COMMANDS: &[Command] = &[
         .has(dvd::DVD_STRUCTURE_CDB).takes(8, 9).not_in_atapi(),
 ];
 
+/// The row of each opcode. Every read looks its command up here.
+static BY_OPCODE: [Option<&Command>; 256] = {
+    let (mut all, mut row) = ([None; 256], 0);
+    while row < COMMANDS.len() {
+        all[COMMANDS[row].opcode as usize] = Some(&COMMANDS[row]);
+        row += 1;
+    }
+    all
+};
+
 pub(crate) fn find(cdb: &[u8]) -> Option<&'static Command> {
-    let index = COMMANDS.binary_search_by_key(cdb.first()?, |command| command.opcode).ok()?;
-    Some(&COMMANDS[index])
+    BY_OPCODE[usize::from(*cdb.first()?)]
 }
 
 #[cfg(test)]

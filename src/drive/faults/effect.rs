@@ -62,7 +62,7 @@ pub enum Effect {
 
 impl Effect {
     /// Whether the injected result could be mistaken for an error of the guest's driver.
-    pub(super) fn forges(self) -> bool {
+    pub(super) fn mimics_guest_error(self) -> bool {
         matches!(self, Self::Sense(_) | Self::Transport(_) | Self::ShortTransfer(_))
     }
 

@@ -64,6 +64,10 @@ impl Faults {
         self.all.iter().any(|fault| fault.rule.effect == effect && fault.would_fire())
     }
 
+    pub(crate) fn has_fired(&self) -> bool {
+        !self.fired.is_empty()
+    }
+
     pub(crate) fn take_fired(&mut self) -> Option<FaultId> {
         self.fired.pop_front()
     }
@@ -88,7 +92,10 @@ impl Faults {
         if fires {
             fault.fired += 1;
             if self.latest.iter().all(|firing| firing.id != id) {
-                self.latest.push(Firing { id, forges: fault.rule.effect.forges() });
+                self.latest.push(Firing {
+                    id,
+                    mimics_guest_error: fault.rule.effect.mimics_guest_error(),
+                });
             }
             self.fired.push_back(id);
         }

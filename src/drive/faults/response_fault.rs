@@ -10,7 +10,7 @@ use crate::scsi::{Sense, Status};
 pub(crate) struct Firing {
     pub(crate) id: FaultId,
     /// The injected result could be mistaken for an error of the guest's driver.
-    pub(crate) forges: bool,
+    pub(crate) mimics_guest_error: bool,
 }
 
 #[derive(Clone, Debug, Default)]

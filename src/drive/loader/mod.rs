@@ -110,6 +110,10 @@ impl Loader {
         &self.mechanism
     }
 
+    pub(crate) fn has_events(&self) -> bool {
+        !self.events.is_empty()
+    }
+
     pub(crate) fn take_event(&mut self) -> Option<LoaderEvent> {
         self.events.pop_front()
     }

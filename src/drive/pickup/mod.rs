@@ -13,7 +13,7 @@ use crate::scsi::{Cdb, Sense};
 pub(crate) use mechanics::Mechanics;
 
 /// The most commands that are remembered as refused for lack of time: as many as can be pending.
-const MAX_EXTENDED: usize = 256;
+const MAX_TIMED_OUT: usize = 256;
 
 #[derive(Debug, Default)]
 pub(crate) struct Pickup {
@@ -33,7 +33,7 @@ pub(crate) struct Pickup {
     /// When a fault takes the disc away in the middle of a read.
     loses_disc_at: Option<Time>,
     /// The commands that were refused with a timeout. A retry is allowed to exceed the limit.
-    extended: Vec<Cdb>,
+    timed_out: Vec<Cdb>,
 }
 
 impl Pickup {
@@ -154,12 +154,12 @@ impl Pickup {
         if needed <= limit {
             return Ok(());
         }
-        if let Some(index) = self.extended.iter().position(|&earlier| earlier == cdb) {
-            self.extended.remove(index);
+        if let Some(index) = self.timed_out.iter().position(|&earlier| earlier == cdb) {
+            self.timed_out.remove(index);
             return Ok(());
         }
-        self.extended.truncate(MAX_EXTENDED - 1);
-        self.extended.insert(0, cdb);
+        self.timed_out.truncate(MAX_TIMED_OUT - 1);
+        self.timed_out.insert(0, cdb);
         Err(Sense::insufficient_time(needed.as_secs_f64().ceil() as u32))
     }
 

@@ -34,7 +34,7 @@ impl PickupV1 {
             ready_at,
             read_ahead,
             loses_disc_at,
-            extended: _,
+            timed_out: _,
         } = *pickup;
         let pickup =
             ScheduleV1 { free_at, is_stopped, spun_up_at, ready_at, read_ahead, loses_disc_at };
@@ -54,7 +54,7 @@ impl PickupV1 {
             ready_at,
             read_ahead,
             loses_disc_at,
-            extended: Vec::new(),
+            timed_out: Vec::new(),
         }
     }
 }

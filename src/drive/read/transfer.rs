@@ -35,14 +35,14 @@ pub(crate) struct Transfer {
     end: Lba,
     moved: usize,
     /// The sense to report on reaching `end`, such as the reason for a short read.
-    shortfall: Option<Sense>,
+    end_sense: Option<Sense>,
     pub(super) damage: Vec<Damage>,
     /// The guest would rather have bad data than none (DVD+R 6.2).
     pub(super) is_streaming: bool,
 }
 
 /// Why a transfer cannot go on.
-enum Halt {
+enum StopReason {
     Unreadable(io::Error),
     Refused(Sense),
     Overrun,
@@ -53,7 +53,7 @@ impl Transfer {
         disc: &Disc,
         sectors: Range<Lba>,
         selection: Selection,
-        shortfall: Option<Sense>,
+        end_sense: Option<Sense>,
     ) -> Self {
         Self {
             disc: disc.clone(),
@@ -62,7 +62,7 @@ impl Transfer {
             next: sectors.start,
             end: sectors.end,
             moved: 0,
-            shortfall,
+            end_sense,
             damage: Vec::new(),
             is_streaming: false,
         }
@@ -86,7 +86,7 @@ impl Transfer {
     /// those could ask for this read's sense, or change a recordable disc.
     #[cfg(feature = "backend")]
     pub(crate) fn may_be_prefilled(&self) -> bool {
-        self.shortfall.is_none()
+        self.end_sense.is_none()
             && self.disc.recording().is_none()
             && self.plain_track().is_some_and(|track| track.stores_plainly(&self.sectors()))
     }
@@ -111,8 +111,8 @@ impl Transfer {
         self.disc.track_at(self.next).is_some_and(Track::is_audio)
     }
 
-    pub(crate) fn shortfall(&self) -> Option<Sense> {
-        self.shortfall
+    pub(crate) fn end_sense(&self) -> Option<Sense> {
+        self.end_sense
     }
 
     pub(crate) fn is_from_cd(&self) -> bool {
@@ -129,8 +129,8 @@ impl Transfer {
 
     /// Makes it end before `end` with `sense`, unless it fails sooner.
     pub(crate) fn cut(&mut self, end: Lba, sense: Sense) {
-        if end < self.end || (end == self.end && self.shortfall.is_none()) {
-            (self.end, self.shortfall) = (end.max(self.next), Some(sense));
+        if end < self.end || (end == self.end && self.end_sense.is_none()) {
+            (self.end, self.end_sense) = (end.max(self.next), Some(sense));
         }
     }
 
@@ -139,11 +139,11 @@ impl Transfer {
         let result = if self.next < self.end { self.move_some(buffer, wait) } else { Ok(()) };
         let sense = match result {
             Ok(()) if self.next < self.end => return None,
-            Ok(()) => self.shortfall,
-            Err(Halt::Overrun) => return Some(Completion::OVERRUN),
-            Err(Halt::Refused(sense)) => Some(sense),
-            Err(Halt::Unreadable(_)) if wait == Wait::No => return None,
-            Err(Halt::Unreadable(error)) => {
+            Ok(()) => self.end_sense,
+            Err(StopReason::Overrun) => return Some(Completion::OVERRUN),
+            Err(StopReason::Refused(sense)) => Some(sense),
+            Err(StopReason::Unreadable(_)) if wait == Wait::No => return None,
+            Err(StopReason::Unreadable(error)) => {
                 log::warn!("cannot read sector {} of {:?}: {error}", self.next, self.disc.name());
                 Some(Sense::UNRECOVERED_READ_ERROR)
             }
@@ -154,22 +154,22 @@ impl Transfer {
         Some(Completion { data_in_len: self.moved, ..ending })
     }
 
-    fn move_some(&mut self, buffer: &mut dyn Buffer, wait: Wait) -> Result<(), Halt> {
+    fn move_some(&mut self, buffer: &mut dyn Buffer, wait: Wait) -> Result<(), StopReason> {
         let (left, room) = (self.end.sectors_after(self.next), buffer.len() - self.moved);
         if matches!(self.selection, Selection::Blocks(len) if left as usize * len.get() > room) {
-            return Err(Halt::Overrun);
+            return Err(StopReason::Overrun);
         }
         let count = left.min(PLAIN_STEP_SECTORS).min((room / BLOCK_LEN) as u32);
         if count > 0
             && self.plain_track().is_some()
             && let Some(read) = self.disc.read_plain(self.next, count, buffer, self.moved, wait)
         {
-            self.skip_to(self.next + read.map_err(Halt::Unreadable)?);
+            self.skip_to(self.next + read.map_err(StopReason::Unreadable)?);
             return Ok(());
         }
         let sectors = self.disc.read_sectors(self.next, left.min(BUILT_STEP_SECTORS), wait);
         sectors
-            .map_err(Halt::Unreadable)?
+            .map_err(StopReason::Unreadable)?
             .iter_mut()
             .try_for_each(|sector| self.emit(sector, buffer, wait))
     }
@@ -179,24 +179,24 @@ impl Transfer {
         sector: &mut Sector,
         buffer: &mut dyn Buffer,
         wait: Wait,
-    ) -> Result<(), Halt> {
+    ) -> Result<(), StopReason> {
         let mut damage =
             self.damage.iter().filter(|damage| damage.sectors.contains(&self.next)).peekable();
         let is_damaged = damage.peek().is_some();
         if damage.any(|damage| !damage.is_corrected) {
             sector.bytes[Damage::BYTES].iter_mut().for_each(|byte| *byte = !*byte);
         }
-        let main = &sector.bytes[self.selection.part(sector.kind).map_err(Halt::Refused)?];
+        let main = &sector.bytes[self.selection.part(sector.kind).map_err(StopReason::Refused)?];
         let subchannel = match self.selection.subchannel() {
-            Some(choice) => {
-                choice.bytes(&self.disc.read_subchannel(self.next, wait).map_err(Halt::Unreadable)?)
-            }
+            Some(choice) => choice.bytes(
+                &self.disc.read_subchannel(self.next, wait).map_err(StopReason::Unreadable)?,
+            ),
             None => Vec::new(),
         };
         let flags_at = self.moved + main.len();
         let subchannel_at = flags_at + self.selection.error_flags();
         if subchannel_at + subchannel.len() > buffer.len() {
-            return Err(Halt::Overrun);
+            return Err(StopReason::Overrun);
         }
         buffer.write(self.moved, main);
         buffer.zero(flags_at, self.selection.error_flags());

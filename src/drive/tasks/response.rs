@@ -95,6 +95,10 @@ impl Response {
     pub fn step(&mut self, buffer: &mut dyn Buffer, wait: Wait) -> Option<Completion> {
         for flush in &self.flushes {
             if !(if wait == Wait::Yes { flush.run().is_ok() } else { flush.peek()? }) {
+                // A change of its own must not be left in the queue.
+                if let Body::Change(change) = &mut self.body {
+                    change.step(buffer, wait)?;
+                }
                 return Some(Completion::failed(Sense::WRITE_ERROR));
             }
         }

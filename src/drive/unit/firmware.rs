@@ -15,6 +15,10 @@ pub(crate) struct Firmware {
 }
 
 impl Firmware {
+    pub(crate) fn reset(&mut self) {
+        *self = Self::default();
+    }
+
     pub(crate) fn trial_revision(&self) -> Option<&str> {
         self.trial_revision.as_deref()
     }

@@ -88,6 +88,10 @@ impl Log {
         self.events.iter().copied()
     }
 
+    pub(crate) fn clear_all(&mut self) {
+        *self = Self::default();
+    }
+
     pub(crate) fn clear(&mut self, page: LogPage) {
         match page {
             LogPage::Underruns => self.underruns = 0,

@@ -91,11 +91,13 @@ impl Flushes {
         &self.unfinished
     }
 
-    /// With `awaits_earlier` the command also waits for the flushes that are under way.
-    pub(crate) fn begin_command(&mut self, awaits_earlier: impl FnOnce() -> bool) {
-        let earlier =
-            (!self.unfinished.is_empty() && awaits_earlier()).then(|| self.unfinished.clone());
-        self.of_command = Some(earlier.unwrap_or_default());
+    pub(crate) fn begin_command(&mut self) {
+        self.of_command = Some(Vec::new());
+    }
+
+    /// Makes the running command also wait for the flushes that are under way.
+    pub(crate) fn await_unfinished(&mut self) {
+        self.of_command.iter_mut().for_each(|all| all.extend_from_slice(&self.unfinished));
     }
 
     /// The flushes that the command's answer has to wait for.

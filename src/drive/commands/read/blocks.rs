@@ -236,7 +236,7 @@ pub(crate) fn transfer(
 /// Fails as a READ of these sectors would, if that is known beforehand.
 pub(crate) fn readable(parts: Reading<'_>, disc: &Disc, sectors: Range<Lba>) -> Result<(), Sense> {
     let (transfer, _) = plan(parts, disc, sectors, Selection::Blocks(BlockLen::STANDARD))?;
-    transfer.shortfall().map_or(Ok(()), |sense| Err(sense.at_sector(transfer.sectors().end.0)))
+    transfer.end_sense().map_or(Ok(()), |sense| Err(sense.at_sector(transfer.sectors().end.0)))
 }
 
 /// Returns the transfer, and the sector after the last that the pickup passes.
@@ -262,12 +262,12 @@ fn plan(
         }
         _ => end,
     };
-    let shortfall = (end < wanted.end).then(|| match selection {
+    let end_sense = (end < wanted.end).then(|| match selection {
         Selection::Fields(_) if disc.track_at(end).is_some() => Sense::ILLEGAL_MODE_FOR_TRACK,
         _ => Sense::END_OF_USER_AREA,
     });
     let sectors = wanted.start..end.min(wanted.end);
-    let mut transfer = Transfer::new(disc, sectors.clone(), selection, shortfall);
+    let mut transfer = Transfer::new(disc, sectors.clone(), selection, end_sense);
     // Audio has nothing that could fail to decode, so its link blocks are silence.
     match disc.hole_in(&sectors) {
         Some((lba, Hole::Blank)) => transfer.cut(lba, unrecorded(disc)),

@@ -150,7 +150,7 @@ pub(crate) fn log_select(model: &Model, log: &mut Log, call: &Call<'_>) -> Handl
     let code = page_code(model, call)?;
     if call.cdb.flag(RESET) || (call.cdb.flag(IS_CUMULATIVE) && call.cdb.flag(WANTS_DEFAULTS)) {
         match code {
-            SUPPORTED_PAGES => *log = Log::default(),
+            SUPPORTED_PAGES => log.clear_all(),
             _ => log.clear(log_page(code).ok_or(PAGE_CODE.invalid())?),
         }
     }
