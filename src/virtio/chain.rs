@@ -5,8 +5,8 @@ use std::sync::Arc;
 use virtio_queue::DescriptorChain;
 
 use super::memory::{GuestBuffer, Segments};
+use super::queue_index::QueueIndex;
 use super::regions::Memory;
-use super::rings::QueueIndex;
 
 pub(super) type Descriptors = DescriptorChain<Arc<Memory>>;
 

@@ -10,7 +10,8 @@ use virtio_bindings::virtio_scsi::{
 };
 use zerocopy::IntoBytes;
 
-use super::rings::{Kicks, QueueIndex, Rings};
+use super::queue_index::QueueIndex;
+use super::rings::{Kicks, Rings};
 use super::wire::{Address, EVENT_LEN, Event, MEDIA_CHANGE};
 use crate::bus::TargetId;
 use crate::disc::Buffer;

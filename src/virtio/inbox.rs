@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use parking_lot::Mutex;
 use vmm_sys_util::eventfd::{EFD_CLOEXEC, EFD_NONBLOCK, EventFd};
 
-use super::rings::QueueIndex;
+use super::queue_index::QueueIndex;
 use crate::bus::{Observer, TargetId};
 use crate::drive::DriveEvent;
 

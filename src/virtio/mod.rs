@@ -18,6 +18,7 @@ mod inbox;
 mod memory;
 mod polling;
 mod positions;
+mod queue_index;
 mod regions;
 mod relay;
 mod request;

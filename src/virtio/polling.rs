@@ -5,7 +5,7 @@
 
 use std::time::{Duration, Instant};
 
-use super::rings::QueueIndex;
+use super::queue_index::QueueIndex;
 
 const WINDOW: Duration = Duration::from_micros(100);
 /// The queues that are not polled, and the VMM, wait no longer than this for the worker.

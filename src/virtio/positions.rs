@@ -4,7 +4,7 @@
 
 use virtio_queue::{Queue, QueueT};
 
-use super::rings::QueueIndex;
+use super::queue_index::QueueIndex;
 
 /// How far a ring has been answered.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

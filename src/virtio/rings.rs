@@ -12,6 +12,7 @@ use super::chain::{Chain, Descriptors, Lists};
 use super::dirty_log::LoggedRegions;
 use super::in_flight::InFlight;
 use super::positions::{Position, RingPositions};
+use super::queue_index::QueueIndex;
 use super::regions::{Memory, MemoryMap};
 use super::vring::Vring;
 use crate::disc::Buffer;
@@ -25,28 +26,6 @@ const NOTIFY_AFTER_BYTES: usize = 1 << 20;
 /// Bounds the memory that reusable lists hold to 1.5 MiB.
 const MAX_SPARE_LISTS: usize = 128;
 const MAX_SPARE_CAPACITY: usize = 512;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct QueueIndex(pub(super) u8);
-
-impl QueueIndex {
-    /// vhost-user-backend keeps a worker's queues in a 64-bit mask.
-    pub(super) const COUNT: usize = u64::BITS as usize;
-    pub(super) const CONTROL: Self = Self(0);
-    pub(super) const EVENT: Self = Self(1);
-
-    pub(super) fn in_mask(mut mask: u64) -> impl Iterator<Item = Self> {
-        std::iter::from_fn(move || {
-            let lowest = (mask != 0).then(|| Self(mask.trailing_zeros() as u8))?;
-            mask &= mask - 1;
-            Some(lowest)
-        })
-    }
-
-    pub(super) fn requests() -> impl Iterator<Item = Self> {
-        (Self::EVENT.0 + 1..Self::COUNT as u8).map(Self)
-    }
-}
 
 /// Whether the guest has to kick when it adds to an empty queue.
 #[derive(Clone, Copy, PartialEq, Eq)]
