@@ -18,12 +18,13 @@ bytes_of() {
 
 # The files that the tests make are the seeds. See fuzz/targets/containers.rs for their form.
 if [ ! -d "$corpus" ]; then
-    mkdir -p "$corpus"/{made,sheets,containers,config}
-    KEEP_TEST_FILES=$corpus/made cargo test --locked --test images --test cli
+    mkdir -p "$corpus"/{made,sheets,containers,config,downloads}
+    KEEP_TEST_FILES=$corpus/made cargo test --locked --test images --test cli --test urls
     for file in "$corpus"/made/*; do
         name=${file##*/} len=$(stat -c %s "$file")
         case $name in
             *.cue | *.toc | *.ccd | *.m3u) cp "$file" "$corpus/sheets" ;;
+            *.gz | *.xz | *.bz2 | *.zst | *.lzma | *.zip | *SUMS) cp "$file" "$corpus/downloads" ;;
             *.toml) cp "$file" "$corpus/config" ;;
             *)
                 if [ "$len" -le 8192 ]; then

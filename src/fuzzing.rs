@@ -16,6 +16,7 @@ use crate::drive::{
     SlotNumber, TaskId, Time, Timing, describe,
 };
 use crate::image::{self, OpenOptions};
+use crate::remote::{MIN_LIMIT, UnpackedFiles};
 use crate::state::Document;
 
 pub use crate::cli::fuzz_config as config;
@@ -152,10 +153,26 @@ fn read_through(disc: &Disc) {
 
 /// Opens the file, and reads the edges of its tracks.
 pub fn image(path: &Path) {
+    open_and_read(path, &OpenOptions::new());
+}
+
+/// As a packed image, and as the list of checksums for another.
+pub fn download(input: &[u8]) {
+    let folder = TempDir::new().unwrap();
+    let path = |name: &str| folder.path().join(name);
+    std::fs::write(path("input"), input).unwrap();
+    std::fs::write(path("a.iso"), [0; crate::disc::BLOCK_LEN]).unwrap();
+    let store = UnpackedFiles::new(Some(path("cache")), MIN_LIMIT);
+    let options = OpenOptions::new().unpacking_to(Arc::new(store));
+    open_and_read(&path("input"), &options);
+    open_and_read(&path("a.iso#checksums=input"), &options);
+}
+
+fn open_and_read(path: &Path, options: &OpenOptions) {
     // A panic in a decoder crate is caught, as in the program.
     static HOOK: LazyLock<()> = LazyLock::new(crate::cli::process::abort_on_panic);
     LazyLock::force(&HOOK);
-    OpenOptions::new().open_all(path).iter().flatten().for_each(|image| read_through(&image.disc));
+    options.open_all(path).iter().flatten().for_each(|image| read_through(&image.disc));
 }
 
 /// If the file opens, it has to do so again after the commands in `input`.

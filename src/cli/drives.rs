@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
 
@@ -10,8 +11,8 @@ use super::sandbox::{self, Grants, Sandbox};
 use super::{config, images, outputs, process, registry, signals};
 use crate::bus::{Clock, MAX_DRIVES, Models, Overrides, StreamPaths};
 use crate::drive::ChangerConfig;
-use crate::image::OpenOptions;
 use crate::image::link::as_url;
+use crate::image::{ImageName, OpenOptions, may_need_store};
 
 #[derive(Debug, clap::Args)]
 #[group(skip)]
@@ -96,7 +97,11 @@ pub(super) struct Setup {
 
 impl Setup {
     pub(super) fn first_image(&self) -> Option<&Path> {
-        self.plans.iter().flat_map(DrivePlan::images).next()
+        self.plans
+            .iter()
+            .flat_map(DrivePlan::images)
+            .next()
+            .map(|name| ImageName::parse(name).image)
     }
 }
 
@@ -154,17 +159,33 @@ impl Arguments {
 
         let mut grants = outputs.grants();
         self.access.allow_path.iter().for_each(|folder| grants.read_folder(folder));
-        let mut urls = Vec::new();
-        for path in plans.iter().flat_map(DrivePlan::images) {
+        let names: Vec<_> =
+            plans.iter().flat_map(DrivePlan::images).map(ImageName::parse).collect();
+        let lists: Vec<_> = names.iter().filter_map(ImageName::list).collect();
+        let (mut urls, mut store) = (Vec::new(), self.access.urls.unpacked_files());
+        for path in names.iter().map(|name| name.image) {
             as_url(path).map_or_else(|| grants.open_image(path), |url| urls.push(url));
+        }
+        for path in &lists {
+            as_url(path).map_or_else(|| grants.read_file(path), |url| urls.push(url));
         }
         if self.allow_urls || !urls.is_empty() {
             let remote = self.access.urls.remote()?;
             urls.iter().for_each(|url| remote.register_url(url));
             grants.use_network(remote.cache_folder());
+            store = store.sharing_with(&remote);
             open_options = open_options.allow_urls(remote);
         }
-        let sandbox = self.sandbox.plan(grants, self.control.is_some() || self.state.is_some())?;
+        let mut sandbox =
+            self.sandbox.plan(grants, self.control.is_some() || self.state.is_some())?;
+        // A client that passes descriptors also unpacks, so the backend needs no cache for it.
+        if sandbox.descriptor_limit().is_none()
+            || names.iter().any(|name| may_need_store(name.image))
+        {
+            sandbox
+                .grant(|grants| store.prepare().iter().for_each(|cache| grants.use_folder(cache)));
+        }
+        let open_options = open_options.unpacking_to(Arc::new(store));
 
         let clock = match self.clock {
             ClockKind::Real => Clock::real(),

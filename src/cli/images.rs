@@ -1,12 +1,13 @@
 //! What every subcommand that opens images has in common.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use anyhow::{Result, ensure};
 
 use super::{logging, urls};
 use crate::image::link::as_url;
-use crate::image::{Label, OpenOptions};
+use crate::image::{ImageName, Label, OpenOptions};
 
 #[derive(Debug, clap::Args)]
 #[group(skip)]
@@ -25,7 +26,12 @@ impl Access {
     /// For a subcommand that opens just this image.
     pub(super) fn options_for(&self, image: &Path) -> Result<OpenOptions> {
         let options = self.open_options()?.with_label(self.label.clone());
-        Ok(if as_url(image).is_some() { options.allow_urls(self.urls.remote()?) } else { options })
+        let (store, list) = (self.urls.unpacked_files(), ImageName::parse(image).list());
+        if as_url(image).or(list.as_deref().and_then(as_url)).is_none() {
+            return Ok(options.unpacking_to(Arc::new(store)));
+        }
+        let remote = self.urls.remote()?;
+        Ok(options.unpacking_to(Arc::new(store.sharing_with(&remote))).allow_urls(remote))
     }
 
     pub(super) fn open_options(&self) -> Result<OpenOptions> {

@@ -1,4 +1,4 @@
-//! The options for images that are URLs, and the bar of their downloads.
+//! The options for URLs and the cache, and the progress bar.
 
 use std::env;
 use std::path::PathBuf;
@@ -11,15 +11,15 @@ use parking_lot::Mutex;
 
 use super::process;
 use super::size::parse_size;
-use crate::image::link::Progress;
-use crate::remote::{MIN_LIMIT, Remote};
+use crate::image::link::{Activity, Progress};
+use crate::remote::{MIN_LIMIT, Remote, UnpackedFiles};
 
 const MAX_TIMEOUT: Duration = Duration::from_secs(3600);
 
 #[derive(Debug, clap::Args)]
 #[group(skip)]
 pub(super) struct Arguments {
-    /// Keep what is fetched from URLs here. The default is ~/.cache/vhost-cdrom
+    /// Keep what is fetched from URLs or unpacked here. The default is ~/.cache/vhost-cdrom
     #[arg(long, value_name = "FOLDER")]
     cache: Option<PathBuf>,
     /// The most that the cache may hold
@@ -43,6 +43,10 @@ fn timeout(text: &str) -> Result<Duration> {
 }
 
 impl Arguments {
+    pub(super) fn unpacked_files(&self) -> UnpackedFiles {
+        UnpackedFiles::new(self.cache.clone().or_else(default_cache), self.cache_size)
+    }
+
     pub(super) fn remote(&self) -> Result<Arc<Remote>> {
         process::give_back_large_buffers();
         let folder = self.cache.clone().or_else(default_cache);
@@ -59,19 +63,24 @@ fn default_cache() -> Option<PathBuf> {
     folder("CACHE_DIRECTORY").or_else(|| Some(users()?.join(env!("CARGO_PKG_NAME"))))
 }
 
-/// A bar for each download in turn. It shows only on a terminal.
+/// A bar for each file in turn. It shows only on a terminal.
 pub(super) fn progress_bar() -> Progress {
-    const KNOWN_LENGTH: &str = "Downloading {wide_bar} {bytes} of {total_bytes}, {eta} left";
-    const UNKNOWN_LENGTH: &str = "Downloading {bytes}, at {bytes_per_sec}";
+    const KNOWN_LENGTH: &str = "{prefix} {wide_bar} {bytes} of {total_bytes}, {eta} left";
+    const UNKNOWN_LENGTH: &str = "{prefix} {bytes}, at {bytes_per_sec}";
 
     let current = Mutex::<Option<ProgressBar>>::default();
-    Progress(Arc::new(move |done, total| {
+    Progress(Arc::new(move |activity, done, total| {
         let mut current = current.lock();
         let bar = current.get_or_insert_with(|| {
             let template = if total.is_some() { KNOWN_LENGTH } else { UNKNOWN_LENGTH };
             let style = ProgressStyle::with_template(template);
             ProgressBar::new(total.unwrap_or(u64::MAX))
                 .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
+                .with_prefix(match activity {
+                    Activity::Download => "Downloading",
+                    Activity::Check => "Checking",
+                    Activity::Unpack => "Unpacking",
+                })
                 .with_finish(ProgressFinish::AndClear)
         });
         bar.set_position(done);

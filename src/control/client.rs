@@ -131,8 +131,11 @@ impl Client {
                 return Ok(value.take());
             }
             let count = |name: &str| message["data"][name].as_u64();
+            let activity = serde_json::from_value(message["data"]["activity"].clone());
             match count("done").filter(|_| message["event"] == names::DOWNLOAD_PROGRESS) {
-                Some(done) => _ = (self.progress.0)(done, count("total")),
+                Some(done) => {
+                    _ = (self.progress.0)(activity.unwrap_or_default(), done, count("total"))
+                }
                 None => self.events.push_back(message),
             }
         }

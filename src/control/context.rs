@@ -14,7 +14,7 @@ use super::outbox::{self, Outbox};
 use super::services::Services;
 use crate::bus::events::names;
 use crate::bus::{Bus, Models};
-use crate::image::link::{Progress, as_url};
+use crate::image::link::{Activity, Progress, as_url};
 use crate::image::{Image, OpenOptions};
 use crate::state::StateStore;
 
@@ -84,11 +84,14 @@ impl<'a> Context<'a> {
     /// held, so slow storage delays nobody else. A download is cancelled if the client leaves.
     pub(super) fn open_images(&self, name: &Path, options: OpenOptions) -> QmpResult<Vec<Image>> {
         let (outbox, due) = (Arc::clone(self.outbox), Mutex::new(Instant::now()));
-        let report = move |done: u64, total: Option<u64>| {
+        let report = move |activity: Activity, done: u64, total: Option<u64>| {
             let mut due = due.lock();
             if *due <= Instant::now() || total == Some(done) {
                 *due = Instant::now() + PROGRESS_INTERVAL;
-                let data = json!({ "done": done, "total": total });
+                let mut data = json!({ "done": done, "total": total });
+                if activity != Activity::Download {
+                    data["activity"] = json!(activity);
+                }
                 outbox.post_event(&outbox::event(names::DOWNLOAD_PROGRESS, data));
             }
             !outbox.is_abandoned()

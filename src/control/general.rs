@@ -24,11 +24,14 @@ pub(super) fn query_version(_: &Context<'_>, arguments: Arguments) -> QmpResult<
 
 pub(super) fn query_backend(context: &Context<'_>, arguments: Arguments) -> QmpResult<Value> {
     arguments.finish()?;
+    let store = context.open_options().store();
     let allowed = context.open_options().allowed_folders().iter();
     let allowed = allowed.filter_map(|folder| folder.canonicalize().ok());
     Ok(json!({
         "pid": std::process::id(),
         "needs-descriptors": context.needs_descriptors(),
+        "cache": store.and_then(|store| store.location()?.to_str()),
+        "cache-size": store.map(|store| store.limit()),
         "allow-paths": allowed.map(|folder| folder.to_string_lossy().into_owned()).collect::<Value>(),
     }))
 }

@@ -5,13 +5,21 @@ use std::sync::Arc;
 
 use super::folder::FolderFormat;
 use super::link::{Fetcher, Progress};
-use super::{Files, Label, OpenOptions};
+use super::{Files, Label, OpenOptions, Store};
 use crate::disc::dvd::LeadIn;
 
 impl OpenOptions {
     pub(crate) fn allow_urls(mut self, fetcher: Arc<dyn Fetcher>) -> Self {
         self.urls.fetcher = Some(fetcher);
         self
+    }
+
+    pub(crate) fn unpacking_to(self, store: Arc<dyn Store>) -> Self {
+        Self { store: Some(store), ..self }
+    }
+
+    pub(crate) fn store(&self) -> Option<&dyn Store> {
+        self.store.as_deref()
     }
 
     pub(crate) fn allowed_folders(&self) -> &[PathBuf] {

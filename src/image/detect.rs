@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::error::{Cause, refuse};
 use super::file::FileSource;
 use super::opener::Opener;
+use super::packing::Packing;
 use super::{
     Image, OpenOptions, Text, audio, audio_cd, ccd, chd, cue, iso, layer_break, mds, nrg, raw,
     recorded, toc,
@@ -50,6 +51,12 @@ pub(super) fn open_known(
     file: &Arc<FileSource>,
     options: &OpenOptions,
 ) -> Result<Option<Image>, Cause> {
+    if let Some(packing) = Packing::of(file)? {
+        #[cfg(feature = "backend")]
+        return super::packed::open(file, packing, options).map(Some);
+        #[cfg(not(feature = "backend"))]
+        return Err(packing.refusal());
+    }
     for &(name, recognise, parse) in BINARY_FORMATS {
         if recognise(file)? {
             return open_binary(file, options, name, parse).map(Some);

@@ -60,6 +60,12 @@ impl FileSource {
         Self { path, len: fetched.len, place: Place::Remote(fetched) }
     }
 
+    /// Gives the source another path, for messages and for the files beside it.
+    #[cfg(feature = "backend")]
+    pub(super) fn at(self, path: PathBuf) -> Self {
+        Self { path, ..self }
+    }
+
     pub(super) fn remote(&self) -> Option<&Fetched> {
         match &self.place {
             Place::Local { .. } => None,

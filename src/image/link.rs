@@ -30,20 +30,34 @@ pub(crate) struct Fetched {
     pub(crate) len: u64,
     /// A checksum that differs between two versions of the file.
     pub(crate) stamp: u32,
+    /// The name of this version in the cache.
+    #[cfg(feature = "backend")]
+    pub(crate) key: String,
 }
 
-/// A callback that gets the bytes received and the total size of a download. It returns `false` to
-/// cancel the download.
+/// What is being done to a whole file before it can be served.
+#[cfg(feature = "backend")]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Activity {
+    #[default]
+    Download,
+    Check,
+    Unpack,
+}
+
+#[cfg(feature = "backend")]
+type Listener = dyn Fn(Activity, u64, Option<u64>) -> bool + Send + Sync;
+
+/// A callback that gets the bytes done and their total. It returns `false` to cancel the work.
 #[derive(Clone)]
 #[cfg_attr(not(feature = "backend"), derive(Default))]
-pub(crate) struct Progress(
-    #[cfg(feature = "backend")] pub(crate) Arc<dyn Fn(u64, Option<u64>) -> bool + Send + Sync>,
-);
+pub(crate) struct Progress(#[cfg(feature = "backend")] pub(crate) Arc<Listener>);
 
 #[cfg(feature = "backend")]
 impl Default for Progress {
     fn default() -> Self {
-        Self(Arc::new(|_, _| true))
+        Self(Arc::new(|_, _, _| true))
     }
 }
 
@@ -74,7 +88,8 @@ pub(crate) fn shown(url: &str) -> String {
         None => ("", rest),
     };
     let (rest, fragment) = rest.split_at(rest.find('#').unwrap_or(rest.len()));
-    let fragment = if fragment.to_lowercase().starts_with("#sha256=") { fragment } else { "" };
+    let has_key = |key: &&str| fragment.to_lowercase().starts_with(key);
+    let fragment = if ["#sha256=", "#sha512="].iter().any(has_key) { fragment } else { "" };
     let (place, query) = match rest.split_once('?') {
         Some((place, query)) if !query.starts_with(REDACTED) => {
             (place, format!("?{REDACTED}-{:08x}", crc32fast::hash(query.as_bytes())))

@@ -202,7 +202,7 @@ fn decode_name(name: &OsStr, encoding: Option<&'static Encoding>) -> String {
 }
 
 /// Windows ignores letter case, and macOS stores accents apart from their letters.
-fn fold(name: &str) -> String {
+pub(super) fn fold(name: &str) -> String {
     name.nfkc().flat_map(char::to_lowercase).collect()
 }
 

@@ -7,6 +7,8 @@ mod audio_cd;
 mod backend_options;
 mod ccd;
 mod chd;
+#[cfg(feature = "backend")]
+mod checksum;
 mod cue;
 mod cursor;
 mod detect;
@@ -26,6 +28,9 @@ mod lookup;
 mod mds;
 mod nrg;
 mod opener;
+#[cfg(feature = "backend")]
+mod packed;
+mod packing;
 mod playlist;
 mod raw;
 mod recorded;
@@ -41,8 +46,12 @@ use error::Cause;
 use folder::FolderFormat;
 use url_opener::UrlOpener;
 
+#[cfg(feature = "backend")]
+pub(crate) use checksum::{Algorithm, Checksum, ImageName};
 pub use error::ImageError;
 pub(crate) use files::Files;
+#[cfg(feature = "backend")]
+pub(crate) use packed::{Draft, Store, may_need_store};
 pub(crate) use text::Text;
 #[cfg(feature = "backend")]
 pub(crate) use {
@@ -71,6 +80,8 @@ pub fn open(path: impl AsRef<Path>) -> Result<Image, ImageError> {
 
 /// A canonical path, which is the same for every name of an image. `None` if there is no such file.
 pub(crate) fn identity(name: &Path) -> Option<PathBuf> {
+    #[cfg(feature = "backend")]
+    let name = ImageName::parse(name).image;
     link::as_url(name).map_or_else(|| name.canonicalize().ok(), |url| Some(link::shown(url).into()))
 }
 
@@ -95,6 +106,9 @@ pub struct OpenOptions {
     keeps_lost_writes: bool,
     lead_ins: Vec<(PathBuf, LeadIn)>,
     urls: UrlOpener,
+    /// Without one, a packed image is refused.
+    #[cfg(feature = "backend")]
+    store: Option<std::sync::Arc<dyn Store>>,
     files: Files,
     folder_format: FolderFormat,
 }
@@ -164,7 +178,11 @@ impl OpenOptions {
     /// Opens an image, or each image in a playlist of them.
     pub fn open_all(&self, path: impl AsRef<Path>) -> Result<Vec<Image>, ImageError> {
         let path = path.as_ref();
-        dispatch::open(path, self)
+        #[cfg(feature = "backend")]
+        let opened = checksum::open(path, self);
+        #[cfg(not(feature = "backend"))]
+        let opened = dispatch::open(path, self);
+        opened
             .and_then(|all| all.into_iter().map(|image| self.with_lead_in(image)).collect())
             .map_err(|cause| ImageError::new(path, cause))
     }

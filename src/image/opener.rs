@@ -108,7 +108,7 @@ impl<'a> Opener<'a> {
 
 /// An absolute path with no `..` in it, so that it stays valid if the working directory is removed.
 /// A symbolic link keeps its own name.
-fn stable_path(path: &Path) -> PathBuf {
+pub(super) fn stable_path(path: &Path) -> PathBuf {
     let path = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
     let last_step_up = path.ancestors().find(|part| part.ends_with(".."));
     let resolve =

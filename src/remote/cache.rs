@@ -13,7 +13,7 @@ use parking_lot::Mutex;
 use tempfile::NamedTempFile;
 
 /// The cache has a subfolder of its own, named for its format, so eviction removes nothing else.
-const FORMAT_FOLDER: &str = "url-cache-1";
+pub(super) const FORMAT_FOLDER: &str = "url-cache-1";
 pub(crate) const MIN_LIMIT: u64 = 16 << 20;
 /// The assumed block size of the file system. File sizes are rounded up to it.
 const BLOCK_LEN: u64 = 4096;

@@ -3,17 +3,15 @@
 use url::Url;
 
 use super::failure::Failure;
+use crate::image::Checksum;
 use crate::image::link::{REDACTED, shown};
 
 const MAX_LEN: usize = 8192;
-const CHECKSUM_PREFIX: &str = "sha256=";
-
-pub(super) type Sha256 = [u8; 32];
 
 #[derive(Clone)]
 pub(super) struct Link {
     pub(super) url: Url,
-    pub(super) sha256: Option<Sha256>,
+    pub(super) checksum: Option<Checksum>,
 }
 
 impl Link {
@@ -27,15 +25,19 @@ impl Link {
         if !is_http(&url) {
             return Err(Failure::permanent("a URL must begin with http:// or https://"));
         }
-        // A misspelt checksum must not be taken for no checksum.
-        let checksum = |fragment: &str| {
-            let digits = fragment.to_lowercase().strip_prefix(CHECKSUM_PREFIX).map(hex::decode);
-            digits.and_then(|sum| sum.ok()?.try_into().ok()).ok_or(Failure::permanent(format!(
-                "after the # of a URL, write {CHECKSUM_PREFIX} and 64 hex digits, or nothing"
-            )))
-        };
-        let sha256 = url.fragment().filter(|text| !text.is_empty()).map(checksum).transpose()?;
-        Ok(Self { url, sha256 })
+        let checksum = url.fragment().filter(|text| !text.is_empty()).map(Checksum::from_fragment);
+        Ok(Self { checksum: checksum.transpose().map_err(Failure::permanent)?, url })
+    }
+
+    pub(super) fn without_checksum(&self) -> Self {
+        let mut url = self.url.clone();
+        url.set_fragment(None);
+        Self { url, checksum: None }
+    }
+
+    pub(super) fn with_checksum_of(mut self, other: &Self) -> Self {
+        self.url.set_fragment(other.url.fragment());
+        Self { checksum: other.checksum.clone(), ..self }
     }
 
     /// The URL with its secrets redacted.
@@ -56,7 +58,7 @@ impl Link {
 
     /// The URL of another file in the same folder, with the same credentials.
     pub(super) fn sibling(&self, name: &str) -> Result<String, Failure> {
-        if self.sha256.is_some() {
+        if self.checksum.is_some() {
             return Err(Failure::permanent(
                 "a checksum covers one file, and this sheet names others; download them first",
             ));

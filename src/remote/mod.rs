@@ -7,6 +7,7 @@ mod http;
 mod link;
 mod resource;
 mod retry;
+mod unpacked;
 mod whole;
 
 use std::collections::HashMap;
@@ -27,6 +28,7 @@ use link::Link;
 use resource::Resource;
 
 pub(crate) use cache::MIN_LIMIT;
+pub(crate) use unpacked::UnpackedFiles;
 
 /// Beyond this many URLs with secrets, the earlier ones are forgotten.
 const MAX_SECRETS: usize = 16 << 10;
@@ -34,7 +36,7 @@ const MAX_SECRETS: usize = 16 << 10;
 pub(crate) struct Remote {
     http: Arc<Http>,
     cache: Arc<Cache>,
-    /// The URLs that have secrets, keyed by their redacted form.
+    /// The URLs that have secrets, keyed by their redacted form. They have no checksums.
     secrets: Mutex<HashMap<String, Link>>,
 }
 
@@ -59,7 +61,7 @@ impl Remote {
     }
 
     fn remember(&self, link: Link) {
-        let mut secrets = self.secrets.lock();
+        let (link, mut secrets) = (link.without_checksum(), self.secrets.lock());
         if secrets.len() == MAX_SECRETS {
             secrets.clear();
         }
@@ -74,7 +76,8 @@ impl Remote {
         if !link.is_redacted() {
             return Ok(link);
         }
-        let known = self.secrets.lock().get(&link.name()).cloned();
+        let known = self.secrets.lock().get(&link.without_checksum().name()).cloned();
+        let known = known.map(|known| known.with_checksum_of(&link));
         known.ok_or(Failure::permanent("its password or query is not stored; give the whole URL"))
     }
 
@@ -84,15 +87,18 @@ impl Remote {
 
     fn open_source(&self, link: Link, progress: &Progress) -> Result<Fetched, Failure> {
         let name = link.name();
-        if let Some(found) = link.sha256.and_then(|sum| whole::open_verified(&self.cache, &sum)) {
+        if let Some(found) =
+            link.checksum.as_ref().and_then(|sum| whole::open_verified(&self.cache, sum))
+        {
             return Ok(found.into_fetched(name));
         }
         let resource = Resource::probe(&self.http, link)?;
-        match resource.ranged_len().filter(|_| resource.link.sha256.is_none()) {
+        match resource.ranged_len().filter(|_| resource.link.checksum.is_none()) {
             Some(len) => {
-                let stamp = crc32fast::hash(resource.key().as_bytes());
+                let key = resource.key();
+                let stamp = crc32fast::hash(key.as_bytes());
                 let source = Arc::new(Chunked::new(resource, len, &self.cache));
-                Ok(Fetched { name, source, len, stamp })
+                Ok(Fetched { name, source, len, stamp, key })
             }
             None => {
                 Ok(whole::open_or_download(&self.cache, &resource, progress)?.into_fetched(name))

@@ -4,13 +4,11 @@ use std::fs::File;
 use std::io::Read;
 use std::sync::Arc;
 
-use ring::digest::{Context, SHA256};
-
 use super::cache::Cache;
 use super::failure::Failure;
-use super::link::Sha256;
 use super::resource::Resource;
-use crate::image::link::{Fetched, Progress};
+use crate::image::link::{Activity, Fetched, Progress};
+use crate::image::{Algorithm, Checksum};
 
 const BUFFER_LEN: usize = 256 << 10;
 /// How often a download that cannot be resumed is started.
@@ -32,18 +30,18 @@ impl WholeFile {
 
     pub(super) fn into_fetched(self, name: String) -> Fetched {
         let stamp = crc32fast::hash(self.key.as_bytes());
-        Fetched { name, source: Arc::new(self.file), len: self.len, stamp }
+        Fetched { name, source: Arc::new(self.file), len: self.len, stamp, key: self.key }
     }
 }
 
 /// Opens the cached file with this checksum, if its contents still match.
-pub(super) fn open_verified(cache: &Cache, sum: &Sha256) -> Option<WholeFile> {
-    let mut whole = WholeFile::open(cache, hex::encode(sum))?;
-    let (mut hash, mut bytes) = (Context::new(&SHA256), vec![0; BUFFER_LEN]);
+pub(super) fn open_verified(cache: &Cache, sum: &Checksum) -> Option<WholeFile> {
+    let mut whole = WholeFile::open(cache, sum.hex.clone())?;
+    let (mut hash, mut bytes) = (sum.algorithm.hasher(), vec![0; BUFFER_LEN]);
     while let len @ 1.. = whole.file.read(&mut bytes).ok()? {
         hash.update(&bytes[..len]);
     }
-    (hash.finish().as_ref() == sum).then_some(whole)
+    (hex::encode(hash.finish()) == sum.hex).then_some(whole)
 }
 
 pub(super) fn open_or_download(
@@ -51,7 +49,7 @@ pub(super) fn open_or_download(
     resource: &Resource,
     progress: &Progress,
 ) -> Result<WholeFile, Failure> {
-    let key = (resource.is_versioned && resource.link.sha256.is_none()).then(|| resource.key());
+    let key = (resource.is_versioned && resource.link.checksum.is_none()).then(|| resource.key());
     let is_complete = |whole: &WholeFile| resource.len().is_none_or(|len| len == whole.len);
     if let Some(whole) = key.clone().and_then(|key| WholeFile::open(cache, key)).filter(is_complete)
     {
@@ -74,7 +72,9 @@ fn download(
     Progress(listener): &Progress,
 ) -> Result<WholeFile, Failure> {
     let report = |done: u64, total: Option<u64>| {
-        listener(done, total).then_some(()).ok_or(Failure::permanent("nobody waits for it"))
+        listener(Activity::Download, done, total)
+            .then_some(())
+            .ok_or(Failure::permanent("nobody waits for it"))
     };
     let check_size = |len: u64| match len <= cache.limit {
         true => Ok(()),
@@ -86,7 +86,9 @@ fn download(
     };
     check_size(resource.len().unwrap_or(0))?;
     let mut download = resource.download(0..resource.len().unwrap_or(u64::MAX));
-    let (mut file, mut hash, mut len) = (cache.begin()?, Context::new(&SHA256), 0);
+    let expected = resource.link.checksum.as_ref();
+    let algorithm = expected.map_or(Algorithm::Sha256, |sum| sum.algorithm);
+    let (mut file, mut hash, mut len) = (cache.begin()?, algorithm.hasher(), 0);
     loop {
         let bytes = download.next(BUFFER_LEN)?;
         if bytes.is_empty() {
@@ -103,9 +105,9 @@ fn download(
         resource.require_unchanged()?;
     }
     let sum = hex::encode(hash.finish());
-    if resource.link.sha256.is_some_and(|expected| hex::encode(expected) != sum) {
+    if expected.is_some_and(|expected| expected.hex != sum) {
         return Err(Failure::permanent(format!(
-            "the server's file has another SHA-256, {sum}; check the URL and the checksum"
+            "the server's file has another {algorithm}, {sum}; check the URL and the checksum"
         )));
     }
     file.as_file().sync_data()?;

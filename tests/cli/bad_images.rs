@@ -13,8 +13,7 @@ fn each_is_refused_with_its_name_the_cause_and_the_way_out_before_any_socket() {
     let scratch = Scratch::new();
     let good = scratch.patterned("data", 40);
     scratch.sh("touch empty.iso; mkfifo pipe.iso; truncate -s 4T huge.iso
-         xz -c data >xz.iso; gzip -c data >gzip.iso; bzip2 -c data >bzip2.iso; tar -cf tar.iso data
-         zip -q zip.iso data; qemu-img convert -O qcow2 data qcow2.iso");
+         tar -cf tar.iso data; qemu-img convert -O qcow2 data qcow2.iso");
     scratch.file("html.iso", "\n <!DOCTYPE HTML>\n<title>404 Not Found</title>");
     scratch.file("text.iso", "404 Not Found\n");
     scratch.file("json.iso", r#"{"error":"denied"}"#);
@@ -26,11 +25,7 @@ fn each_is_refused_with_its_name_the_cause_and_the_way_out_before_any_socket() {
         ("empty.iso", "it is empty", "download or create"),
         ("pipe.iso", "a pipe", "save it to a file"),
         ("huge.iso", "4 TiB", "download or create"),
-        ("xz.iso", "xz-compressed", "unxz"),
-        ("gzip.iso", "gzip-compressed", "gunzip"),
-        ("bzip2.iso", "bzip2-compressed", "bunzip2"),
         ("tar.iso", "a tar archive", "extract"),
-        ("zip.iso", "a zip archive", "unzip"),
         ("qcow2.iso", "a qcow2 disk", "qemu-img convert"),
         ("text.iso", "a short text", "check the link"),
         ("json.iso", "a short text", "check the link"),

@@ -81,6 +81,19 @@ fn run_boots_the_installer_from_a_url_and_fetches_no_more_than_that() {
 }
 
 #[test]
+fn a_guest_boots_a_packed_iso_from_a_url() {
+    let nginx = Nginx::start();
+    nginx.folder.sh(&format!("cd files; xz -0 <{GRUB_RESCUE} >a.iso.xz; sha256sum a.iso.xz >SUMS"));
+    let image = format!("{}#checksums={}", nginx.https("a.iso.xz"), nginx.https("SUMS"));
+    let mut run = program();
+    run.args(["run", &image, "--cache"]).arg(nginx.folder.path("cache"));
+    run.args("-- qemu-system-x86_64 -accel tcg -nographic -nic none".split(' '));
+    let console = nginx.folder.path("console");
+    run.env("SSL_CERT_FILE", nginx.authority()).stdout(std::fs::File::create(&console).unwrap());
+    wait_for_text(&mut Process::spawn(&mut run), &console, GRUB_MENU);
+}
+
+#[test]
 fn the_demo_boots_with_no_terminal_and_ends_by_itself() {
     let demo = Path::new(env!("CARGO_MANIFEST_DIR")).join("vmm-integration/demo.sh");
     let mut demo = Command::new(demo);

@@ -1,11 +1,13 @@
-//! Images that are URLs, on nginx and on a server that misbehaves.
+//! Images that are URLs, on nginx and on a server that misbehaves, and all else that uses the cache.
 
 #[path = "../support/mod.rs"]
 mod support;
 
 mod caching;
+mod checksums;
 mod misbehaviour;
 mod mock;
+mod packed;
 mod secrets;
 mod serving;
 mod whole;

@@ -17,8 +17,8 @@ use super::plan::DrivePlan;
 use crate::bus::{MAX_DRIVES, Models};
 use crate::disc::dvd::LeadIn;
 use crate::drive::DriveConfig;
-use crate::image::Text;
 use crate::image::link::as_url;
+use crate::image::{ImageName, Text};
 
 /// 255 full changers with long paths fit.
 const MAX_LEN: u64 = 4 << 20;
@@ -169,7 +169,11 @@ impl ConfigFile<'_> {
 
     fn image_of(&self, name: &Spanned<String>) -> Result<Option<PathBuf>> {
         let path = self.path_of(name)?;
-        Ok(as_url(Path::new(name.get_ref())).map(PathBuf::from).or(path))
+        let whole = as_url(Path::new(name.get_ref())).map(PathBuf::from).or(path);
+        Ok(whole.map(|whole| {
+            let name = ImageName::parse(&whole);
+            name.relocated(name.image, crate::staged::folder_of(self.path))
+        }))
     }
 
     /// A path is relative to the config file. An empty name gives `None`.

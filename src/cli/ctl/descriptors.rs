@@ -11,21 +11,22 @@ use parking_lot::Mutex;
 use rustix::fs::{Mode, OFlags};
 use serde_json::json;
 
+use crate::cli::urls::progress_bar;
 use crate::cli::wording::list;
 use crate::control::{Client, ClientError};
 use crate::image::link::as_url;
-use crate::image::{Files, Label, OpenFile, OpenOptions, is_recorded_disc};
+use crate::image::{Files, ImageName, Label, OpenFile, OpenOptions, is_recorded_disc};
+use crate::remote::UnpackedFiles;
 use crate::state;
 
-/// Notes each file that a parser opens, and how.
+/// Notes each file that a parser asks for, and how. A missing one may be unpacked later.
 #[derive(Debug, Default)]
 struct OpenedFiles(Mutex<HashMap<PathBuf, OFlags>>);
 
 impl OpenFile for OpenedFiles {
     fn open(&self, path: &Path, flags: OFlags) -> io::Result<File> {
-        let file = Files::default().open(path, flags)?;
         self.0.lock().insert(path.into(), flags);
-        Ok(file)
+        Files::default().open(path, flags)
     }
 }
 
@@ -43,15 +44,25 @@ impl<'a> FilePasser<'a> {
             result => result?,
         };
         let allowed = list(&backend["allow-paths"]).filter_map(|folder| folder.as_str());
-        let options = allowed.fold(OpenOptions::new(), OpenOptions::allow_folder);
+        let mut options = allowed.fold(OpenOptions::new(), OpenOptions::allow_folder);
+        if let Some(limit) = backend["cache-size"].as_u64() {
+            let store = UnpackedFiles::new(backend["cache"].as_str().map(PathBuf::from), limit);
+            options = options.unpacking_to(Arc::new(store)).reporting_to(progress_bar());
+        }
         Ok((backend["needs-descriptors"] == true).then_some(Self { client, options }))
     }
 
-    /// Opens the image here, to learn which files belong to it.
+    /// Opens the image here, to learn which files belong to it. A packed one is unpacked into the
+    /// backend's cache.
     fn pass_image(&mut self, image: &Path, options: OpenOptions) -> Result<()> {
+        let name = ImageName::parse(image);
+        let list = name.list();
         if as_url(image).is_some() {
-            return Ok(());
+            let list = list.filter(|list| list.is_file()).into_iter().flat_map(File::open);
+            return Ok(self.client.pass_files(list)?);
         }
+        // Only the backend fetches a list.
+        let image = if list.as_deref().and_then(as_url).is_some() { name.image } else { image };
         let opened = Arc::new(OpenedFiles::default());
         options.with_files(Files::through(opened.clone())).open_all(image)?;
         let paths = std::mem::take(&mut *opened.0.lock());
@@ -97,7 +108,11 @@ pub(super) fn prepare_image(
     image: &Path,
     label: Option<Label>,
 ) -> Result<String> {
-    let name = as_url(image).map_or_else(|| super::absolute(image), |url| Ok(url.into()))?;
+    let given = ImageName::parse(image);
+    let place =
+        as_url(given.image).map_or_else(|| super::absolute(given.image), |url| Ok(url.into()))?;
+    let name = given.relocated(place.as_ref(), &std::env::current_dir().unwrap_or_default());
+    let name = name.to_string_lossy().into_owned();
     if let Some(mut passer) = FilePasser::if_needed(client)? {
         passer.pass_image(name.as_ref(), passer.options.clone().with_label(label))?;
     }

@@ -80,6 +80,8 @@ fn conditional(stage: Stage, has_network: bool) -> Vec<Conditional> {
     calls.extend(commands.map(|command| is(SYS_fcntl, 1, command as u64)));
     if has_network {
         calls.extend([AF_INET, AF_INET6].map(|family| is(SYS_socket, 0, family as u64)));
+    }
+    if has_network || matches!(stage, Stage::Starting) {
         // The resolver's, the progress bar's, and the cache's on a file that it has open.
         calls.extend(
             [FIONREAD, TCGETS, TCGETS2, TIOCGWINSZ].map(|request| is(SYS_ioctl, 1, request as _)),

@@ -49,6 +49,10 @@ impl Grants {
         self.add(folder, READ);
     }
 
+    pub(in crate::cli) fn read_file(&mut self, path: &Path) {
+        self.add(path, AccessFs::ReadFile.into());
+    }
+
     /// A sheet names files beside it, and a playlist may name recordable discs.
     pub(in crate::cli) fn open_image(&mut self, path: &Path) {
         if path.is_dir() {
@@ -84,7 +88,7 @@ impl Grants {
         RESOLVER_FILES.iter().for_each(|file| self.add(Path::new(file), READ));
     }
 
-    pub(super) fn use_folder(&mut self, folder: &Path) {
+    pub(in crate::cli) fn use_folder(&mut self, folder: &Path) {
         self.add(folder, CREATE);
     }
 

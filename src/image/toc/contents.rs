@@ -112,6 +112,7 @@ impl Contents {
         next_offsets: Option<&mut NextOffsets>,
     ) -> Result<(), Cause> {
         let file = opener.lookup.open(&tokens.string()?)?;
+        crate::image::packing::refuse_as_track(&file)?;
         let is_swapped = tokens.take_exact("SWAP");
         let offset = tokens.take(|word| word.strip_prefix('#')?.parse::<u64>().ok());
         let counts_samples = next_offsets.is_none();

@@ -120,7 +120,7 @@ fn basic_credentials(url: &Url) -> Option<String> {
 fn redirect_target(link: &Link, response: &Response) -> Result<Url, Failure> {
     let next = response.header(LOCATION).and_then(|location| response.url().join(&location).ok());
     let next = next.filter(is_http).ok_or(Failure::permanent("it redirects to no HTTP URL"))?;
-    if link.url.scheme() == "https" && next.scheme() != "https" && link.sha256.is_none() {
+    if link.url.scheme() == "https" && next.scheme() != "https" && link.checksum.is_none() {
         return Err(Failure::permanent(
             "it redirects from HTTPS to plain HTTP; use that URL, or add #sha256= and the checksum",
         ));
