@@ -172,7 +172,7 @@ impl Arguments {
         if self.allow_urls || !urls.is_empty() {
             let remote = self.access.urls.remote()?;
             urls.iter().for_each(|url| remote.register_url(url));
-            grants.use_network(remote.cache_folder());
+            grants.use_network(remote.cache_folder(), remote.lookup());
             store = store.sharing_with(&remote);
             open_options = open_options.allow_urls(remote);
         }

@@ -139,6 +139,8 @@ impl Cache {
 
 /// Removes a file unless it is in use. Returns whether it is gone.
 fn evict(path: &Path) -> bool {
-    let is_in_use = File::open(path).is_ok_and(|file| file.try_lock().is_err());
+    // On NFS, an exclusive lock needs a file that is open for writing.
+    let file = File::options().write(true).open(path).or_else(|_| File::open(path));
+    let is_in_use = file.is_ok_and(|file| file.try_lock().is_err());
     !is_in_use && (fs::remove_file(path).is_ok() || !path.exists())
 }

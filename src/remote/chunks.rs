@@ -12,9 +12,9 @@ use parking_lot::{Condvar, Mutex};
 use super::cache::Cache;
 use super::failure::Failure;
 use super::resource::Resource;
+use super::store::{CHUNK_LEN, ChunkStore};
 use crate::disc::{Buffer, ByteSource, Wait};
 
-const CHUNK_LEN: u64 = 256 << 10;
 /// Read-ahead grows with what has been read in order, up to 8 MiB.
 const MAX_CHUNKS_AHEAD: u64 = 32;
 /// Read-ahead is also limited to the cache's size divided by this.
@@ -26,14 +26,15 @@ const MAX_OPEN_CHUNKS: usize = 4;
 const FAILURE_TTL: Duration = Duration::from_secs(1);
 /// Other backends may evict a chunk before it is read.
 const MAX_FETCHES: usize = 3;
+/// How often a request is started, as it ends when the mirror changes.
+const MAX_STARTS: usize = 4;
+/// A whole file that comes in place of a range is kept if it fits in the cache divided by this.
+const WHOLE_DIVISOR: u64 = 2;
 
 pub(super) struct Chunked(Arc<Shared>);
 
 struct Shared {
-    resource: Resource,
-    key: String,
-    len: u64,
-    cache: Arc<Cache>,
+    store: ChunkStore,
     /// The open chunk files and their indexes, newest last. This lock is never held for I/O.
     open: Mutex<VecDeque<(u64, Arc<File>)>>,
     requests: Mutex<Requests>,
@@ -48,15 +49,14 @@ struct Requests {
     failure: Option<(Instant, Failure)>,
     /// The latest run of chunks that were opened in order.
     sequential: Range<u64>,
+    /// Set once nobody can read the file any more.
+    is_closed: bool,
 }
 
 impl Chunked {
     pub(super) fn new(resource: Resource, len: u64, cache: &Arc<Cache>) -> Self {
         Self(Arc::new(Shared {
-            key: resource.key(),
-            resource,
-            len,
-            cache: Arc::clone(cache),
+            store: ChunkStore::new(resource, len, cache),
             open: Mutex::default(),
             requests: Mutex::default(),
             changed: Condvar::new(),
@@ -64,9 +64,15 @@ impl Chunked {
     }
 }
 
+impl Drop for Chunked {
+    fn drop(&mut self) {
+        self.0.requests.lock().is_closed = true;
+    }
+}
+
 impl fmt::Debug for Chunked {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.resource.link.name().fmt(f)
+        self.0.store.resource.link.name().fmt(f)
     }
 }
 
@@ -80,7 +86,7 @@ impl ByteSource for Chunked {
         wait: Wait,
     ) -> io::Result<usize> {
         let (shared, index) = (&self.0, offset / CHUNK_LEN);
-        let end = shared.len.min(offset.saturating_add(len as u64));
+        let end = shared.store.len.min(offset.saturating_add(len as u64));
         if offset >= end {
             return Ok(0);
         }
@@ -90,30 +96,21 @@ impl ByteSource for Chunked {
             (None, Wait::No) => return Err(io::ErrorKind::WouldBlock.into()),
             (None, Wait::Yes) => shared.open_first_of(index..end.div_ceil(CHUNK_LEN))?,
         };
-        let len = end.min(shared.byte_range(&(index..index + 1)).end) - offset;
+        let len = end.min(shared.store.byte_range(&(index..index + 1)).end) - offset;
         buffer.read_file(at, len as usize, &file, offset % CHUNK_LEN, wait)
     }
 }
 
 impl Shared {
-    fn chunk_name(&self, index: u64) -> String {
-        format!("{}.{index}", self.key)
-    }
-
-    fn byte_range(&self, chunks: &Range<u64>) -> Range<u64> {
-        chunks.start * CHUNK_LEN..self.len.min(chunks.end.saturating_mul(CHUNK_LEN))
-    }
-
     fn open_first_of(self: &Arc<Self>, wanted: Range<u64>) -> io::Result<Arc<File>> {
-        let (index, bytes) = (wanted.start, self.byte_range(&(wanted.start..wanted.start + 1)));
-        let open =
-            || self.cache.open_chunk(&self.chunk_name(index), (bytes.end - bytes.start) as usize);
-        let mut file = open();
+        let index = wanted.start;
+        let open = || self.store.open(index).map_err(io::Error::other);
+        let mut file = open()?;
         self.read_ahead(&wanted);
         for _ in 0..MAX_FETCHES {
             if file.is_none() {
                 self.wait_for_first_of(&wanted)?;
-                file = open();
+                file = open()?;
             }
         }
         let file = Arc::new(file.ok_or(io::Error::other("the cache does not keep its data"))?);
@@ -131,9 +128,9 @@ impl Shared {
         let is_sequential = requests.sequential.end == wanted.start;
         let start = if is_sequential { requests.sequential.start } else { wanted.start };
         requests.sequential = start..wanted.start + 1;
-        let max_ahead = MAX_CHUNKS_AHEAD.min(self.cache.limit / AHEAD_DIVISOR / CHUNK_LEN);
+        let max_ahead = MAX_CHUNKS_AHEAD.min(self.store.cache_limit() / AHEAD_DIVISOR / CHUNK_LEN);
         let ahead = max_ahead.min(wanted.start - start);
-        let end = self.len.div_ceil(CHUNK_LEN).min(wanted.end.max(wanted.start + 1 + ahead));
+        let end = self.store.len.div_ceil(CHUNK_LEN).min(wanted.end.max(wanted.start + 1 + ahead));
         let missing = self.first_missing(&requests, wanted.start..end);
         if missing.start <= wanted.start + ahead.div_ceil(2) && requests.running < MAX_REQUESTS {
             // If no thread can start, the read that needs these chunks reports the error.
@@ -148,8 +145,7 @@ impl Shared {
             self.request(&mut requests, missing)?;
         }
         self.changed.wait_while(&mut requests, |own| own.in_flight.contains(&wanted.start));
-        match requests.recent_failure().filter(|_| !self.cache.has(&self.chunk_name(wanted.start)))
-        {
+        match requests.recent_failure().filter(|_| !self.store.has(wanted.start)) {
             Some(failure) => Err(io::Error::other(failure.clone())),
             None => Ok(()),
         }
@@ -157,9 +153,8 @@ impl Shared {
 
     /// The first run among `chunks` that is neither in the cache nor in flight.
     fn first_missing(&self, requests: &Requests, chunks: Range<u64>) -> Range<u64> {
-        let is_missing = |index: &u64| {
-            !requests.in_flight.contains(index) && !self.cache.has(&self.chunk_name(*index))
-        };
+        let is_missing =
+            |index: &u64| !requests.in_flight.contains(index) && !self.store.has(*index);
         let start = chunks.clone().find(is_missing).unwrap_or(chunks.end);
         start..(start..chunks.end).find(|index| !is_missing(index)).unwrap_or(chunks.end)
     }
@@ -174,23 +169,52 @@ impl Shared {
         Ok(())
     }
 
-    fn fetch(&self, mut chunks: Range<u64>) {
-        let mut download = self.resource.download(self.byte_range(&chunks));
-        let mut store = |index: u64| {
-            let bytes = download.next(CHUNK_LEN as usize)?;
-            Ok(self.cache.store_chunk(&self.chunk_name(index), bytes)?)
-        };
-        while let Some(index) = chunks.next() {
-            let result: Result<(), Failure> = store(index);
-            let mut requests = self.requests.lock();
-            requests.in_flight.remove(&index);
-            if let Err(failure) = result {
-                requests.failure = Some((Instant::now(), failure));
-                chunks.by_ref().for_each(|index| _ = requests.in_flight.remove(&index));
+    fn fetch(&self, chunks: Range<u64>) {
+        let mut claimed = chunks.collect();
+        let mut result = self.download(&mut claimed);
+        for _ in 1..MAX_STARTS {
+            if matches!(result, Err(Failure::Transient(_))) {
+                result = self.download(&mut claimed);
             }
-            requests.running -= usize::from(chunks.is_empty());
-            self.changed.notify_all();
         }
+        let mut requests = self.requests.lock();
+        if let Err(failure) = result {
+            requests.failure = Some((Instant::now(), failure));
+        }
+        requests.in_flight.retain(|index| !claimed.contains(index));
+        requests.running -= 1;
+        self.changed.notify_all();
+    }
+
+    /// Stores the chunks that this request has in flight, and removes each from `claimed`.
+    fn download(&self, claimed: &mut BTreeSet<u64>) -> Result<(), Failure> {
+        let (Some(&first), Some(&last)) = (claimed.first(), claimed.last()) else { return Ok(()) };
+        let (store, mut chunks) = (&self.store, first..last + 1);
+        let mut download = store.download(&chunks);
+        if store.len <= store.cache_limit() / WHOLE_DIVISOR && download.widen_if_whole(store.len)? {
+            chunks = 0..store.len.div_ceil(CHUNK_LEN);
+            let missing: Vec<u64> = chunks.clone().filter(|index| !store.has(*index)).collect();
+            let mut requests = self.requests.lock();
+            claimed.extend(missing.into_iter().filter(|index| requests.in_flight.insert(*index)));
+        }
+        for index in chunks {
+            let bytes = download.next(CHUNK_LEN as usize)?;
+            if claimed.contains(&index) {
+                store.put(download.mirror(), index, bytes)?;
+            }
+            if download.mirror().key != store.resource.mirror().key {
+                return Err(Failure::other_mirror());
+            }
+            let mut requests = self.requests.lock();
+            if claimed.remove(&index) {
+                requests.in_flight.remove(&index);
+                self.changed.notify_all();
+            }
+            if claimed.is_empty() || requests.is_closed {
+                break;
+            }
+        }
+        Ok(())
     }
 }
 

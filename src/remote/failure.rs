@@ -1,6 +1,7 @@
 //! Why a fetch failed, and whether a retry may help. No message holds a URL.
 
 use std::io;
+use std::time::Duration;
 
 use ureq::http::StatusCode;
 
@@ -9,6 +10,9 @@ pub(super) enum Failure {
     /// A retry may succeed.
     #[error("{0}")]
     Transient(String),
+    /// The cause, and how long the server asks us to wait.
+    #[error("{0}, and asks to wait {seconds} s", seconds = .1.as_secs_f64().ceil())]
+    Busy(String, Duration),
     /// The cause, and advice for the user.
     #[error("cannot connect to the server: {0}; {1}")]
     Unreachable(String, &'static str),
@@ -25,6 +29,11 @@ impl Failure {
         Self::Permanent(message.into())
     }
 
+    /// Ends a download whose mirror has been replaced. A user sees it only if that goes on.
+    pub(super) fn other_mirror() -> Self {
+        Self::Transient("one mirror after another fails; try again later".into())
+    }
+
     pub(super) fn unreachable(cause: String) -> Self {
         let advice = match cause.contains("certificate") {
             true => "check the URL, or give SSL_CERT_FILE a separate authority that signed it",
@@ -37,13 +46,16 @@ impl Failure {
         let answer = format!("the server answered {status}");
         match status {
             StatusCode::NOT_FOUND | StatusCode::GONE => Self::Missing,
+            StatusCode::RANGE_NOT_SATISFIABLE => Self::Changed,
             StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN => {
                 Self::Permanent(format!("{answer}; check the URL's user, password or token"))
             }
             StatusCode::PROXY_AUTHENTICATION_REQUIRED => {
                 Self::Permanent(format!("{answer}; check the proxy variables"))
             }
-            StatusCode::REQUEST_TIMEOUT | StatusCode::TOO_MANY_REQUESTS => Self::Transient(answer),
+            StatusCode::REQUEST_TIMEOUT
+            | StatusCode::MISDIRECTED_REQUEST
+            | StatusCode::TOO_MANY_REQUESTS => Self::Transient(answer),
             _ if status.is_server_error() => Self::Transient(answer),
             _ => Self::Permanent(format!("{answer}; check the URL")),
         }

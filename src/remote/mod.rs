@@ -2,12 +2,15 @@
 
 mod cache;
 mod chunks;
+mod download;
 mod failure;
 mod http;
 mod link;
 mod resource;
 mod retry;
 mod unpacked;
+mod store;
+mod validators;
 mod whole;
 
 use std::collections::HashMap;
@@ -29,6 +32,7 @@ use resource::Resource;
 
 pub(crate) use cache::MIN_LIMIT;
 pub(crate) use unpacked::UnpackedFiles;
+pub(crate) use http::Lookup;
 
 /// Beyond this many URLs with secrets, the earlier ones are forgotten.
 const MAX_SECRETS: usize = 16 << 10;
@@ -52,6 +56,10 @@ impl Remote {
 
     pub(crate) fn cache_folder(&self) -> &Path {
         self.cache.folder()
+    }
+
+    pub(crate) fn lookup(&self) -> &Lookup {
+        self.http.lookup()
     }
 
     /// Remembers this URL, so that a saved state can open it by its redacted form.

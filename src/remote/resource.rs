@@ -1,55 +1,53 @@
-//! One version of a file on a server, and its bytes across broken connections.
+//! A file on a server, and the choice of the mirror that it is read from.
 
 use std::ops::Range;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
 use ring::digest::{SHA256, digest};
-use ureq::http::StatusCode;
-use ureq::http::header::{CONTENT_RANGE, ETAG, LAST_MODIFIED};
 use url::Url;
 
+use super::download::Download;
 use super::failure::Failure;
 use super::http::{Http, Response};
 use super::link::Link;
-use super::retry::Backoff;
+use super::validators::{Validators, has_strong_validator};
 
-/// A server that sends less than this within the timeout counts as stalled.
-const MIN_PROGRESS: u64 = 16 << 10;
+const FIRST_BYTE: Range<u64> = 0..1;
+/// How often a request is sent to reach the same one of several servers behind one name.
+const MAX_POOL_TRIES: usize = 16;
 
-/// A weak ETag may stay the same when the bytes change (RFC 9110, 8.8.1).
-const WEAK_PREFIX: &str = "W/";
-
-/// The length and the validators, which tell versions of a file apart.
-#[derive(Clone, PartialEq, Eq)]
-struct Version {
-    len: Option<u64>,
-    etag: Option<String>,
-    modified: Option<String>,
+/// A server's copy of the file.
+#[derive(Clone)]
+pub(super) struct Mirror {
+    /// The URL after redirects.
+    url: Url,
+    pub(super) validators: Arc<Validators>,
+    /// The cache key of its bytes. Mirrors whose ETags or dates differ share no entries.
+    pub(super) key: Arc<str>,
 }
 
-/// The file's version according to a response, and the offset at which its body begins.
-fn version_and_offset(response: &Response) -> Result<(Version, u64), Failure> {
-    // As in "bytes 0-99/1000".
-    let part = || {
-        let range = response.header(CONTENT_RANGE)?.to_lowercase();
-        let (start, rest) = range.strip_prefix("bytes")?.split_once('-')?;
-        Some((start.trim().parse().ok()?, rest.split_once('/')?.1.trim().parse().ok()))
-    };
-    let (start, len) = match response.status() {
-        StatusCode::OK => (0, response.content_length()),
-        _ => part().ok_or(Failure::permanent("the server does not say which range it sends"))?,
-    };
-    let etag = response.header(ETAG).map(|tag| tag.trim_start_matches(WEAK_PREFIX).to_owned());
-    Ok((Version { len, etag, modified: response.header(LAST_MODIFIED) }, start))
+impl Mirror {
+    fn new(link: &Link, len: Option<u64>, response: &Response) -> Self {
+        let validators = Validators::of(response);
+        let Validators { etag, modified, .. } = &validators;
+        let identity = serde_json::json!([link.name(), link.url.query(), len, etag, modified]);
+        let key = hex::encode(digest(&SHA256, identity.to_string().as_bytes())).into();
+        Self { url: response.url().clone(), validators: validators.into(), key }
+    }
+}
+
+/// Decides on a mirror with other validators, and calls [`Resource::switch_to`] if it accepts it.
+pub(super) trait Failover {
+    fn admit(&self, mirror: Mirror) -> Result<(), Failure>;
 }
 
 pub(super) struct Resource {
     http: Arc<Http>,
     pub(super) link: Link,
-    /// The URL after redirects. Requests go there, to stay with one mirror.
-    final_url: Mutex<Url>,
-    version: Version,
+    /// Requests go to this mirror until it fails.
+    mirror: Mutex<Mirror>,
+    len: Option<u64>,
     has_ranges: bool,
     /// Whether the server sends a validator that would show a change of the file.
     pub(super) is_versioned: bool,
@@ -59,7 +57,7 @@ impl Resource {
     pub(super) fn probe(http: &Arc<Http>, link: Link) -> Result<Self, Failure> {
         let mut backoff = http.backoff();
         let response = loop {
-            match http.get(&link, link.url.clone(), Some(&(0..1))) {
+            match http.get(&link, &link.url, Some(&FIRST_BYTE)) {
                 Ok(response) => break response,
                 Err(Failure::Changed) => return Err(Failure::permanent("it is empty")),
                 // On the first request, this is more likely a wrong URL than an outage.
@@ -67,144 +65,164 @@ impl Resource {
                 Err(failure) => backoff.wait_to_retry(failure)?,
             }
         };
-        let has_strong_etag =
-            response.header(ETAG).is_some_and(|tag| !tag.starts_with(WEAK_PREFIX));
+        let len = response.part().complete_len;
         let resource = Self {
-            is_versioned: has_strong_etag || response.header(LAST_MODIFIED).is_some(),
             http: Arc::clone(http),
+            mirror: Mirror::new(&link, len, &response).into(),
             link,
-            final_url: response.url().clone().into(),
-            version: version_and_offset(&response)?.0,
-            has_ranges: response.status() == StatusCode::PARTIAL_CONTENT,
+            len,
+            has_ranges: response.is_partial(),
+            is_versioned: has_strong_validator(&response),
         };
         response.discard();
         Ok(resource)
     }
 
+    /// The same file, read from `mirror`.
+    pub(super) fn at(&self, mirror: Mirror) -> Self {
+        let (http, link) = (Arc::clone(&self.http), self.link.clone());
+        Self { http, link, mirror: mirror.into(), ..*self }
+    }
+
     /// Checks the version again, as a file can be overwritten in the middle of a response.
     pub(super) fn require_unchanged(&self) -> Result<(), Failure> {
-        let link = Link {
-            url: self.link.with_credentials(self.final_url.lock().clone()),
-            ..self.link.clone()
-        };
-        match Self::probe(&self.http, link) {
-            Ok(now) if now.version != self.version => Err(Failure::Changed),
-            // A failed probe shows no change: a link may be valid for only a few requests.
-            _ => Ok(()),
-        }
+        let mirror = self.mirror();
+        // A failed request shows no change: a link may be valid for only a few requests.
+        let Ok(response) = self.get(&mirror.url, Some(&FIRST_BYTE), &mirror) else { return Ok(()) };
+        let has_changed = !self.is_from(&mirror, &response) && is_in_pool(&mirror, &response);
+        response.discard();
+        if has_changed { Err(Failure::Changed) } else { Ok(()) }
     }
 
     pub(super) fn len(&self) -> Option<u64> {
-        self.version.len
+        self.len
     }
 
     /// The file's length, if the server has ranges and a validator shows that they belong together.
     pub(super) fn ranged_len(&self) -> Option<u64> {
-        self.version.len.filter(|_| self.has_ranges && self.is_versioned)
+        self.len.filter(|_| self.has_ranges && self.is_versioned)
     }
 
-    /// The cache key of this version.
+    /// The cache key of the current mirror's bytes.
     pub(super) fn key(&self) -> String {
-        let Version { len, etag, modified } = &self.version;
-        let identity =
-            serde_json::json!([self.link.name(), self.link.url.query(), len, etag, modified]);
-        hex::encode(digest(&SHA256, identity.to_string().as_bytes()))
+        self.mirror().key.to_string()
     }
 
-    /// If [`Self::ranged_len`] is `None`, the range has to be the whole file.
+    pub(super) fn mirror(&self) -> Mirror {
+        self.mirror.lock().clone()
+    }
+
+    pub(super) fn switch_to(&self, mirror: Mirror) {
+        *self.mirror.lock() = mirror;
+    }
+
+    /// Whether validators keep versions apart. A checksum does that better, and a file without
+    /// validators comes in one response.
+    pub(super) fn relies_on_validators(&self) -> bool {
+        self.is_versioned && self.link.sha256.is_none()
+    }
+
+    /// For a caller that has no other bytes of the file, so that any mirror will do. If
+    /// [`Self::ranged_len`] is `None`, the range has to be the whole file.
     pub(super) fn download(&self, range: Range<u64>) -> Download<'_> {
-        Download {
-            resource: self,
-            backoff_offset: range.start,
-            remaining: range,
-            response: None,
-            from_link: false,
-            received: Vec::new(),
-            backoff: self.http.backoff(),
-        }
+        self.download_with(range, self)
     }
 
-    fn request(&self, range: &Range<u64>, from_link: bool) -> Result<Response, Failure> {
-        let (asked, known) = (self.ranged_len().map(|_| range), self.final_url.lock().clone());
-        let get = |url: &Url| self.http.get(&self.link, url.clone(), asked);
-        let is_redirected = self.link.with_credentials(known.clone()) != self.link.url;
-        let response = match get(if from_link { &self.link.url } else { &known }) {
-            // A signed URL expires, and a mirror may drop the file.
-            Err(Failure::Permanent(_) | Failure::Missing) if is_redirected && !from_link => {
-                get(&self.link.url)
-            }
-            result => result,
-        }?;
-        let (version, start) = version_and_offset(&response)?;
-        // A whole file's response may give a length that its ranges did not.
-        if version != (Version { len: self.version.len.or(version.len), ..self.version.clone() }) {
-            return Err(match from_link && *response.url() != known {
-                true => Failure::Transient("another mirror has another version of the file".into()),
-                false => Failure::Changed,
-            });
-        }
-        if start != range.start {
-            return Err(Failure::Transient("the server sends another range than was asked".into()));
-        }
-        self.final_url.lock().clone_from(response.url());
-        Ok(response)
-    }
-}
-
-pub(super) struct Download<'a> {
-    resource: &'a Resource,
-    /// The range that is yet to be received. It ends at `u64::MAX` if the length is unknown.
-    remaining: Range<u64>,
-    response: Option<Response>,
-    /// Whether to request the original URL. Every second retry does, as it may redirect to a
-    /// better mirror by now.
-    from_link: bool,
-    received: Vec<u8>,
-    backoff: Backoff,
-    /// The offset that had been reached when `backoff` was last reset.
-    backoff_offset: u64,
-}
-
-impl Download<'_> {
-    /// The next `len` bytes, or fewer at the end. A transient failure means that the download
-    /// cannot be resumed, and may be started anew.
-    pub(super) fn next(&mut self, len: usize) -> Result<Vec<u8>, Failure> {
-        while self.received.len() < len && !self.remaining.is_empty() {
-            if let Err(failure) = self.receive() {
-                self.response = None;
-                self.from_link = !self.from_link;
-                if self.resource.ranged_len().is_none() && self.remaining.start > 0 {
-                    return Err(failure);
-                }
-                self.backoff.wait_to_retry(failure)?;
-            }
-        }
-        let rest = self.received.split_off(len.min(self.received.len()));
-        Ok(std::mem::replace(&mut self.received, rest))
+    pub(super) fn download_with<'a>(
+        &'a self,
+        range: Range<u64>,
+        failover: &'a dyn Failover,
+    ) -> Download<'a> {
+        Download::new(self, range, failover, self.http.backoff())
     }
 
-    fn receive(&mut self) -> Result<(), Failure> {
-        let response = match &mut self.response {
-            Some(response) => response,
-            none => none.insert(self.resource.request(&self.remaining, self.from_link)?),
+    /// Asks the current mirror, or the original URL if `from_link` is set or the mirror refuses.
+    pub(super) fn request(
+        &self,
+        range: &Range<u64>,
+        from_link: bool,
+        failover: &dyn Failover,
+    ) -> Result<(Response, Mirror), Failure> {
+        let (range, known) = (self.ranged_len().map(|_| range), self.mirror());
+        let get = |url: &Url| {
+            let response = self.get(url, range, &known)?;
+            self.accept(&response, &known, failover).map(|mirror| (response, mirror))
         };
-        let before = self.received.len();
-        if !response.read_into(&mut self.received)? {
-            if self.remaining.end != u64::MAX {
-                return Err(Failure::Transient("the server's answer ends too soon".into()));
+        let is_redirected = self.link.with_credentials(known.url.clone()) != self.link.url;
+        if from_link || !is_redirected {
+            return get(&self.link.url);
+        }
+        match get(&known.url) {
+            result @ (Ok(_) | Err(Failure::Transient(_) | Failure::Unreachable(..))) => result,
+            // A signed URL expires, and a mirror may be busy, or drop or replace the file.
+            Err(_) => get(&self.link.url),
+        }
+    }
+
+    /// Repeats the request while other servers behind `wanted`'s name answer it.
+    fn get(
+        &self,
+        url: &Url,
+        range: Option<&Range<u64>>,
+        wanted: &Mirror,
+    ) -> Result<Response, Failure> {
+        for _ in 1..MAX_POOL_TRIES {
+            let response = self.http.get(&self.link, url, range)?;
+            if self.is_from(wanted, &response) || !is_in_pool(wanted, &response) {
+                return Ok(response);
             }
-            self.remaining.end = self.remaining.start;
+            response.avoid_server();
         }
-        let len =
-            (self.remaining.end - self.remaining.start).min((self.received.len() - before) as u64);
-        self.received.truncate(before + len as usize);
-        self.remaining.start += len;
-        if self.remaining.start - self.backoff_offset >= MIN_PROGRESS {
-            (self.backoff, self.backoff_offset) =
-                (self.resource.http.backoff(), self.remaining.start);
-        } else if self.backoff.has_expired() && !self.remaining.is_empty() {
-            return Err(Failure::Transient("the server is too slow".into()));
+        self.http.get(&self.link, url, range)
+    }
+
+    /// Makes the response's sender the current mirror, unless it may have another version.
+    fn accept(
+        &self,
+        response: &Response,
+        known: &Mirror,
+        failover: &dyn Failover,
+    ) -> Result<Mirror, Failure> {
+        let sender = Mirror::new(&self.link, self.len, response);
+        if self.is_from(known, response) {
+            let mut current = self.mirror.lock();
+            // Another request may have switched mirrors meanwhile.
+            if current.validators == known.validators {
+                current.clone_from(&sender);
+            }
+            return Ok(sender);
         }
+        let admitted = match self.has_same_len(response) && has_strong_validator(response) {
+            true => failover.admit(sender.clone()),
+            false => Err(Failure::Changed),
+        };
+        match admitted {
+            Err(Failure::Changed) if !is_in_pool(known, response) => Err(Failure::Transient(
+                "another mirror has another version of the file; insert it again".into(),
+            )),
+            result => result.map(|()| sender),
+        }
+    }
+
+    fn is_from(&self, mirror: &Mirror, response: &Response) -> bool {
+        self.has_same_len(response)
+            && (!self.relies_on_validators() || Validators::of(response) == *mirror.validators)
+    }
+
+    /// Any response may leave the length out (RFC 9110, 8.6 and 14.4).
+    fn has_same_len(&self, response: &Response) -> bool {
+        self.len.zip(response.part().complete_len).is_none_or(|(own, other)| own == other)
+    }
+}
+
+impl Failover for Resource {
+    fn admit(&self, mirror: Mirror) -> Result<(), Failure> {
+        self.switch_to(mirror);
         Ok(())
     }
+}
+
+/// Whether the response came from a server with the mirror's name.
+fn is_in_pool(mirror: &Mirror, response: &Response) -> bool {
+    response.url().origin() == mirror.validators.origin
 }

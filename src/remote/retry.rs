@@ -19,20 +19,34 @@ impl Backoff {
         Self { timeout, start: Instant::now(), delay: FIRST_DELAY }
     }
 
+    pub(super) fn restarted(&self) -> Self {
+        Self::new(self.timeout)
+    }
+
     pub(super) fn has_expired(&self) -> bool {
         self.start.elapsed() >= self.timeout
     }
 
     /// Sleeps until the next attempt. Fails if a retry cannot help, or no time is left for one.
     pub(super) fn wait_to_retry(&mut self, failure: Failure) -> Result<(), Failure> {
-        if !matches!(failure, Failure::Transient(_) | Failure::Unreachable(..)) {
-            return Err(failure);
-        }
+        let (delay, advice) = match failure {
+            Failure::Busy(_, asked) => {
+                (self.delay.max(asked), "; try later, or raise --url-timeout")
+            }
+            Failure::Transient(_) | Failure::Unreachable(..) => (self.delay, ""),
+            _ => return Err(failure),
+        };
         if self.start.elapsed() + self.delay >= self.timeout {
-            return Err(Failure::Permanent(format!("gave up after {:?}: {failure}", self.timeout)));
+            let timeout = self.timeout;
+            return Err(Failure::Permanent(format!(
+                "gave up after {timeout:?}: {failure}{advice}"
+            )));
+        }
+        if self.start.elapsed() + delay >= self.timeout {
+            return Err(Failure::Permanent(format!("{failure}{advice}")));
         }
         log::debug!("trying again, as {failure}");
-        thread::sleep(self.delay);
+        thread::sleep(delay);
         self.delay = MAX_DELAY.min(2 * self.delay);
         Ok(())
     }

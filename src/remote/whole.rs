@@ -111,6 +111,7 @@ fn download(
         )));
     }
     file.as_file().sync_data()?;
-    let key = key.unwrap_or(sum);
+    // The download may have moved to a mirror with another key.
+    let key = key.map_or(sum, |_| resource.key());
     Ok(WholeFile { file: cache.publish(file, &key)?, len, key })
 }

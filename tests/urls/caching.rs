@@ -1,5 +1,7 @@
 //! What is fetched, and what is kept.
 
+use std::process::Command;
+
 use rustix::process::Signal;
 
 use crate::mock::Mock;
@@ -72,4 +74,18 @@ fn a_file_that_changes_is_never_mixed_with_the_old_one() {
     for lba in [0, 3000] {
         assert!(vmm.scsi(&read_10(lba, 1), 2048).good() == [7; 2048]);
     }
+}
+
+#[test]
+fn a_cache_on_nfs_evicts_all_but_what_is_in_use() {
+    let (nginx, user) = (nginx_with(5 << 10), User::new());
+    let source = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/urls/nfs_shim.rs");
+    let shim = user.0.path("nfs.so");
+    stdout_of(Command::new("rustc").args(["--edition=2024", source, "-o"]).arg(&shim));
+    let mut inspect = user.inspect(&nginx.http("whole/a.iso?2"));
+    inspect.arg("--cache-size=16M").env("LD_PRELOAD", shim);
+    let holder = user.serve(&[&nginx.http("whole/a.iso")]);
+    assert_mentions(&failure(&mut inspect, 1), &["in use"]);
+    drop(holder);
+    stdout_of(&mut inspect);
 }

@@ -5,10 +5,13 @@ mod support;
 
 mod caching;
 mod checksums;
+mod mirrors;
 mod misbehaviour;
 mod mock;
+mod names;
 mod packed;
 mod secrets;
+mod semantics;
 mod serving;
 mod whole;
 

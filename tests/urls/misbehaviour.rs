@@ -12,6 +12,11 @@ fn stall(answer: &mut Answer) {
     answer.stalls = true;
 }
 
+fn change(answer: &mut Answer, etag: &str) {
+    answer.set("etag", etag);
+    answer.body.fill(7);
+}
+
 #[test]
 fn passing_troubles_are_retried_from_where_they_struck() {
     let habits: [fn(&mut Answer); 4] = [
@@ -50,15 +55,14 @@ fn a_stalled_connection_is_replaced() {
 #[test]
 fn a_lasting_trouble_gives_medium_error_and_the_drive_recovers() {
     type Case = (fn(&mut Answer), &'static str);
-    let cases: [Case; 10] = [
+    let cases: [Case; 9] = [
         (stall, "gave up after 6s"),
         (|answer| answer.body.clear(), "gave up after 6s"),
         (|answer| answer.drips = true, "too slow"),
         (|answer| answer.status = 500, "500"),
         (|answer| answer.status = 404, "no such file"),
-        (Answer::ignore_range, "another range"),
         (|answer| answer.set("content-range", "bytes 7-9/8388608"), "another range"),
-        (|answer| answer.set("etag", "\"2\""), "has changed"),
+        (|answer| change(answer, "\"2\""), "has changed"),
         (|answer| answer.set("etag", "W/\"2\""), "has changed"),
         (|answer| answer.redirect("/a.iso"), "redirects over 10 times"),
     ];

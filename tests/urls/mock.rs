@@ -2,6 +2,7 @@
 
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::{TcpListener, TcpStream};
+use std::ops::Range;
 use std::sync::{Arc, LazyLock, Mutex};
 use std::thread;
 use std::time::Duration;
@@ -19,6 +20,7 @@ pub struct Answer {
     /// Waits for the client to leave, once the body is sent.
     pub stalls: bool,
     pub drips: bool,
+    asked: Range<usize>,
 }
 
 impl Answer {
@@ -28,8 +30,10 @@ impl Answer {
             Some(first.parse::<usize>().ok()?..last.parse::<usize>().ok()? + 1)
         });
         let (status, headers) = (200, vec![("etag", "\"1\"".into())]);
-        let mut answer = Self { status, headers, body: Vec::new(), stalls: false, drips: false };
-        answer.hold(&file[range.clone().unwrap_or(0..file.len())]);
+        let asked = range.clone().unwrap_or(0..file.len());
+        let mut answer =
+            Self { status, headers, body: Vec::new(), stalls: false, drips: false, asked };
+        answer.hold(&file[answer.range()]);
         if let Some(range) = range {
             answer.status = 206;
             answer.set(
@@ -38,6 +42,11 @@ impl Answer {
             );
         }
         answer
+    }
+
+    /// The bytes that were asked for.
+    pub fn range(&self) -> Range<usize> {
+        self.asked.clone()
     }
 
     pub fn remove(&mut self, name: &str) {
@@ -86,7 +95,11 @@ pub struct Mock {
 
 impl Mock {
     pub fn start() -> Self {
-        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        Self::start_at("127.0.0.1:0")
+    }
+
+    pub fn start_at(address: &str) -> Self {
+        let listener = TcpListener::bind(address).unwrap();
         let address = listener.local_addr().unwrap().to_string();
         let state = Arc::new(Mutex::new((Box::new(|_: &str, _: &mut Answer| {}) as Habit, vec![])));
         let shared = state.clone();

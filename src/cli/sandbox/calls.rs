@@ -61,6 +61,20 @@ const NETWORK: &[c_long] = &[
     SYS_uname,
 ];
 
+/// What musl calls where glibc does not. Its stdio reads with `readv`.
+const MUSL_ALWAYS: &[c_long] = &[SYS_nanosleep, SYS_readv];
+/// Its resolver binds its UDP socket. Landlock still denies that for TCP.
+const MUSL_NETWORK: &[c_long] = &[SYS_bind];
+
+#[derive(Clone, Copy)]
+enum CLibrary {
+    Glibc,
+    Musl,
+}
+
+const C_LIBRARY: CLibrary =
+    if cfg!(target_env = "musl") { CLibrary::Musl } else { CLibrary::Glibc };
+
 /// A call, and a test of one of its arguments.
 type Conditional = (c_long, u8, SeccompCmpOp, u64);
 
@@ -101,9 +115,16 @@ fn conditional(stage: Stage, has_network: bool) -> Vec<Conditional> {
 }
 
 /// Any other call fails as if the kernel lacked it, which makes a C library try an older one.
-fn program(stage: Stage, has_network: bool) -> Result<BpfProgram> {
+fn program(stage: Stage, has_network: bool, library: CLibrary) -> Result<BpfProgram> {
     let starting = if matches!(stage, Stage::Starting) { STARTING } else { &[] };
-    let calls = [ALWAYS, OLDER_FORMS, starting, if has_network { NETWORK } else { &[] }].concat();
+    let (own, own_network) = match library {
+        CLibrary::Glibc => Default::default(),
+        CLibrary::Musl => (MUSL_ALWAYS, MUSL_NETWORK),
+    };
+    let mut calls = [ALWAYS, OLDER_FORMS, own, starting].concat();
+    if has_network {
+        calls.extend([NETWORK, own_network].concat());
+    }
     let mut rules: BTreeMap<_, _> = calls.into_iter().map(|call| (call, Vec::new())).collect();
     for (call, argument, test, value) in conditional(stage, has_network) {
         let condition = SeccompCondition::new(argument, SeccompCmpArgLen::Dword, test, value)?;
@@ -115,17 +136,31 @@ fn program(stage: Stage, has_network: bool) -> Result<BpfProgram> {
 }
 
 pub(super) fn allow_only(stage: Stage, has_network: bool) -> Result<()> {
-    Ok(seccompiler::apply_filter_all_threads(&program(stage, has_network)?)?)
+    Ok(seccompiler::apply_filter_all_threads(&program(stage, has_network, C_LIBRARY)?)?)
 }
 
 #[cfg(test)]
 mod tests {
     use std::io::ErrorKind::Unsupported;
+    use std::io::{IoSliceMut, Read};
     use std::net::{TcpListener, TcpStream, UdpSocket};
     use std::os::unix::net::UnixDatagram;
     use std::process::Command;
 
     use super::*;
+
+    #[test]
+    fn the_calls_of_musls_resolver_are_allowed_but_no_server() {
+        let confined = std::thread::spawn(|| {
+            let mut file = tempfile::tempfile().unwrap();
+            seccompiler::apply_filter(&program(Stage::Serving, true, CLibrary::Musl).unwrap())
+                .unwrap();
+            assert_eq!(file.read_vectored(&mut [IoSliceMut::new(&mut [0])]).unwrap(), 0);
+            UdpSocket::bind("127.0.0.1:0").unwrap();
+            assert_eq!(TcpListener::bind("127.0.0.1:0").unwrap_err().kind(), Unsupported);
+        });
+        confined.join().unwrap();
+    }
 
     #[test]
     fn a_confined_thread_can_start_no_program_and_make_only_the_sockets_that_it_needs() {
@@ -137,7 +172,8 @@ mod tests {
             (Stage::Serving, true, false),
         ] {
             let confined = std::thread::spawn(move || {
-                seccompiler::apply_filter(&program(stage, has_network).unwrap()).unwrap();
+                seccompiler::apply_filter(&program(stage, has_network, CLibrary::Glibc).unwrap())
+                    .unwrap();
                 assert_eq!(Command::new("true").status().unwrap_err().kind(), Unsupported);
                 assert_eq!(UdpSocket::bind("127.0.0.1:0").unwrap_err().kind(), Unsupported);
                 let file = tempfile::tempfile().unwrap();

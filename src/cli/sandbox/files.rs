@@ -9,6 +9,7 @@ use landlock::{
     RulesetStatus, make_bitflags, path_beneath_rules,
 };
 
+use crate::remote::Lookup;
 use crate::staged::folder_of;
 
 /// An older kernel enforces the part that it knows.
@@ -28,15 +29,19 @@ const OUTPUT_DEVICES: [&str; 6] =
 /// What the C library reads to look up a host's name.
 const RESOLVER_FILES: [&str; 5] =
     ["/etc/gai.conf", "/etc/host.conf", "/etc/hosts", "/etc/nsswitch.conf", "/etc/resolv.conf"];
+/// Where network managers keep the files that they point `/etc/resolv.conf` to.
+const RESOLVER_FOLDERS: [&str; 4] =
+    ["/run/NetworkManager", "/run/connman", "/run/resolvconf", "/run/systemd/resolve"];
 
 pub(in crate::cli) struct Grants {
     paths: Vec<(PathBuf, BitFlags<AccessFs>)>,
-    pub(super) has_network: bool,
+    /// Set if the backend has the network.
+    lookup: Option<Lookup>,
 }
 
 impl Default for Grants {
     fn default() -> Self {
-        Self { paths: vec![("/proc/self".into(), READ)], has_network: false }
+        Self { paths: vec![("/proc/self".into(), READ)], lookup: None }
     }
 }
 
@@ -82,10 +87,13 @@ impl Grants {
     }
 
     /// Connections go out, and none come in.
-    pub(in crate::cli) fn use_network(&mut self, cache: &Path) {
-        self.has_network = true;
+    pub(in crate::cli) fn use_network(&mut self, cache: &Path, lookup: &Lookup) {
+        self.lookup = Some(lookup.clone());
         self.use_folder(cache);
-        RESOLVER_FILES.iter().for_each(|file| self.add(Path::new(file), READ));
+    }
+
+    pub(super) fn has_network(&self) -> bool {
+        self.lookup.is_some()
     }
 
     pub(in crate::cli) fn use_folder(&mut self, folder: &Path) {
@@ -107,18 +115,38 @@ impl Grants {
 
     /// Says whether the kernel has Landlock.
     pub(super) fn enforce(&self) -> Result<bool> {
-        let denied = match self.has_network {
-            true => AccessNet::BindTcp.into(),
-            false => AccessNet::from_all(NEWEST_TRIED),
-        };
-        let mut ruleset = Ruleset::default()
-            .handle_access(AccessFs::from_all(NEWEST_TRIED))?
-            .handle_access(denied)?
-            .create()?;
-        // A pipe has no place in the file system, and needs no rule.
-        for (path, access) in self.paths.iter().filter(|(path, _)| path.canonicalize().is_ok()) {
-            ruleset = ruleset.add_rules(path_beneath_rules([path], *access))?;
+        if let Some(lookup) = &self.lookup {
+            lookup.isolate(confine_lookups)?;
         }
-        Ok(ruleset.restrict_self()?.ruleset != RulesetStatus::NotEnforced)
+        restrict_thread(&self.paths, self.has_network())
     }
+}
+
+/// A rule holds for an inode, and a change of network replaces `resolv.conf` with a new one. So
+/// lookups need its whole folder, which no other thread gets.
+fn confine_lookups() -> Result<()> {
+    let folders = RESOLVER_FILES.map(Path::new).into_iter().flat_map(|file| {
+        // A link may dangle until the network is up.
+        let target = file.canonicalize().or_else(|_| file.read_link()).unwrap_or(file.into());
+        [folder_of(file).to_owned(), folder_of(file).join(folder_of(&target))]
+    });
+    let folders = folders.chain(RESOLVER_FOLDERS.map(PathBuf::from));
+    let paths = Vec::from_iter(folders.map(|folder| (folder, AccessFs::ReadFile.into())));
+    restrict_thread(&paths, true).map(drop)
+}
+
+fn restrict_thread(paths: &[(PathBuf, BitFlags<AccessFs>)], has_network: bool) -> Result<bool> {
+    let denied = match has_network {
+        true => AccessNet::BindTcp.into(),
+        false => AccessNet::from_all(NEWEST_TRIED),
+    };
+    let mut ruleset = Ruleset::default()
+        .handle_access(AccessFs::from_all(NEWEST_TRIED))?
+        .handle_access(denied)?
+        .create()?;
+    // A pipe has no place in the file system, and needs no rule.
+    for (path, access) in paths.iter().filter(|(path, _)| path.canonicalize().is_ok()) {
+        ruleset = ruleset.add_rules(path_beneath_rules([path], *access))?;
+    }
+    Ok(ruleset.restrict_self()?.ruleset != RulesetStatus::NotEnforced)
 }

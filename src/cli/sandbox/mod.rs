@@ -76,7 +76,7 @@ impl Sandbox {
     /// Binds every thread.
     pub(super) fn restrict_calls(&self, stage: Stage) -> Result<()> {
         match &self.grants {
-            Some(grants) => calls::allow_only(stage, grants.has_network)
+            Some(grants) => calls::allow_only(stage, grants.has_network())
                 .context("cannot set up seccomp; try --no-sandbox"),
             None => Ok(()),
         }

@@ -1,7 +1,11 @@
 //! GET requests, with their credentials, proxies and redirects.
 
+mod lookup;
+mod part;
+mod peer;
 mod proxy;
 mod response;
+mod retry_after;
 mod tcp;
 mod transport;
 
@@ -13,19 +17,28 @@ use percent_encoding::percent_decode_str;
 use ureq::Agent;
 use ureq::http::StatusCode;
 use ureq::http::header::{
-    ACCEPT_ENCODING, AUTHORIZATION, HOST, LOCATION, PROXY_AUTHORIZATION, RANGE,
+    ACCEPT_ENCODING, AUTHORIZATION, CONTENT_ENCODING, DATE, HOST, LOCATION, PROXY_AUTHORIZATION,
+    RANGE, RETRY_AFTER,
 };
 use url::{Position, Url};
 
 use super::failure::Failure;
 use super::link::{Link, is_http};
 use super::retry::Backoff;
+use peer::Peer;
 use proxy::Proxies;
+use retry_after::BusyUrls;
 use transport::Route;
 
+pub(crate) use lookup::Lookup;
+pub(super) use part::UNKNOWN_END;
 pub(super) use response::Response;
 
 const MAX_REDIRECTS: usize = 10;
+/// How often a redirector is asked, if the mirrors that it leads to refuse.
+const MAX_MIRRORS: usize = 4;
+/// Content codings, and the endings of files that are stored with them.
+const PACKED_ENDINGS: [(&str, &str); 3] = [("gzip", ".gz"), ("x-gzip", ".gz"), ("zstd", ".zst")];
 
 /// Starts no thread before a request, because an earlier thread would be outside the sandbox.
 pub(super) struct Http {
@@ -35,14 +48,17 @@ pub(super) struct Http {
     forwarding: Agent,
     /// For HTTPS through a proxy, if one is set and is usable.
     tunnelling: Option<Agent>,
+    lookup: Lookup,
+    busy: BusyUrls,
     timeout: Duration,
 }
 
 impl Http {
     pub(super) fn new(timeout: Duration) -> anyhow::Result<Self> {
         let (proxies, tls) = (Proxies::from_env()?, transport::system_tls());
+        let lookup = Lookup::default();
         // A stalled connection leaves time for another.
-        let agent = |route| transport::agent(route, &tls, timeout / 2);
+        let agent = |route| transport::agent(route, &tls, &lookup, timeout / 2);
         let tunnel = proxies.https.as_ref().filter(|proxy| is_http(proxy));
         let tunnel = tunnel.and_then(|proxy| ureq::Proxy::new(proxy.as_str()).ok());
         Ok(Self {
@@ -50,27 +66,72 @@ impl Http {
             forwarding: agent(Route::Forward),
             tunnelling: tunnel.map(|proxy| agent(Route::Tunnel(proxy))),
             proxies,
+            lookup,
+            busy: BusyUrls::default(),
             timeout,
         })
+    }
+
+    pub(super) fn lookup(&self) -> &Lookup {
+        &self.lookup
     }
 
     /// Requests `url` and follows its redirects. It is `link`'s URL, or an earlier redirect's.
     pub(super) fn get(
         &self,
         link: &Link,
-        mut url: Url,
+        url: &Url,
+        range: Option<&Range<u64>>,
+    ) -> Result<Response, Failure> {
+        for _ in 1..MAX_MIRRORS {
+            let mut last = url.clone();
+            match self.follow(link, &mut last, range) {
+                // The caller retries this one, after a delay.
+                Err(failure @ Failure::Transient(_)) => return Err(failure),
+                Err(failure) if last.origin() != url.origin() => {
+                    log::debug!("asking for another mirror, as {failure}");
+                }
+                result => return result,
+            }
+        }
+        self.follow(link, &mut url.clone(), range)
+    }
+
+    /// Leaves the last URL that was requested in `url`.
+    fn follow(
+        &self,
+        link: &Link,
+        url: &mut Url,
         range: Option<&Range<u64>>,
     ) -> Result<Response, Failure> {
         for _ in 0..=MAX_REDIRECTS {
-            let response = self.send(link.with_credentials(url), range)?;
+            let response = self.send(link.with_credentials(url.clone()), range)?;
             match response.status() {
-                StatusCode::OK | StatusCode::PARTIAL_CONTENT => return Ok(response),
-                status if status.is_redirection() => url = redirect_target(link, &response)?,
-                StatusCode::RANGE_NOT_SATISFIABLE => return Err(Failure::Changed),
-                status => return Err(Failure::from_status(status)),
+                StatusCode::OK
+                | StatusCode::NON_AUTHORITATIVE_INFORMATION
+                | StatusCode::PARTIAL_CONTENT => {
+                    return check_coding(link, &response).and_then(|()| response.locate());
+                }
+                status if status.is_redirection() => *url = redirect_target(link, &response)?,
+                _ => return Err(self.refusal(&response)),
             }
         }
         Err(Failure::permanent(format!("it redirects over {MAX_REDIRECTS} times; check the URL")))
+    }
+
+    fn refusal(&self, response: &Response) -> Failure {
+        response.avoid_server();
+        let delay = response
+            .header(RETRY_AFTER)
+            .and_then(|value| retry_after::delay(&value, response.header(DATE).as_deref()));
+        match (Failure::from_status(response.status()), delay) {
+            (Failure::Transient(cause), Some(delay)) => {
+                // One answer must not stop all reads for longer than the user would wait.
+                self.busy.insert(response.url(), delay.min(self.timeout), &cause);
+                Failure::Busy(cause, delay)
+            }
+            (failure, _) => failure,
+        }
     }
 
     pub(super) fn backoff(&self) -> Backoff {
@@ -81,6 +142,7 @@ impl Http {
         let credentials = basic_credentials(&url);
         // These fail only for a URL with no host.
         let _ = (url.set_username(""), url.set_password(None));
+        self.busy.check(&url)?;
         let target = &url[..Position::AfterQuery];
         let unusable = || Failure::unreachable("the proxy is no HTTP or HTTPS proxy".into());
         let mut request = match self.proxies.select(&url) {
@@ -105,8 +167,26 @@ impl Http {
         if let Some(range) = range {
             request = request.header(RANGE, format!("bytes={}-{}", range.start, range.end - 1));
         }
-        Ok(Response::new(url, request.header(ACCEPT_ENCODING, "identity").call()?))
+        let result = request.header(ACCEPT_ENCODING, "identity").call();
+        let peer = Peer::take_last_used();
+        let response = result.inspect_err(|_| peer.iter().for_each(Peer::avoid))?;
+        Ok(Response::new(url, peer, response))
     }
+}
+
+/// We accept no content coding (RFC 9110, 12.5.3), but servers also label a packed file with one.
+/// The file's name or its checksum shows that those bytes are the ones that the user means.
+fn check_coding(link: &Link, response: &Response) -> Result<(), Failure> {
+    let coding = response.header(CONTENT_ENCODING).unwrap_or_default().to_lowercase();
+    let is_named =
+        |ending| [&link.url, response.url()].iter().any(|url| url.path().ends_with(ending));
+    let is_packed = PACKED_ENDINGS.iter().any(|&(name, ending)| coding == name && is_named(ending));
+    if matches!(&*coding, "" | "identity") || is_packed || link.sha256.is_some() {
+        return Ok(());
+    }
+    Err(Failure::permanent(format!(
+        "the server sends it with the content coding {coding:?}; download it with another program"
+    )))
 }
 
 /// The URL's user and password as a header value (RFC 7617).

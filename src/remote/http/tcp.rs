@@ -1,4 +1,4 @@
-//! Name lookup and TCP connections.
+//! TCP connections to the first address of a host that answers.
 
 use std::net::SocketAddr;
 use std::sync::mpsc::{self, Sender};
@@ -8,16 +8,18 @@ use std::time::Duration;
 use ureq::Error;
 use ureq::config::Config;
 use ureq::http::Uri;
-use ureq::unversioned::resolver::{DefaultResolver, ResolvedSocketAddrs, Resolver};
+use ureq::unversioned::resolver::{ResolvedSocketAddrs, Resolver};
 use ureq::unversioned::transport::{
     ConnectionDetails, Connector, Either, NextTimeout, TcpConnector, Transport,
 };
 
-/// How long the preferred address family is tried alone (Happy Eyeballs, RFC 6555).
-const FALLBACK_DELAY: Duration = Duration::from_millis(300);
+use super::peer::{Failures, Tracked};
+
+/// How long an address is tried before the next is tried too (Happy Eyeballs, RFC 8305, 5).
+const ATTEMPT_DELAY: Duration = Duration::from_millis(300);
 
 type Socket = <TcpConnector as Connector>::Out;
-type Attempt = Result<Option<Socket>, Error>;
+type Attempt = (SocketAddr, Result<Socket, Error>);
 
 /// Leaves the lookup to [`Dialer`]. ureq would otherwise look up a name for every request, also
 /// when it reuses a connection.
@@ -32,10 +34,13 @@ impl Resolver for DeferredLookup {
 
 /// Looks up the host and connects to it, unless there is a proxy's tunnel already.
 #[derive(Debug)]
-pub(super) struct Dialer<R = DefaultResolver>(pub(super) R);
+pub(super) struct Dialer<R> {
+    resolver: R,
+    failures: Failures,
+}
 
 impl<In: Transport, R: Resolver> Connector<In> for Dialer<R> {
-    type Out = Either<In, Socket>;
+    type Out = Either<In, Tracked<Socket>>;
 
     fn connect(
         &self,
@@ -45,43 +50,66 @@ impl<In: Transport, R: Resolver> Connector<In> for Dialer<R> {
         if let Some(tunnel) = tunnel {
             return Ok(Some(Either::A(tunnel)));
         }
-        let addresses = self.0.resolve(details.uri, details.config, details.timeout)?;
-        Ok(race_families(details, &addresses)?.map(Either::B))
+        let addresses = self.resolver.resolve(details.uri, details.config, details.timeout)?;
+        let addresses = self.in_order(&addresses);
+        let (winner, socket) = race(details, &addresses)?;
+        let slower = addresses.into_iter().take_while(|address| *address != winner);
+        slower.for_each(|address| self.failures.record(address));
+        Ok(Some(Either::B(Tracked::new(socket, winner, self.failures.clone()))))
     }
 }
 
-/// Races IPv6 and IPv4, so that a network that silently drops one of them causes no timeout.
-fn race_families(details: &ConnectionDetails, addresses: &[SocketAddr]) -> Attempt {
-    let (preferred, fallback): (Vec<_>, Vec<_>) =
-        addresses.iter().partition(|address| address.is_ipv6() == addresses[0].is_ipv6());
+impl<R> Dialer<R> {
+    pub(super) fn new(resolver: R) -> Self {
+        Self { resolver, failures: Failures::default() }
+    }
+
+    /// The families take turns (RFC 8305, 4). Addresses that have failed come last, the one that
+    /// failed most recently at the end.
+    fn in_order(&self, addresses: &[SocketAddr]) -> Vec<SocketAddr> {
+        let mut ranked = Vec::from_iter(addresses.iter().enumerate().map(|(index, &address)| {
+            let earlier = addresses[..index].iter();
+            let turn = earlier.filter(|other| other.is_ipv6() == address.is_ipv6()).count();
+            (self.failures.latest(address), turn, index, address)
+        }));
+        ranked.sort();
+        ranked.into_iter().map(|(.., address)| address).collect()
+    }
+}
+
+/// Starts an attempt whenever the one before has failed or is slow. The first to connect wins.
+fn race(
+    details: &ConnectionDetails,
+    addresses: &[SocketAddr],
+) -> Result<(SocketAddr, Socket), Error> {
     let (sender, attempts) = mpsc::channel();
-    start_attempt(details, preferred, sender.clone())?;
-    let early = match attempts.recv_timeout(FALLBACK_DELAY) {
-        Ok(Ok(socket)) => return Ok(socket),
-        early => early.ok(),
-    };
-    if !fallback.is_empty() {
-        start_attempt(details, fallback, sender.clone())?;
+    let mut last_error = Error::ConnectionFailed;
+    for &address in addresses {
+        start_attempt(details, address, sender.clone())?;
+        match attempts.recv_timeout(ATTEMPT_DELAY) {
+            Ok((address, Ok(socket))) => return Ok((address, socket)),
+            Ok((_, Err(error))) => last_error = error,
+            Err(_) => {}
+        }
     }
     drop(sender);
-    let mut last_error = Error::ConnectionFailed;
-    for attempt in early.into_iter().chain(attempts) {
-        match attempt {
-            Ok(socket) => return Ok(socket),
+    for (address, result) in attempts {
+        match result {
+            Ok(socket) => return Ok((address, socket)),
             Err(error) => last_error = error,
         }
     }
     Err(last_error)
 }
 
-/// Tries `addresses` in order, on a thread that ends by the connect timeout.
+/// Connects on a thread that ends by the connect timeout.
 fn start_attempt(
     details: &ConnectionDetails,
-    addresses: Vec<SocketAddr>,
+    address: SocketAddr,
     result: Sender<Attempt>,
 ) -> Result<(), Error> {
     let mut addrs = DeferredLookup.empty();
-    addresses.into_iter().for_each(|address| addrs.push(address));
+    addrs.push(address);
     let ConnectionDetails { request_level, now, timeout, .. } = *details;
     let (uri, config) = (details.uri.clone(), details.config.clone());
     let current_time = details.current_time.clone();
@@ -100,8 +128,9 @@ fn start_attempt(
             run_connector,
             register_shutdown,
         };
-        // If the other attempt has won, this closes the socket.
-        let _ = result.send(TcpConnector::default().connect(&details, None));
+        let socket = TcpConnector::default().connect(&details, None);
+        // If another attempt has won, this closes the socket.
+        let _ = result.send((address, socket.and_then(|own| own.ok_or(Error::ConnectionFailed))));
     })?;
     Ok(())
 }
@@ -132,13 +161,22 @@ mod tests {
 
     #[test]
     fn a_silent_address_family_is_not_waited_for() {
+        connects_despite_silence_at("[::ffff:127.0.0.1]");
+    }
+
+    #[test]
+    fn a_silent_address_of_the_same_family_is_not_waited_for() {
+        connects_despite_silence_at("127.0.0.1");
+    }
+
+    fn connects_despite_silence_at(host: &str) {
         // A listener whose backlog is full answers no further connection.
         let silent = TcpListener::bind("127.0.0.1:0").unwrap();
         rustix::net::listen(&silent, 0).unwrap();
         let _queued = TcpStream::connect(silent.local_addr().unwrap()).unwrap();
         let server = TcpListener::bind("127.0.0.1:0").unwrap();
-        let mapped = format!("[::ffff:127.0.0.1]:{}", silent.local_addr().unwrap().port());
-        let dialer = Dialer(Fixed([mapped.parse().unwrap(), server.local_addr().unwrap()]));
+        let first = format!("{host}:{}", silent.local_addr().unwrap().port());
+        let dialer = Dialer::new(Fixed([first.parse().unwrap(), server.local_addr().unwrap()]));
         thread::spawn(move || {
             let mut stream = server.accept().unwrap().0;
             stream.write_all(b"HTTP/1.1 204 No Content\r\n\r\n").unwrap();

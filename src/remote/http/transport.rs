@@ -6,13 +6,13 @@ use std::time::Duration;
 
 use ureq::config::Config;
 use ureq::tls::{Certificate, TlsConfig};
-use ureq::unversioned::resolver::DefaultResolver;
 use ureq::unversioned::transport::{
     Buffers, ConnectProxyConnector, ConnectionDetails, Connector, NextTimeout, RustlsConnector,
     Transport,
 };
 use ureq::{Agent, Error, Proxy};
 
+use super::lookup::Lookup;
 use super::tcp::{DeferredLookup, Dialer};
 use crate::remote::failure::Failure;
 
@@ -43,7 +43,7 @@ pub(super) fn system_tls() -> TlsConfig {
 }
 
 /// `timeout` limits each of connecting, sending, waiting for the headers and one read of the body.
-pub(super) fn agent(route: Route, tls: &TlsConfig, timeout: Duration) -> Agent {
+pub(super) fn agent(route: Route, tls: &TlsConfig, lookup: &Lookup, timeout: Duration) -> Agent {
     let forwards = matches!(route, Route::Forward);
     let config = Config::builder()
         .proxy(if let Route::Tunnel(proxy) = route { Some(proxy) } else { None })
@@ -63,7 +63,7 @@ pub(super) fn agent(route: Route, tls: &TlsConfig, timeout: Duration) -> Agent {
         .build();
     let layers =
         ().chain(ConnectProxyConnector::default())
-            .chain(Dialer(DefaultResolver::default()))
+            .chain(Dialer::new(lookup.clone()))
             .chain(RustlsConnector::default());
     Agent::with_parts(config, Connect { layers, forwards }, DeferredLookup)
 }
@@ -156,7 +156,12 @@ mod tests {
             stream.write_all(&response).unwrap();
             stream
         });
-        let agent = agent(Route::Direct, &TlsConfig::default(), Duration::from_secs(60));
+        let agent = agent(
+            Route::Direct,
+            &TlsConfig::default(),
+            &Lookup::default(),
+            Duration::from_secs(60),
+        );
         (agent.get(url).call().unwrap().into_body(), server)
     }
 

@@ -1,0 +1,210 @@
+//! Mirrors and server pools, which have one file under several validators, or several versions.
+
+use crate::mock::{Answer, Mock, SECTORS};
+use crate::support::assert_mentions;
+use crate::support::cdb::read_10;
+use crate::support::fixtures::pattern;
+use crate::{MEDIUM_ERROR, User, assert_reads};
+
+const DATES: [&str; 2] = ["Tue, 14 Nov 2023 22:13:20 GMT", "Wed, 15 Nov 2023 01:00:00 GMT"];
+
+/// A redirector that leads to the first of two mirrors. The second has its own ETag.
+fn network() -> [Mock; 3] {
+    let [portal, first, second] = [(); 3].map(|()| Mock::start());
+    lead(&portal, &first);
+    second.behave(|_, answer| answer.set("etag", "\"second\""));
+    [portal, first, second]
+}
+
+fn lead(portal: &Mock, mirror: &Mock) {
+    let url = mirror.url.clone();
+    portal.behave(move |_, answer| answer.redirect(&url));
+}
+
+/// Inverts the first byte of a sector, if the answer holds it.
+fn alter(answer: &mut Answer, sector: usize) {
+    let start = answer.range().start;
+    if let Some(byte) = (sector * 2048).checked_sub(start).and_then(|at| answer.body.get_mut(at)) {
+        *byte ^= 0xff;
+    }
+}
+
+fn with_checksum(user: &User, url: &str) -> String {
+    user.0.patterned("a.iso", SECTORS);
+    format!("{url}#sha256={}", &user.0.sh("sha256sum a.iso")[..64])
+}
+
+#[test]
+fn reads_fail_over_to_a_mirror_with_its_own_etag() {
+    let habits: [fn(&mut Answer); 6] = [
+        |answer| answer.status = 404,
+        |answer| answer.status = 503,
+        |answer| answer.status = 416,
+        |answer| answer.body.truncate(1000),
+        |answer| answer.set("content-range", "bytes 0-9/10"),
+        |answer| {
+            answer.status = 429;
+            answer.set("retry-after", 3600);
+        },
+    ];
+    for habit in habits {
+        let ([portal, first, second], user) = (network(), User::new());
+        let (backend, mut vmm) = user.serve(&[&portal.url]);
+        assert_reads(&mut vmm, 1024..1025);
+        first.behave(move |_, answer| habit(answer));
+        lead(&portal, &second);
+        assert_reads(&mut vmm, 2048..2400);
+        assert_reads(&mut vmm, 1024..1025);
+        assert_eq!(backend.log(), "");
+    }
+}
+
+#[test]
+fn a_mirror_that_lacks_the_file_at_the_start_is_passed_over() {
+    let ([portal, first, second], user) = (network(), User::new());
+    first.behave(|_, answer| answer.status = 404);
+    let mut urls = [first.url.clone(), second.url.clone()].into_iter().cycle();
+    portal.behave(move |_, answer| answer.redirect(&urls.next().unwrap()));
+    assert_reads(&mut user.serve(&[&portal.url]).1, 2048..2049);
+}
+
+#[test]
+fn a_mirror_that_differs_in_one_byte_that_we_have_is_not_used() {
+    // An ETag means nothing on another server, so an equal one proves nothing.
+    for (etag, is_restarted) in [("\"second\"", false), ("\"1\"", false), ("\"second\"", true)] {
+        let ([portal, first, second], user) = (network(), User::new());
+        let serve = || user.serve(&["--url-timeout=2", &portal.url]);
+        let (mut backend, mut vmm) = serve();
+        assert_reads(&mut vmm, 0..1500);
+        match is_restarted {
+            true => (backend, vmm) = serve(),
+            // The chunk has been evicted, but the guest still has it.
+            false => drop(user.0.sh("rm vhost-cdrom/*/*.5")),
+        }
+        first.behave(|_, answer| answer.status = 404);
+        second.behave(move |_, answer| {
+            answer.set("etag", etag);
+            alter(answer, 700);
+        });
+        lead(&portal, &second);
+        assert_eq!(vmm.scsi(&read_10(3000, 1), 2048).sense_code(), MEDIUM_ERROR);
+        assert_mentions(&backend.log(), &[&portal.url, "another version"]);
+    }
+}
+
+#[test]
+fn versions_that_agree_in_what_we_had_are_not_mixed_later() {
+    let ([portal, first, second], user) = (network(), User::new());
+    let (_backend, mut vmm) = user.serve(&["--url-timeout=2", &portal.url]);
+    first.behave(|_, answer| answer.status = 404);
+    second.behave(|_, answer| {
+        answer.set("etag", "\"second\"");
+        alter(answer, 2048);
+    });
+    lead(&portal, &second);
+    assert!(vmm.scsi(&read_10(2048, 1), 2048).good() != pattern(2048..2049));
+
+    first.behave(|_, _| {});
+    second.behave(|_, answer| answer.status = 404);
+    lead(&portal, &first);
+    assert_eq!(vmm.scsi(&read_10(3000, 1), 2048).sense_code(), MEDIUM_ERROR);
+    // The cache has kept them apart too.
+    assert_reads(&mut user.serve(&[&portal.url]).1, 2048..2049);
+}
+
+#[test]
+fn servers_behind_one_name_may_differ_in_etag_or_date() {
+    let habits: [fn(&mut Answer, usize); 6] = [
+        |answer, count| answer.set("etag", format!("\"{}\"", count % 3)),
+        |answer, count| answer.set("etag", format!("\"{}\"", count > 3)),
+        |answer, count| answer.set("last-modified", DATES[count % 2]),
+        |answer, count| {
+            answer.ignore_range();
+            answer.set("etag", format!("\"{}\"", count % 2));
+        },
+        // One of the servers has another version.
+        |answer, count| {
+            answer.set("etag", format!("\"{}\"", count % 2));
+            answer.body.iter_mut().for_each(|byte| *byte ^= (count % 2) as u8);
+        },
+        // The date is that of the answer.
+        |answer, count| {
+            answer.remove("etag");
+            for name in ["date", "last-modified"] {
+                answer.set(name, format!("Tue, 14 Nov 2023 22:13:{:02} GMT", count % 60));
+            }
+        },
+    ];
+    for habit in habits {
+        let (mock, user, mut count) = (Mock::start(), User::new(), 0);
+        mock.behave(move |_, answer| {
+            habit(answer, count);
+            count += 1;
+        });
+        let (backend, mut vmm) = user.serve(&[&mock.url]);
+        assert_reads(&mut vmm, 0..SECTORS);
+        assert_eq!(backend.log(), "");
+    }
+}
+
+#[test]
+fn a_checksum_makes_etags_irrelevant() {
+    let (mock, user, mut count) = (Mock::start(), User::new(), 0);
+    mock.behave(move |_, answer| {
+        count += 1;
+        answer.set("etag", format!("\"{count}\""));
+        answer.body.truncate(1_000_000);
+    });
+    assert_reads(&mut user.serve(&[&with_checksum(&user, &mock.url)]).1, 0..SECTORS);
+}
+
+#[test]
+fn a_whole_download_starts_again_on_another_mirror() {
+    let ([portal, first, second], user) = (network(), User::new());
+    let mut urls = [first.url.clone()].into_iter();
+    let later = second.url.clone();
+    portal.behave(move |_, answer| answer.redirect(&urls.next().unwrap_or(later.clone())));
+    let mut count = 0;
+    first.behave(move |_, answer| {
+        answer.ignore_range();
+        answer.body = vec![7; 999_999];
+        answer.status = if count < 2 { 200 } else { 503 };
+        count += 1;
+    });
+    assert_reads(&mut user.serve(&[&portal.url]).1, 0..SECTORS);
+}
+
+#[test]
+fn an_expired_link_is_signed_anew_by_the_original_url() {
+    let refusals: [fn(&mut Answer); 4] = [
+        |answer| answer.status = 400,
+        |answer| answer.status = 403,
+        |answer| answer.status = 410,
+        |answer| {
+            (answer.status, answer.headers) = (200, Vec::new());
+            answer.hold(b"<html>This link has expired</html>");
+        },
+    ];
+    for (refuse, status) in refusals.into_iter().zip([301, 303, 307, 308]) {
+        let ([portal, store, _], user) = (network(), User::new());
+        let sign = |signature: u32| {
+            let url = format!("//{}/b/../a.iso?signature={signature}", store.address);
+            portal.behave(move |_, answer| {
+                answer.redirect(&url);
+                answer.status = status;
+            });
+            store.behave(move |request, answer| {
+                if !request.starts_with(&format!("GET /a.iso?signature={signature} ")) {
+                    refuse(answer);
+                }
+            });
+        };
+        sign(0);
+        let (_backend, mut vmm) = user.serve(&[&portal.url.replace("://", "://me:hunter2@")]);
+        for signature in 1..4 {
+            sign(signature);
+            assert_reads(&mut vmm, signature * 1000..signature * 1000 + 1);
+            assert!(!store.requests().concat().contains("Basic"));
+        }
+    }
+}
