@@ -36,9 +36,10 @@ fn with_checksum(user: &User, url: &str) -> String {
 
 #[test]
 fn reads_fail_over_to_a_mirror_with_its_own_etag() {
-    let habits: [fn(&mut Answer); 6] = [
+    let habits: [fn(&mut Answer); 7] = [
         |answer| answer.status = 404,
         |answer| answer.status = 503,
+        |answer| answer.status = 412,
         |answer| answer.status = 416,
         |answer| answer.body.truncate(1000),
         |answer| answer.set("content-range", "bytes 0-9/10"),
@@ -70,10 +71,9 @@ fn a_mirror_that_lacks_the_file_at_the_start_is_passed_over() {
 
 #[test]
 fn a_mirror_that_differs_in_one_byte_that_we_have_is_not_used() {
-    // An ETag means nothing on another server, so an equal one proves nothing.
-    for (etag, is_restarted) in [("\"second\"", false), ("\"1\"", false), ("\"second\"", true)] {
+    let check = |etag: &'static str, is_restarted: bool| {
         let ([portal, first, second], user) = (network(), User::new());
-        let serve = || user.serve(&["--url-timeout=2", &portal.url]);
+        let serve = || user.serve(&["--url-timeout=6", &portal.url]);
         let (mut backend, mut vmm) = serve();
         assert_reads(&mut vmm, 0..1500);
         match is_restarted {
@@ -89,13 +89,19 @@ fn a_mirror_that_differs_in_one_byte_that_we_have_is_not_used() {
         lead(&portal, &second);
         assert_eq!(vmm.scsi(&read_10(3000, 1), 2048).sense_code(), MEDIUM_ERROR);
         assert_mentions(&backend.log(), &[&portal.url, "another version"]);
-    }
+    };
+    std::thread::scope(|scope| {
+        scope.spawn(|| check("\"second\"", false));
+        scope.spawn(|| check("\"second\"", true));
+        // An ETag means nothing on another server, so an equal one proves nothing.
+        scope.spawn(|| check("\"1\"", false));
+    });
 }
 
 #[test]
 fn versions_that_agree_in_what_we_had_are_not_mixed_later() {
     let ([portal, first, second], user) = (network(), User::new());
-    let (_backend, mut vmm) = user.serve(&["--url-timeout=2", &portal.url]);
+    let (_backend, mut vmm) = user.serve(&["--url-timeout=6", &portal.url]);
     first.behave(|_, answer| answer.status = 404);
     second.behave(|_, answer| {
         answer.set("etag", "\"second\"");

@@ -99,6 +99,8 @@ impl Mock {
     }
 
     pub fn start_at(address: &str) -> Self {
+        // Making it would count against the first request's timeout.
+        LazyLock::force(&FILE);
         let listener = TcpListener::bind(address).unwrap();
         let address = listener.local_addr().unwrap().to_string();
         let state = Arc::new(Mutex::new((Box::new(|_: &str, _: &mut Answer| {}) as Habit, vec![])));

@@ -105,6 +105,6 @@ fn an_address_that_connects_and_then_fails_gives_way_to_the_next() {
             }
         });
         let (url, user) = (format!("http://pool.test:{port}/a.iso"), User::new());
-        assert_reads(&mut user.serve(&["--url-timeout=4", &url]).1, 2048..2049);
+        assert_reads(&mut user.serve(&["--url-timeout=6", &url]).1, 2048..2049);
     }
 }
