@@ -8,8 +8,8 @@ mod http;
 mod link;
 mod resource;
 mod retry;
-mod unpacked;
 mod store;
+mod unpacked;
 mod validators;
 mod whole;
 
@@ -31,8 +31,8 @@ use link::Link;
 use resource::Resource;
 
 pub(crate) use cache::MIN_LIMIT;
-pub(crate) use unpacked::UnpackedFiles;
 pub(crate) use http::Lookup;
+pub(crate) use unpacked::UnpackedFiles;
 
 /// Beyond this many URLs with secrets, the earlier ones are forgotten.
 const MAX_SECRETS: usize = 16 << 10;

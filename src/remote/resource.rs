@@ -119,7 +119,7 @@ impl Resource {
     /// Whether validators keep versions apart. A checksum does that better, and a file without
     /// validators comes in one response.
     pub(super) fn relies_on_validators(&self) -> bool {
-        self.is_versioned && self.link.sha256.is_none()
+        self.is_versioned && self.link.checksum.is_none()
     }
 
     /// For a caller that has no other bytes of the file, so that any mirror will do. If

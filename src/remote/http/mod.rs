@@ -181,7 +181,7 @@ fn check_coding(link: &Link, response: &Response) -> Result<(), Failure> {
     let is_named =
         |ending| [&link.url, response.url()].iter().any(|url| url.path().ends_with(ending));
     let is_packed = PACKED_ENDINGS.iter().any(|&(name, ending)| coding == name && is_named(ending));
-    if matches!(&*coding, "" | "identity") || is_packed || link.sha256.is_some() {
+    if matches!(&*coding, "" | "identity") || is_packed || link.checksum.is_some() {
         return Ok(());
     }
     Err(Failure::permanent(format!(
