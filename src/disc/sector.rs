@@ -117,6 +117,14 @@ impl Sector {
         sector.with_edc_and_ecc()
     }
 
+    /// A data sector from the address in its header, and its sub-header and user data.
+    pub(crate) fn from_fields(kind: SectorKind, address: [u8; 3], body: &[u8]) -> Self {
+        let mut sector = Self::with_header(Lba::ZERO, kind);
+        sector.bytes[HEADER.start..MODE_BYTE].copy_from_slice(&address);
+        sector.bytes[HEADER.end..][..body.len()].copy_from_slice(body);
+        sector.with_edc_and_ecc()
+    }
+
     pub(crate) fn user_data(&self) -> &[u8] {
         &self.bytes[self.kind.user_data()]
     }

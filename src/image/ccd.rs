@@ -102,7 +102,7 @@ pub(super) fn parse(opener: &mut Opener<'_>, text: &Text) -> Result<Disc, Cause>
     let section = |name: &str| sections.get(name).unwrap_or(&empty);
     let (entries, lead_outs) = read_lead_in(&sections)?;
     let files = Files {
-        image: opener.lookup.open_sibling(opener.path, "img")?,
+        image: opener.open_sibling_data("img")?,
         subchannel: match opener.lookup.open_sibling(opener.path, "sub") {
             Err(Cause::NamedFileMissing(_)) => None,
             file => Some(file?),

@@ -9,7 +9,7 @@ use super::opener::Opener;
 use super::packing::Packing;
 use super::{
     Image, OpenOptions, Text, audio, audio_cd, ccd, chd, cue, iso, layer_break, mds, nrg, raw,
-    recorded, toc,
+    recorded, toc, wrapped,
 };
 use crate::disc::Disc;
 
@@ -44,7 +44,16 @@ const SHEET_FORMATS: &[SheetFormat] = &[
 
 /// Opens a file that is no playlist.
 pub(super) fn open_disc(file: &Arc<FileSource>, options: &OpenOptions) -> Result<Image, Cause> {
+    let file = &unwrap(file, options)?;
     open_known(file, options)?.map_or_else(|| open_unrecognised(file, options), Ok)
+}
+
+/// The file inside any wrappers, or `file` itself.
+pub(super) fn unwrap(
+    file: &Arc<FileSource>,
+    options: &OpenOptions,
+) -> Result<Arc<FileSource>, Cause> {
+    wrapped::open(Arc::clone(file), &mut opener_for(file, options).lookup)
 }
 
 pub(super) fn open_known(
@@ -100,6 +109,7 @@ fn opener_for<'a>(file: &'a FileSource, options: &'a OpenOptions) -> Opener<'a> 
     let mut opener =
         Opener::new(file.path(), file.path().parent().unwrap_or(Path::new("")), options);
     opener.lookup.server = file.remote().map(|image| (options.urls.clone(), image.clone()));
+    opener.lookup.include_parts_of(file);
     opener
 }
 
@@ -121,6 +131,7 @@ pub(super) fn with_text<T>(
     let attempt = |text: &Text| {
         let mut opener = opener_for(file, options);
         opener.lookup.encoding = text.guess;
+        opener.lookup.sheet = text.content.to_lowercase();
         open(opener, text)
     };
     let text = Text::decode(&bytes);

@@ -23,6 +23,7 @@ pub(super) fn open(path: &Path, options: &OpenOptions) -> Result<Vec<Image>, Cau
     let file = Arc::new(
         url.map_or_else(|| FileSource::open(path, &options.files), |url| options.urls.open(url))?,
     );
+    let file = detect::unwrap(&file, options)?;
     match detect::open_known(&file, options)? {
         Some(image) => Ok(vec![image]),
         None if playlist::recognise(&file, &detect::head_text(&file)?) => {

@@ -1,12 +1,14 @@
-//! A regular file, a block device or a file on a server as a source of bytes.
+//! A regular file, a block device, a file on a server or a file inside another as a source of bytes.
 
 use std::fs::{self, File};
 use std::io::{self, Seek, SeekFrom};
 use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use rustix::fs::{Advice, FsWord, OFlags, fadvise, fstatfs};
 
+use super::adapters::Piece;
 use super::error::{Cause, refuse};
 use super::files::Files;
 use super::link::Fetched;
@@ -29,6 +31,12 @@ enum Place {
         is_in_memory: bool,
     },
     Remote(Fetched),
+    Inside {
+        wrapper: Arc<FileSource>,
+        contents: Piece,
+        /// The files that follow the wrapper, if it is the first of several parts.
+        later_parts: Vec<Arc<FileSource>>,
+    },
 }
 
 impl FileSource {
@@ -66,17 +74,49 @@ impl FileSource {
         Self { path, ..self }
     }
 
+    /// The file that `wrapper` holds. It keeps the wrapper's path, by which it is opened again.
+    pub(super) fn inside(
+        wrapper: &Arc<Self>,
+        contents: Piece,
+        later_parts: Vec<Arc<Self>>,
+    ) -> Self {
+        let (path, len) = (wrapper.path.clone(), contents.len);
+        Self { path, len, place: Place::Inside { wrapper: wrapper.clone(), contents, later_parts } }
+    }
+
+    pub(super) fn is_wrapped(&self) -> bool {
+        matches!(self.place, Place::Inside { .. })
+    }
+
+    /// The other files that it is read from.
+    pub(super) fn later_parts(&self) -> &[Arc<Self>] {
+        match &self.place {
+            Place::Inside { wrapper, .. } if wrapper.is_wrapped() => wrapper.later_parts(),
+            Place::Inside { later_parts, .. } => later_parts,
+            _ => &[],
+        }
+    }
+
+    /// The path without the extensions that wrappers have added.
+    fn own_name(&self) -> PathBuf {
+        match &self.place {
+            Place::Inside { wrapper, .. } => wrapper.own_name().with_extension(""),
+            _ => self.path.clone(),
+        }
+    }
+
     pub(super) fn remote(&self) -> Option<&Fetched> {
         match &self.place {
             Place::Local { .. } => None,
             Place::Remote(fetched) => Some(fetched),
+            Place::Inside { wrapper, .. } => wrapper.remote(),
         }
     }
 
     pub(super) fn file(&self) -> io::Result<&File> {
         match &self.place {
             Place::Local { file, .. } => Ok(file),
-            Place::Remote(_) => Err(io::ErrorKind::Unsupported.into()),
+            Place::Remote(_) | Place::Inside { .. } => Err(io::ErrorKind::Unsupported.into()),
         }
     }
 
@@ -85,7 +125,8 @@ impl FileSource {
     }
 
     pub(super) fn has_extension(&self, extensions: &[&str]) -> bool {
-        let own = self.path.extension().unwrap_or_default();
+        let name = self.own_name();
+        let own = name.extension().unwrap_or_default();
         extensions.iter().any(|extension| own.eq_ignore_ascii_case(extension))
     }
 
@@ -121,6 +162,12 @@ pub(crate) fn stamp_of<'a>(paths: impl IntoIterator<Item = &'a Path>) -> u32 {
 }
 
 impl ByteSource for FileSource {
+    fn decode_ahead(&self, offset: u64, len: usize) -> bool {
+        let Place::Inside { contents, .. } = &self.place else { return false };
+        let part = contents.part(offset, len as u64);
+        part.source.decode_ahead(part.offset, part.len as usize)
+    }
+
     fn read(
         &self,
         offset: u64,
@@ -138,6 +185,10 @@ impl ByteSource for FileSource {
                 if *is_in_memory { Wait::Yes } else { wait },
             ),
             Place::Remote(fetched) => fetched.source.read(offset, len, buffer, at, wait),
+            Place::Inside { contents, .. } => {
+                let part = contents.part(offset, len as u64);
+                part.source.read(part.offset, part.len as usize, buffer, at, wait)
+            }
         }
     }
 }

@@ -1,8 +1,11 @@
 //! The `.dvd` file that burning programs keep beside an ISO: a layer break, and the ISO's name.
 
+use std::sync::Arc;
+
 use super::error::{Cause, Locate, refuse};
+use super::file::FileSource;
 use super::opener::{Opener, excerpt};
-use super::{Text, iso};
+use super::{Text, iso, wrapped};
 use crate::disc::Disc;
 use crate::disc::dvd::LeadIn;
 
@@ -20,22 +23,27 @@ pub(super) fn recognise(head: &Text) -> bool {
 }
 
 pub(super) fn parse(opener: &mut Opener<'_>, text: &Text) -> Result<Disc, Cause> {
-    let (mut lead_in, mut disc) = (LeadIn::default(), None);
+    let (mut lead_in, mut parts) = (LeadIn::default(), Vec::<Arc<FileSource>>::new());
     for (number, line) in text.lines().filter(|(_, line)| value_of(MEDIUM, line).is_none()) {
         let mut take = || {
             match value_of(BREAK, line).map(|value| value.parse().map_err(|_| excerpt(value))) {
                 Some(Ok(sectors)) => lead_in.layer_break = Some(sectors).filter(|&n| n > 0),
                 Some(Err(value)) => refuse!("{value} is no layer break; give a number of sectors"),
-                None if disc.is_some() => refuse!("it names a second file; join the parts first"),
                 None => {
-                    let file = opener.lookup.open(line.trim_matches('"'))?;
-                    disc = Some(iso::parse(opener, &file)?);
+                    let name = line.trim_matches('"');
+                    if parts.last().is_some_and(|last| !wrapped::is_next_part(last, name)) {
+                        refuse!("it names a second file; join the parts first");
+                    }
+                    parts.push(opener.open_data(name)?);
                 }
             }
             Ok(())
         };
         take().on_line(number)?;
     }
-    let Some(disc) = disc else { refuse!("it names no ISO file; add a line with that name") };
+    if parts.is_empty() {
+        refuse!("it names no ISO file; add a line with that name");
+    }
+    let disc = iso::parse(opener, &wrapped::joined(&parts)?)?;
     Ok(disc.with_lead_in(lead_in)?)
 }

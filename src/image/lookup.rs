@@ -29,6 +29,8 @@ pub(super) struct Lookup {
     roots: Vec<PathBuf>,
     /// The sheet's encoding, which is also used to decode file names that are not UTF-8.
     pub(super) encoding: Option<&'static Encoding>,
+    /// The sheet's text in lower case.
+    pub(super) sheet: String,
     /// A warning about the first relative path that was found only without its leading folders.
     pub(super) guess: Option<String>,
     /// Set for an image at a URL. All of its files are then fetched from the same server.
@@ -36,6 +38,8 @@ pub(super) struct Lookup {
     /// For each folder, its entries by their folded names.
     listings: HashMap<PathBuf, HashMap<String, Vec<OsString>>>,
     opened: HashMap<PathBuf, Arc<FileSource>>,
+    /// What is inside the opened files, by their paths. Each is unwrapped only once.
+    pub(super) unwrapped: HashMap<PathBuf, Arc<FileSource>>,
 }
 
 impl Lookup {
@@ -47,10 +51,12 @@ impl Lookup {
             files: files.clone(),
             roots: roots.filter_map(|root| root.canonicalize().ok()).collect(),
             encoding: None,
+            sheet: String::new(),
             guess: None,
             server: None,
             listings: HashMap::new(),
             opened: HashMap::new(),
+            unwrapped: HashMap::new(),
         }
     }
 
@@ -112,6 +118,43 @@ impl Lookup {
         }
         let files = self.files.clone();
         self.open_once(real.clone(), || open_regular(path, &real, &files))
+    }
+
+    /// Opens the first file with this extension that `is_wanted`, in the image's folder or else in
+    /// an allowed one.
+    pub(super) fn search(
+        &mut self,
+        extension: &str,
+        is_wanted: impl Fn(&Arc<FileSource>) -> bool,
+    ) -> Result<Option<Arc<FileSource>>, Cause> {
+        let has_extension = |path: &PathBuf| {
+            path.extension().is_some_and(|own| own.eq_ignore_ascii_case(extension))
+        };
+        let open = |path: &Path| {
+            let real = path.canonicalize().ok().filter(|real| self.is_permitted(real))?;
+            open_regular(path, &real, &self.files).ok().map(Arc::new)
+        };
+        let found = self.roots.iter().rev().find_map(|root| {
+            let names = self.files.list(root).ok()?.flatten().take(MAX_FOLDER_ENTRIES);
+            let mut paths: Vec<_> =
+                names.map(|name| root.join(name)).filter(has_extension).collect();
+            paths.sort();
+            paths.into_iter().find(|path| open(path).is_some_and(|file| is_wanted(&file)))
+        });
+        found.map(|path| self.open_path(&path)).transpose()
+    }
+
+    /// Whether the sheet mentions the name of this file.
+    pub(super) fn is_in_sheet(&self, path: &Path) -> bool {
+        let name = path.file_name().unwrap_or_default().to_string_lossy();
+        let decoded = percent_decode_str(&name).decode_utf8_lossy();
+        [&name, &decoded].iter().any(|name| self.sheet.contains(&name.to_lowercase()))
+    }
+
+    /// Counts the later parts of the image's own file in its stamp.
+    pub(super) fn include_parts_of(&mut self, file: &FileSource) {
+        let parts = file.later_parts().iter();
+        self.opened.extend(parts.map(|part| (part.path().to_owned(), Arc::clone(part))));
     }
 
     fn open_once(

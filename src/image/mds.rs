@@ -154,6 +154,9 @@ fn open_parts(
             bytes.chunks_exact(width).take(MAX_NAME_LEN).map(unit).take_while(|&unit| unit != 0);
         let name = String::from_utf16_lossy(&units.collect::<Vec<u16>>());
         match name.strip_prefix("*.").filter(|extension| !extension.contains('/')) {
+            // A descriptor that lists several parts has them joined by the caller.
+            Some(extension) if count == 1 => opener.open_sibling_data(extension),
+            None if count == 1 => opener.open_data(&name),
             Some(extension) => opener.lookup.open_sibling(opener.path, extension),
             None => opener.lookup.open(&name),
         }

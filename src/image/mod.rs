@@ -37,6 +37,7 @@ mod recorded;
 mod text;
 mod toc;
 mod url_opener;
+mod wrapped;
 
 use std::path::{Path, PathBuf};
 

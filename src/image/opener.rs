@@ -9,7 +9,7 @@ use super::audio::{self, Decoders};
 use super::error::{Cause, Locate};
 use super::file::FileSource;
 use super::lookup::Lookup;
-use super::{Image, OpenOptions};
+use super::{Image, OpenOptions, wrapped};
 use crate::disc::cd_text::Block;
 use crate::disc::{Builder, Catalog, CdText, Disc, Isrc, Msf};
 
@@ -42,6 +42,22 @@ impl<'a> Opener<'a> {
         if self.warnings.len() < MAX_WARNINGS {
             self.warnings.push(format!("{:?}: {}", self.path, warning.as_ref()));
         }
+    }
+
+    /// Opens a file of sectors that a sheet names. It may have been wrapped or split.
+    pub(super) fn open_data(&mut self, name: &str) -> Result<Arc<FileSource>, Cause> {
+        let file = wrapped::open_named(&mut self.lookup, |lookup, suffix| {
+            lookup.open(&[name, suffix].concat())
+        })?;
+        super::packing::refuse_as_track(&file)?;
+        Ok(file)
+    }
+
+    /// Does as [`Self::open_data`] for the file that has the image's name and this extension.
+    pub(super) fn open_sibling_data(&mut self, extension: &str) -> Result<Arc<FileSource>, Cause> {
+        wrapped::open_named(&mut self.lookup, |lookup, suffix| {
+            lookup.open_sibling(self.path, &[extension, suffix].concat())
+        })
     }
 
     /// The file's samples as a CD holds them.

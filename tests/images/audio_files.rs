@@ -96,12 +96,61 @@ fn an_mp3_with_no_length_header_is_whole() {
 }
 
 #[test]
-fn mono_is_doubled_and_another_rate_is_refused_with_its_format() {
-    let scratch = encoded("sox in.wav mono.wav remix 1; sox in.wav -r 48000 -b 24 fast.flac");
+fn mono_is_doubled_and_surround_is_refused_with_its_format() {
+    let scratch = encoded(
+        "sox in.wav mono.wav remix 1; sox in.wav -r 48000 -b 24 wide.flac remix 1 2 1 2 trim 0 1",
+    );
     let doubled: Vec<u8> =
         music(0..SECTORS).chunks(4).flat_map(|f| [f[0], f[1], f[0], f[1]]).collect();
     assert_decodes_to(&scratch.path("mono.wav"), &doubled, 0);
-    assert_refused(&scratch.path("fast.flac"), &["fast.flac", "48000 Hz", "24-bit", "2-channel"]);
+    assert_refused(&scratch.path("wide.flac"), &["wide.flac", "48000 Hz", "24-bit", "4-channel"]);
+}
+
+/// Two sweeps that fade in and out, as resamplers differ on a step.
+fn sweeps(rate: u32, top: u32, name: &str) -> String {
+    format!(
+        "sox -R -n -r {rate} -c 2 -b 16 {name} synth 4 sine 50-{top} sine {top}-300 gain -3 fade h 0.1 4 0.1"
+    )
+}
+
+#[test]
+fn other_rates_are_resampled_as_sox_does_it() {
+    let scratch = Scratch::new();
+    for (rate, top, name) in [
+        (48_000, 19_000, "a.flac"),
+        (96_000, 19_000, "a.wav"),
+        (8000, 3400, "a.aiff"),
+        (22_051, 9000, "b.wav"),
+    ] {
+        scratch.sh(&format!("{}; sox -D {name} a.raw rate -v 44100", sweeps(rate, top, name)));
+        assert_decodes_to(&scratch.path(name), &std::fs::read(scratch.path("a.raw")).unwrap(), 3);
+    }
+    scratch.sh("sox -n -r 1000 slow.wav synth 1 sine 100");
+    assert_refused(&scratch.path("slow.wav"), &["1000 Hz", "sox IN"]);
+}
+
+#[test]
+fn a_tone_that_a_cd_cannot_hold_leaves_no_alias() {
+    let scratch = Scratch::new();
+    scratch.sh("sox -D -r 96000 -n -c 2 -b 16 a.wav synth 4 sine 22500 gain -3 fade h 0.1 4 0.1");
+    assert_decodes_to(&scratch.path("a.wav"), &vec![0; 300 * 2352], 2);
+}
+
+#[test]
+fn opus_lines_up_with_its_reference_decoder() {
+    let scratch = Scratch::new();
+    scratch.sh(&sweeps(48_000, 15_000, "in.wav"));
+    for options in ["", "--downmix-mono --framesize 60", "--framesize 2.5"] {
+        scratch.sh(&format!(
+            "opusenc --quiet {options} in.wav a.opus; opusdec --quiet --no-dither a.opus out.wav
+             sox -D out.wav -c 2 a.raw rate -v 44100"
+        ));
+        assert_decodes_to(
+            &scratch.path("a.opus"),
+            &std::fs::read(scratch.path("a.raw")).unwrap(),
+            8,
+        );
+    }
 }
 
 #[test]

@@ -22,6 +22,7 @@ mod file_names;
 mod folders;
 mod samples;
 mod sheets;
+mod wrapped;
 
 use std::path::Path;
 

@@ -11,8 +11,6 @@ use crate::image::file::FileSource;
 const HISTORY_LEN: usize = 512 << 10;
 /// Decoding this far ahead is quicker than seeking.
 const MAX_DECODE_AHEAD: u64 = SAMPLE_RATE as u64 * FRAME_LEN;
-/// A lossy decoder needs the packets before the one that is wanted.
-const LOSSY_PRE_ROLL_FRAMES: u64 = 8192;
 
 pub(super) struct Decoder {
     file: Arc<FileSource>,
@@ -56,7 +54,7 @@ impl Decoder {
     }
 
     fn seek(&mut self, frame: u64) -> io::Result<()> {
-        match frame.saturating_sub(if self.stream.is_lossy { LOSSY_PRE_ROLL_FRAMES } else { 0 }) {
+        match frame.saturating_sub(self.stream.pre_roll()) {
             0 => self.stream = Stream::open(&self.file)?,
             earlier => self.stream.seek(earlier)?,
         }

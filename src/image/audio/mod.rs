@@ -2,6 +2,8 @@
 
 mod container;
 mod decoder;
+mod opus;
+mod resampler;
 mod stream;
 
 use std::io::{self, BufReader, Seek};
@@ -25,7 +27,7 @@ pub(super) const FRAME_LEN: u64 = 4;
 /// A disc keeps one decoder for playing and one for reading, however many files it has.
 const MAX_DECODERS: usize = 2;
 
-pub(super) const EXTENSIONS: &[&str] = &["wav", "flac", "ogg", "oga", "mp3", "aiff", "aif"];
+pub(super) const EXTENSIONS: &[&str] = &["wav", "flac", "ogg", "oga", "mp3", "aiff", "aif", "opus"];
 /// The extensions of audio files, including formats that cannot be decoded here.
 pub(super) const OTHER_EXTENSIONS: &[&str] =
     &["wav", "flac", "ogg", "mp3", "aiff", "aif", "m4a", "aac", "ape", "wv", "wma", "tta", "opus"];
@@ -47,6 +49,9 @@ pub(super) fn open(
         return Ok((present, is_cut_short));
     }
     foreign::refuse_by_signature(&file.peek(0, foreign::HEAD_LEN)?)?;
+    if file.is_wrapped() {
+        refuse!("it is audio that has been packed or split; unpack it, or join its parts");
+    }
     if container::is_chained(file)? {
         refuse!(
             "it holds several streams, one after another; convert it with `oggdec`, or split it"
@@ -54,23 +59,25 @@ pub(super) fn open(
     }
     let unreadable = |error: io::Error| {
         Cause::Invalid(format!(
-            "it cannot be read as WAV, AIFF, FLAC, Ogg Vorbis or MP3 ({error}); convert it to one \
+            "it cannot be read as WAV, AIFF, FLAC, Ogg Vorbis, Opus or MP3 ({error}); convert it to one \
              of them"
         ))
     };
     let stream = guard::catch_panic(|| Stream::open(file)).map_err(unreadable)?;
     let (rate, channels) = (stream.sample_rate, stream.channels);
-    if rate != SAMPLE_RATE || !(1..=2).contains(&channels) {
+    if !resampler::RATES.contains(&rate) || !(1..=2).contains(&channels) {
         let bits = stream.bits.map(|bits| format!("{bits}-bit, ")).unwrap_or_default();
         refuse!(
-            "it is {rate} Hz, {bits}{channels}-channel audio, and a CD holds 44100 Hz stereo; \
-             convert it with `sox IN -r 44100 -c 2 -b 16 OUT.flac`"
+            "it is {rate} Hz, {bits}{channels}-channel audio, and only mono or stereo at {} to {} \
+             Hz can be played; convert it with `sox IN -r 44100 -c 2 -b 16 OUT.flac`",
+            resampler::RATES.start(),
+            resampler::RATES.end()
         );
     }
     let len =
         guard::catch_panic(|| stream.count_frames()).map_err(unreadable)?.saturating_mul(FRAME_LEN);
     let source = Encoded { file: Arc::clone(file), len, decoders: Arc::clone(decoders) };
-    Ok((Piece::new(Arc::new(source), 0, len), false))
+    Ok((resampler::resampled(Piece::new(Arc::new(source), 0, len), rate), false))
 }
 
 /// The samples of a WAV that needs no decoding.

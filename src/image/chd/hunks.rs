@@ -9,6 +9,7 @@ use chd::map::{CompressionTypeLegacy, CompressionTypeV5, MapEntry};
 use parking_lot::Mutex;
 
 use crate::disc::{Buffer, ByteSource, Wait};
+use crate::image::adapters::Piece;
 use crate::image::cursor::FileCursor;
 use crate::image::file::FileSource;
 use crate::image::guard;
@@ -19,16 +20,19 @@ const CACHE_LEN: usize = 256 << 10;
 pub(super) struct ChdSource(Mutex<Hunks>);
 
 impl ChdSource {
-    pub(super) fn open(file: &Arc<FileSource>) -> io::Result<Self> {
+    /// `parent` is the decompressed parent, if the file has one.
+    pub(super) fn open(file: &Arc<FileSource>, parent: Option<Piece>) -> io::Result<Self> {
         let chd = guard::catch_panic(|| {
             Chd::open(FileCursor::new(file), None).map_err(io::Error::other)
         })?;
-        Ok(Self(Mutex::new(Hunks { chd, compressed: Vec::new(), cache: VecDeque::new() })))
+        Ok(Self(Mutex::new(Hunks { chd, parent, compressed: Vec::new(), cache: VecDeque::new() })))
     }
 }
 
 struct Hunks {
     chd: Chd<FileCursor>,
+    /// The library is not given it, so that its hunks pass the same checks as these.
+    parent: Option<Piece>,
     compressed: Vec<u8>,
     /// The cached hunks with their numbers, the newest last.
     cache: VecDeque<(u32, Vec<u8>)>,
@@ -41,18 +45,42 @@ impl Hunks {
         }
         let mut hunk = self.chd.get_hunksized_buffer();
         let original = self.original_of(number)?;
-        guard::catch_panic(|| {
-            let read = self
-                .chd
-                .hunk(original)
-                .and_then(|mut h| h.read_hunk_in(&mut self.compressed, &mut hunk));
-            read.map_err(io::Error::other)
-        })?;
+        if let Some(part) = self.part_of_parent(original) {
+            part.source.read_exact(part.offset, &mut hunk[..part.len as usize], Wait::Yes)?;
+        } else {
+            guard::catch_panic(|| {
+                let read = self
+                    .chd
+                    .hunk(original)
+                    .and_then(|mut h| h.read_hunk_in(&mut self.compressed, &mut hunk));
+                read.map_err(io::Error::other)
+            })?;
+        }
         if self.cache.len() >= (CACHE_LEN / hunk.len()).max(2) {
             self.cache.pop_front();
         }
         self.cache.push_back((number, hunk));
         Ok(&self.cache[self.cache.len() - 1].1)
+    }
+
+    /// The bytes of the parent that a hunk stands for. Those past the parent's end are zeros.
+    fn part_of_parent(&self, number: u32) -> Option<Piece> {
+        let (parent, header) = (self.parent.as_ref()?, self.chd.header());
+        let hunk_len = u64::from(header.hunk_size());
+        let offset = match self.chd.map().get_entry(number as usize)? {
+            MapEntry::V5Compressed(entry) => {
+                matches!(entry.hunk_type(), Ok(CompressionTypeV5::CompressionParent))
+                    .then(|| entry.block_offset().saturating_mul(header.unit_bytes().into()))
+            }
+            MapEntry::LegacyEntry(entry) => {
+                matches!(entry.hunk_type(), Ok(CompressionTypeLegacy::ParentHunk))
+                    .then(|| entry.block_offset().saturating_mul(hunk_len))
+            }
+            MapEntry::V5Uncompressed(entry) => {
+                (entry.block_offset() == 0).then(|| u64::from(number) * hunk_len)
+            }
+        };
+        Some(parent.part(offset?, hunk_len))
     }
 
     /// A hunk may be a copy of another. The library would follow a loop of them for ever.

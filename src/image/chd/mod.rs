@@ -1,6 +1,7 @@
 //! MAME's CHD: a CD or DVD in compressed hunks, with its tracks described in metadata.
 
 mod hunks;
+mod parent;
 
 use std::io;
 use std::sync::Arc;
@@ -9,7 +10,7 @@ use chd::header::{Header, Version};
 
 use super::adapters::{Piece, swap_samples};
 use super::cursor::FileCursor;
-use super::error::{Cause, refuse};
+use super::error::{Cause, Locate, refuse};
 use super::file::FileSource;
 use super::opener::Opener;
 use super::{guard, toc};
@@ -26,6 +27,7 @@ const TRACK_ALIGNMENT: u64 = 4;
 
 const MAX_HUNK_LEN: u32 = 1 << 20;
 const MAX_HUNKS: u64 = 1 << 22;
+const MAX_ANCESTORS: usize = 8;
 const MAX_METADATA_ENTRIES: usize = 256;
 const MAX_METADATA_LEN: usize = 4096;
 
@@ -33,14 +35,10 @@ pub(super) fn recognise(file: &Arc<FileSource>) -> Result<bool, Cause> {
     Ok(file.peek(0, SIGNATURE.len())? == SIGNATURE)
 }
 
-pub(super) fn parse(_: &mut Opener<'_>, file: &Arc<FileSource>) -> Result<Disc, Cause> {
-    let header = guard::catch_panic(|| {
-        Header::try_read_header(&mut FileCursor::new(file)).map_err(io::Error::other)
-    });
-    let header = header.map_err(Cause::damaged)?;
-    check_header(file, &header)?;
+pub(super) fn parse(opener: &mut Opener<'_>, file: &Arc<FileSource>) -> Result<Disc, Cause> {
+    let header = read_header(file)?;
     let len = header.logical_bytes();
-    let decompressed = Piece::new(Arc::new(ChdSource::open(file).map_err(Cause::damaged)?), 0, len);
+    let decompressed = decompress(opener, file, &header, 0)?;
 
     let mut builder = Builder::default();
     let mut next_frame = 0;
@@ -68,15 +66,40 @@ pub(super) fn parse(_: &mut Opener<'_>, file: &Arc<FileSource>) -> Result<Disc, 
     Ok(builder.finish()?)
 }
 
+fn read_header(file: &Arc<FileSource>) -> Result<Header, Cause> {
+    let header = guard::catch_panic(|| {
+        Header::try_read_header(&mut FileCursor::new(file)).map_err(io::Error::other)
+    });
+    header.map_err(Cause::damaged)
+}
+
+/// `depth` counts the descendants that have led to this file.
+fn decompress(
+    opener: &mut Opener<'_>,
+    file: &Arc<FileSource>,
+    header: &Header,
+    depth: usize,
+) -> Result<Piece, Cause> {
+    check_header(file, header)?;
+    let mut inherited = None;
+    if header.has_parent() {
+        if depth == MAX_ANCESTORS {
+            refuse!("a CHD has at most {MAX_ANCESTORS} ancestors; merge some with `chdman copy`");
+        }
+        let parent = parent::find(&mut opener.lookup, header)?;
+        let bytes = decompress(opener, &parent, &read_header(&parent)?, depth + 1);
+        inherited = Some(bytes.in_file(parent.path())?);
+    }
+    let source = ChdSource::open(file, inherited).map_err(Cause::damaged)?;
+    Ok(Piece::new(Arc::new(source), 0, header.logical_bytes()))
+}
+
 /// The library allocates what the header asks for, so the sizes are checked first.
 fn check_header(file: &FileSource, header: &Header) -> Result<(), Cause> {
     const MAP_OFFSET_FIELD: u64 = 40;
     const MAP_LEN_PER_HUNK: u64 = 16;
     const MAP_TREE_LEN: u64 = 4096;
 
-    if header.has_parent() {
-        refuse!("it holds only the changes to a parent image; merge them with `chdman copy`");
-    }
     let hunk_len = header.hunk_size();
     let hunks =
         header.logical_bytes().div_ceil(hunk_len.max(1).into()).max(header.hunk_count().into());

@@ -8,7 +8,7 @@ use crate::disc::sector::RAW_LEN;
 use crate::disc::subchannel::SubchannelFormat;
 use crate::disc::{SectorFormat, Stored, TrackMode};
 use crate::image::adapters::{Piece, swap_samples};
-use crate::image::error::{Cause, refuse};
+use crate::image::error::{Cause, Locate, refuse};
 use crate::image::file::FileSource;
 use crate::image::opener::Opener;
 use crate::image::{audio, foreign, iso, packing, raw};
@@ -38,6 +38,9 @@ impl Data {
                 foreign::refuse_by_signature(&file.peek(0, foreign::HEAD_LEN)?).is_err();
             audio::recognise(&file)? || is_foreign || !may_be_raw
         };
+        if !is_decoded && first.mode != TrackMode::Audio && !iso::recognise(&file)? {
+            foreign::refuse_by_signature(&file.peek(0, foreign::HEAD_LEN)?).in_file(file.path())?;
+        }
         let bytes =
             if is_decoded { opener.audio(&file)? } else { Piece::new(file.clone(), 0, file.len()) };
         Ok(Self { file, bytes, is_decoded, is_big_endian: line.kind == "MOTOROLA" && !is_decoded })
@@ -80,7 +83,7 @@ impl Data {
 
 /// A rip is often compressed after its sheet was written.
 fn find(opener: &mut Opener<'_>, name: &str) -> Result<Arc<FileSource>, Cause> {
-    let missing = match opener.lookup.open(name) {
+    let missing = match opener.open_data(name) {
         Err(missing @ Cause::NamedFileMissing(_)) => missing,
         result => return result,
     };

@@ -49,6 +49,9 @@ pub(super) fn parse(opener: &mut Opener<'_>, file: &Arc<FileSource>) -> Result<D
     if file.remote().is_some() {
         refuse!("it is a recordable disc, which has to be a local file; download it first");
     }
+    if file.is_wrapped() {
+        refuse!("it is a recordable disc, which has to be one plain file; join or unpack it first");
+    }
     let recording = match &opener.options.writers {
         Some(writers) => writers.open(file, &opener.options.files)?,
         None => None,

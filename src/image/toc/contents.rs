@@ -111,8 +111,7 @@ impl Contents {
         opener: &mut Opener<'_>,
         next_offsets: Option<&mut NextOffsets>,
     ) -> Result<(), Cause> {
-        let file = opener.lookup.open(&tokens.string()?)?;
-        crate::image::packing::refuse_as_track(&file)?;
+        let file = opener.open_data(&tokens.string()?)?;
         let is_swapped = tokens.take_exact("SWAP");
         let offset = tokens.take(|word| word.strip_prefix('#')?.parse::<u64>().ok());
         let counts_samples = next_offsets.is_none();

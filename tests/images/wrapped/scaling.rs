@@ -1,0 +1,62 @@
+//! What it costs to open a large wrapped image. docs/images.md has the figures.
+
+use std::fs::File;
+use std::io::{BufWriter, Write};
+use std::time::Instant;
+
+use super::{cso, deflate, dmg, ecm};
+use crate::fixtures::{Scratch, pattern};
+
+const CD_SECTORS: u64 = 350_000;
+
+fn write_cso(scratch: &Scratch, sectors: u64) -> &'static str {
+    let block = deflate(&[0; 2048]);
+    let entry = |n: u64| (24 + 4 * (sectors + 1) + n * block.len() as u64) as u32;
+    let index = (0..=sectors).flat_map(|n| entry(n).to_le_bytes()).collect();
+    let header = cso::header(cso::Variant::Cso1, sectors * 2048, 2048, 0);
+    scratch.file("a.cso", [header, index, block.repeat(sectors as usize)].concat());
+    "a.cso"
+}
+
+fn write_dmg(scratch: &Scratch, sectors: u64) -> &'static str {
+    let chunk = dmg::encode(scratch, dmg::ZLIB, &pattern(0..512));
+    let len = chunk.len() as u64;
+    let tail = dmg::tail(&vec![(dmg::ZLIB, 2048, 0, len); sectors as usize / 512], len);
+    scratch.file("a.dmg", [chunk, tail].concat());
+    "a.dmg"
+}
+
+/// Mode 2 is the worst case, with two records for each sector.
+fn write_ecm(scratch: &Scratch, sectors: u64) -> &'static str {
+    let records = [ecm::record_header(0, 16), vec![0; 16], ecm::record_header(2, 1), vec![0; 2052]];
+    let records = records.concat();
+    let mut file = BufWriter::new(File::create(scratch.path("a.ecm")).unwrap());
+    file.write_all(b"ECM\0").unwrap();
+    (0..sectors).for_each(|_| file.write_all(&records).unwrap());
+    file.write_all(&[ecm::END, &[0; 4]].concat()).unwrap();
+    "a.ecm"
+}
+
+fn write_parts(scratch: &Scratch, sectors: u64) -> &'static str {
+    const PART_SECTORS: u64 = 50_000;
+    (1..=sectors / PART_SECTORS)
+        .for_each(|n| _ = scratch.sparse(&format!("a.{n:03}"), PART_SECTORS));
+    "a.001"
+}
+
+#[test]
+#[ignore = "it writes 7 GB, and prints figures"]
+fn ten_times_the_size_takes_little_more_memory() {
+    for write in [write_cso, write_dmg, write_ecm, write_parts] {
+        let peaks = [CD_SECTORS + 1, 10 * CD_SECTORS + 1].map(|sectors| {
+            let scratch = Scratch::new();
+            let name = write(&scratch, sectors);
+            let (program, start) = (env!("CARGO_BIN_EXE_vhost-cdrom"), Instant::now());
+            let peak = scratch
+                .sh(&format!("env time -f %M -o peak '{program}' inspect {name} >log; cat peak"));
+            println!("{name}, {sectors} sectors: {:.0?}, {} KiB", start.elapsed(), peak.trim());
+            peak.trim().parse::<u64>().unwrap()
+        });
+        assert!(peaks[1] < peaks[0] + (8 << 10), "{peaks:?}");
+    }
+}
