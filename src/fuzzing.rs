@@ -175,6 +175,19 @@ fn open_and_read(path: &Path, options: &OpenOptions) {
     options.open_all(path).iter().flatten().for_each(|image| read_through(&image.disc));
 }
 
+/// Cuts the input where its first two bytes say. The halves are opened as numbered parts, and as a
+/// CHD's parent and child.
+pub fn two_files(input: &[u8]) {
+    let Some((cut, rest)) = input.split_first_chunk() else { return };
+    let (first, second) = rest.split_at(rest.len().min(u16::from_le_bytes(*cut).into()));
+    let folder = TempDir::new().unwrap();
+    for (name, bytes) in [("a.001", first), ("a.002", second), ("a.chd", first), ("b.chd", second)]
+    {
+        std::fs::write(folder.path().join(name), bytes).unwrap();
+    }
+    ["a.001", "b.chd"].into_iter().for_each(|name| image(&folder.path().join(name)));
+}
+
 /// If the file opens, it has to do so again after the commands in `input`.
 pub fn recorded(path: &Path, input: &[u8]) {
     let Ok(opened) = OpenOptions::new().allow_recording().open(path) else { return };

@@ -1,5 +1,5 @@
-//! ISO, BIN, NRG, MDS, CHD and audio files. The first three bytes of an input say how many zeros
-//! follow the file's first 4 KiB, so that a small input can be a large file.
+//! ISO, BIN, NRG, MDS, CHD, CSO, ZSO, DMG, ECM and audio files. The first three bytes of an input
+//! say how many zeros follow the file's first 4 KiB, so that a small input can be a large file.
 
 #![no_main]
 

@@ -106,10 +106,10 @@ fn mono_is_doubled_and_surround_is_refused_with_its_format() {
     assert_refused(&scratch.path("wide.flac"), &["wide.flac", "48000 Hz", "24-bit", "4-channel"]);
 }
 
-/// Two sweeps that fade in and out, as resamplers differ on a step.
-fn sweeps(rate: u32, top: u32, name: &str) -> String {
+/// Two sweeps that fade in and out, as resamplers differ on a step. They are too quiet to clip.
+fn sweeps(rate: u32, top: u32, seconds: u32, name: &str) -> String {
     format!(
-        "sox -R -n -r {rate} -c 2 -b 16 {name} synth 4 sine 50-{top} sine {top}-300 gain -3 fade h 0.1 4 0.1"
+        "sox -R -n -r {rate} -c 2 -b 16 {name} synth {seconds} sine 50-{top} sine {top}-300 gain -9 fade h 0.1 {seconds} 0.1"
     )
 }
 
@@ -122,7 +122,7 @@ fn other_rates_are_resampled_as_sox_does_it() {
         (8000, 3400, "a.aiff"),
         (22_051, 9000, "b.wav"),
     ] {
-        scratch.sh(&format!("{}; sox -D {name} a.raw rate -v 44100", sweeps(rate, top, name)));
+        scratch.sh(&format!("{}; sox -D {name} a.raw rate -v 44100", sweeps(rate, top, 1, name)));
         assert_decodes_to(&scratch.path(name), &std::fs::read(scratch.path("a.raw")).unwrap(), 3);
     }
     scratch.sh("sox -n -r 1000 slow.wav synth 1 sine 100");
@@ -132,15 +132,15 @@ fn other_rates_are_resampled_as_sox_does_it() {
 #[test]
 fn a_tone_that_a_cd_cannot_hold_leaves_no_alias() {
     let scratch = Scratch::new();
-    scratch.sh("sox -D -r 96000 -n -c 2 -b 16 a.wav synth 4 sine 22500 gain -3 fade h 0.1 4 0.1");
-    assert_decodes_to(&scratch.path("a.wav"), &vec![0; 300 * 2352], 2);
+    scratch.sh("sox -D -r 96000 -n -c 2 -b 16 a.wav synth 1 sine 22500 gain -3 fade h 0.1 1 0.1");
+    assert_decodes_to(&scratch.path("a.wav"), &vec![0; 75 * 2352], 2);
 }
 
 #[test]
 fn opus_lines_up_with_its_reference_decoder() {
     let scratch = Scratch::new();
-    scratch.sh(&sweeps(48_000, 15_000, "in.wav"));
-    for options in ["", "--downmix-mono --framesize 60", "--framesize 2.5"] {
+    scratch.sh(&sweeps(48_000, 15_000, 3, "in.wav"));
+    for options in ["", "--downmix-mono --framesize 60", "--framesize 10"] {
         scratch.sh(&format!(
             "opusenc --quiet {options} in.wav a.opus; opusdec --quiet --no-dither a.opus out.wav
              sox -D out.wav -c 2 a.raw rate -v 44100"

@@ -126,3 +126,11 @@ fn the_proxy_variables_are_honoured() {
     let errors = failure(user.inspect(&server.url).env("http_proxy", "http://bad proxy"), 1);
     assert_mentions(&errors, &["http_proxy names no proxy"]);
 }
+
+#[test]
+fn numbered_parts_are_fetched_from_beside_the_first() {
+    let (nginx, user) = (nginx_with(1001), User::new());
+    nginx.folder.sh("cd files; split -n 3 -a 3 --numeric-suffixes=1 a.iso b.iso.");
+    let (_backend, mut vmm) = user.serve(&[&nginx.http("b.iso.001")]);
+    assert_reads(&mut vmm, 0..1001);
+}

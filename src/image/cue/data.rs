@@ -11,7 +11,7 @@ use crate::image::adapters::{Piece, swap_samples};
 use crate::image::error::{Cause, Locate, refuse};
 use crate::image::file::FileSource;
 use crate::image::opener::Opener;
-use crate::image::{audio, foreign, iso, packing, raw};
+use crate::image::{audio, foreign, iso, raw};
 
 pub(super) struct Data {
     pub(super) file: Arc<FileSource>,
@@ -28,7 +28,6 @@ impl Data {
         first: &Track,
     ) -> Result<Self, Cause> {
         let file = find(opener, &line.name)?;
-        packing::refuse_as_track(&file)?;
         // Samples can look like any signature, so a binary file is audio only if its name agrees.
         let is_decoded = if matches!(&*line.kind, "BINARY" | "MOTOROLA") {
             file.has_extension(audio::EXTENSIONS) && audio::has_signature(&file)?

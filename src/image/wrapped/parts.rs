@@ -83,7 +83,7 @@ pub(super) fn join(
     let begins_disc = is_start_of_disc(file)?;
     if own > 0
         && !begins_disc
-        && let Some(earlier) = open(own - 1)?
+        && let Ok(Some(earlier)) = open(own - 1)
     {
         refuse!("it is a part that follows {:?}; name the first part instead", earlier.path());
     }
@@ -91,7 +91,14 @@ pub(super) fn join(
         return Ok(None);
     }
     let (mut parts, mut next) = (vec![Arc::clone(file)], own + 1);
-    while let Some(part) = open(next)? {
+    loop {
+        let part = match open(next) {
+            Ok(Some(part)) => part,
+            Ok(None) => break,
+            // Some servers answer 403 for a file that they lack.
+            Err(_) if file.remote().is_some() && is_whole_volume(&parts)? => break,
+            Err(cause) => return Err(cause),
+        };
         // Whole discs may be numbered too.
         if next == own + 1 && begins_disc && is_start_of_disc(&part)? {
             return Ok(None);
@@ -99,7 +106,7 @@ pub(super) fn join(
         parts.push(part);
         next += 1;
     }
-    if open(next + 1)?.is_some() {
+    if matches!(open(next + 1), Ok(Some(_))) {
         let missing = file.path().with_extension(numbering.extension(next));
         refuse!("its part {missing:?} is missing; put it beside the others");
     }
@@ -129,6 +136,12 @@ fn is_start_of_disc(file: &Arc<FileSource>) -> Result<bool, Cause> {
     let header = read_header(&file.peek(0, HEADER.end)?);
     Ok(header.is_some_and(|(lba, _)| lba == Lba::ZERO)
         || !volume_of(file)?.file_systems().is_empty())
+}
+
+/// Whether the parts hold all that their volume descriptor claims.
+fn is_whole_volume(parts: &[Arc<FileSource>]) -> Result<bool, Cause> {
+    let whole = joined(parts)?;
+    Ok(volume_of(&whole)?.declared_len.is_some_and(|len| len <= whole.len()))
 }
 
 /// A short part would shift all that follows it. `split -n` makes parts that differ by one byte.

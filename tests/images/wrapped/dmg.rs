@@ -123,12 +123,13 @@ fn the_trailer_of_an_unpacked_dmg_is_no_sector_but_a_dmg_in_an_iso_is() {
     assert_holds(&scratch.file("b.iso", &ends_with_dmg), &ends_with_dmg);
 }
 
+/// dmg2img is no reference here, as it leaves out the backup partition table.
 #[test]
-fn the_public_samples_read_as_dmg2img_reads_them() {
+fn the_public_samples_read_as_qemu_reads_them() {
     let scratch = Scratch::new();
     for name in ["images/hfsplus_zlib.dmg", "faults/packed.dmg"] {
         let Some(path) = sample(name) else { return };
-        scratch.sh(&format!("dmg2img -s '{}' a.img; truncate -s %2048 a.img", path.display()));
+        scratch.sh(&format!("qemu-img convert -f dmg {path:?} a.img; truncate -s %2048 a.img"));
         assert_holds(&path, &std::fs::read(scratch.path("a.img")).unwrap());
     }
 }

@@ -5,6 +5,7 @@ use std::io::{BufWriter, Write};
 use std::time::Instant;
 
 use super::{cso, deflate, dmg, ecm};
+use crate::album::{hollow, wav_header};
 use crate::fixtures::{Scratch, pattern};
 
 const CD_SECTORS: u64 = 350_000;
@@ -44,10 +45,19 @@ fn write_parts(scratch: &Scratch, sectors: u64) -> &'static str {
     "a.001"
 }
 
+/// It lasts a tenth as long as the sectors would, so that the larger one fits a CD.
+fn write_wav(scratch: &Scratch, sectors: u64) -> &'static str {
+    let len = (sectors / 750 * 48_000 * 4) as usize;
+    let mut header = wav_header(len);
+    header[24..32].copy_from_slice([48_000_u32, 192_000].map(u32::to_le_bytes).as_flattened());
+    hollow(scratch, "a.wav", &header, len);
+    "a.wav"
+}
+
 #[test]
 #[ignore = "it writes 7 GB, and prints figures"]
 fn ten_times_the_size_takes_little_more_memory() {
-    for write in [write_cso, write_dmg, write_ecm, write_parts] {
+    for write in [write_cso, write_dmg, write_parts, write_wav, write_ecm] {
         let peaks = [CD_SECTORS + 1, 10 * CD_SECTORS + 1].map(|sectors| {
             let scratch = Scratch::new();
             let name = write(&scratch, sectors);
