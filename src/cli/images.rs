@@ -6,6 +6,7 @@ use std::sync::Arc;
 use anyhow::{Result, ensure};
 
 use super::{logging, urls};
+use crate::disc::Media;
 use crate::image::link::as_url;
 use crate::image::{ImageName, Label, OpenOptions};
 
@@ -15,6 +16,9 @@ pub(super) struct Access {
     /// The volume name of a folder's disc. The default is the folder's name
     #[arg(long, value_name = "TEXT")]
     pub(super) label: Option<Label>,
+    /// The medium of an ISO or a folder. The default is chosen by its size
+    #[arg(long, value_name = "MEDIA")]
+    pub(super) media: Option<Media>,
     /// Let sheets and playlists name files in this folder, besides their own. May be repeated
     #[arg(long, value_name = "FOLDER")]
     pub(super) allow_path: Vec<PathBuf>,
@@ -25,7 +29,7 @@ pub(super) struct Access {
 impl Access {
     /// For a subcommand that opens just this image.
     pub(super) fn options_for(&self, image: &Path) -> Result<OpenOptions> {
-        let options = self.open_options()?.with_label(self.label.clone());
+        let options = self.open_options()?.with_label(self.label.clone()).with_media(self.media);
         let (store, list) = (self.urls.unpacked_files(), ImageName::parse(image).list());
         if as_url(image).or(list.as_deref().and_then(as_url)).is_none() {
             return Ok(options.unpacking_to(Arc::new(store)));

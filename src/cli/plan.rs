@@ -6,7 +6,7 @@ use anyhow::{Context, Result, ensure};
 
 use super::images;
 use crate::bus::{StreamPaths, default_id};
-use crate::disc::Disc;
+use crate::disc::{Disc, Media};
 use crate::drive::fault::Rule;
 use crate::drive::{ChangerConfig, Drive, DriveConfig, Time};
 use crate::image::{Label, OpenOptions};
@@ -17,6 +17,7 @@ pub(super) struct Source {
     /// The config file and line that named this image.
     pub(super) origin: Option<String>,
     label: Option<Label>,
+    media: Option<Media>,
 }
 
 /// Gives the label to each folder among the images.
@@ -35,13 +36,26 @@ pub(super) fn label_folders(
     Ok(())
 }
 
+/// Chooses the medium of each image.
+pub(super) fn choose_media(
+    sources: &mut [Option<Source>],
+    media: Media,
+) -> Result<(), &'static str> {
+    if sources.iter().all(Option::is_none) {
+        return Err("a choice of media is for an image; name one, or leave the choice out");
+    }
+    sources.iter_mut().flatten().for_each(|source| source.media = Some(media));
+    Ok(())
+}
+
 impl Source {
     pub(super) fn new(path: PathBuf, origin: Option<String>) -> Self {
-        Self { path, origin, label: None }
+        Self { path, origin, label: None, media: None }
     }
 
     fn open(&self, options: &OpenOptions) -> Result<Vec<Disc>> {
-        let opened = options.clone().with_label(self.label.clone()).open_all(&self.path);
+        let options = options.clone().with_label(self.label.clone()).with_media(self.media);
+        let opened = options.open_all(&self.path);
         let opened = match &self.origin {
             Some(origin) => opened.with_context(|| origin.clone())?,
             None => opened?,
@@ -100,6 +114,8 @@ impl DrivePlan {
                 None => discs.push(None),
             }
         }
+        let unreadable = discs.iter().flatten().filter_map(|disc| self.config.why_unreadable(disc));
+        images::report_warnings(&unreadable.collect::<Vec<String>>());
         // The empty slots at the end make room for a playlist's discs.
         while discs.len() > self.slots.len() && matches!(discs.last(), Some(None)) {
             discs.pop();

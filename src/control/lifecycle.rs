@@ -39,14 +39,18 @@ pub(super) fn device_add(context: &Context<'_>, mut arguments: Arguments) -> Qmp
     let slots: Option<usize> = arguments.optional("slots")?;
     let filename: Option<PathBuf> = arguments.optional("filename")?;
     let label = arguments.optional("label")?;
+    let media = arguments.optional("media")?;
     arguments.finish()?;
     if label.is_some() && filename.is_none() {
         return Err(QmpError::generic("Parameter 'label' needs a folder in 'filename'"));
     }
+    if media.is_some() && filename.is_none() {
+        return Err(QmpError::generic("Parameter 'media' needs an image in 'filename'"));
+    }
 
     let changer = ChangerConfig::default();
     slots.map_or(Ok(()), |count| changer.check_slot_count(count)).map_err(QmpError::generic)?;
-    let options = context.open_options().clone().with_label(label);
+    let options = context.open_options().clone().with_label(label).with_media(media);
     let open = |path: PathBuf| context.open_images(&path, options);
     let images = filename.map_or(Ok(Vec::new()), open)?;
     let mut discs: Vec<_> = images.iter().map(|image| Some(image.disc.clone())).collect();
@@ -58,7 +62,7 @@ pub(super) fn device_add(context: &Context<'_>, mut arguments: Arguments) -> Qmp
     }
     discs.resize(slots.unwrap_or(discs.len()), None);
     let drive = Drive::holding(config, None, discs).map_err(QmpError::generic)?;
-    let mut result = warnings_of(&images);
+    let mut result = warnings_of(&images, drive.config());
     result["id"] = json!(id);
     bus.plug(AttachedDrive { id, target, drive }).map_err(QmpError::generic)?;
     Ok(result)

@@ -10,7 +10,7 @@ use super::context::Context;
 use super::error::{QmpError, QmpResult};
 use super::locks::{LockPolicy, explain, perform};
 use crate::bus::{Bus, TargetId};
-use crate::drive::{Operation, Refusal, SlotNumber};
+use crate::drive::{DriveConfig, Operation, Refusal, SlotNumber};
 use crate::image::Image;
 
 pub(super) fn eject(context: &Context<'_>, mut arguments: Arguments) -> QmpResult<Value> {
@@ -37,6 +37,7 @@ pub(super) fn change_medium(context: &Context<'_>, mut arguments: Arguments) -> 
         }
     };
     let options = options.with_label(arguments.optional("label")?);
+    let options = options.with_media(arguments.optional("media")?);
     arguments.finish()?;
 
     let images = context.open_images(&filename, options)?;
@@ -48,16 +49,18 @@ pub(super) fn change_medium(context: &Context<'_>, mut arguments: Arguments) -> 
         1 => vec![slot],
         count => slots_for_list(context.bus(), target, slot, count)?,
     };
-    let result = warnings_of(&images);
+    let result = context.bus().with(target, |drive, _| warnings_of(&images, drive.config()));
     for (slot, image) in slots.into_iter().zip(images) {
         perform(context, target, &Operation::Insert { slot, disc: image.disc }, &policy)?;
     }
     Ok(result)
 }
 
-/// The reply to a command that has opened these images: their warnings, if there are any.
-pub(super) fn warnings_of(images: &[Image]) -> Value {
-    let warnings: Vec<&String> = images.iter().flat_map(|image| &image.warnings).collect();
+/// The reply to a command that has opened these images for a drive: any warnings.
+pub(super) fn warnings_of(images: &[Image], config: &DriveConfig) -> Value {
+    let own = images.iter().flat_map(|image| image.warnings.iter().cloned());
+    let unreadable = images.iter().filter_map(|image| config.why_unreadable(&image.disc));
+    let warnings: Vec<String> = own.chain(unreadable).collect();
     if warnings.is_empty() { json!({}) } else { json!({ "warnings": warnings }) }
 }
 

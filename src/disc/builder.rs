@@ -3,19 +3,20 @@
 use std::ops::RangeInclusive;
 
 use super::extent::Extent;
+use super::sector::Sector;
 use super::{
-    Catalog, CdText, Contents, Disc, Flags, Isrc, Lba, MediumKind, Run, Session, SessionNumber,
-    Track, TrackMode, TrackNumber,
+    BLOCK_LEN, Catalog, CdText, Contents, Disc, Flags, Isrc, Lba, MediumKind, Run, SectorFormat,
+    Session, SessionNumber, Track, TrackMode, TrackNumber, Wait,
 };
 
 /// The first track of every session has at least these two seconds before it.
 pub(crate) const STANDARD_PREGAP: u32 = 150;
 /// The length of a later session's lead-in, in sectors. The first lead-in has no addresses.
 pub(crate) const LEAD_IN: u32 = 4500;
-/// An 80-minute CD, the largest common size. Plain data beyond it is taken for a DVD.
+/// An 80-minute CD, the largest common size. A larger ISO is taken for a DVD.
 pub(crate) const MAX_DATA_CD_SECTORS: u32 = 360_000;
 /// 99:59:74, the last address that a CD can state.
-pub(super) const LAST_CD_ADDRESS: Lba = Lba(449_849);
+pub(crate) const LAST_CD_ADDRESS: Lba = Lba(449_849);
 pub(super) const MAX_INDEXES: usize = 99;
 
 pub(crate) fn lead_out_len(session: SessionNumber) -> u32 {
@@ -74,9 +75,50 @@ impl TrackPlan {
         self.runs.iter().fold(0, |sum, run| sum.saturating_add(run.sectors))
     }
 
-    /// One mode 1 track of plain user data is all that a DVD can hold.
+    /// What the image stores of a sector, counted from index 1. `None` if it cannot be read.
+    pub(crate) fn read_stored(&self, sector: u32) -> Option<(SectorFormat, Vec<u8>)> {
+        let mut rest = sector.checked_add(self.pregap)?;
+        let mut holds =
+            |run: &&Run| rest.checked_sub(run.sectors).map(|left| rest = left).is_none();
+        let stored = self.runs.iter().find(&mut holds)?.stored.clone()?.skipping(rest);
+        let mut bytes = vec![0; stored.format.len()];
+        let held = stored.end.saturating_sub(stored.offset).min(bytes.len() as u64) as usize;
+        stored.source.read_exact(stored.offset, &mut bytes[..held], Wait::Yes).ok()?;
+        Some((stored.format, bytes))
+    }
+
+    /// The 2048 bytes of user data in a sector, counted from index 1.
+    pub(crate) fn read_block(&self, sector: u32) -> Option<[u8; BLOCK_LEN]> {
+        match self.read_stored(sector)? {
+            (SectorFormat::UserData, bytes) => bytes.try_into().ok(),
+            (format, bytes) => Sector::from_stored(Lba::ZERO, self.mode, format, &bytes)
+                .user_data()
+                .try_into()
+                .ok(),
+        }
+    }
+
+    /// Makes the runs before index 1 exactly `pregap` sectors long, by inserting a gap or by
+    /// dropping their first sectors.
+    pub(crate) fn resize_pregap(&mut self, pregap: u32) {
+        let mut excess = self.pregap.saturating_sub(pregap);
+        for run in &mut self.runs {
+            let cut = excess.min(run.sectors);
+            excess -= cut;
+            run.sectors -= cut;
+            run.stored = run.stored.take().map(|stored| stored.skipping(cut));
+        }
+        self.runs.insert(0, Run::gap(pregap.saturating_sub(self.pregap)));
+        self.pregap = pregap;
+    }
+
+    /// The user data of mode 1 is all that a DVD can hold.
     fn suits_dvd(&self) -> bool {
-        let is_plain = |run: &Run| run.stored.as_ref().is_none_or(|stored| stored.is_plain());
+        let is_plain = |run: &Run| {
+            run.stored
+                .as_ref()
+                .is_none_or(|own| own.format == SectorFormat::UserData && own.subchannel.is_none())
+        };
         self.mode == TrackMode::Mode1 && self.runs.iter().all(is_plain)
     }
 }
@@ -84,7 +126,7 @@ impl TrackPlan {
 #[derive(Debug, Default)]
 pub(crate) struct Builder {
     sessions: Vec<Session>,
-    /// Set if the first track is too large for a CD, or if the image says that it is a DVD.
+    /// Set if the first track is too large for any CD, or if the image says that it is a DVD.
     pub(crate) is_dvd: bool,
     pub(crate) catalog: Option<Catalog>,
     pub(crate) text: CdText,
@@ -99,6 +141,11 @@ impl Builder {
     pub(crate) fn track_numbers(&self) -> RangeInclusive<u8> {
         let first = self.sessions.first().map_or(1, |session| session.first_track().number.0);
         first..=self.sessions.last().map_or(0, |session| session.last_track().number.0)
+    }
+
+    /// Index 1 of the last track so far.
+    pub(crate) fn last_start(&self) -> Option<Lba> {
+        self.sessions.last().map(|session| session.last_track().start)
     }
 
     /// The usual lead-out and lead-in before another session.
@@ -124,14 +171,17 @@ impl Builder {
         }
 
         let (begin, start) = self.place(&plan)?;
-        let may_be_dvd = previous.is_none() && start == Lba::ZERO && plan.suits_dvd();
-        self.is_dvd = may_be_dvd && (self.is_dvd || sectors > MAX_DATA_CD_SECTORS);
+        let is_unbroken = previous.map_or(start == Lba::ZERO, |_| {
+            self.is_dvd && plan.opens_session && start == self.end()
+        });
+        let is_too_long = Lba::ZERO + sectors > LAST_CD_ADDRESS;
+        self.is_dvd = is_unbroken && plan.suits_dvd() && (self.is_dvd || is_too_long);
         let last_address = if self.is_dvd { Lba(i32::MAX) } else { LAST_CD_ADDRESS };
         if i64::from(start.0) + i64::from(sectors) > i64::from(last_address.0) {
             return Err(LayoutError::TooLong(number.0));
         }
 
-        fit_pregap(&mut plan, start.sectors_after(begin));
+        plan.resize_pregap(start.sectors_after(begin));
         let mut next = begin;
         let place = |run: Run| {
             let extent = Extent { start: next, run };
@@ -166,6 +216,9 @@ impl Builder {
             let hidden = if plan.mode == TrackMode::Audio { plan.pregap } else { 0 };
             let start = plan.start.unwrap_or(Lba::ZERO + hidden);
             (end, start, start >= Lba::ZERO)
+        } else if plan.opens_session && plan.start == Some(end) && plan.pregap == 0 {
+            // The sessions in an ISO file have nothing between them.
+            (end, end, true)
         } else if plan.opens_session {
             let pregap = plan.pregap.max(STANDARD_PREGAP);
             let start = plan.start.unwrap_or(end + self.session_gap() + pregap);
@@ -201,17 +254,4 @@ impl Builder {
         let contents = Contents { kind, made_as: kind, sessions, holes: Vec::new(), catalog, text };
         Ok(Disc::from_contents(contents.into()))
     }
-}
-
-/// Makes the runs before index 1 exactly `pregap` sectors long, by inserting a gap or by dropping
-/// their first sectors.
-fn fit_pregap(plan: &mut TrackPlan, pregap: u32) {
-    let mut excess = plan.pregap.saturating_sub(pregap);
-    for run in &mut plan.runs {
-        let cut = excess.min(run.sectors);
-        excess -= cut;
-        run.sectors -= cut;
-        run.stored = run.stored.take().map(|stored| stored.skipping(cut));
-    }
-    plan.runs.insert(0, Run::gap(pregap.saturating_sub(plan.pregap)));
 }

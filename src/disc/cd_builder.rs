@@ -69,7 +69,7 @@ impl CdBuilder {
                 _ => DiscError::TooLongForCd,
             })?;
         }
-        // The builder takes a single long data track for a DVD, and then allows any length.
+        // The builder takes a data track that is too long for a CD for a DVD, and then allows any length.
         builder.is_dvd = false;
         if builder.end() > LAST_CD_ADDRESS {
             return Err(DiscError::TooLongForCd);

@@ -13,6 +13,10 @@ pub(crate) enum SectorFormat {
     UserData,
     /// The 2324 bytes of mode 2 form 2.
     Form2Data,
+    /// The sub-header and the user data of mode 2 form 1, which are 2056 bytes.
+    Form1Body,
+    /// The sub-header and the user data of either form of mode 2, in 2332 bytes.
+    Form2Body,
     /// The 2336 bytes after the header of mode 2.
     AfterHeader,
     /// All 2352 bytes. Audio is little-endian.
@@ -26,15 +30,24 @@ impl SectorFormat {
         match self {
             Self::UserData => BLOCK_LEN,
             Self::Form2Data => 2324,
+            Self::Form1Body => 2056,
+            Self::Form2Body => 2332,
             Self::AfterHeader => 2336,
             Self::Raw | Self::RawOrEmpty => RAW_LEN,
         }
     }
 
     pub(crate) fn with_len(len: usize) -> Option<Self> {
-        [Self::UserData, Self::Form2Data, Self::AfterHeader, Self::Raw]
-            .into_iter()
-            .find(|f| f.len() == len)
+        [
+            Self::UserData,
+            Self::Form1Body,
+            Self::Form2Data,
+            Self::Form2Body,
+            Self::AfterHeader,
+            Self::Raw,
+        ]
+        .into_iter()
+        .find(|f| f.len() == len)
     }
 }
 
@@ -115,7 +128,7 @@ impl Run {
 }
 
 /// A run in its place on the disc.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Extent {
     pub(super) start: Lba,
     pub(super) run: Run,

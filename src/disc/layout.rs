@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::extent::Extent;
 use super::{Isrc, Lba, SessionNumber, TrackNumber};
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Session {
     pub(crate) number: SessionNumber,
     /// The tracks in address order. There is at least one.
@@ -90,7 +90,7 @@ impl Flags {
     }
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Track {
     pub(crate) number: TrackNumber,
     pub(crate) mode: TrackMode,

@@ -18,6 +18,7 @@ mod codes;
 pub mod dvd;
 mod extent;
 mod layout;
+mod media;
 mod medium;
 mod parity;
 mod reading;
@@ -36,13 +37,15 @@ use volume::{BootLoader, Summary};
 
 pub(crate) use address::{FRAMES_PER_SECOND, Lba, Msf, SessionNumber, TrackNumber, from_bcd};
 pub(crate) use builder::{
-    Builder, LEAD_IN, LayoutError, MAX_DATA_CD_SECTORS, STANDARD_PREGAP, TrackPlan, lead_out_len,
+    Builder, LAST_CD_ADDRESS, LEAD_IN, LayoutError, MAX_DATA_CD_SECTORS, STANDARD_PREGAP,
+    TrackPlan, lead_out_len,
 };
 pub use cd_builder::CdBuilder;
 pub(crate) use cd_text::CdText;
 pub(crate) use codes::{Catalog, Isrc};
 pub(crate) use extent::{Run, SectorFormat, Stored};
 pub(crate) use layout::{Flags, Session, Track, TrackMode};
+pub(crate) use media::Media;
 pub use medium::MediumKind;
 pub(crate) use source::ByteSource;
 pub use source::{Buffer, Wait};
@@ -84,6 +87,7 @@ struct DiscInner {
     name: Arc<str>,
     stamp: u32,
     label: Option<Arc<str>>,
+    media: Option<Media>,
     /// For a recordable disc, a snapshot of the contents when this value was made.
     contents: Arc<Contents>,
     recording: Option<Arc<Recording>>,
@@ -102,7 +106,7 @@ pub(crate) enum Hole {
     Link,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 struct Contents {
     kind: MediumKind,
     /// The same as `kind`, unless a recordable disc is presented as a pressed one.
@@ -139,6 +143,7 @@ impl Disc {
         let mut track = TrackPlan::new(TrackNumber::FIRST, TrackMode::Mode1);
         track.runs.push(Stored::new(source, 0, SectorFormat::UserData).run_of_bytes(len));
         let mut builder = Builder::default();
+        builder.is_dvd = track.len() > MAX_DATA_CD_SECTORS;
         builder.add(track).and_then(|()| builder.finish()).map_err(|_| DiscError::TooLarge)
     }
 
@@ -154,6 +159,7 @@ impl Disc {
             name: "".into(),
             stamp: 0,
             label: None,
+            media: None,
             contents,
             recording: None,
             pending_write: None,

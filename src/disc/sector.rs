@@ -13,7 +13,7 @@ pub(crate) const SYNC: Range<usize> = 0..12;
 pub(crate) const HEADER: Range<usize> = 12..16;
 const MODE_BYTE: usize = 15;
 /// The sub-header has four bytes, which are stored twice.
-const SUB_HEADER: Range<usize> = 16..24;
+pub(crate) const SUB_HEADER: Range<usize> = 16..24;
 const SUB_MODE_BYTE: usize = 18;
 const SUB_MODE_DATA: u8 = 0x08;
 const SUB_MODE_FORM_2: u8 = 0x20;
@@ -90,6 +90,9 @@ impl Sector {
                 let mut bytes = Self::with_header(lba, SectorKind::Formless).bytes;
                 bytes[RAW_LEN - stored.len()..].copy_from_slice(stored);
                 return Self { kind: classify(&bytes, mode), bytes };
+            }
+            (SectorFormat::Form1Body | SectorFormat::Form2Body, _) => {
+                return Self::from_body(lba, mode, stored);
             }
             (SectorFormat::UserData, TrackMode::Mode1) => (SectorKind::Mode1, 0),
             (SectorFormat::UserData, _) => (SectorKind::Form1, SUB_MODE_DATA),
@@ -179,6 +182,14 @@ fn classify(bytes: &[u8; RAW_LEN], mode: TrackMode) -> SectorKind {
         _ if bytes[SUB_MODE_BYTE] & SUB_MODE_FORM_2 != 0 => SectorKind::Form2,
         _ => SectorKind::Form1,
     }
+}
+
+/// Whether `body` is what follows the header of a mode 2 sector. Zeros do not count.
+pub(crate) fn has_mode_2_edc(body: &[u8]) -> bool {
+    let is_covered = |bytes: &[u8]| EDC.checksum(bytes) == 0 && bytes.iter().any(|&byte| byte != 0);
+    [SectorKind::Form1.user_data().end + EDC_LEN, RAW_LEN]
+        .into_iter()
+        .any(|end| body.get(..end - HEADER.end).is_some_and(is_covered))
 }
 
 /// The address and the mode of the data sector that `bytes` begin with, if they do.

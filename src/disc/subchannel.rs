@@ -55,6 +55,14 @@ pub(crate) enum SubchannelFormat {
     Packs,
 }
 
+impl SubchannelFormat {
+    /// The format of one sector's 96 bytes. They are planar if that gives Q a valid CRC.
+    pub(crate) fn detect(bytes: &[u8]) -> Self {
+        let (q, crc) = bytes[CHANNEL_LEN..][..CHANNEL_LEN].split_at(CHANNEL_LEN - size_of::<u16>());
+        if CRC.checksum(q).to_be_bytes() == crc { Self::Planar } else { Self::Raw }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct StoredSubchannel {
     pub(crate) source: Arc<dyn ByteSource>,

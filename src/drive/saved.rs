@@ -252,6 +252,7 @@ impl Drive {
                 (Ok(old), Ok(new)) => {
                     old.is_same(new)
                         && old.label() == new.label()
+                        && old.kind() == new.kind()
                         && (old.recording().is_some() || old.stamp() == new.stamp())
                 }
                 (old, new) => old.is_err() && new.is_err(),

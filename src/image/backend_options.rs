@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::folder::FolderFormat;
 use super::link::{Fetcher, Progress};
 use super::{Files, Label, OpenOptions, Store};
+use crate::disc::Media;
 use crate::disc::dvd::LeadIn;
 
 impl OpenOptions {
@@ -46,6 +47,11 @@ impl OpenOptions {
     /// With a label, the image has to be a folder, and becomes a data disc whatever it holds.
     pub(crate) fn with_label(self, label: Option<Label>) -> Self {
         Self { folder_format: label.map_or(self.folder_format, FolderFormat::Data), ..self }
+    }
+
+    /// Chooses the medium, in place of the choice by size. An image that it cannot hold is refused.
+    pub(crate) fn with_media(self, media: Option<Media>) -> Self {
+        Self { media, ..self }
     }
 
     /// A folder becomes a CD of its audio files, whatever else it holds.

@@ -7,7 +7,7 @@ use super::adapters::Piece;
 use super::error::{Cause, Locate, refuse};
 use super::file::FileSource;
 use super::opener::{Opener, excerpt};
-use super::{Text, raw};
+use super::{Text, placement};
 use crate::disc::sector::{RAW_LEN, scramble};
 use crate::disc::subchannel::{ADR_POSITION, SUBCHANNEL_LEN, StoredSubchannel, SubchannelFormat};
 use crate::disc::{
@@ -118,7 +118,7 @@ pub(super) fn parse(opener: &mut Opener<'_>, text: &Text) -> Result<Disc, Cause>
         plans.push((entry, plan(opener, number, entry, section(&format!("track{number}")))?));
     }
     let mut builder = Builder::default();
-    let (mut session, mut sector) = (None, 0);
+    let (mut session, mut sector, mut has_warned) = (None, 0, false);
     let mut plans = plans.into_iter().peekable();
     while let Some((entry, mut plan)) = plans.next() {
         // The image begins at address 0, whatever the first track's indexes say.
@@ -135,9 +135,14 @@ pub(super) fn parse(opener: &mut Opener<'_>, text: &Text) -> Result<Disc, Cause>
             sector = begin.sectors_after(Lba::ZERO);
         }
         let sectors = end.max(begin).sectors_after(begin);
-        files.fill(&mut plan, sector, sectors)?;
+        if !files.fill(&mut plan, sector, sectors)? && !std::mem::replace(&mut has_warned, true) {
+            opener.warn(format!(
+                "its .sub file ends before track {} does; the rest of the sub-channel is generated",
+                plan.number.0
+            ));
+        }
         sector = sector.saturating_add(sectors);
-        builder.add(plan).on_line(entry.line)?;
+        placement::add(opener, &mut builder, plan).on_line(entry.line)?;
     }
     builder.catalog = opener.catalog(section("disc").text("catalog"));
     builder.text = cd_text(section("cdtext"))?;
@@ -194,31 +199,28 @@ fn plan(
 }
 
 impl Files {
-    fn fill(&self, plan: &mut TrackPlan, first: u32, sectors: u32) -> Result<(), Cause> {
+    /// Returns `false` if there is a sub-channel file, and it ends too early.
+    fn fill(&self, plan: &mut TrackPlan, first: u32, sectors: u32) -> Result<bool, Cause> {
         let bytes = |sectors: u32, len: usize| u64::from(sectors) * len as u64;
         let (offset, len) = (bytes(first, RAW_LEN), bytes(sectors, RAW_LEN));
         self.image.require_len(offset + len)?;
         let mut piece = Piece::new(self.image.clone(), offset, len);
         if plan.mode != TrackMode::Audio && self.is_scrambled {
             piece = piece.transformed(RAW_LEN, scramble);
-        } else if plan.mode != TrackMode::Audio {
-            let header = raw::header_at(&self.image, offset + bytes(plan.pregap, RAW_LEN))?;
-            plan.mode = header.map_or(plan.mode, |(_, mode)| mode);
         }
-        let mut stored = Stored::new(piece.source, piece.offset, SectorFormat::Raw);
-        if let Some(file) = &self.subchannel {
-            let offset = bytes(first, SUBCHANNEL_LEN);
-            file.require_len(offset + bytes(sectors, SUBCHANNEL_LEN))?;
-            let format = SubchannelFormat::Planar;
-            stored = stored.beside(StoredSubchannel {
-                source: file.clone(),
-                offset,
-                stride: SUBCHANNEL_LEN,
-                format,
-            });
-        }
-        plan.runs.push(stored.run(sectors));
-        Ok(())
+        let stored = Stored::new(piece.source, piece.offset, SectorFormat::Raw);
+        let Some(file) = &self.subchannel else {
+            plan.runs.push(stored.run(sectors));
+            return Ok(true);
+        };
+        let offset = bytes(first, SUBCHANNEL_LEN);
+        let held = file.len().saturating_sub(offset) / SUBCHANNEL_LEN as u64;
+        let held = held.min(sectors.into()) as u32;
+        let (source, format) = (file.clone(), SubchannelFormat::Planar);
+        let subchannel = StoredSubchannel { source, offset, stride: SUBCHANNEL_LEN, format };
+        plan.runs.push(stored.clone().beside(subchannel).run(held));
+        plan.runs.push(stored.skipping(held).run(sectors - held));
+        Ok(held == sectors)
     }
 }
 

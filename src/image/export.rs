@@ -15,7 +15,10 @@ pub(crate) fn why_not_iso(disc: &Disc) -> Option<&'static str> {
     match disc.tracks().map(|(_, track)| track).collect::<Vec<&Track>>()[..] {
         // A DVD's later sessions stay at their addresses, where their file systems expect to be.
         [_, ..] if !disc.is_cd() => None,
-        [track] if !track.is_audio() && track.start == Lba::ZERO => None,
+        [_, ..] if disc.is_unbroken_data() => None,
+        [track] if !track.is_audio() && track.start > Lba::ZERO => {
+            Some("its track does not begin at 0")
+        }
         ref tracks if tracks.iter().any(|track| track.is_audio()) => Some("it has audio tracks"),
         _ => Some("it has several tracks"),
     }

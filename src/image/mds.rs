@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
+use super::adapters::Piece;
 use super::error::{Cause, refuse};
 use super::file::FileSource;
+use super::framing::Framing;
 use super::opener::Opener;
-use super::raw;
+use super::placement;
 use crate::disc::binary::{be, le_u16, le_u32, le_u64};
 use crate::disc::dvd::{DATA_START, LeadIn, OPPOSITE_PATH, TWO_LAYERS, TrackPath};
-use crate::disc::subchannel::{SUBCHANNEL_LEN, SubchannelFormat};
 use crate::disc::{
     BLOCK_LEN, Builder, Disc, Flags, Lba, Run, SectorFormat, Stored, TrackMode, TrackNumber,
     TrackPlan,
@@ -40,10 +41,12 @@ const ENTRIES: usize = 20;
 
 const ENTRY_LEN: usize = 80;
 const MODE: usize = 0;
-const SUBCHANNEL: usize = 1;
+const MODE_MASK: u8 = 0x07;
+const MODE_AUDIO: u8 = 1;
+const MODE_1: u8 = 2;
 const CONTROL: usize = 2;
 const POINT: usize = 4;
-/// The offset of the pre-gap's and the track's lengths.
+/// The offset of the pre-gap's and the track's lengths. For a DVD, the track's length itself.
 const LENGTHS: usize = 12;
 const SECTOR_LEN: usize = 16;
 const START_ADDRESS: usize = 36;
@@ -85,8 +88,7 @@ pub(super) fn parse(opener: &mut Opener<'_>, file: &Arc<FileSource>) -> Result<D
         refuse!("it is of DAEMON Tools' encrypted kind; save the disc as CUE/BIN or ISO there");
     }
     let mut builder = Builder::default();
-    let is_dvd = le_u16(header, MEDIUM_TYPE) >= FIRST_DVD_TYPE;
-    builder.is_dvd = is_dvd;
+    let mut is_dvd = le_u16(header, MEDIUM_TYPE) >= FIRST_DVD_TYPE;
     let session_count = le_u16(header, SESSION_COUNT).min(TrackNumber::LAST.0.into());
     for session in descriptor.records(header, SESSIONS, session_count.into(), SESSION_LEN)? {
         let entries =
@@ -95,12 +97,14 @@ pub(super) fn parse(opener: &mut Opener<'_>, file: &Arc<FileSource>) -> Result<D
             entries.into_iter().filter(|entry| (1..=TrackNumber::LAST.0).contains(&entry[POINT]));
         for (place, entry) in tracks.enumerate() {
             let parts = open_parts(opener, &descriptor, entry)?;
+            is_dvd = is_dvd && Framing::detect(&parts[0], 0)?.is_none_or(|own| own.is_plain());
+            builder.is_dvd = is_dvd;
             let mut plan = match is_dvd {
-                true => dvd_track(&parts),
-                false => cd_track(&descriptor, entry, &parts[0], place == 0, &mut builder)?,
+                true => dvd_track(opener, entry, &parts),
+                false => cd_track(opener, &descriptor, entry, &parts[0], place == 0, &mut builder)?,
             };
             plan.opens_session = place == 0;
-            builder.add(plan)?;
+            placement::add(opener, &mut builder, plan)?;
         }
     }
     let disc = builder.finish()?;
@@ -165,17 +169,36 @@ fn open_parts(
 }
 
 /// A large image is split into files that follow each other.
-fn dvd_track(parts: &[Arc<FileSource>]) -> TrackPlan {
-    let run = |part: &Arc<FileSource>| {
-        Stored::new(part.clone(), 0, SectorFormat::UserData).run_of_bytes(part.len())
-    };
-    TrackPlan {
-        runs: parts.iter().map(run).collect(),
-        ..TrackPlan::new(TrackNumber::FIRST, TrackMode::Mode1)
+fn dvd_track(opener: &mut Opener<'_>, entry: &[u8], parts: &[Arc<FileSource>]) -> TrackPlan {
+    let mut plan = TrackPlan::new(TrackNumber::FIRST, TrackMode::Mode1);
+    let whole = |part: &Arc<FileSource>| Piece::new(part.clone(), 0, part.len());
+    let data = Piece::joining(parts.iter().map(whole).collect());
+    plan.runs.push(Stored::new(data.source, 0, SectorFormat::UserData).run_of_bytes(data.len));
+    let (held, stated) = (plan.len(), le_u32(entry, LENGTHS));
+    if held < stated {
+        opener.warn(format!(
+            "its data has {held} of {stated} sectors; it is probably cut short, so copy it again"
+        ));
     }
+    plan
+}
+
+/// The sectors' own content counts for more than the entry, and its size for more than its mode.
+fn framing(opener: &mut Opener<'_>, entry: &[u8], file: &FileSource) -> Result<Framing, Cause> {
+    let (number, stride) = (entry[POINT], usize::from(le_u16(entry, SECTOR_LEN)));
+    let mode = match entry[MODE] & MODE_MASK {
+        MODE_AUDIO => TrackMode::Audio,
+        MODE_1 => TrackMode::Mode1,
+        _ => TrackMode::Mode2,
+    };
+    let is_audio = mode == TrackMode::Audio && entry[CONTROL] & Flags::DATA_BIT == 0;
+    let found = if is_audio { None } else { Framing::detect(file, le_u64(entry, START_OFFSET))? };
+    let unknown = || Cause::damaged(format!("track {number} has no known mode and sector size"));
+    Framing::settle(opener, number, Framing::stated(mode, stride), found).ok_or_else(unknown)
 }
 
 fn cd_track(
+    opener: &mut Opener<'_>,
     descriptor: &Descriptor,
     entry: &[u8],
     file: &Arc<FileSource>,
@@ -185,27 +208,9 @@ fn cd_track(
     let lengths = descriptor.records(entry, LENGTHS, 2, size_of::<u32>())?;
     let (pregap, sectors) = (le_u32(lengths[0], 0), le_u32(lengths[1], 0));
     let (offset, start) = (le_u64(entry, START_OFFSET), Lba(le_u32(entry, START_ADDRESS) as i32));
-    let subchannel = (entry[SUBCHANNEL] != 0).then_some(SubchannelFormat::Raw);
-    let stride = usize::from(le_u16(entry, SECTOR_LEN));
-    let format = stride
-        .checked_sub(subchannel.map_or(0, |_| SUBCHANNEL_LEN))
-        .and_then(SectorFormat::with_len);
-    let (mode, format) = match (entry[MODE] & 0x07, format) {
-        (1, Some(format @ SectorFormat::Raw)) => (TrackMode::Audio, format),
-        (2, Some(format @ (SectorFormat::Raw | SectorFormat::UserData))) => {
-            (TrackMode::Mode1, format)
-        }
-        (0 | 3..=5 | 7, Some(format)) => (TrackMode::Mode2, format),
-        _ => {
-            return Err(Cause::damaged(format!(
-                "track {} has no known mode and sector size",
-                entry[POINT]
-            )));
-        }
-    };
-    let header = raw::header_at(file, offset)?
-        .filter(|_| mode != TrackMode::Audio && format == SectorFormat::Raw);
-    let mut plan = TrackPlan::new(TrackNumber(entry[POINT]), header.map_or(mode, |(_, own)| own));
+    let framing = framing(opener, entry, file)?;
+    let stride = framing.stride;
+    let mut plan = TrackPlan::new(TrackNumber(entry[POINT]), framing.mode);
     (plan.flags, plan.start) = (Flags::from_control(entry[CONTROL]), Some(start));
     file.require_len(offset.saturating_add(u64::from(sectors) * stride as u64))?;
 
@@ -215,10 +220,10 @@ fn cd_track(
     let stored_len = u64::from(stored_pregap) * stride as u64;
     if stored_pregap > 0 && stored_pregap <= pregap && stored_len <= offset {
         builder.shorten(stored_pregap)?;
-        let gap = Stored::new(file.clone(), offset - stored_len, format).followed_by(subchannel);
+        let gap = framing.stored(file, offset - stored_len);
         (plan.runs, plan.pregap) =
             (vec![gap.run(stored_pregap), Run::gap(pregap - stored_pregap)], pregap);
     }
-    plan.runs.push(Stored::new(file.clone(), offset, format).followed_by(subchannel).run(sectors));
+    plan.runs.push(framing.run(file, offset, u64::from(sectors) * stride as u64));
     Ok(plan)
 }

@@ -20,6 +20,7 @@ mod file;
 mod files;
 mod folder;
 mod foreign;
+mod framing;
 mod guard;
 mod iso;
 mod layer_break;
@@ -31,9 +32,11 @@ mod opener;
 #[cfg(feature = "backend")]
 mod packed;
 mod packing;
+mod placement;
 mod playlist;
 mod raw;
 mod recorded;
+mod signs;
 mod text;
 mod toc;
 mod url_opener;
@@ -42,7 +45,7 @@ mod wrapped;
 use std::path::{Path, PathBuf};
 
 use crate::disc::dvd::LeadIn;
-use crate::disc::{Disc, MediumKind};
+use crate::disc::{Disc, Media, MediumKind};
 use error::Cause;
 use folder::FolderFormat;
 use url_opener::UrlOpener;
@@ -112,6 +115,7 @@ pub struct OpenOptions {
     store: Option<std::sync::Arc<dyn Store>>,
     files: Files,
     folder_format: FolderFormat,
+    media: Option<Media>,
 }
 
 impl OpenOptions {
@@ -140,6 +144,14 @@ impl OpenOptions {
         let real = identity(Path::new(image.disc.name())).unwrap_or_default();
         if let Some((_, lead_in)) = self.lead_ins.iter().find(|(path, _)| *path == real) {
             image.disc = image.disc.with_lead_in(lead_in.clone())?;
+        }
+        Ok(image)
+    }
+
+    fn on_chosen_media(&self, mut image: Image) -> Result<Image, Cause> {
+        if let Some(media) = self.media {
+            let refusal = |why| Cause::Invalid(format!("{why}; leave the choice of media out"));
+            image.disc = image.disc.on_media(media).map_err(refusal)?;
         }
         Ok(image)
     }
@@ -183,8 +195,9 @@ impl OpenOptions {
         let opened = checksum::open(path, self);
         #[cfg(not(feature = "backend"))]
         let opened = dispatch::open(path, self);
+        let finish = |image: Image| self.on_chosen_media(self.with_lead_in(image)?);
         opened
-            .and_then(|all| all.into_iter().map(|image| self.with_lead_in(image)).collect())
+            .and_then(|all| all.into_iter().map(finish).collect())
             .map_err(|cause| ImageError::new(path, cause))
     }
 }

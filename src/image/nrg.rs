@@ -4,12 +4,14 @@ use std::sync::Arc;
 
 use super::error::{Cause, refuse};
 use super::file::FileSource;
+use super::framing::Framing;
 use super::opener::Opener;
-use super::raw;
+use super::placement;
 use crate::disc::binary::be;
-use crate::disc::subchannel::SubchannelFormat;
+use crate::disc::sector::RAW_LEN;
+use crate::disc::subchannel::WITH_SUBCHANNEL_LEN;
 use crate::disc::{
-    Builder, CdText, Disc, Flags, LEAD_IN, Lba, Msf, Run, STANDARD_PREGAP, SectorFormat, Stored,
+    BLOCK_LEN, Builder, CdText, Disc, Flags, Lba, Msf, Run, STANDARD_PREGAP, SectorFormat,
     TrackMode, TrackNumber, TrackPlan, from_bcd,
 };
 
@@ -23,12 +25,18 @@ const DAO_HEADER_LEN: usize = 22;
 const DAO_CATALOG: std::ops::Range<usize> = 4..17;
 const DAO_FIRST_TRACK: usize = 20;
 const DAO_ISRC: std::ops::Range<usize> = 0..12;
+const DAO_SECTOR_LEN: std::ops::Range<usize> = 12..14;
 const DAO_MODE: usize = 14;
 /// Where the pre-gap, the track and what follows it begin in the file.
 const DAO_OFFSETS: usize = 18;
 
-/// Bits of the MTYP chunk for the kinds of DVD.
-const DVD_MEDIA: u64 = 0x0c_021c;
+/// Each has the offset, the length and the mode. The later two add fields that are not needed.
+const TINF_ENTRY_LEN: usize = 12;
+const ETNF_ENTRY_LEN: usize = 20;
+const ETN2_ENTRY_LEN: usize = 32;
+
+/// Bits of the MTYP chunk for the kinds of DVD, Blu-ray and HD DVD.
+const DVD_MEDIA: u64 = 0x03fc_021c;
 
 pub(super) fn recognise(file: &Arc<FileSource>) -> Result<bool, Cause> {
     Ok(first_chunk(file)?.is_some())
@@ -56,6 +64,10 @@ struct Parser<'a, 'b> {
     file: &'a Arc<FileSource>,
     builder: Builder,
     cues: Vec<Cue>,
+    /// The offset of the first chunk, which no track reaches beyond.
+    data_end: u64,
+    /// For each session, the number of tracks up to its end.
+    session_ends: Vec<u64>,
 }
 
 pub(super) fn parse(opener: &mut Opener<'_>, file: &Arc<FileSource>) -> Result<Disc, Cause> {
@@ -65,7 +77,18 @@ pub(super) fn parse(opener: &mut Opener<'_>, file: &Arc<FileSource>) -> Result<D
         file.peek(offset, len.ok_or(Cause::damaged("its footer points astray"))? as usize)?;
     let chunks = split_chunks(&bytes).ok_or(Cause::damaged("a chunk runs past its end"))?;
 
-    let mut parser = Parser { opener, file, builder: Builder::default(), cues: Vec::new() };
+    let counts = chunks.iter().filter(|(name, _)| name == b"SINF").map(|(_, body)| be(body));
+    let add = |sum: &mut u64, count: u64| {
+        *sum = sum.saturating_add(count);
+        Some(*sum)
+    };
+    let session_ends = counts.scan(0, add).collect();
+    let (builder, cues_so_far) = (Builder::default(), Vec::new());
+    let mut parser =
+        Parser { opener, file, builder, cues: cues_so_far, data_end: offset, session_ends };
+    // Some files list their tracks in the oldest way too.
+    let has_newer_list =
+        chunks.iter().any(|(name, _)| name.starts_with(b"DAO") || name.starts_with(b"ETN"));
     parser.builder.is_dvd =
         chunks.iter().any(|&(name, body)| name == b"MTYP" && be(body) & DVD_MEDIA != 0);
     for (name, body) in chunks {
@@ -76,8 +99,11 @@ pub(super) fn parse(opener: &mut Opener<'_>, file: &Arc<FileSource>) -> Result<D
             }
             b"DAOX" => parser.disc_at_once(body, size_of::<u64>())?,
             b"DAOI" => parser.disc_at_once(body, size_of::<u32>())?,
-            b"ETN2" => parser.track_at_once(body, size_of::<u64>())?,
-            b"ETNF" => parser.track_at_once(body, size_of::<u32>())?,
+            b"ETN2" => parser.track_at_once(body, size_of::<u64>(), ETN2_ENTRY_LEN)?,
+            b"ETNF" => parser.track_at_once(body, size_of::<u32>(), ETNF_ENTRY_LEN)?,
+            b"TINF" if !has_newer_list => {
+                parser.track_at_once(body, size_of::<u32>(), TINF_ENTRY_LEN)?
+            }
             b"CDTX" => {
                 parser.builder.text =
                     CdText::from_file(body).ok_or(Cause::damaged("its CD-TEXT is none"))?
@@ -128,9 +154,11 @@ impl Parser<'_, '_> {
                     "the offsets of track {number} are out of order"
                 )));
             }
-            let (mut plan, stride) = self.track(number, entry[DAO_MODE], gap, end - gap)?;
-            plan.pregap = u32::try_from((start - gap) / stride).unwrap_or(u32::MAX);
-            plan.opens_session = place == 0;
+            let stride = be(&entry[DAO_SECTOR_LEN]) as usize;
+            let framing = self.framing(number, entry[DAO_MODE], Some(stride), start)?;
+            let mut plan = self.track(number, &framing, gap, end - gap)?;
+            plan.pregap = u32::try_from((start - gap) / framing.stride as u64).unwrap_or(u32::MAX);
+            plan.opens_session |= place == 0;
             plan.isrc = self.opener.isrc(&String::from_utf8_lossy(&entry[DAO_ISRC]));
             let cues = || self.cues.iter().filter(|cue| cue.track == number);
             if let Some(start) = cues().find(|cue| cue.index == 1) {
@@ -140,59 +168,84 @@ impl Parser<'_, '_> {
                 plan.later_indexes
                     .extend(later.map(|cue| cue.address.sectors_after(start.address)));
             }
-            self.builder.add(plan)?;
+            placement::add(self.opener, &mut self.builder, plan)?;
         }
         Ok(())
     }
 
     /// A session with two seconds between its tracks, which are not in the file.
-    fn track_at_once(&mut self, body: &[u8], width: usize) -> Result<(), Cause> {
-        // The offset, the length, the mode, the address and a field of no known use.
-        let entry_len = 3 * width + 2 * size_of::<u32>();
+    fn track_at_once(&mut self, body: &[u8], width: usize, entry_len: usize) -> Result<(), Cause> {
         for (place, entry) in body.chunks_exact(entry_len).enumerate() {
             let (offset, len) = (be(&entry[..width]), be(&entry[width..2 * width]));
             let number = self.builder.track_numbers().end() + 1;
-            let (mut plan, _) = self.track(number, entry[2 * width + 3], offset, len)?;
-            plan.opens_session = place == 0;
+            let framing = self.framing(number, entry[2 * width + 3], None, offset)?;
+            let mut plan = self.track(number, &framing, offset, len)?;
+            plan.opens_session |= place == 0;
             if !plan.opens_session {
                 plan.pregap = STANDARD_PREGAP;
                 plan.runs.insert(0, Run::gap(STANDARD_PREGAP));
-            } else if number > 1 && plan.mode != TrackMode::Audio {
-                let stated = raw::header_at(self.file, offset)?.map(|(address, _)| address);
-                plan.start = stated.filter(|&stated| stated > self.builder.end() + LEAD_IN);
             }
-            self.builder.add(plan)?;
+            placement::add(self.opener, &mut self.builder, plan)?;
         }
         Ok(())
     }
 
-    /// A track of these bytes, and the size of its sectors.
-    fn track(
-        &self,
+    /// The content at `offset` counts for more than the stated size, and that for more than the code.
+    fn framing(
+        &mut self,
         number: u8,
         code: u8,
+        stride: Option<usize>,
+        offset: u64,
+    ) -> Result<Framing, Cause> {
+        let cue = self.cues.iter().find(|cue| (cue.track, cue.index) == (number, 1));
+        let is_data = cue.map(|cue| cue.control & Flags::DATA_BIT != 0);
+        let coded = decode_mode(code);
+        let mode =
+            coded.map(|(mode, _)| mode).or((is_data == Some(false)).then_some(TrackMode::Audio));
+        let strides = stride.into_iter().chain(coded.map(|(_, stride)| stride));
+        let stated = strides.filter_map(|stride| Framing::stated(mode?, stride)).next();
+        let is_audio = mode == Some(TrackMode::Audio) && is_data != Some(true);
+        let found = if is_audio { None } else { Framing::detect(self.file, offset)? };
+        let Some(framing) = Framing::settle(self.opener, number, stated, found) else {
+            refuse!("track {number} has the unknown mode {code:#04x}; convert the image to CUE/BIN")
+        };
+        Ok(framing)
+    }
+
+    fn track(
+        &mut self,
+        number: u8,
+        framing: &Framing,
         offset: u64,
         len: u64,
-    ) -> Result<(TrackPlan, u64), Cause> {
-        let with_subchannel = Some(SubchannelFormat::Raw);
-        let (mode, format, subchannel) = match code {
-            0x00 => (TrackMode::Mode1, SectorFormat::UserData, None),
-            0x02 => (TrackMode::Mode2, SectorFormat::UserData, None),
-            0x03 => (TrackMode::Mode2, SectorFormat::AfterHeader, None),
-            0x05 => (TrackMode::Mode1, SectorFormat::Raw, None),
-            0x06 => (TrackMode::Mode2, SectorFormat::Raw, None),
-            0x07 => (TrackMode::Audio, SectorFormat::Raw, None),
-            0x0f => (TrackMode::Mode1, SectorFormat::Raw, with_subchannel),
-            0x10 => (TrackMode::Audio, SectorFormat::Raw, with_subchannel),
-            0x11 => (TrackMode::Mode2, SectorFormat::Raw, with_subchannel),
-            _ => refuse!(
-                "track {number} has the unknown mode {code:#04x}; convert the image to CUE/BIN"
-            ),
-        };
+    ) -> Result<TrackPlan, Cause> {
         self.file.require_len(offset.saturating_add(len))?;
-        let stored = Stored::new(self.file.clone(), offset, format).followed_by(subchannel);
-        let (mut plan, stride) = (TrackPlan::new(TrackNumber(number), mode), stored.stride());
-        plan.runs.push(stored.run_of_bytes(len));
-        Ok((plan, stride))
+        let held = len.min(self.data_end.saturating_sub(offset));
+        if held < len {
+            self.opener
+                .warn(format!("track {number} runs into the list of tracks, and is cut there"));
+        }
+        let mut plan = TrackPlan::new(TrackNumber(number), framing.mode);
+        plan.opens_session =
+            self.session_ends.contains(&(self.builder.track_numbers().count() as u64));
+        plan.runs.push(framing.run(self.file, offset, held));
+        Ok(plan)
     }
+}
+
+/// The mode and the sector size that a code stands for.
+fn decode_mode(code: u8) -> Option<(TrackMode, usize)> {
+    Some(match code {
+        0x00 => (TrackMode::Mode1, BLOCK_LEN),
+        0x02 => (TrackMode::Mode2, BLOCK_LEN),
+        0x03 => (TrackMode::Mode2, SectorFormat::AfterHeader.len()),
+        0x05 => (TrackMode::Mode1, RAW_LEN),
+        0x06 => (TrackMode::Mode2, RAW_LEN),
+        0x07 | 0x08 => (TrackMode::Audio, RAW_LEN),
+        0x0f => (TrackMode::Mode1, WITH_SUBCHANNEL_LEN),
+        0x10 => (TrackMode::Audio, WITH_SUBCHANNEL_LEN),
+        0x11 => (TrackMode::Mode2, WITH_SUBCHANNEL_LEN),
+        _ => return None,
+    })
 }

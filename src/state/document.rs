@@ -9,8 +9,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use crate::bus::{AttachedDrive, Bus, MAX_DRIVES, check_id};
-use crate::disc::Disc;
 use crate::disc::dvd::{LeadIn, TrackPath};
+use crate::disc::{Disc, MAX_DATA_CD_SECTORS, Media};
 use crate::drive::{Drive, Flush, SavedDrive, Time};
 use crate::image::{self, Label, OpenOptions};
 
@@ -73,6 +73,9 @@ struct DriveEntry {
     /// For each disc in slot order, its volume label if it is made from a folder.
     #[serde(default)]
     labels: Vec<Option<String>>,
+    /// For each disc in slot order, the medium that was chosen for it.
+    #[serde(default)]
+    media: Vec<Option<Media>>,
 }
 
 /// The members that every format version has.
@@ -129,6 +132,12 @@ impl SavedImage {
             return Err(format!("{path:?} has changed since the state was saved, {way_out}"));
         }
         if self.description.is_some_and(|description| description != config_hash(&disc)) {
+            // Earlier releases served a sheet's long data track as a DVD.
+            let as_dvd =
+                disc.on_media(Media::Dvd).ok().filter(|own| own.sectors() > MAX_DATA_CD_SECTORS);
+            if let Some(disc) = as_dvd.filter(|own| self.description == Some(config_hash(own))) {
+                return Ok(Some(disc));
+            }
             return Err(format!(
                 "{path:?} was another kind of disc when the state was saved; start with the [[disc]] table that it had then"
             ));
@@ -142,7 +151,9 @@ fn config_hash(disc: &Disc) -> u32 {
     let LeadIn { layer_break, track_path, bca, manufacturing, protection } = disc.lead_in();
     let is_parallel = track_path.map(|path| path == TrackPath::Parallel);
     let keys = protection.as_ref().map(|own| json!([own.disc_key, own.titles, own.barred_regions]));
-    let all = json!([disc.is_cd(), layer_break, is_parallel, bca, manufacturing, keys]);
+    // A chosen medium is saved with its slot, as another slot may hold the same file without it.
+    let is_cd = disc.media().map_or(disc.is_cd(), |_| disc.sectors() <= MAX_DATA_CD_SECTORS);
+    let all = json!([is_cd, layer_break, is_parallel, bca, manufacturing, keys]);
     crc32fast::hash(all.to_string().as_bytes())
 }
 
@@ -151,9 +162,10 @@ impl Document {
     pub(super) fn of(bus: &Bus, purpose: Purpose) -> Result<Self> {
         let (mut drives, mut discs) = (Vec::new(), Vec::new());
         for target in bus.targets() {
-            let mut labels = Vec::new();
+            let (mut labels, mut media) = (Vec::new(), Vec::new());
             let (state, protected) = bus.peek(target, |drive| {
                 labels.extend(drive.discs().map(|disc| disc.label().map(String::from)));
+                media.extend(drive.discs().map(Disc::media));
                 discs.extend(drive.discs().cloned());
                 (drive.save().state, drive.discs().map(|disc| !disc.is_writable()).collect())
             });
@@ -163,6 +175,7 @@ impl Document {
                 state,
                 protected,
                 labels,
+                media,
             });
         }
         // The same file may be writable in one slot and protected in another.
@@ -226,6 +239,7 @@ impl Document {
                 own.target,
                 own.protected,
                 own.labels,
+                own.media,
                 SavedDrive::from_v1(own.state.clone()).persistent_fields()
             ])
         };
@@ -239,10 +253,10 @@ impl Document {
         mut missing: MissingImages<'_>,
     ) -> Result<Vec<AttachedDrive>> {
         let (mut ids, mut targets) = (BTreeSet::new(), BTreeSet::new());
-        let mut open = |path: &str, is_protected: bool, label: Option<&String>| {
+        let mut open = |path: &str, is_protected: bool, label: Option<&String>, media| {
             let label = label.map(|text| text.parse::<Label>()).transpose()?;
             let list = if label.is_some() { &self.folders } else { &self.images };
-            let options = options.clone().with_audio_folders().with_label(label);
+            let options = options.clone().with_audio_folders().with_label(label).with_media(media);
             match list.get(path) {
                 Some(image) if is_protected => {
                     image.open(path, &options.without_recording(), &mut missing)
@@ -251,15 +265,21 @@ impl Document {
                 None => Err(format!("it is damaged: it says nothing of {path:?}")),
             }
         };
-        let build = |DriveEntry { id, target, state, protected, labels }: &DriveEntry| {
+        let build = |DriveEntry { id, target, state, protected, labels, media }: &DriveEntry| {
             let has_place = usize::from(*target) < MAX_DRIVES && targets.insert(*target);
             ensure!(
                 has_place && check_id(id).is_ok() && ids.insert(id.clone()),
                 "it is damaged: a drive's name or target is invalid, or is another's"
             );
             let (mut protected, mut labels) = (protected.iter(), labels.iter());
+            let mut media = media.iter().copied();
             let mut drive = Drive::restore(&SavedDrive::from_v1(state.clone()), self.now, |path| {
-                open(path, protected.next() == Some(&true), labels.next().and_then(Option::as_ref))
+                open(
+                    path,
+                    protected.next() == Some(&true),
+                    labels.next().and_then(Option::as_ref),
+                    media.next().flatten(),
+                )
             })
             .map_err(|cause| anyhow!("{id}: {cause}"))?;
             let has_changed = |disc: &Disc| {

@@ -11,6 +11,7 @@ mod folders;
 mod inspect;
 mod integration;
 mod limits;
+mod media;
 mod messages;
 mod run;
 mod serve;

@@ -11,7 +11,7 @@ use crate::host::Host;
 use crate::{assert_refused, assert_same_disc};
 
 /// A cue sheet of `disc.bin`: 300 data sectors, a stored gap of 150, and 300 of audio.
-fn source(scratch: &Scratch) -> (PathBuf, Vec<u8>) {
+pub fn source(scratch: &Scratch) -> (PathBuf, Vec<u8>) {
     let sectors = [Host::with_image(&mixed_mode(scratch)).raw(0..300), music(300..750)].concat();
     scratch.file("disc.bin", &sectors);
     let sheet = "FILE \"disc.bin\" BINARY\nTRACK 01 MODE1/2352\nINDEX 01 00:00:00\n\
@@ -31,7 +31,7 @@ fn a_chd_is_the_disc_that_chdman_was_given() {
     assert_same_disc(&scratch.path("generated-gap.any"), &scratch.path("mixed.cue"));
 }
 
-fn nero(sectors: &[u8]) -> Vec<u8> {
+pub fn nero(sectors: &[u8]) -> Vec<u8> {
     let chunk =
         |name: &[u8], body: &[u8]| [name, &(body.len() as u32).to_be_bytes(), body].concat();
     let track = |mode: &str, places: [u64; 3]| {
@@ -50,7 +50,7 @@ fn nero(sectors: &[u8]) -> Vec<u8> {
         .concat()
 }
 
-fn alcohol() -> Vec<u8> {
+pub fn alcohol() -> Vec<u8> {
     let mut bytes = [&b"MEDIA DESCRIPTOR\x01\x03\0\0\x01"[..], &[0; 379]].concat();
     let mut put = |at: usize, value: u32| bytes[at..at + 4].copy_from_slice(&value.to_le_bytes());
     put(80, 88);
@@ -78,7 +78,7 @@ fn alcohol() -> Vec<u8> {
     bytes
 }
 
-fn clonecd() -> String {
+pub fn clonecd() -> String {
     let entries =
         [("0xa0", 4, 4350), ("0xa1", 0, 8850), ("0xa2", 0, 750), ("0x01", 4, 0), ("0x02", 0, 450)];
     let entries = entries.iter().enumerate().map(|(n, (point, control, lba))| {

@@ -17,9 +17,11 @@ mod seeded;
 
 mod audio_files;
 mod containers;
+mod dumps;
 mod embedded;
 mod file_names;
 mod folders;
+mod odd_containers;
 mod samples;
 mod sheets;
 mod wrapped;

@@ -6,8 +6,9 @@ use toml::Spanned;
 
 use super::ConfigFile;
 use crate::bus::{Models, StreamPaths, check_id};
-use crate::cli::plan::{DrivePlan, Source, label_folders};
+use crate::cli::plan::{DrivePlan, Source, choose_media, label_folders};
 use crate::control::FaultSpec;
+use crate::disc::Media;
 use crate::drive::{ChangerConfig, ChangerKind};
 use crate::image::Label;
 
@@ -17,6 +18,7 @@ pub(super) struct Table {
     id: Option<Spanned<String>>,
     image: Option<Spanned<String>>,
     label: Option<Spanned<Label>>,
+    media: Option<Spanned<Media>>,
     model: Option<Spanned<String>>,
     vendor: Option<Spanned<String>>,
     product: Option<Spanned<String>>,
@@ -88,6 +90,9 @@ impl Table {
         (plan.changer, plan.slots) = self.contents(file)?;
         if let Some(label) = &self.label {
             file.locate(label, label_folders(&mut plan.slots, label.get_ref()))?;
+        }
+        if let Some(media) = &self.media {
+            file.locate(media, choose_media(&mut plan.slots, *media.get_ref()))?;
         }
         Ok(plan)
     }

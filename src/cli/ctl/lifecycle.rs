@@ -10,6 +10,7 @@ use super::descriptors::{FilePasser, prepare_image};
 use super::{Arguments, absolute, query_drive, report_warnings, without_nulls};
 use crate::cli::{outputs, print};
 use crate::control::Client;
+use crate::disc::Media;
 use crate::image::Label;
 use crate::state;
 
@@ -22,6 +23,9 @@ pub(super) enum Verb {
         /// The volume name of a folder's disc. The default is the folder's name
         #[arg(long, value_name = "TEXT", requires = "image")]
         label: Option<Label>,
+        /// The medium of an ISO or a folder. The default is chosen by its size
+        #[arg(long, value_name = "MEDIA", requires = "image")]
+        media: Option<Media>,
         /// Its SCSI target. The default is the lowest that is free
         #[arg(long, value_name = "N")]
         target: Option<u8>,
@@ -52,14 +56,14 @@ impl Verb {
     pub(super) fn run(&self, client: &mut Client, common: &Arguments) -> Result<ExitCode> {
         let id = &common.drive;
         let (command, arguments) = match self {
-            Self::Add { image, label, target, model, slots } => {
+            Self::Add { image, label, media, target, model, slots } => {
                 let filename = image
                     .as_deref()
                     .map(|image| prepare_image(client, image, label.clone()))
                     .transpose()?;
                 let arguments = json!({
                     "driver": "scsi-cd", "id": id, "scsi-id": target, "model": model, "slots": slots,
-                    "filename": filename, "label": label,
+                    "filename": filename, "label": label, "media": media,
                 });
                 ("device_add", arguments)
             }

@@ -17,6 +17,7 @@ use serde_json::{Value, json};
 
 use super::{logging, print, seconds};
 use crate::control::{Client, ClientError};
+use crate::disc::Media;
 use crate::image::Label;
 use backends::Address;
 use descriptors::prepare_image;
@@ -50,6 +51,9 @@ enum Verb {
         /// The volume name of a folder's disc. The default is the folder's name
         #[arg(long, value_name = "TEXT")]
         label: Option<Label>,
+        /// The medium of an ISO or a folder. The default is chosen by its size
+        #[arg(long, value_name = "MEDIA")]
+        media: Option<Media>,
         #[command(flatten)]
         slot: Slot,
         #[command(flatten)]
@@ -142,9 +146,11 @@ impl Arguments {
             Verb::Events => return self.show_events(client),
             Verb::Testing(verb) => return verb.run(client, self),
             Verb::Lifecycle(verb) => return verb.run(client, self),
-            Verb::Insert { image, label, slot, policy } => {
+            Verb::Insert { image, label, media, slot, policy } => {
                 let filename = prepare_image(client, image, label.clone())?;
-                let arguments = json!({ "filename": filename, "label": label, "slot": slot.slot });
+                let arguments = json!({
+                    "filename": filename, "label": label, "media": media, "slot": slot.slot,
+                });
                 ("blockdev-change-medium", arguments, Some(policy))
             }
             Verb::Eject { slot, policy } => ("eject", json!({ "slot": slot.slot }), Some(policy)),

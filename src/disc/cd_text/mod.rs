@@ -86,7 +86,7 @@ pub(crate) struct Block {
     pub(crate) binary: BTreeMap<u8, Vec<u8>>,
 }
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct CdText {
     #[cfg(feature = "backend")]
     blocks: Vec<Block>,

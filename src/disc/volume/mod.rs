@@ -3,6 +3,7 @@
 mod boot_loader;
 mod el_torito;
 mod fat;
+mod root;
 
 use std::io;
 use std::ops::Range;
@@ -15,10 +16,11 @@ pub(crate) use boot_loader::{Architecture, Firmware};
 #[cfg(feature = "backend")]
 pub(crate) use el_torito::BootEntry;
 pub(crate) use el_torito::boot_entries;
+pub(crate) use root::RootDirectory;
 
 type Block = [u8; BLOCK_LEN];
 
-const FIRST_DESCRIPTOR: u32 = 16;
+pub(crate) const FIRST_DESCRIPTOR: u32 = 16;
 /// Real discs have few descriptors. This limit keeps a crafted disc from being read to its end.
 const MAX_DESCRIPTORS: u32 = 64;
 const STANDARD_ID: Range<usize> = 1..6;

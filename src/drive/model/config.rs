@@ -6,6 +6,8 @@ use serde::{Deserialize, Serialize};
 
 use super::saved::ConfigV1;
 use super::{Model, ModelName, Timing};
+#[cfg(feature = "backend")]
+use crate::disc::{Disc, Media};
 
 /// The settings of one drive. Start from [`DriveConfig::default`] and change fields.
 ///
@@ -83,6 +85,26 @@ impl DriveConfig {
 
     pub(crate) fn serial_len(&self) -> usize {
         self.serial.len().min(Self::MAX_SERIAL_LEN)
+    }
+
+    /// A warning for a disc that this model cannot read.
+    #[cfg(feature = "backend")]
+    pub(crate) fn why_unreadable(&self, disc: &Disc) -> Option<String> {
+        if self.model.can_read(disc) {
+            return None;
+        }
+        let fits_cd = !Media::Cd.lacks_room_for(disc.sectors().into());
+        let (what, other_way) = match (disc.recording(), disc.is_cd()) {
+            (Some(_), _) => ("this recordable disc", ""),
+            (None, true) => ("a CD", ", or serve an ISO with --media dvd"),
+            (None, false) if fits_cd => ("a DVD", ", or serve an ISO with --media cd"),
+            (None, false) => ("a DVD", ""),
+        };
+        Some(format!(
+            "{:?}: the drive's model cannot read {what}, so the guest will find an incompatible \
+             medium; choose another --model{other_way}",
+            disc.name()
+        ))
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod hunks;
 mod parent;
+mod old_tracks;
 
 use std::io;
 use std::sync::Arc;
@@ -13,7 +14,7 @@ use super::cursor::FileCursor;
 use super::error::{Cause, Locate, refuse};
 use super::file::FileSource;
 use super::opener::Opener;
-use super::{guard, toc};
+use super::{cue, guard, placement, toc};
 use crate::disc::binary::be;
 use crate::disc::subchannel::WITH_SUBCHANNEL_LEN;
 use crate::disc::{Builder, Disc, Run, SectorFormat, Stored, TrackMode, TrackNumber, TrackPlan};
@@ -37,17 +38,22 @@ pub(super) fn recognise(file: &Arc<FileSource>) -> Result<bool, Cause> {
 
 pub(super) fn parse(opener: &mut Opener<'_>, file: &Arc<FileSource>) -> Result<Disc, Cause> {
     let header = read_header(file)?;
+    check_header(file, &header)?;
     let len = header.logical_bytes();
     let decompressed = decompress(opener, file, &header, 0)?;
 
     let mut builder = Builder::default();
-    let mut next_frame = 0;
+    let (mut next_frame, mut session, mut opens_session) = (0, None, false);
     for (tag, description) in metadata(file, &header)? {
         match &tag {
             b"CHT2" | b"CHTR" => {
                 let plan = track(&description, &decompressed, &mut next_frame);
-                builder.add(plan.ok_or(Cause::damaged("a track's description makes no sense"))?)?;
+                let mut plan =
+                    plan.ok_or(Cause::damaged("a track's description makes no sense"))?;
+                plan.opens_session = std::mem::take(&mut opens_session);
+                placement::add(opener, &mut builder, plan)?;
             }
+            b"CHSE" => opens_session = session.replace(description.clone()) != Some(description),
             b"DVD " => {
                 let mut plan = TrackPlan::new(TrackNumber::FIRST, TrackMode::Mode1);
                 plan.runs.push(
@@ -59,7 +65,6 @@ pub(super) fn parse(opener: &mut Opener<'_>, file: &Arc<FileSource>) -> Result<D
             }
             b"GDDD" => refuse!("it holds a hard disk; extract it with `chdman extracthd`"),
             b"CHGD" | b"CHGT" => refuse!("it holds a Dreamcast GD-ROM, which no CD drive can read"),
-            b"CHCD" => refuse!("its track list is of an old kind; update it with `chdman copy`"),
             _ => {}
         }
     }
@@ -132,6 +137,11 @@ fn metadata(file: &FileSource, header: &Header) -> Result<Vec<([u8; 4], String)>
             .filter(|_| entries.len() < MAX_METADATA_ENTRIES);
         let (head, value) = entry.ok_or(Cause::damaged("its metadata breaks off or loops"))?;
         let value = &value[..value.len().min(be(&head[5..8]) as usize)];
+        if head.starts_with(b"CHCD") {
+            let tracks = old_tracks::describe(value);
+            let tracks = tracks.ok_or(Cause::damaged("its track list makes no sense"))?;
+            entries.extend(tracks.into_iter().map(|text| (*b"CHTR", text)));
+        }
         let text = String::from_utf8_lossy(value).trim_end_matches('\0').to_owned();
         entries.push(([head[0], head[1], head[2], head[3]], text));
         offset = be(&head[8..]);
@@ -145,7 +155,8 @@ fn track(description: &str, decompressed: &Piece, next_frame: &mut u64) -> Optio
         description.split_whitespace().find_map(|word| word.strip_prefix(name)?.strip_prefix(':'))
     };
     let count = |name: &str| field(name).map_or(Some(0), |value| value.parse::<u32>().ok());
-    let (mode, format) = toc::track_mode(field("TYPE")?)?;
+    let (mode, format) =
+        field("TYPE").and_then(|name| toc::track_mode(name).or(cue::mode_and_format(name)))?;
     // chdman calls every track of 2336-byte sectors MODE2.
     let mode = if mode == TrackMode::Formless { TrackMode::Mode2 } else { mode };
     let mut plan = TrackPlan::new(TrackNumber(field("TRACK")?.parse().ok()?), mode);
@@ -154,7 +165,10 @@ fn track(description: &str, decompressed: &Piece, next_frame: &mut u64) -> Optio
     let len = u64::from(frames) * FRAME_LEN as u64;
     let mut piece = Some(decompressed.part(*next_frame * FRAME_LEN as u64, len))
         .filter(|piece| piece.len == len)?;
-    *next_frame += u64::from(frames).next_multiple_of(TRACK_ALIGNMENT);
+    *next_frame += match field(old_tracks::PADDING) {
+        Some(_) => u64::from(frames) + u64::from(count(old_tracks::PADDING)?),
+        None => u64::from(frames).next_multiple_of(TRACK_ALIGNMENT),
+    };
     if mode == TrackMode::Audio {
         piece = piece.transformed(FRAME_LEN, swap_samples);
     }

@@ -6,12 +6,13 @@ use std::sync::Arc;
 use super::sheet::{FileLine, Track};
 use crate::disc::sector::RAW_LEN;
 use crate::disc::subchannel::SubchannelFormat;
-use crate::disc::{SectorFormat, Stored, TrackMode};
+use crate::disc::{BLOCK_LEN, SectorFormat, Stored, TrackMode};
 use crate::image::adapters::{Piece, swap_samples};
 use crate::image::error::{Cause, Locate, refuse};
 use crate::image::file::FileSource;
+use crate::image::framing::Framing;
 use crate::image::opener::Opener;
-use crate::image::{audio, foreign, iso, raw};
+use crate::image::{audio, foreign, iso};
 
 pub(super) struct Data {
     pub(super) file: Arc<FileSource>,
@@ -63,20 +64,21 @@ impl Data {
     /// Refuses a data track whose stated sector size is plainly not the file's.
     pub(super) fn check_format(&self, track: &Track) -> Result<(), Cause> {
         let (path, number) = (self.file.path(), track.number.0);
-        let is_raw = raw::recognise(&self.file)? && self.file.len().is_multiple_of(RAW_LEN as u64);
-        match (track.mode, track.format) {
-            (TrackMode::Audio, _) => {}
-            (_, SectorFormat::Raw)
-                if !is_raw && !self.is_decoded && iso::recognise(&self.file)? =>
-            {
-                refuse!("{path:?} has 2048-byte sectors; give track {number} the mode MODE1/2048")
-            }
-            (_, SectorFormat::UserData) if is_raw => {
-                refuse!("{path:?} has 2352-byte sectors; give track {number} a mode with /2352")
-            }
-            _ => {}
+        if track.mode == TrackMode::Audio || self.is_decoded {
+            return Ok(());
         }
-        Ok(())
+        let stride = match Framing::detect(&self.file, 0)? {
+            Some(framing) => framing.stride,
+            None if self.file.len() > 0 && iso::recognise(&self.file)? => BLOCK_LEN,
+            None => return Ok(()),
+        };
+        if stride as u64 == self.sectors(track, 0).stride() {
+            return Ok(());
+        }
+        if stride == BLOCK_LEN {
+            refuse!("{path:?} has 2048-byte sectors; give track {number} the mode MODE1/2048")
+        }
+        refuse!("{path:?} has {stride}-byte sectors; give track {number} a mode with /{stride}")
     }
 }
 

@@ -9,7 +9,7 @@ use super::sheet::{Index, Sheet, Track};
 use crate::disc::{Builder, Lba, Msf, Run, SectorFormat, TrackMode, TrackPlan};
 use crate::image::error::{Cause, Locate, refuse};
 use crate::image::opener::Opener;
-use crate::image::raw;
+use crate::image::{placement, raw};
 
 /// An index, and the place of its track in the sheet.
 type Mark = (usize, Index);
@@ -47,10 +47,13 @@ pub(super) fn lay_out(opener: &mut Opener<'_>, sheet: &Sheet) -> Result<Builder,
             let at = marks.partition_point(|&(owner, _)| owner < place);
             let (before, after) = (marks[at - 1].1, marks[at].1);
             let positions = (before.file == after.file).then_some(before.position..after.position);
-            let boundary = Boundary { remarks, positions, stated_start: partial.stated_start };
+            let has_data = partial.plan.mode != TrackMode::Audio;
+            let origin = || placement::volume_origin(has_data.then_some(&partial.plan)?);
+            let stated_start = partial.stated_start.or_else(origin);
+            let boundary = Boundary { remarks, positions, stated_start };
             sessions::open(&mut builder, &mut partial.plan, &boundary).on_line(track.line)?;
         }
-        builder.add(partial.plan).on_line(track.line)?;
+        placement::add(opener, &mut builder, partial.plan).on_line(track.line)?;
     }
     Ok(builder)
 }

@@ -8,7 +8,7 @@ mod sheet;
 use super::Text;
 use super::error::{Cause, Locate};
 use super::opener::Opener;
-use crate::disc::{CdText, Disc, cd_text};
+use crate::disc::{CdText, Disc, SectorFormat, TrackMode, cd_text};
 
 pub(super) fn recognise(head: &Text) -> bool {
     let has = |keyword: &str| {
@@ -16,6 +16,11 @@ pub(super) fn recognise(head: &Text) -> bool {
     };
     ["FILE", "TRACK", "INDEX"].into_iter().filter(|keyword| has(keyword)).count() >= 2
         || head.content.trim_start().starts_with("FILE \"")
+}
+
+/// What a word like `MODE1/2352` says. CHD metadata may use these words too.
+pub(super) fn mode_and_format(word: &str) -> Option<(TrackMode, SectorFormat)> {
+    sheet::track_mode(word).map(|(mode, format, _)| (mode, format))
 }
 
 pub(super) fn parse(opener: &mut Opener<'_>, text: &Text) -> Result<Disc, Cause> {

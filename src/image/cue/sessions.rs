@@ -11,7 +11,7 @@ pub(super) struct Boundary {
     pub(super) remarks: SessionStart,
     /// The old session's last index and the new one's first, if one file holds both.
     pub(super) positions: Option<Range<u32>>,
-    /// The address in the header of the new track's first sector.
+    /// The address that the new track's first sector or its volume states.
     pub(super) stated_start: Option<Lba>,
 }
 
@@ -21,6 +21,10 @@ pub(super) fn open(
     boundary: &Boundary,
 ) -> Result<(), LayoutError> {
     let remarks = &boundary.remarks;
+    if (remarks.lead_out, remarks.lead_in, plan.pregap) == (Some(0), Some(0), 0) {
+        (plan.opens_session, plan.start) = (true, Some(builder.end()));
+        return Ok(());
+    }
     let pregap = plan.pregap.max(remarks.pregap.unwrap_or(0)).max(STANDARD_PREGAP);
     let usual_gap = builder.session_gap() + pregap;
     let in_file_order = builder.end() + plan.pregap;

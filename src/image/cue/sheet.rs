@@ -19,6 +19,8 @@ pub(super) struct Sheet {
     next_session: SessionStart,
     session_number: Option<u8>,
     has_new_session: bool,
+    /// What to add to the numbers of a session that counts its tracks from 1 again.
+    number_offset: u8,
 }
 
 pub(super) struct FileLine {
@@ -137,7 +139,7 @@ impl Sheet {
     fn take_track(&mut self, line: usize, rest: &str) -> Result<(), Cause> {
         let (number, rest) = word(rest);
         let Some(number) =
-            number.parse().ok().filter(|_| self.tracks.len() < TrackNumber::LAST.0.into())
+            number.parse::<u8>().ok().filter(|_| self.tracks.len() < TrackNumber::LAST.0.into())
         else {
             refuse!(
                 "{} is no track number, or one too many; a CD has tracks 1 to 99",
@@ -154,9 +156,13 @@ impl Sheet {
         };
         let session = std::mem::take(&mut self.next_session);
         let is_new_session = std::mem::take(&mut self.has_new_session) && !self.tracks.is_empty();
+        if is_new_session {
+            let last = self.tracks.last().filter(|_| number == TrackNumber::FIRST.0);
+            self.number_offset = last.map_or(0, |track| track.number.0);
+        }
         self.tracks.push(Track {
             line,
-            number: TrackNumber(number),
+            number: TrackNumber(number.saturating_add(self.number_offset)),
             mode,
             format,
             has_subchannel,
@@ -220,7 +226,7 @@ fn flags(words: &str) -> Flags {
 }
 
 /// The mode, what is stored of each sector, and whether its sub-channel follows.
-fn track_mode(word: &str) -> Option<(TrackMode, SectorFormat, bool)> {
+pub(super) fn track_mode(word: &str) -> Option<(TrackMode, SectorFormat, bool)> {
     let (mode, len) = match word.split_once('/') {
         Some((mode, len)) => (mode, len.parse().ok()?),
         None if word == "AUDIO" => (word, RAW_LEN),

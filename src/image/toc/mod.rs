@@ -5,9 +5,9 @@ mod modes;
 mod text;
 mod tokens;
 
-use super::Text;
 use super::error::{Cause, Locate, refuse};
 use super::opener::{Opener, excerpt};
+use super::{Text, placement};
 use crate::disc::{Builder, Disc, TrackNumber, TrackPlan};
 use contents::Contents;
 pub(super) use modes::{subchannel_format, track_mode};
@@ -96,6 +96,6 @@ impl Parser<'_, '_> {
 
     fn end_track(&mut self) -> Result<(), Cause> {
         let Some((line, track)) = self.track.take() else { return Ok(()) };
-        self.builder.add(track.into_plan()).on_line(line)
+        placement::add(self.opener, &mut self.builder, track.into_plan()).on_line(line)
     }
 }
