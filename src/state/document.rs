@@ -74,8 +74,12 @@ struct DriveEntry {
     #[serde(default)]
     labels: Vec<Option<String>>,
     /// For each disc in slot order, the medium that was chosen for it.
-    #[serde(default)]
+    #[serde(default, skip_serializing_if = "has_no_choice")]
     media: Vec<Option<Media>>,
+}
+
+fn has_no_choice(media: &[Option<Media>]) -> bool {
+    media.iter().all(Option::is_none)
 }
 
 /// The members that every format version has.
@@ -239,7 +243,7 @@ impl Document {
                 own.target,
                 own.protected,
                 own.labels,
-                own.media,
+                Some(&own.media).filter(|media| !has_no_choice(media)),
                 SavedDrive::from_v1(own.state.clone()).persistent_fields()
             ])
         };

@@ -56,6 +56,20 @@ fn the_medium_is_chosen_for_each_drive_and_outlasts_a_restart() {
 }
 
 #[test]
+fn a_state_that_had_a_long_sheet_as_a_dvd_keeps_it_so() {
+    let scratch = Scratch::new();
+    scratch.sparse("long.iso", NINETY_MINUTE_DISC);
+    scratch.file("a.cue", "FILE long.iso BINARY\nTRACK 1 MODE1/2048\nINDEX 1 0:0:0");
+    let backend = Backend::serve_as(command(&scratch, "--media dvd a.cue"), [""; 0]);
+    let mut state = Qmp::connect(&backend.control()).call("query-state", json!({}));
+    // Earlier releases chose the DVD by size, and saved no choice.
+    state["drives"][0].as_object_mut().unwrap().remove("media").unwrap();
+    scratch.file("state", state.to_string());
+    let backend = Backend::serve_as(command(&scratch, "--state state a.cue"), [""; 0]);
+    assert_eq!(profiles(&backend, 1), [DVD_ROM]);
+}
+
+#[test]
 fn a_folder_takes_the_choice_too() {
     let scratch = Scratch::new();
     scratch.file("in/a", "a");
@@ -85,7 +99,10 @@ fn a_disc_that_the_model_cannot_read_is_reported() {
     let scratch = Scratch::new();
     let long = scratch.sparse("long.iso", NINETY_MINUTE_DISC);
     let backend = Backend::serve_as(command(&scratch, "--model cd-rom long.iso"), [""; 0]);
-    assert_mentions(&backend.log(), &["long.iso", "cannot read a DVD", "--media cd"]);
+    assert_mentions(
+        &backend.whole_log(),
+        &["long.iso", "no ISO 9660", "cannot read a DVD", "--media cd"],
+    );
 
     let mut qmp = Qmp::connect(&backend.control());
     for (media, is_reported) in [("dvd", true), ("cd", false)] {

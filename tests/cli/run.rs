@@ -30,7 +30,8 @@ fn ask_qemu(options: &str, question: &str) -> String {
     writeln!(child.stdin.as_ref().unwrap(), "{question}\nquit").unwrap();
     let output = child.wait_with_output().unwrap();
     let errors = String::from_utf8_lossy(&output.stderr);
-    assert!(output.status.success() && !errors.contains("vhost"), "{options}: {errors}");
+    let is_complaint = |line: &str| line.contains("vhost") && !line.contains("has no ISO 9660");
+    assert!(output.status.success() && !errors.lines().any(is_complaint), "{options}: {errors}");
     assert_eq!(scratch.sh("ls -A tmp,dir"), "");
     String::from_utf8_lossy(&output.stdout).into_owned()
 }

@@ -77,7 +77,7 @@ fn exchange(client: &mut Qmp, request: &str) -> Value {
 
 #[test]
 fn replies_error_classes_and_events_equal_qemus() {
-    let mut bench = Bench::new("");
+    let mut bench = Bench::new("").with_volume();
     let (first, socket) = (bench.discs.path("1.iso"), bench.discs.path("qemu"));
     let options = format!(
         "-S -nodefaults -display none -qmp unix:{},server=on,wait=off -device virtio-scsi-pci

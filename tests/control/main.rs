@@ -40,6 +40,12 @@ impl Bench {
         Self { discs, backend, vmm, qmp }
     }
 
+    /// Gives `2.iso` a UDF descriptor, so that it is inserted with no warning.
+    fn with_volume(self) -> Self {
+        self.discs.sh("printf NSR02 | dd of=2.iso bs=1 seek=32769 conv=notrunc");
+        self
+    }
+
     /// Runs in the folder of the discs, which is not the backend's.
     fn ctl(&self, words: &str) -> std::process::Command {
         let mut command = self.backend.ctl(words);

@@ -80,7 +80,7 @@ fn a_lock_that_is_kept_names_its_holder_and_yields_to_force() {
 
 #[test]
 fn a_guest_that_obeys_the_request_ejects_the_old_disc_and_not_the_new() {
-    let mut bench = Bench::new("--remove-on-eject");
+    let mut bench = Bench::new("--remove-on-eject").with_volume();
     bench.vmm.scsi(PREVENT, 0).good();
     bench.qmp.begin(CHANGE, bench.to_insert(2, 50.0));
     assert_eq!(bench.vmm.scsi(WAIT_FOR_MEDIA, 8).good()[4], 1);
@@ -94,7 +94,7 @@ fn a_guest_that_obeys_the_request_ejects_the_old_disc_and_not_the_new() {
 
 #[test]
 fn an_unlock_alone_is_enough() {
-    let mut bench = Bench::new("");
+    let mut bench = Bench::new("").with_volume();
     bench.vmm.scsi(PREVENT, 0).good();
     bench.qmp.begin(CHANGE, bench.to_insert(2, 50.0));
     bench.vmm.scsi(WAIT_FOR_MEDIA, 8).good();

@@ -134,7 +134,13 @@ impl Backend {
         Qmp::connect(&self.control()).call("query-drives", json!({}))[0].take()
     }
 
+    /// Most fixtures have no file system, so the warning of that is left out.
     pub fn log(&self) -> String {
+        let is_news = |line: &&str| !line.contains("has no ISO 9660 or UDF file system;");
+        self.whole_log().split_inclusive('\n').filter(is_news).collect()
+    }
+
+    pub fn whole_log(&self) -> String {
         fs::read_to_string(self.folder.path("log")).unwrap()
     }
 }
