@@ -8,7 +8,8 @@ use super::{cso, deflate, dmg, ecm};
 use crate::album::{hollow, wav_header};
 use crate::fixtures::{Scratch, pattern};
 
-const CD_SECTORS: u64 = 350_000;
+/// As many raw sectors fill whole blocks of 2048 bytes, so zeros are not taken for audio.
+const CD_SECTORS: u64 = 352_000;
 
 fn write_cso(scratch: &Scratch, sectors: u64) -> &'static str {
     let block = deflate(&[0; 2048]);
@@ -58,7 +59,7 @@ fn write_wav(scratch: &Scratch, sectors: u64) -> &'static str {
 #[ignore = "it writes 7 GB, and prints figures"]
 fn ten_times_the_size_takes_little_more_memory() {
     for write in [write_cso, write_dmg, write_parts, write_wav, write_ecm] {
-        let peaks = [CD_SECTORS + 1, 10 * CD_SECTORS + 1].map(|sectors| {
+        let peaks = [CD_SECTORS, 10 * CD_SECTORS].map(|sectors| {
             let scratch = Scratch::new();
             let name = write(&scratch, sectors);
             let (program, start) = (env!("CARGO_BIN_EXE_vhost-cdrom"), Instant::now());
