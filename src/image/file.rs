@@ -97,6 +97,13 @@ impl FileSource {
         }
     }
 
+    /// The files on storage or on a server that hold its bytes.
+    #[cfg(feature = "backend")]
+    pub(super) fn stored_files(&self) -> Vec<&Self> {
+        let Place::Inside { wrapper, later_parts, .. } = &self.place else { return vec![self] };
+        std::iter::once(wrapper).chain(later_parts).flat_map(|file| file.stored_files()).collect()
+    }
+
     /// The path without the extensions that wrappers have added.
     fn own_name(&self) -> PathBuf {
         match &self.place {

@@ -307,3 +307,13 @@ fn a_saved_state_names_the_packed_file_and_notices_its_change() {
     let errors = failure(&mut backend.ctl(&format!("restore {state}")), 1);
     assert_mentions(&errors, &["a.iso.gz", "has changed"]);
 }
+
+#[test]
+fn a_packed_image_in_numbered_parts_opens_and_follows_a_change_in_any_part() {
+    let user = User::with_image();
+    user.0.sh("head -c 300000 a.iso | gzip >one; tail -c +300001 a.iso | gzip >two");
+    user.0.sh("cat one two | split -b 400000 --numeric-suffixes=1 -a 3 - p.iso.gz.");
+    user.assert_exports("p.iso.gz.001", "a.iso");
+    user.0.sh("truncate -s -9 p.iso.gz.002");
+    user.assert_refuses("p.iso.gz.001", &["cut short"]);
+}

@@ -1,8 +1,8 @@
 //! MAME's CHD: a CD or DVD in compressed hunks, with its tracks described in metadata.
 
 mod hunks;
-mod parent;
 mod old_tracks;
+mod parent;
 
 use std::io;
 use std::sync::Arc;
@@ -38,7 +38,6 @@ pub(super) fn recognise(file: &Arc<FileSource>) -> Result<bool, Cause> {
 
 pub(super) fn parse(opener: &mut Opener<'_>, file: &Arc<FileSource>) -> Result<Disc, Cause> {
     let header = read_header(file)?;
-    check_header(file, &header)?;
     let len = header.logical_bytes();
     let decompressed = decompress(opener, file, &header, 0)?;
 

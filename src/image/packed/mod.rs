@@ -50,12 +50,16 @@ pub(super) fn open(
     };
     let image = opened.inspect_err(|_| unpacker.discard())?;
     unpacker.publish()?;
-    let (name, stamp) = match file.remote() {
-        Some(fetched) => (fetched.name.clone(), fetched.stamp),
-        None => (stable_path(file.path()).to_string_lossy().into(), stamp_of([file.path()])),
+    let name = match file.remote() {
+        Some(fetched) => fetched.name.clone(),
+        None => stable_path(file.path()).to_string_lossy().into(),
     };
-    // This includes the files that a compressed sheet names beside it.
-    let stamp = stamp.wrapping_add(image.disc.stamp());
+    let stamps = file.stored_files().into_iter().map(|stored| match stored.remote() {
+        Some(fetched) => fetched.stamp,
+        None => stamp_of([stored.path()]),
+    });
+    // The disc's own stamp covers the files that a compressed sheet names beside it.
+    let stamp = stamps.fold(image.disc.stamp(), u32::wrapping_add);
     Ok(Image { disc: image.disc.named(&name).stamped(stamp), ..image })
 }
 

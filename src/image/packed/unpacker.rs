@@ -61,14 +61,8 @@ impl Unpacker {
         store: &Arc<dyn Store>,
         options: &OpenOptions,
     ) -> io::Result<Self> {
-        let version = match packed.remote() {
-            Some(fetched) => fetched.key.clone(),
-            None => {
-                let file = packed.file()?.metadata()?;
-                let times = [file.mtime(), file.mtime_nsec(), file.ctime(), file.ctime_nsec()];
-                serde_json::json!([file.dev(), file.ino(), packed.len(), times]).to_string()
-            }
-        };
+        let versions = packed.stored_files().into_iter().map(version_of);
+        let version = versions.collect::<io::Result<Vec<_>>>()?.join(" and ");
         Ok(Self {
             packed: Arc::clone(packed),
             version,
@@ -159,10 +153,22 @@ impl Unpacker {
 
     /// Removes a refused file's download. That of an interrupted one is kept for the next attempt.
     pub(super) fn discard(&self) {
-        if let Some(fetched) = self.packed.remote().filter(|_| !self.work.lock().is_interrupted) {
+        if self.work.lock().is_interrupted {
+            return;
+        }
+        for fetched in self.packed.stored_files().into_iter().filter_map(FileSource::remote) {
             self.store.discard_download(&fetched.key);
         }
     }
+}
+
+fn version_of(stored: &FileSource) -> io::Result<String> {
+    if let Some(fetched) = stored.remote() {
+        return Ok(fetched.key.clone());
+    }
+    let file = stored.file()?.metadata()?;
+    let times = [file.mtime(), file.mtime_nsec(), file.ctime(), file.ctime_nsec()];
+    Ok(serde_json::json!([file.dev(), file.ino(), stored.len(), times]).to_string())
 }
 
 fn explain(error: &io::Error) -> Cause {
