@@ -19,8 +19,9 @@ pub(super) fn find(lookup: &mut Lookup, child: &Header) -> Result<Arc<FileSource
     if lookup.server.is_some() {
         refuse!("it holds only the changes to a parent image; download both into one folder");
     }
-    let is_parent =
-        |file: &Arc<FileSource>| read_header(file).is_ok_and(|h| h.sha1() == Some(hash));
+    // A child that changes nothing has its parent's hash too.
+    let has_hash = |own: Header| own.sha1() == Some(hash) && own.parent_sha1() != Some(hash);
+    let is_parent = |file: &Arc<FileSource>| read_header(file).is_ok_and(has_hash);
     match lookup.search("chd", is_parent)? {
         Some(parent) => Ok(parent),
         None => refuse!(

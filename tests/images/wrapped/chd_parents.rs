@@ -22,12 +22,16 @@ fn a_child_and_a_grandchild_are_the_discs_that_chdman_was_given() {
     scratch.sh("chdman createcd -c cdzl -i 0.cue -o z.CHD; echo junk >a.chd
          chdman createcd -c cdzl -i 1.cue -op z.CHD -o child.chd
          chdman createcd -c cdzl -i 2.cue -op child.chd -o grandchild.chd
-         chdman createcd -c none -i 0.cue -op z.CHD -o unpacked.chd");
+         chdman createcd -c none -i 0.cue -op z.CHD -o unpacked.chd
+         chdman createcd -c cdzl -i 0.cue -op z.CHD -o same.chd");
     let len = |name: &str| scratch.path(name).metadata().unwrap().len();
     assert!(len("child.chd") < len("z.CHD") / 10);
-    for (chd, sheet) in
-        [("child.chd", "1.cue"), ("grandchild.chd", "2.cue"), ("unpacked.chd", "0.cue")]
-    {
+    for (chd, sheet) in [
+        ("child.chd", "1.cue"),
+        ("grandchild.chd", "2.cue"),
+        ("unpacked.chd", "0.cue"),
+        ("same.chd", "0.cue"),
+    ] {
         assert_same_disc(&scratch.path(chd), &scratch.path(sheet));
     }
 }
@@ -44,10 +48,11 @@ fn a_parent_elsewhere_is_used_only_if_its_folder_is_allowed() {
     let image = OpenOptions::new().allow_folder(scratch.path("base")).open(&child).unwrap();
     assert!(Host::with(image.disc).raw(0..300) == music(3..303));
 
-    // In a version 5 header, the parent's hash follows the file's own.
-    let mut own_parent = std::fs::read(&child).unwrap();
-    own_parent.copy_within(84..104, 104);
-    assert_refused(&scratch.file("own/child.chd", own_parent), &["at most 8 ancestors"]);
+    // Exchanging the file's hash and its parent's makes two files that are each other's parent.
+    let mut other = std::fs::read(&child).unwrap();
+    other[84..124].rotate_left(20);
+    scratch.file("own/other.chd", other);
+    assert_refused(&child, &["at most 8 ancestors"]);
 }
 
 #[test]
