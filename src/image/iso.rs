@@ -42,7 +42,10 @@ pub(super) fn parse(opener: &mut Opener<'_>, file: &Arc<FileSource>) -> Result<D
         let extra = file.len() - len;
         opener.warn(format!("its last {extra} bytes are no part of the disc, and are left out"));
     }
-    if let Some(declared) = volume.declared_len.filter(|&declared| declared > before + len) {
+    // The size counts from the start of the disc, or from that of the session.
+    let is_cut_short =
+        |&declared: &u64| declared > len + if declared > before { before } else { 0 };
+    if let Some(declared) = volume.declared_len.filter(is_cut_short) {
         opener.warn(format!(
             "it holds {len} bytes, but its volume descriptor says {declared}; it is probably cut \
              short, so download or copy it again"

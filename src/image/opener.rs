@@ -73,6 +73,11 @@ impl<'a> Opener<'a> {
         Ok(samples)
     }
 
+    /// Whether looking at each track's samples would mean decoding or fetching them.
+    pub(super) fn is_audio_slow(&self) -> bool {
+        !self.audio.is_empty() || self.lookup.server.is_some()
+    }
+
     /// An invalid code is left out with a warning, and does not fail the image.
     pub(super) fn catalog(&mut self, text: &str) -> Option<Catalog> {
         self.code(text, Catalog::parse, "catalogue number of 13 digits")

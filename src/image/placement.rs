@@ -37,6 +37,7 @@ pub(super) fn add(
         split_session_gap(builder, &mut plan);
     }
     if plan.mode == TrackMode::Audio {
+        check_audio(opener, &plan);
         return Ok(builder.add(plan)?);
     }
     let (number, header) = (plan.number.0, check_header(opener, &mut plan));
@@ -65,6 +66,17 @@ pub(super) fn add(
         ));
     }
     Ok(())
+}
+
+/// The track stays audio, as some discs are made with data in an audio track.
+fn check_audio(opener: &mut Opener<'_>, plan: &TrackPlan) {
+    let has_header = || plan.read_stored(0).is_some_and(|(_, bytes)| read_header(&bytes).is_some());
+    if !opener.is_audio_slow() && has_header() {
+        opener.warn(format!(
+            "track {} is said to be audio, but begins with a data sector; check the track's mode",
+            plan.number.0
+        ));
+    }
 }
 
 /// Takes the mode from the first sector's header, and returns the address in it.

@@ -133,6 +133,14 @@ fn a_volume_is_served_at_the_address_that_it_was_mastered_for() {
 }
 
 #[test]
+fn a_later_session_that_is_cut_short_gets_a_warning() {
+    let scratch = Scratch::new();
+    let data = volume(&scratch, 11_700);
+    assert!(!warnings(&scratch.path("volume.iso")).contains("cut short"));
+    assert!(warnings(&scratch.file("cut.iso", &data[..50 * 2048])).contains("cut short"));
+}
+
+#[test]
 fn each_volume_in_an_iso_file_is_a_session() {
     let scratch = Scratch::new();
     let first = volume(&scratch, 0);

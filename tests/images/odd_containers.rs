@@ -99,6 +99,8 @@ fn a_track_that_is_not_where_its_header_says_gets_a_warning() {
     let track = |n: u8| format!("FILE a.bin BINARY\nTRACK {n} MODE1/2352\nINDEX 1 0:0:0\n");
     let sheet = scratch.file("a.cue", track(1) + &track(2));
     assert!(warnings(&sheet).contains("track 2 is served at 30, but its first sector says 0"));
+    let sheet = scratch.file("b.cue", track(1).replace("MODE1/2352", "AUDIO"));
+    assert!(warnings(&sheet).contains("track 1 is said to be audio"));
 }
 
 /// A CHD of two audio tracks, of 302 and 100 sectors, with no list of them.
