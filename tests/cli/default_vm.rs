@@ -129,7 +129,8 @@ fn a_missing_disk_is_made_and_no_other_is_changed() {
 #[test]
 fn the_disc_picks_the_machine_and_the_disk_keeps_it() {
     let scratch = Scratch::new();
-    scratch.sh("mkdir files; xorriso -as mkisofs -quiet -o data.iso files");
+    scratch.file("files/readme", "text");
+    scratch.sh("xorriso -as mkisofs -quiet -o data.iso files");
     uefi_disc(&scratch, "pc.iso", "1440", "bootx64.efi");
     uefi_disc(&scratch, "arm.iso", "1440", "bootaa64.efi");
     for (arguments, firmware) in [
