@@ -25,6 +25,7 @@ mod reading;
 pub(crate) mod recording;
 pub(crate) mod sector;
 mod source;
+mod stamp;
 mod storage;
 pub(crate) mod subchannel;
 pub(crate) mod volume;
@@ -49,6 +50,7 @@ pub(crate) use media::Media;
 pub use medium::MediumKind;
 pub(crate) use source::ByteSource;
 pub use source::{Buffer, Wait};
+pub(crate) use stamp::Stamp;
 pub use storage::Storage;
 
 /// The user data of one sector, in bytes.
@@ -85,7 +87,7 @@ pub struct Disc(Arc<DiscInner>);
 #[derive(Clone, Debug)]
 struct DiscInner {
     name: Arc<str>,
-    stamp: u32,
+    stamp: Stamp,
     label: Option<Arc<str>>,
     media: Option<Media>,
     /// For a recordable disc, a snapshot of the contents when this value was made.
@@ -157,7 +159,7 @@ impl Disc {
     fn from_contents(contents: Arc<Contents>) -> Self {
         Self(Arc::new(DiscInner {
             name: "".into(),
-            stamp: 0,
+            stamp: Stamp::default(),
             label: None,
             media: None,
             contents,
@@ -241,8 +243,8 @@ impl Disc {
         &self.0.summary.boot_loaders
     }
 
-    pub(crate) fn stamped(self, stamp: u32) -> Self {
-        self.modified(|inner| inner.stamp = stamp)
+    pub(crate) fn stamped(self, stamp: impl Into<Stamp>) -> Self {
+        self.modified(|inner| inner.stamp = stamp.into())
     }
 
     pub(crate) fn labelled(self, label: &str) -> Self {
@@ -259,7 +261,7 @@ impl Disc {
     /// opens.
     #[cfg(feature = "backend")]
     pub(crate) fn stamp(&self) -> u32 {
-        self.0.stamp
+        self.0.stamp.value()
     }
 
     /// The name by which events, log messages and saved drives refer to this disc.

@@ -4,7 +4,7 @@ use std::fmt::{self, Debug};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use crate::disc::ByteSource;
+use crate::disc::{ByteSource, Stamp};
 
 /// Replaces the secret parts of a URL in names and messages.
 pub(crate) const REDACTED: &str = "redacted";
@@ -28,11 +28,20 @@ pub(crate) struct Fetched {
     pub(crate) name: String,
     pub(crate) source: Arc<dyn ByteSource>,
     pub(crate) len: u64,
-    /// A checksum that differs between two versions of the file.
-    pub(crate) stamp: u32,
-    /// The name of this version in the cache.
+    pub(crate) stamp: Stamp,
+    /// `None` for a file that was not downloaded.
     #[cfg(feature = "backend")]
-    pub(crate) key: String,
+    pub(crate) cached: Option<Arc<dyn Cached>>,
+}
+
+/// What the cache has of a download.
+#[cfg(feature = "backend")]
+pub(crate) trait Cached: Debug + Send + Sync {
+    /// The name of the version that has been read so far. It changes with the mirror.
+    fn key(&self) -> String;
+
+    /// Ends the download, and removes it from the cache.
+    fn discard(&self);
 }
 
 /// What is being done to a whole file before it can be served.

@@ -17,6 +17,7 @@ use super::file::{FileSource, stamp_of};
 use super::files::Files;
 use super::link::Fetched;
 use super::url_opener::UrlOpener;
+use crate::disc::Stamp;
 
 const MAX_FILES: usize = 256;
 const MAX_NAME_LEN: usize = 1024;
@@ -174,13 +175,14 @@ impl Lookup {
     }
 
     /// The combined stamp of the image at `path` and of the files that have been opened for it.
-    pub(super) fn stamp(&self, path: &Path) -> u32 {
+    pub(super) fn stamp(&self, path: &Path) -> Stamp {
         let Some((_, image)) = &self.server else {
             let own_file = Some(path).filter(|path| !path.is_dir());
-            return stamp_of(own_file.into_iter().chain(self.opened.keys().map(PathBuf::as_path)));
+            let others = self.opened.keys().map(PathBuf::as_path);
+            return stamp_of(own_file.into_iter().chain(others)).into();
         };
         let others = self.opened.values().filter_map(|file| file.remote());
-        others.map(|other| other.stamp).fold(image.stamp, u32::wrapping_add)
+        others.map(|other| &other.stamp).fold(image.stamp.clone(), Stamp::plus)
     }
 
     fn is_permitted(&self, real: &Path) -> bool {

@@ -6,6 +6,7 @@ use std::fs::{self, DirBuilder, File};
 use std::io::{self, Read, Write};
 use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
 use anyhow::{Result, anyhow};
@@ -49,6 +50,19 @@ impl Cache {
 
     pub(super) fn folder(&self) -> &Path {
         &self.folder
+    }
+
+    /// Removes the files and the chunks that have one of these keys.
+    pub(super) fn remove(&self, keys: &[Arc<str>]) {
+        // A chunk's name is the key, a dot and a number.
+        for path in
+            fs::read_dir(self.folder()).into_iter().flatten().flatten().map(|entry| entry.path())
+        {
+            if keys.iter().any(|key| path.file_stem().is_some_and(|stem| stem == &**key)) {
+                // If this fails, the file is evicted in its turn.
+                let _ = fs::remove_file(path);
+            }
+        }
     }
 
     pub(super) fn has(&self, name: &str) -> bool {

@@ -14,6 +14,7 @@ use super::failure::Failure;
 use super::resource::Resource;
 use super::store::{CHUNK_LEN, ChunkStore};
 use crate::disc::{Buffer, ByteSource, Wait};
+use crate::image::link::Cached;
 
 /// Read-ahead grows with what has been read in order, up to 8 MiB.
 const MAX_CHUNKS_AHEAD: u64 = 32;
@@ -67,6 +68,20 @@ impl Chunked {
 impl Drop for Chunked {
     fn drop(&mut self) {
         self.0.requests.lock().is_closed = true;
+    }
+}
+
+impl Cached for Chunked {
+    fn key(&self) -> String {
+        self.0.store.resource.key()
+    }
+
+    fn discard(&self) {
+        let mut requests = self.0.requests.lock();
+        requests.is_closed = true;
+        // Each request ends after the chunk that it is receiving.
+        self.0.changed.wait_while(&mut requests, |own| own.running > 0);
+        self.0.store.discard();
     }
 }
 
@@ -202,7 +217,7 @@ impl Shared {
             if claimed.contains(&index) {
                 store.put(download.mirror(), index, bytes)?;
             }
-            if download.mirror().key != store.resource.mirror().key {
+            if download.mirror().chunk_key != store.resource.mirror().chunk_key {
                 return Err(Failure::other_mirror());
             }
             let mut requests = self.requests.lock();

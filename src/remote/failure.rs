@@ -5,6 +5,8 @@ use std::time::Duration;
 
 use ureq::http::StatusCode;
 
+use crate::image::Algorithm;
+
 #[derive(Clone, Debug, thiserror::Error)]
 pub(super) enum Failure {
     /// A retry may succeed.
@@ -20,6 +22,8 @@ pub(super) enum Failure {
     Missing,
     #[error("the file has changed on the server; insert it again")]
     Changed,
+    #[error("the server's file has another {0}, {1}; check the URL and the checksum")]
+    WrongChecksum(Algorithm, String),
     #[error("{0}")]
     Permanent(String),
 }

@@ -29,6 +29,7 @@ use failure::Failure;
 use http::Http;
 use link::Link;
 use resource::Resource;
+use whole::WholeFile;
 
 pub(crate) use cache::MIN_LIMIT;
 pub(crate) use http::Lookup;
@@ -36,6 +37,8 @@ pub(crate) use unpacked::UnpackedFiles;
 
 /// Beyond this many URLs with secrets, the earlier ones are forgotten.
 const MAX_SECRETS: usize = 16 << 10;
+/// How many mirrors may send a file with the wrong checksum before we give up.
+const MAX_STALE_MIRRORS: usize = 3;
 
 pub(crate) struct Remote {
     http: Arc<Http>,
@@ -98,18 +101,32 @@ impl Remote {
         if let Some(found) =
             link.checksum.as_ref().and_then(|sum| whole::open_verified(&self.cache, sum))
         {
-            return Ok(found.into_fetched(name));
+            return Ok(found.into_fetched(name, &self.cache));
         }
         let resource = Resource::probe(&self.http, link)?;
         match resource.ranged_len().filter(|_| resource.link.checksum.is_none()) {
             Some(len) => {
-                let key = resource.key();
-                let stamp = crc32fast::hash(key.as_bytes());
+                let stamp = resource.stamp.clone();
                 let source = Arc::new(Chunked::new(resource, len, &self.cache));
-                Ok(Fetched { name, source, len, stamp, key })
+                Ok(Fetched { name, cached: Some(source.clone()), source, len, stamp })
             }
-            None => {
-                Ok(whole::open_or_download(&self.cache, &resource, progress)?.into_fetched(name))
+            None => Ok(self.download(resource, progress)?.into_fetched(name, &self.cache)),
+        }
+    }
+
+    /// A mirror whose file fails the checksum may be out of date, so others get their turn.
+    fn download(&self, mut resource: Resource, progress: &Progress) -> Result<WholeFile, Failure> {
+        let mut tried = Vec::new();
+        loop {
+            let failure = match whole::open_or_download(&self.cache, &resource, progress) {
+                Err(failure @ Failure::WrongChecksum(..)) => failure,
+                result => return result,
+            };
+            tried.push(resource.mirror().validators.origin.clone());
+            let is_new = |next: &Resource| !tried.contains(&next.mirror().validators.origin);
+            match Resource::probe(&self.http, resource.link.clone()) {
+                Ok(next) if is_new(&next) && tried.len() < MAX_STALE_MIRRORS => resource = next,
+                _ => return Err(failure),
             }
         }
     }

@@ -12,6 +12,7 @@ use super::failure::Failure;
 use super::http::{Http, Response};
 use super::link::Link;
 use super::validators::{Validators, has_strong_validator};
+use crate::disc::Stamp;
 
 const FIRST_BYTE: Range<u64> = 0..1;
 /// How often a request is sent to reach the same one of several servers behind one name.
@@ -25,15 +26,27 @@ pub(super) struct Mirror {
     pub(super) validators: Arc<Validators>,
     /// The cache key of its bytes. Mirrors whose ETags or dates differ share no entries.
     pub(super) key: Arc<str>,
+    /// The key that its chunks are stored under. After a redirect it includes the origin, as an
+    /// ETag means nothing on another server.
+    pub(super) chunk_key: Arc<str>,
 }
 
 impl Mirror {
     fn new(link: &Link, len: Option<u64>, response: &Response) -> Self {
         let validators = Validators::of(response);
-        let Validators { etag, modified, .. } = &validators;
+        let Validators { origin, etag, modified } = &validators;
+        let hash = |text: String| Arc::<str>::from(hex::encode(digest(&SHA256, text.as_bytes())));
         let identity = serde_json::json!([link.name(), link.url.query(), len, etag, modified]);
-        let key = hex::encode(digest(&SHA256, identity.to_string().as_bytes())).into();
-        Self { url: response.url().clone(), validators: validators.into(), key }
+        let key = hash(identity.to_string());
+        let chunk_key = match *origin == link.url.origin() {
+            true => Arc::clone(&key),
+            false => hash(format!("{key} at {}", origin.ascii_serialization())),
+        };
+        Self { url: response.url().clone(), validators: validators.into(), key, chunk_key }
+    }
+
+    fn stamp(&self) -> u32 {
+        crc32fast::hash(self.key.as_bytes())
     }
 }
 
@@ -47,6 +60,8 @@ pub(super) struct Resource {
     pub(super) link: Link,
     /// Requests go to this mirror until it fails.
     mirror: Mutex<Mirror>,
+    /// The current mirror's, so that a saved state names the version that the guest has read.
+    pub(super) stamp: Stamp,
     len: Option<u64>,
     has_ranges: bool,
     /// Whether the server sends a validator that would show a change of the file.
@@ -66,9 +81,11 @@ impl Resource {
             }
         };
         let len = response.part().complete_len;
+        let mirror = Mirror::new(&link, len, &response);
         let resource = Self {
             http: Arc::clone(http),
-            mirror: Mirror::new(&link, len, &response).into(),
+            stamp: mirror.stamp().into(),
+            mirror: mirror.into(),
             link,
             len,
             has_ranges: response.is_partial(),
@@ -81,7 +98,7 @@ impl Resource {
     /// The same file, read from `mirror`.
     pub(super) fn at(&self, mirror: Mirror) -> Self {
         let (http, link) = (Arc::clone(&self.http), self.link.clone());
-        Self { http, link, mirror: mirror.into(), ..*self }
+        Self { http, link, stamp: mirror.stamp().into(), mirror: mirror.into(), ..*self }
     }
 
     /// Checks the version again, as a file can be overwritten in the middle of a response.
@@ -113,7 +130,9 @@ impl Resource {
     }
 
     pub(super) fn switch_to(&self, mirror: Mirror) {
-        *self.mirror.lock() = mirror;
+        let mut current = self.mirror.lock();
+        self.stamp.set(mirror.stamp());
+        *current = mirror;
     }
 
     /// Whether validators keep versions apart. A checksum does that better, and a file without
@@ -192,9 +211,12 @@ impl Resource {
             }
             return Ok(sender);
         }
-        let admitted = match self.has_same_len(response) && has_strong_validator(response) {
-            true => failover.admit(sender.clone()),
-            false => Err(Failure::Changed),
+        let admitted = match (self.has_same_len(response), has_strong_validator(response)) {
+            (true, true) => failover.admit(sender.clone()),
+            (true, false) if !is_in_pool(known, response) => Err(Failure::Transient(
+                "another mirror has no ETag or date to tell its version by; insert it again".into(),
+            )),
+            _ => Err(Failure::Changed),
         };
         match admitted {
             Err(Failure::Changed) if !is_in_pool(known, response) => Err(Failure::Transient(

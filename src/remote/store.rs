@@ -3,7 +3,7 @@
 //! A chunk is cached under the key of the mirror that sent it. Reads move to another mirror only
 //! after it has sent the same bytes for the chunks that we have.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::fs::{self, File};
 use std::io;
 use std::ops::Range;
@@ -19,8 +19,6 @@ use super::resource::{Failover, Mirror, Resource};
 use super::validators::Validators;
 
 pub(super) const CHUNK_LEN: u64 = 256 << 10;
-/// A mirror with the same ETag or the same date is compared in at most this many chunks, 64 MiB.
-const MAX_SAMPLES: usize = 256;
 /// How many mirrors are remembered as having a chunk, or as having another version.
 const MAX_MIRRORS: usize = 8;
 
@@ -33,6 +31,8 @@ pub(super) struct ChunkStore {
     known: Mutex<BTreeMap<u64, Known>>,
     /// The mirrors that have another version. Its lock is held while a mirror is compared.
     refused: Mutex<VecDeque<Arc<Validators>>>,
+    /// The keys that chunks have been stored under.
+    used_keys: Mutex<BTreeSet<Arc<str>>>,
 }
 
 /// A chunk that is part of the version that we serve.
@@ -46,8 +46,8 @@ struct Known {
 
 impl ChunkStore {
     pub(super) fn new(resource: Resource, len: u64, cache: &Arc<Cache>) -> Self {
-        let cache = Arc::clone(cache);
-        Self { resource, len, cache, known: Mutex::default(), refused: Mutex::default() }
+        let (known, refused, used_keys) = Default::default();
+        Self { resource, len, cache: Arc::clone(cache), known, refused, used_keys }
     }
 
     pub(super) fn cache_limit(&self) -> u64 {
@@ -63,7 +63,15 @@ impl ChunkStore {
     }
 
     pub(super) fn put(&self, mirror: &Mirror, index: u64, bytes: Vec<u8>) -> io::Result<()> {
-        self.cache.store_chunk(&chunk_name(&mirror.key, index), bytes)
+        self.used_keys.lock().insert(Arc::clone(&mirror.chunk_key));
+        self.cache.store_chunk(&chunk_name(&mirror.chunk_key, index), bytes)
+    }
+
+    /// Removes the file's chunks from the cache.
+    pub(super) fn discard(&self) {
+        let Mirror { key, chunk_key, .. } = self.resource.mirror();
+        let used = std::mem::take(&mut *self.used_keys.lock());
+        self.cache.remove(&Vec::from_iter(used.into_iter().chain([key, chunk_key])));
     }
 
     pub(super) fn has(&self, index: u64) -> bool {
@@ -74,8 +82,9 @@ impl ChunkStore {
     /// Opens a chunk if it is in the cache. From then on, it is part of the version.
     pub(super) fn open(&self, index: u64) -> Result<Option<File>, Failure> {
         let mirror = self.resource.mirror();
-        let found = self.keys(index, &mirror).find_map(|key| self.open_under(&key, index));
-        let Some((file, crc)) = found else { return Ok(None) };
+        let mut keys = self.keys(index, &mirror);
+        let found = keys.find_map(|key| Some((self.open_under(&key, index)?, key)));
+        let Some(((file, crc), key)) = found else { return Ok(None) };
         let mut known = self.known.lock();
         if self.resource.mirror().validators != mirror.validators {
             drop(known);
@@ -83,16 +92,19 @@ impl ChunkStore {
         }
         let chunk = known.entry(index).or_insert_with(|| Known {
             crc,
-            key: mirror.key,
+            key,
             mirrors: [mirror.validators].into(),
         });
         if chunk.crc == crc { Ok(Some(file)) } else { Err(Failure::Changed) }
     }
 
-    /// The keys that the chunk may be cached under.
+    /// The keys that the chunk may be cached under. Some releases have left the origin out.
     fn keys(&self, index: u64, current: &Mirror) -> impl Iterator<Item = Arc<str>> + use<> {
         let earlier = self.known.lock().get(&index).map(|chunk| Arc::clone(&chunk.key));
-        earlier.filter(|key| *key != current.key).into_iter().chain([Arc::clone(&current.key)])
+        let mut keys = Vec::from_iter(earlier);
+        keys.extend([&current.chunk_key, &current.key].map(Arc::clone));
+        keys.dedup();
+        keys.into_iter()
     }
 
     /// The chunk's file, and the CRC at its end.
@@ -107,10 +119,12 @@ impl ChunkStore {
     /// Makes all of the current mirror's cached chunks known. The guest may have read them from an
     /// earlier backend, before a restart.
     fn adopt_cached(&self) -> Result<(), Failure> {
-        let prefix = format!("{}.", self.resource.key());
+        let mirror = self.resource.mirror();
         for entry in fs::read_dir(self.cache.folder())?.flatten() {
             let name = entry.file_name();
-            let index = name.to_str().and_then(|name| name.strip_prefix(&prefix)?.parse().ok());
+            let parts = name.to_str().and_then(|name| name.split_once('.'));
+            let own = parts.filter(|(key, _)| [&*mirror.chunk_key, &*mirror.key].contains(key));
+            let index = own.and_then(|(_, index)| index.parse().ok());
             let is_new = |index: &u64| {
                 *index < self.len.div_ceil(CHUNK_LEN) && !self.known.lock().contains_key(index)
             };
@@ -130,17 +144,11 @@ impl ChunkStore {
                 if self.known.lock()[index].crc != crc {
                     return Err(Failure::Changed);
                 }
-                self.confirm(mirror, &[*index]);
+                let mut known = self.known.lock();
+                known.entry(*index).and_modify(|chunk| remember(&mut chunk.mirrors, mirror));
             }
         }
         Ok(())
-    }
-
-    fn confirm(&self, mirror: &Mirror, chunks: &[u64]) {
-        let mut known = self.known.lock();
-        for index in chunks {
-            known.entry(*index).and_modify(|chunk| remember(&mut chunk.mirrors, mirror));
-        }
     }
 }
 
@@ -150,7 +158,6 @@ impl Failover for ChunkStore {
         if refused.contains(&mirror.validators) {
             return Err(Failure::Changed);
         }
-        let is_likely_copy = mirror.validators.partly_match(&self.resource.mirror().validators);
         self.adopt_cached()?;
         // Reads go on meanwhile, and may make more chunks known.
         loop {
@@ -162,14 +169,11 @@ impl Failover for ChunkStore {
                 return Ok(());
             }
             drop(known);
-            let step = if is_likely_copy { doubted.len().div_ceil(MAX_SAMPLES) } else { 1 };
-            let samples: Vec<u64> = doubted.iter().copied().step_by(step).collect();
-            self.compare(&mirror, &samples).inspect_err(|failure| {
+            self.compare(&mirror, &doubted).inspect_err(|failure| {
                 if matches!(failure, Failure::Changed) {
                     remember(&mut refused, &mirror);
                 }
             })?;
-            self.confirm(&mirror, &doubted);
         }
     }
 }

@@ -1,7 +1,7 @@
 //! Keeps unpacked images in the cache, under the same limit as downloads.
 
 use std::fmt;
-use std::fs::{self, File};
+use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -89,20 +89,9 @@ impl Store for UnpackedFiles {
         Some(file)
     }
 
-    fn create(&self, key: &str) -> io::Result<Box<dyn Draft>> {
+    fn create(&self) -> io::Result<Box<dyn Draft>> {
         let cache = self.cache()?;
-        Ok(Box::new(NewFile { file: cache.begin().map_err(explain)?, name: file_name(key), cache }))
-    }
-
-    fn discard_download(&self, key: &str) {
-        let entries = self.unpacked_folder().into_iter().flat_map(fs::read_dir).flatten().flatten();
-        // A chunk's name is the key, a dot and a number.
-        for path in entries.map(|entry| entry.path()) {
-            if path.file_stem().is_some_and(|stem| stem == key) {
-                // If this fails, the file is evicted in its turn.
-                let _ = fs::remove_file(path);
-            }
-        }
+        Ok(Box::new(NewFile { file: cache.begin().map_err(explain)?, cache }))
     }
 }
 
@@ -115,7 +104,6 @@ impl fmt::Debug for UnpackedFiles {
 struct NewFile {
     cache: Arc<Cache>,
     file: NamedTempFile,
-    name: String,
 }
 
 impl Draft for NewFile {
@@ -127,8 +115,8 @@ impl Draft for NewFile {
         self.file.as_file().try_clone()
     }
 
-    fn publish(self: Box<Self>) -> io::Result<()> {
+    fn publish(self: Box<Self>, key: &str) -> io::Result<()> {
         self.file.as_file().sync_data().map_err(explain)?;
-        self.cache.publish(self.file, &self.name).map(drop).map_err(explain)
+        self.cache.publish(self.file, &file_name(key)).map(drop).map_err(explain)
     }
 }

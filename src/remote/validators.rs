@@ -21,12 +21,6 @@ impl Validators {
         let etag = response.header(ETAG).map(|tag| tag.trim_start_matches(WEAK_PREFIX).to_owned());
         Self { origin: response.url().origin(), etag, modified: response.header(LAST_MODIFIED) }
     }
-
-    /// Whether the ETags or the dates are equal, as they are for a copy that kept the file's date.
-    pub(super) fn partly_match(&self, other: &Self) -> bool {
-        (self.etag.is_some() && self.etag == other.etag)
-            || (self.modified.is_some() && self.modified == other.modified)
-    }
 }
 
 /// Whether the response has a validator that would show a change of the file. A date that is the

@@ -1,5 +1,6 @@
 //! A file that is downloaded whole before it is served.
 
+use std::fmt;
 use std::fs::File;
 use std::io::Read;
 use std::sync::Arc;
@@ -7,7 +8,7 @@ use std::sync::Arc;
 use super::cache::Cache;
 use super::failure::Failure;
 use super::resource::Resource;
-use crate::image::link::{Activity, Fetched, Progress};
+use crate::image::link::{Activity, Cached, Fetched, Progress};
 use crate::image::{Algorithm, Checksum};
 
 const BUFFER_LEN: usize = 256 << 10;
@@ -28,9 +29,32 @@ impl WholeFile {
         Some(Self { len: file.metadata().ok()?.len(), file, key })
     }
 
-    pub(super) fn into_fetched(self, name: String) -> Fetched {
-        let stamp = crc32fast::hash(self.key.as_bytes());
-        Fetched { name, source: Arc::new(self.file), len: self.len, stamp, key: self.key }
+    pub(super) fn into_fetched(self, name: String, cache: &Arc<Cache>) -> Fetched {
+        let stamp = crc32fast::hash(self.key.as_bytes()).into();
+        let entry = Entry { cache: Arc::clone(cache), key: self.key.into() };
+        let cached = Some(Arc::new(entry) as _);
+        Fetched { name, source: Arc::new(self.file), len: self.len, stamp, cached }
+    }
+}
+
+struct Entry {
+    cache: Arc<Cache>,
+    key: Arc<str>,
+}
+
+impl Cached for Entry {
+    fn key(&self) -> String {
+        self.key.to_string()
+    }
+
+    fn discard(&self) {
+        self.cache.remove(&[Arc::clone(&self.key)]);
+    }
+}
+
+impl fmt::Debug for Entry {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.key.fmt(f)
     }
 }
 
@@ -106,9 +130,7 @@ fn download(
     }
     let sum = hex::encode(hash.finish());
     if expected.is_some_and(|expected| expected.hex != sum) {
-        return Err(Failure::permanent(format!(
-            "the server's file has another {algorithm}, {sum}; check the URL and the checksum"
-        )));
+        return Err(Failure::WrongChecksum(algorithm, sum));
     }
     file.as_file().sync_data()?;
     // The download may have moved to a mirror with another key.

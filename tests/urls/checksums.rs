@@ -159,3 +159,11 @@ fn a_config_files_list_is_beside_it_and_a_restart_needs_no_server() {
     assert_eq!(backend.log(), "");
     assert_reads(&mut crate::attach(backend).1, 0..32);
 }
+
+#[test]
+fn a_sum_under_the_heading_of_another_hash_is_ignored() {
+    let user = User::with_image();
+    user.0
+        .sh("(echo '# BLAKE2B HASH'; b2sum a.iso; echo '# SHA512 HASH'; sha512sum a.iso) >DIGESTS");
+    user.assert_exports("a.iso#checksums=DIGESTS", "a.iso");
+}

@@ -3,7 +3,7 @@
 use crate::mock::{Answer, Mock, SECTORS};
 use crate::support::assert_mentions;
 use crate::support::cdb::read_10;
-use crate::support::fixtures::pattern;
+use crate::support::fixtures::{failure, pattern, stdout_of};
 use crate::{MEDIUM_ERROR, User, assert_reads};
 
 const DATES: [&str; 2] = ["Tue, 14 Nov 2023 22:13:20 GMT", "Wed, 15 Nov 2023 01:00:00 GMT"];
@@ -213,4 +213,78 @@ fn an_expired_link_is_signed_anew_by_the_original_url() {
             assert!(!store.requests().concat().contains("Basic"));
         }
     }
+}
+
+#[test]
+fn the_cache_keeps_apart_two_servers_that_send_one_etag() {
+    let ([portal, _first, second], user) = (network(), User::new());
+    assert_reads(&mut user.serve(&[&portal.url]).1, 2048..2049);
+    second.behave(|_, answer| alter(answer, 2048));
+    lead(&portal, &second);
+    let (_backend, mut vmm) = user.serve(&[&portal.url]);
+    assert_eq!(vmm.scsi(&read_10(2048, 1), 2048).good()[0], !pattern(2048..2049)[0]);
+}
+
+#[test]
+fn a_mirror_that_fails_the_checksum_gives_way_to_the_next() {
+    let ([portal, first, second], user) = (network(), User::new());
+    first.behave(|_, answer| alter(answer, 2048));
+    let mut urls = [first.url.clone(), second.url.clone()].into_iter().cycle();
+    portal.behave(move |_, answer| answer.redirect(&urls.next().unwrap()));
+    user.assert_exports(&with_checksum(&user, &portal.url), "a.iso");
+}
+
+#[test]
+fn a_label_that_is_no_real_content_coding_is_ignored() {
+    let (server, user) = (Mock::start(), User::new());
+    server.behave(|_, answer| answer.set("content-encoding", "aws-chunked"));
+    assert_reads(&mut user.serve(&[&server.url]).1, 2048..2049);
+}
+
+/// Makes a mirror serve a gzip file of the user's image, and fail after `answers` requests.
+fn serve_packed(user: &User, mirror: &Mock, image: &str, mut answers: usize) {
+    user.0.sh(&format!("gzip -nk {image}"));
+    // Zeros may follow a gzip file, and they give every version one length.
+    let mut body = std::fs::read(user.0.path(&format!("{image}.gz"))).unwrap();
+    body.resize(SECTORS as usize * 2048, 0);
+    let etag = format!("\"{image}\"");
+    mirror.behave(move |_, answer| {
+        answer.hold(&body[answer.range()]);
+        answer.set("etag", &etag);
+        match answers.checked_sub(1) {
+            Some(left) => answers = left,
+            None => answer.status = 404,
+        }
+    });
+    user.0.sh(&format!("rm {image}.gz"));
+}
+
+#[test]
+fn an_unpacked_image_is_kept_as_the_version_of_the_mirror_that_sent_it() {
+    let ([portal, first, second], user) = (network(), User::with_image());
+    user.0.sh("(echo other; tail -c +7 a.iso) >b.iso");
+    serve_packed(&user, &first, "a.iso", 1);
+    serve_packed(&user, &second, "b.iso", usize::MAX);
+    let mut urls = [first.url.clone()].into_iter().chain(std::iter::repeat(second.url.clone()));
+    portal.behave(move |_, answer| answer.redirect(&urls.next().unwrap()));
+    user.assert_exports(&portal.url, "b.iso");
+
+    serve_packed(&user, &first, "a.iso", usize::MAX);
+    lead(&portal, &first);
+    user.assert_exports(&portal.url, "a.iso");
+}
+
+#[test]
+fn a_state_that_is_saved_after_a_failover_is_not_restored_from_the_first_mirror() {
+    let ([portal, first, second], user) = (network(), User::new());
+    let (_backend, mut vmm) = user.serve_confined(&portal.url);
+    first.behave(|_, answer| answer.status = 404);
+    lead(&portal, &second);
+    assert_reads(&mut vmm, 2048..2049);
+    stdout_of(&mut user.command("ctl save state"));
+    stdout_of(&mut user.command("ctl restore state"));
+
+    first.behave(|_, answer| alter(answer, 2048));
+    lead(&portal, &first);
+    assert_mentions(&failure(&mut user.command("ctl restore state"), 1), &["changed"]);
 }

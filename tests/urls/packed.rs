@@ -317,3 +317,10 @@ fn a_packed_image_in_numbered_parts_opens_and_follows_a_change_in_any_part() {
     user.0.sh("truncate -s -9 p.iso.gz.002");
     user.assert_refuses("p.iso.gz.001", &["cut short"]);
 }
+
+#[test]
+fn repeated_downloads_of_a_packed_image_are_not_its_parts() {
+    let user = User::with_image();
+    user.0.sh("gzip <a.iso >w.iso.gz.1; cp w.iso.gz.1 w.iso.gz.2");
+    user.assert_exports("w.iso.gz.2", "a.iso");
+}

@@ -67,11 +67,17 @@ impl List {
 fn entries(text: &Text) -> Vec<Entry> {
     let is_signed = text.lines().any(|(_, line)| line == SIGNED_TEXT_START);
     let lines = text.lines().skip_while(|(_, line)| is_signed && *line != SIGNED_TEXT_START);
+    let mut is_other_hash = false;
     let parse = |(line, text): (usize, &str)| {
         let text = text.strip_prefix(DASH_ESCAPE).unwrap_or(text);
+        // Under a heading such as `# BLAKE2B HASH`, a sum is as long as ours and is none of them.
+        if let Some(name) = text.strip_prefix('#').and_then(|rest| rest.strip_suffix(" HASH")) {
+            is_other_hash = algorithm_named(name).is_none();
+        }
         // GNU marks a line whose name has escapes with a backslash.
         let (is_escaped, text) = text.strip_prefix('\\').map_or((false, text), |rest| (true, rest));
-        let (name, checksum) = parse_bsd(text).or_else(|| parse_gnu(text))?;
+        let (name, checksum) =
+            parse_bsd(text).or_else(|| parse_gnu(text).filter(|_| !is_other_hash))?;
         let name = if is_escaped { unescape(name) } else { name.to_owned() };
         Some(Entry { line, name: Some(name).filter(|name| !name.is_empty()), checksum })
     };
@@ -82,12 +88,15 @@ fn entries(text: &Text) -> Vec<Entry> {
 fn parse_bsd(line: &str) -> Option<(&str, Checksum)> {
     let (tag, rest) = line.split_once('(')?;
     let (name, digits) = rest.rsplit_once('=')?;
-    let algorithm = match &*tag.trim().to_ascii_uppercase() {
-        "SHA256" | "SHA-256" | "SHA2-256" => Algorithm::Sha256,
-        "SHA512" | "SHA-512" | "SHA2-512" => Algorithm::Sha512,
-        _ => return None,
-    };
-    Some((name.trim_end().strip_suffix(')')?, Checksum::new(algorithm, digits.trim())?))
+    Some((name.trim_end().strip_suffix(')')?, Checksum::new(algorithm_named(tag)?, digits.trim())?))
+}
+
+fn algorithm_named(name: &str) -> Option<Algorithm> {
+    match &*name.trim().to_ascii_uppercase() {
+        "SHA256" | "SHA-256" | "SHA2-256" => Some(Algorithm::Sha256),
+        "SHA512" | "SHA-512" | "SHA2-512" => Some(Algorithm::Sha512),
+        _ => None,
+    }
 }
 
 /// As in `HEX  disc.iso`, or `HEX *disc.iso` for a binary file.

@@ -16,6 +16,7 @@ use super::link::Fetched;
 use super::opener::stable_path;
 use super::packing::{EXTENSIONS, Packing};
 use super::{Files, Image, OpenOptions, detect, has_playlist_name};
+use crate::disc::Stamp;
 use archive::Archive;
 use codec::Codec;
 use unpacker::{Stream, Unpacker};
@@ -36,7 +37,7 @@ pub(super) fn open(
     options: &OpenOptions,
 ) -> Result<Image, Cause> {
     let Some(store) = &options.store else { return Err(packing.refusal()) };
-    let unpacker = Arc::new(Unpacker::new(file, store, options)?);
+    let unpacker = Arc::new(Unpacker::new(file, store, options));
     // The contents are never written to, and never unpacked again.
     let options = OpenOptions { store: None, ..options.without_recording() };
     let stream = |codec: Codec| open_stream(file, codec, &unpacker, &options);
@@ -55,7 +56,7 @@ pub(super) fn open(
         None => stable_path(file.path()).to_string_lossy().into(),
     };
     let stamps = file.stored_files().into_iter().map(|stored| match stored.remote() {
-        Some(fetched) => fetched.stamp,
+        Some(fetched) => fetched.stamp.value(),
         None => stamp_of([stored.path()]),
     });
     // The disc's own stamp covers the files that a compressed sheet names beside it.
@@ -111,5 +112,5 @@ fn open_contents(contents: FileSource, options: &OpenOptions) -> Result<Image, C
 /// Unpacked contents have no version of their own: the packed file's stands for them.
 fn as_fetched(name: String, file: File) -> Result<Fetched, Cause> {
     let len = file.metadata()?.len();
-    Ok(Fetched { name, source: Arc::new(file), len, stamp: 0, key: String::new() })
+    Ok(Fetched { name, source: Arc::new(file), len, stamp: Stamp::default(), cached: None })
 }

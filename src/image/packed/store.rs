@@ -21,10 +21,7 @@ pub(crate) trait Store: Debug + Send + Sync {
     /// Opens a file through `files`. It stays in the store for as long as it is open.
     fn open(&self, key: &str, files: &Files) -> Option<File>;
 
-    fn create(&self, key: &str) -> io::Result<Box<dyn Draft>>;
-
-    /// Removes what has been downloaded of the file with this [`key`](crate::image::link::Fetched).
-    fn discard_download(&self, key: &str);
+    fn create(&self) -> io::Result<Box<dyn Draft>>;
 }
 
 /// A file that is being written. It is removed if it is dropped before it is published.
@@ -34,5 +31,5 @@ pub(crate) trait Draft: Send {
     /// Another descriptor of the file.
     fn reader(&self) -> io::Result<File>;
 
-    fn publish(self: Box<Self>) -> io::Result<()>;
+    fn publish(self: Box<Self>, key: &str) -> io::Result<()>;
 }

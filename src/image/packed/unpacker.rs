@@ -38,8 +38,6 @@ pub(super) struct Summary {
 /// New files stay drafts until [`Self::publish`], so an image that is refused leaves none.
 pub(super) struct Unpacker {
     packed: Arc<FileSource>,
-    /// Differs between any two packed files, and between two versions of one.
-    version: String,
     store: Arc<dyn Store>,
     files: Files,
     progress: Progress,
@@ -48,7 +46,8 @@ pub(super) struct Unpacker {
 
 #[derive(Default)]
 struct Work {
-    drafts: Vec<Box<dyn Draft>>,
+    /// Each with its stream, and the key that the stream had when it was begun.
+    drafts: Vec<(Box<dyn Draft>, Stream, String)>,
     /// The bytes in the drafts.
     len: u64,
     /// A read failed or the caller left, which says nothing against the file.
@@ -60,34 +59,39 @@ impl Unpacker {
         packed: &Arc<FileSource>,
         store: &Arc<dyn Store>,
         options: &OpenOptions,
-    ) -> io::Result<Self> {
-        let versions = packed.stored_files().into_iter().map(version_of);
-        let version = versions.collect::<io::Result<Vec<_>>>()?.join(" and ");
-        Ok(Self {
+    ) -> Self {
+        Self {
             packed: Arc::clone(packed),
-            version,
             store: Arc::clone(store),
             files: options.files.clone(),
             progress: options.urls.progress.clone(),
             work: Mutex::default(),
-        })
+        }
+    }
+
+    /// Differs between any two streams, and between two versions of one.
+    fn key(&self, stream: &Stream) -> io::Result<String> {
+        let versions = self.packed.stored_files().into_iter().map(version_of);
+        let versions = versions.collect::<io::Result<Vec<_>>>()?;
+        let expected = stream.expected.map(|Summary { len, crc }| (len, crc));
+        Ok(serde_json::json!([versions, stream.range.start, expected]).to_string())
     }
 
     /// The stream's contents, from the store if they are there.
     pub(super) fn unpack(&self, stream: &Stream) -> Result<File, Cause> {
-        let key = format!("{} at {}", self.version, stream.range.start);
+        let key = self.key(stream)?;
         if let Some(file) = self.store.open(&key, &self.files) {
             return Ok(file);
         }
         let work = &mut *self.work.lock();
         self.check_len(work.len.saturating_add(stream.expected.map_or(0, |known| known.len)))?;
-        let mut draft = self.store.create(&key)?;
+        let mut draft = self.store.create()?;
         let found = self.decode(stream, &mut *draft, work)?;
         if stream.expected.is_some_and(|expected| expected != found) {
             return Err(Cause::damaged("its contents do not match their length and CRC"));
         }
         let file = draft.reader()?;
-        work.drafts.push(draft);
+        work.drafts.push((draft, stream.clone(), key));
         Ok(file)
     }
 
@@ -148,7 +152,12 @@ impl Unpacker {
     }
 
     pub(super) fn publish(&self) -> io::Result<()> {
-        self.work.lock().drafts.drain(..).try_for_each(Draft::publish)
+        self.work.lock().drafts.drain(..).try_for_each(|(draft, stream, first_key)| {
+            // A download's bytes are those of its last mirror. A local file that has changed
+            // meanwhile must not get these bytes under its new key.
+            let key = if self.packed.remote().is_some() { self.key(&stream)? } else { first_key };
+            draft.publish(&key)
+        })
     }
 
     /// Removes a refused file's download. That of an interrupted one is kept for the next attempt.
@@ -157,14 +166,14 @@ impl Unpacker {
             return;
         }
         for fetched in self.packed.stored_files().into_iter().filter_map(FileSource::remote) {
-            self.store.discard_download(&fetched.key);
+            fetched.cached.iter().for_each(|download| download.discard());
         }
     }
 }
 
 fn version_of(stored: &FileSource) -> io::Result<String> {
-    if let Some(fetched) = stored.remote() {
-        return Ok(fetched.key.clone());
+    if let Some(download) = stored.remote().and_then(|fetched| fetched.cached.as_ref()) {
+        return Ok(download.key());
     }
     let file = stored.file()?.metadata()?;
     let times = [file.mtime(), file.mtime_nsec(), file.ctime(), file.ctime_nsec()];

@@ -42,8 +42,13 @@ pub(super) fn open_named(
 ) -> Result<Arc<FileSource>, Cause> {
     let file = match find(lookup, "") {
         Err(missing @ Cause::NamedFileMissing(_)) => {
-            let wrapped = |suffix| find(lookup, &format!(".{suffix}")).ok();
-            SUFFIXES.iter().find_map(wrapped).ok_or(missing)?
+            let is_local = lookup.server.is_none();
+            let wrapped = |suffix| match find(lookup, &format!(".{suffix}")) {
+                Err(Cause::NamedFileMissing(_)) => None,
+                // Some servers answer 403 for a file that they lack.
+                result => Some(result).filter(|result| result.is_ok() || is_local),
+            };
+            SUFFIXES.iter().find_map(wrapped).unwrap_or(Err(missing))?
         }
         file => file?,
     };

@@ -10,6 +10,7 @@ use crate::image::adapters::Piece;
 use crate::image::error::{Cause, refuse};
 use crate::image::file::FileSource;
 use crate::image::lookup::Lookup;
+use crate::image::packing::Packing;
 
 /// What may stand before the counter, as in `.001`, `.i00`, `.part1` and a PS3's `.66600`.
 const PREFIXES: &[&str] = &["part", "i", "666", ""];
@@ -70,6 +71,10 @@ pub(super) fn join(
 ) -> Result<Option<Arc<FileSource>>, Cause> {
     let extension = file.path().extension().and_then(|extension| extension.to_str());
     let Some((numbering, own)) = extension.and_then(Numbering::of) else { return Ok(None) };
+    // A URL's checksum is that of one whole file.
+    if file.remote().is_some_and(|fetched| fetched.name.contains("#sha")) {
+        return Ok(None);
+    }
     // A sheet that names a neighbour too has a use for each of them, as for `track.01`.
     let is_listed =
         |number| lookup.is_in_sheet(&file.path().with_extension(numbering.extension(number)));
@@ -131,10 +136,11 @@ pub(in crate::image) fn joined(parts: &[Arc<FileSource>]) -> Result<Arc<FileSour
     Ok(Arc::new(FileSource::inside(&parts[0], Piece::joining(pieces), parts[1..].to_vec())))
 }
 
-/// Whether it has a volume descriptor, or begins with the first raw sector of a disc.
+/// Whether it has a volume descriptor, is packed, or begins with the first raw sector of a disc.
 fn is_start_of_disc(file: &Arc<FileSource>) -> Result<bool, Cause> {
     let header = read_header(&file.peek(0, HEADER.end)?);
     Ok(header.is_some_and(|(lba, _)| lba == Lba::ZERO)
+        || Packing::of(file)?.is_some()
         || !volume_of(file)?.file_systems().is_empty())
 }
 

@@ -67,7 +67,6 @@ const TRAILERS: &[Signature] = &[
     (64, b"bbis", "a MagicISO UIF image", "convert it with `uif2iso`"),
     (8, b"cdsaencr", "an encrypted DMG", HDIUTIL),
     (512, b"koly\0\0\0", "a DMG of an unknown version", HDIUTIL),
-    (512, b"conectix", "a VHD disk image", "convert it with `qemu-img convert -f vpc -O raw`"),
 ];
 
 fn refusal(what: &'static str, advice: &'static str) -> Result<(), Cause> {

@@ -37,6 +37,12 @@ pub(super) use response::Response;
 const MAX_REDIRECTS: usize = 10;
 /// How often a redirector is asked, if the mirrors that it leads to refuse.
 const MAX_MIRRORS: usize = 4;
+/// The registered content codings that change the bytes. Servers also send labels that do not, such
+/// as `binary` or `aws-chunked`.
+#[rustfmt::skip]
+const CODINGS: &[&str] = &[
+    "aes128gcm", "br", "compress", "dcb", "dcz", "deflate", "gzip", "x-compress", "x-gzip", "zstd",
+];
 /// Content codings, and the endings of files that are stored with them.
 const PACKED_ENDINGS: [(&str, &str); 3] = [("gzip", ".gz"), ("x-gzip", ".gz"), ("zstd", ".zst")];
 
@@ -88,7 +94,7 @@ impl Http {
             match self.follow(link, &mut last, range) {
                 // The caller retries this one, after a delay.
                 Err(failure @ Failure::Transient(_)) => return Err(failure),
-                Err(failure) if last.origin() != url.origin() => {
+                Err(failure) if last != *url => {
                     log::debug!("asking for another mirror, as {failure}");
                 }
                 result => return result,
@@ -181,7 +187,8 @@ fn check_coding(link: &Link, response: &Response) -> Result<(), Failure> {
     let is_named =
         |ending| [&link.url, response.url()].iter().any(|url| url.path().ends_with(ending));
     let is_packed = PACKED_ENDINGS.iter().any(|&(name, ending)| coding == name && is_named(ending));
-    if matches!(&*coding, "" | "identity") || is_packed || link.checksum.is_some() {
+    let is_coded = coding.split(',').any(|name| CODINGS.contains(&name.trim()));
+    if !is_coded || is_packed || link.checksum.is_some() {
         return Ok(());
     }
     Err(Failure::permanent(format!(

@@ -60,8 +60,6 @@ fn a_known_trailer_is_refused_by_name_whatever_sectors_come_before_it() {
             assert_refused(&scratch.file("a.iso", [&sectors[..], &trailer].concat()), &[name]);
         }
     }
-    scratch.sh("qemu-img convert -O vpc -o subformat=fixed disc.iso fixed.iso");
-    assert_refused(&scratch.path("fixed.iso"), &["VHD", "qemu-img"]);
 }
 
 #[test]
