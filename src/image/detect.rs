@@ -44,7 +44,14 @@ const SHEET_FORMATS: &[SheetFormat] = &[
 
 /// Opens a file that is no playlist.
 pub(super) fn open_disc(file: &Arc<FileSource>, options: &OpenOptions) -> Result<Image, Cause> {
-    let file = &unwrap(file, options)?;
+    open_unwrapped(&unwrap(file, options)?, options)
+}
+
+/// Does as [`open_disc`] for a file that is in no wrapper.
+pub(super) fn open_unwrapped(
+    file: &Arc<FileSource>,
+    options: &OpenOptions,
+) -> Result<Image, Cause> {
     open_known(file, options)?.map_or_else(|| open_unrecognised(file, options), Ok)
 }
 

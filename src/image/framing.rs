@@ -3,16 +3,16 @@
 use std::sync::Arc;
 
 use super::adapters::Piece;
-use super::error::Cause;
+use super::error::{Cause, refuse};
 use super::file::FileSource;
 use super::opener::Opener;
-use super::signs;
+use super::{iso, signs};
 use crate::disc::sector::{
     HEADER, RAW_LEN, SUB_HEADER, SYNC, has_mode_2_edc, read_header, scramble,
 };
 use crate::disc::subchannel::{FORMATTED_Q_LEN, SUBCHANNEL_LEN, SubchannelFormat};
 use crate::disc::volume::FIRST_DESCRIPTOR;
-use crate::disc::{BLOCK_LEN, Run, SectorFormat, Stored, TrackMode};
+use crate::disc::{BLOCK_LEN, Run, SectorFormat, Stored, TrackMode, TrackNumber};
 
 /// A raw sector with C2 error flags, their summary and the sub-channel.
 const MAX_STRIDE: usize = 2744;
@@ -90,6 +90,35 @@ impl Framing {
             own.subchannel = tail.map(SubchannelFormat::detect);
             own
         }))
+    }
+
+    /// Refuses a data track at `offset` whose sectors are plainly not as its sheet states.
+    /// `mode_for` names the mode of a sector size in that kind of sheet.
+    pub(super) fn require(
+        file: &Arc<FileSource>,
+        offset: u64,
+        track: TrackNumber,
+        stated: (SectorFormat, u64),
+        mode_for: fn(usize) -> String,
+    ) -> Result<(), Cause> {
+        let (path, number) = (file.path(), track.0);
+        let (format, stride) = match Self::detect(file, offset)? {
+            Some(framing) => (framing.format, framing.stride),
+            None if offset == 0 && file.len() > 0 && iso::recognise(file)? => {
+                (SectorFormat::UserData, BLOCK_LEN)
+            }
+            None => return Ok(()),
+        };
+        if stride as u64 != stated.1 {
+            refuse!("{path:?} has {stride}-byte sectors; give track {number} {}", mode_for(stride));
+        }
+        if format != stated.0 {
+            refuse!(
+                "{path:?} holds another part of each sector than track {number}'s mode says; open \
+                 that file without its sheet"
+            );
+        }
+        Ok(())
     }
 
     /// Chooses between a descriptor's framing and the one that the content shows.

@@ -6,10 +6,10 @@ use std::sync::Arc;
 
 use super::adapters::Piece;
 use super::audio::{self, Decoders};
-use super::error::{Cause, Locate};
+use super::error::{Cause, Locate, refuse};
 use super::file::FileSource;
 use super::lookup::Lookup;
-use super::{Image, OpenOptions, wrapped};
+use super::{Image, OpenOptions, chd, packing, wrapped};
 use crate::disc::cd_text::Block;
 use crate::disc::{Builder, Catalog, CdText, Disc, Isrc, Msf};
 
@@ -22,6 +22,8 @@ pub(super) struct Opener<'a> {
     decoders: Arc<Decoders>,
     audio: HashMap<PathBuf, Piece>,
     warnings: Vec<String>,
+    /// A warning that holds only if no further track is added.
+    pub(super) sole_track_warning: Option<String>,
 }
 
 impl<'a> Opener<'a> {
@@ -35,6 +37,7 @@ impl<'a> Opener<'a> {
             decoders: Arc::default(),
             audio: HashMap::new(),
             warnings: Vec::new(),
+            sole_track_warning: None,
         }
     }
 
@@ -46,11 +49,10 @@ impl<'a> Opener<'a> {
 
     /// Opens a file of sectors that a sheet names. It may have been wrapped or split.
     pub(super) fn open_data(&mut self, name: &str) -> Result<Arc<FileSource>, Cause> {
-        let file = wrapped::open_named(&mut self.lookup, |lookup, suffix| {
+        wrapped::open_named(&mut self.lookup, |lookup, suffix| {
             lookup.open(&[name, suffix].concat())
-        })?;
-        super::packing::refuse_as_track(&file)?;
-        Ok(file)
+        })
+        .and_then(require_sectors)
     }
 
     /// Does as [`Self::open_data`] for the file that has the image's name and this extension.
@@ -58,6 +60,7 @@ impl<'a> Opener<'a> {
         wrapped::open_named(&mut self.lookup, |lookup, suffix| {
             lookup.open_sibling(self.path, &[extension, suffix].concat())
         })
+        .and_then(require_sectors)
     }
 
     /// The file's samples as a CD holds them.
@@ -114,8 +117,10 @@ impl<'a> Opener<'a> {
     }
 
     pub(super) fn finish(mut self, disc: Disc, format: &'static str) -> Image {
-        if let Some(guess) = self.lookup.guess.take() {
-            self.warn(guess);
+        for warning in
+            [self.lookup.guess.take(), self.sole_track_warning.take()].into_iter().flatten()
+        {
+            self.warn(warning);
         }
         let name = self.disc_name();
         let stamp = self.lookup.stamp(self.path);
@@ -125,6 +130,15 @@ impl<'a> Opener<'a> {
             format,
         }
     }
+}
+
+/// Refuses a sheet's file whose bytes are packed.
+fn require_sectors(file: Arc<FileSource>) -> Result<Arc<FileSource>, Cause> {
+    packing::refuse_as_track(&file)?;
+    if chd::recognise(&file)? {
+        refuse!("{:?} is a CHD, which has its own tracks; open it without this sheet", file.path());
+    }
+    Ok(file)
 }
 
 /// An absolute path with no `..` in it, so that it stays valid if the working directory is removed.

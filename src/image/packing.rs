@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::error::Cause;
 use super::file::FileSource;
 use super::iso;
+use crate::disc::sector::RAW_LEN;
 
 const HEAD_LEN: usize = 16;
 /// A DMG may begin with a bzip2 or xz stream. It ends with a trailer that has this signature.
@@ -81,10 +82,11 @@ fn is_lzma_header(head: &[u8]) -> Option<bool> {
     Some(is_plausible && has_dictionary && *stream.first()? == 0)
 }
 
-/// Refuses a sheet's data file that is packed. Samples can look like any signature, so the name
-/// has to agree.
+/// Refuses a sheet's data file that is packed. Samples can look like any signature, so a file that
+/// may be raw audio also has to be named like a packed one.
 pub(super) fn refuse_as_track(file: &Arc<FileSource>) -> Result<(), Cause> {
-    let packing = if file.has_extension(EXTENSIONS) { Packing::of(file)? } else { None };
+    let may_be_audio = file.len().is_multiple_of(RAW_LEN as u64) && !file.has_extension(EXTENSIONS);
+    let packing = if may_be_audio { None } else { Packing::of(file)? };
     match packing {
         Some(packing) => Err(Cause::InFile(file.path().into(), packing.refusal().into())),
         None => Ok(()),

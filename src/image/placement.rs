@@ -33,6 +33,8 @@ pub(super) fn add(
     mut plan: TrackPlan,
 ) -> Result<(), Cause> {
     let is_first = builder.track_numbers().is_empty();
+    // A volume may also span the audio tracks that follow it.
+    opener.sole_track_warning = is_first.then(|| shortfall(&plan)).flatten();
     if !is_first && plan.start.is_none() {
         split_session_gap(builder, &mut plan);
     }
@@ -68,6 +70,21 @@ pub(super) fn add(
     Ok(())
 }
 
+/// A warning, if the track is shorter than the volume that begins the disc with it.
+fn shortfall(plan: &TrackPlan) -> Option<String> {
+    if plan.mode == TrackMode::Audio || volume_origin(plan).is_some_and(|own| own != Lba::ZERO) {
+        return None;
+    }
+    let declared = RootDirectory::of(&plan.read_block(FIRST_DESCRIPTOR)?)?.volume_blocks;
+    let sectors = plan.len().saturating_sub(plan.pregap);
+    (sectors < declared).then(|| {
+        format!(
+            "it holds {sectors} sectors, but its volume descriptor says {declared}; it is probably \
+             cut short, so download or copy it again"
+        )
+    })
+}
+
 /// The track stays audio, as some discs are made with data in an audio track.
 fn check_audio(opener: &mut Opener<'_>, plan: &TrackPlan) {
     let has_header = || plan.read_stored(0).is_some_and(|(_, bytes)| read_header(&bytes).is_some());
@@ -82,12 +99,17 @@ fn check_audio(opener: &mut Opener<'_>, plan: &TrackPlan) {
 /// Takes the mode from the first sector's header, and returns the address in it.
 fn check_header(opener: &mut Opener<'_>, plan: &mut TrackPlan) -> Option<Lba> {
     let (format, bytes) = plan.read_stored(0)?;
+    // An ISO begins with empty sectors.
+    let has_bytes = |sector: u32| {
+        let stored = plan.read_stored(sector).map(|(_, bytes)| bytes).unwrap_or_default();
+        read_header(&stored).is_none() && stored.iter().any(|&byte| byte != 0)
+    };
     let problem = match (format, read_header(&bytes)) {
         (SectorFormat::Raw, Some((address, mode))) => {
             plan.mode = mode;
             return Some(address);
         }
-        (SectorFormat::Raw, None) if bytes.iter().any(|&byte| byte != 0) => "has no",
+        (SectorFormat::Raw, None) if (0..VOLUME_HEAD_SECTORS).any(has_bytes) => "has no",
         (SectorFormat::Raw, None) | (_, None) => return None,
         (_, Some(_)) => "has a",
     };

@@ -78,17 +78,31 @@ pub(super) fn parse(opener: &mut Opener<'_>, file: &Arc<FileSource>) -> Result<D
     for number in TrackNumber::FIRST.0..=TrackNumber::LAST.0 {
         let jump = next_jump(first, sectors, address).filter(|_| number < TrackNumber::LAST.0);
         let mut plan = track(number, first, jump.map_or(len, |own| u64::from(own) * stride));
-        // A track may be stored with its pre-gap.
-        plan.pregap = address(first).map_or(0, |own| own.min(Lba::ZERO).sectors_after(Lba::ZERO));
-        if plan.pregap == 0 && placement::volume_origin(&plan).is_none() {
-            plan.pregap = STANDARD_PREGAP;
-            plan.pregap = placement::volume_origin(&plan).map_or(0, |_| STANDARD_PREGAP);
-        }
+        // A track may be stored with its pre-gap. Its volume shows that better than its headers.
+        let stated = address(first).map_or(0, |own| own.min(Lba::ZERO).sectors_after(Lba::ZERO));
+        let has_volume = |&pregap: &u32| {
+            plan.pregap = pregap;
+            placement::volume_origin(&plan).is_some()
+        };
+        plan.pregap = [stated, 0, STANDARD_PREGAP].into_iter().find(has_volume).unwrap_or(stated);
+        check_run(opener, first, jump.unwrap_or(sectors), address);
         placement::add(opener, &mut builder, plan)?;
         let Some(jump) = jump else { break };
         first = jump;
     }
     Ok(builder.finish()?)
+}
+
+/// Warns of a track whose headers show sectors that a bad copy has repeated or left out. `end` is
+/// the first sector after it.
+fn check_run(opener: &mut Opener<'_>, first: u32, end: u32, address: impl Fn(u32) -> Option<Lba>) {
+    let Some(expected) = address(first).map(|start| start + (end - first)) else { return };
+    if address(end - 1).is_some_and(|last| last + 1 < expected) {
+        opener.warn("its sectors' addresses go back, so some are repeated; copy it again");
+    }
+    if address(end).is_some_and(|next| next < expected + STANDARD_PREGAP) {
+        opener.warn(format!("sectors are missing at address {expected}; copy it again"));
+    }
 }
 
 /// The first sector after `first` whose header skips addresses, as between two sessions.

@@ -16,6 +16,7 @@ mod host;
 mod seeded;
 
 mod audio_files;
+mod bad_copies;
 mod containers;
 mod dumps;
 mod embedded;

@@ -44,7 +44,7 @@ fn without_the_option_nothing_is_fetched() {
         let errors = failure(&mut backend.ctl(&format!("{verb} {}", mock.url)), 1);
         assert_mentions(&errors, &["--allow-urls"]);
     }
-    assert_eq!((mock.requests(), user.0.sh("ls")), (vec![], "".into()));
+    assert_eq!((mock.requests(), user.cached()), (vec![], "".into()));
 }
 
 #[test]

@@ -54,7 +54,7 @@ pub(super) fn open(
     }
     if container::is_chained(file)? {
         refuse!(
-            "it holds several streams, one after another; convert it with `oggdec`, or split it"
+            "it holds several streams, one after another; convert it with `oggdec` or `opusdec`, or split it"
         );
     }
     let unreadable = |error: io::Error| {

@@ -1,6 +1,7 @@
 //! Converts stereo samples to 44.1 kHz by band-limited interpolation with a windowed sinc.
 //!
 //! Each output frame depends only on its position, so a sector has the same bytes after any seek.
+//! A streaming resampler, as the crates offer, keeps state and would not give that.
 
 use std::f64::consts::PI;
 use std::io;

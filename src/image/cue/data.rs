@@ -12,7 +12,7 @@ use crate::image::error::{Cause, Locate, refuse};
 use crate::image::file::FileSource;
 use crate::image::framing::Framing;
 use crate::image::opener::Opener;
-use crate::image::{audio, foreign, iso};
+use crate::image::{audio, foreign, iso, nrg};
 
 pub(super) struct Data {
     pub(super) file: Arc<FileSource>,
@@ -29,6 +29,10 @@ impl Data {
         first: &Track,
     ) -> Result<Self, Cause> {
         let file = find(opener, &line.name)?;
+        // A cue sheet's last track would take in the footer.
+        if nrg::recognise(&file)? {
+            refuse!("{:?} is a Nero image; open it without this sheet", file.path());
+        }
         // Samples can look like any signature, so a binary file is audio only if its name agrees.
         let is_decoded = if matches!(&*line.kind, "BINARY" | "MOTOROLA") {
             file.has_extension(audio::EXTENSIONS) && audio::has_signature(&file)?
@@ -63,22 +67,14 @@ impl Data {
 
     /// Refuses a data track whose stated sector size is plainly not the file's.
     pub(super) fn check_format(&self, track: &Track) -> Result<(), Cause> {
-        let (path, number) = (self.file.path(), track.number.0);
         if track.mode == TrackMode::Audio || self.is_decoded {
             return Ok(());
         }
-        let stride = match Framing::detect(&self.file, 0)? {
-            Some(framing) => framing.stride,
-            None if self.file.len() > 0 && iso::recognise(&self.file)? => BLOCK_LEN,
-            None => return Ok(()),
-        };
-        if stride as u64 == self.sectors(track, 0).stride() {
-            return Ok(());
-        }
-        if stride == BLOCK_LEN {
-            refuse!("{path:?} has 2048-byte sectors; give track {number} the mode MODE1/2048")
-        }
-        refuse!("{path:?} has {stride}-byte sectors; give track {number} a mode with /{stride}")
+        let stated = (track.format, self.sectors(track, 0).stride());
+        Framing::require(&self.file, 0, track.number, stated, |stride| match stride {
+            BLOCK_LEN => "the mode MODE1/2048".into(),
+            _ => format!("a mode with /{stride}"),
+        })
     }
 }
 

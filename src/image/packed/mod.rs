@@ -15,7 +15,7 @@ use super::file::{FileSource, stamp_of};
 use super::link::Fetched;
 use super::opener::stable_path;
 use super::packing::{EXTENSIONS, Packing};
-use super::{Files, Image, OpenOptions, detect, has_playlist_name};
+use super::{Files, Image, OpenOptions, detect, has_playlist_name, wrapped};
 use crate::disc::Stamp;
 use archive::Archive;
 use codec::Codec;
@@ -106,7 +106,8 @@ fn open_archive(
 
 fn open_contents(contents: FileSource, options: &OpenOptions) -> Result<Image, Cause> {
     let name = contents.path().file_name().unwrap_or_default().to_owned();
-    detect::open_disc(&Arc::new(contents), options).in_file(name.as_ref())
+    let unwrapped = wrapped::open_whole(Arc::new(contents));
+    unwrapped.and_then(|file| detect::open_unwrapped(&file, options)).in_file(name.as_ref())
 }
 
 /// Unpacked contents have no version of their own: the packed file's stands for them.

@@ -10,6 +10,7 @@ use crate::disc::{Run, SectorFormat, Stored, TrackMode, TrackPlan};
 use crate::image::adapters::{Piece, swap_samples};
 use crate::image::audio;
 use crate::image::error::{Cause, refuse};
+use crate::image::framing::Framing;
 use crate::image::opener::{Opener, excerpt, parse_time};
 
 /// More than any CD holds, and little enough to add up without overflow.
@@ -131,6 +132,11 @@ impl Contents {
                 start + offset.unwrap_or(0).min(MAX_BYTES),
             ),
         };
+        if !is_audio {
+            let stated = (self.format, self.stride());
+            let mode_for = |stride| format!("a mode with {stride} bytes in a sector");
+            Framing::require(&file, start, self.plan.number, stated, mode_for)?;
+        }
         let end = len.map_or(file_bytes.len.max(start), |len| start + len);
         if end >= file_bytes.len + self.stride() || start >= file_bytes.len {
             refuse!(

@@ -24,7 +24,11 @@ type Open = fn(&Arc<FileSource>) -> Result<Piece, Cause>;
 
 /// The file inside any wrappers, or `file` itself. A wrapper that cannot be read is refused.
 pub(super) fn open(file: Arc<FileSource>, lookup: &mut Lookup) -> Result<Arc<FileSource>, Cause> {
-    let file = parts::join(&file, lookup)?.unwrap_or(file);
+    open_whole(parts::join(&file, lookup)?.unwrap_or(file))
+}
+
+/// Does as [`open`] for a file that has no further parts, whatever its name.
+pub(super) fn open_whole(file: Arc<FileSource>) -> Result<Arc<FileSource>, Cause> {
     let Some(open) = packing(&file)? else { return Ok(file) };
     let inside = Arc::new(FileSource::inside(&file, open(&file)?, Vec::new()));
     // Each further layer would multiply the work that a small file can cause.
@@ -64,7 +68,7 @@ pub(super) fn open_named(
 fn packing(file: &Arc<FileSource>) -> Result<Option<Open>, Cause> {
     // A plain ISO may begin with anything, and may end with any file that its volume holds.
     let volume = volume_of(file)?;
-    if volume.declared_len.is_some_and(|len| len >= file.len()) {
+    if volume.declared_len == Some(file.len()) {
         return Ok(None);
     }
     if dmg::recognise(file)? {

@@ -16,6 +16,8 @@ use crate::image::packing::Packing;
 const PREFIXES: &[&str] = &["part", "i", "666", ""];
 const MAX_DIGITS: usize = 4;
 const LETTERS: u32 = 26;
+/// `split -d` gives the part that would be `.90` the extension `.9000`.
+const FIRST_WIDENED: (u32, u32) = (90, 9000);
 
 #[derive(Clone, Copy)]
 enum Counter {
@@ -115,6 +117,9 @@ pub(super) fn join(
         let missing = file.path().with_extension(numbering.extension(next));
         refuse!("its part {missing:?} is missing; put it beside the others");
     }
+    if next == FIRST_WIDENED.0 && matches!(open(FIRST_WIDENED.1), Ok(Some(_))) {
+        refuse!("its parts go on with longer numbers; join them with `cat`");
+    }
     joined(&parts).map(Some)
 }
 
@@ -131,7 +136,7 @@ pub(in crate::image) fn joined(parts: &[Arc<FileSource>]) -> Result<Arc<FileSour
     if let [only] = parts {
         return Ok(Arc::clone(only));
     }
-    check_lens(&parts[..parts.len() - 1])?;
+    check_lens(parts)?;
     let pieces = parts.iter().map(|part| Piece::new(part.clone(), 0, part.len())).collect();
     Ok(Arc::new(FileSource::inside(&parts[0], Piece::joining(pieces), parts[1..].to_vec())))
 }
@@ -150,10 +155,12 @@ fn is_whole_volume(parts: &[Arc<FileSource>]) -> Result<bool, Cause> {
     Ok(volume_of(&whole)?.declared_len.is_some_and(|len| len <= whole.len()))
 }
 
-/// A short part would shift all that follows it. `split -n` makes parts that differ by one byte.
-fn check_lens(all_but_last: &[Arc<FileSource>]) -> Result<(), Cause> {
-    let longest = all_but_last.iter().map(|part| part.len()).max().unwrap_or(0);
-    match all_but_last.iter().find(|part| part.len() + 1 < longest) {
+/// A short part would shift all that follows it. `split -n` makes parts that differ by less than
+/// a byte for each.
+fn check_lens(parts: &[Arc<FileSource>]) -> Result<(), Cause> {
+    let longest = parts.iter().map(|part| part.len()).max().unwrap_or(0);
+    let all_but_last = &parts[..parts.len() - 1];
+    match all_but_last.iter().find(|part| part.len() + (parts.len() as u64) <= longest) {
         Some(short) => refuse!(
             "its part {:?} has {} bytes, and another has {longest}; copy that part again or, if \
              it is whole, join the parts with `cat`",

@@ -118,6 +118,11 @@ fn the_trailer_of_an_unpacked_dmg_is_no_sector_but_a_dmg_in_an_iso_is() {
     let dmg = pack(&scratch, &iso, iso.len(), &[RAW]);
     assert_holds(&scratch.file("a.iso", &dmg), &iso);
 
+    // Its volume is in its place, and the file is shorter than that volume, as zeros are left out.
+    scratch.sh("mkdir zeros; truncate -s 1M zeros/file; genisoimage -quiet -o zeros.iso zeros");
+    let sparse = std::fs::read(scratch.path("zeros.iso")).unwrap();
+    assert_holds(&scratch.file("c.iso", pack(&scratch, &sparse, 64 << 10, &[RAW])), &sparse);
+
     let mut ends_with_dmg = iso.clone();
     ends_with_dmg[iso.len() - 512..].copy_from_slice(&dmg[dmg.len() - 512..]);
     assert_holds(&scratch.file("b.iso", &ends_with_dmg), &ends_with_dmg);
