@@ -1,7 +1,9 @@
 //! A checksum that tells two versions of an image's files apart.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU32, Ordering};
+use std::sync::atomic::AtomicU32;
+#[cfg(feature = "backend")]
+use std::sync::atomic::Ordering;
 
 /// The sum of one part for each file. Clones share their parts, because the part of a file on a
 /// server changes when its reads move to another mirror.
@@ -9,6 +11,7 @@ use std::sync::atomic::{AtomicU32, Ordering};
 pub(crate) struct Stamp(Vec<Arc<AtomicU32>>);
 
 impl Stamp {
+    #[cfg(feature = "backend")]
     pub(crate) fn value(&self) -> u32 {
         self.0.iter().map(|part| part.load(Ordering::Relaxed)).fold(0, u32::wrapping_add)
     }
