@@ -24,7 +24,7 @@ pub(super) enum ControlRequest {
 
 impl ControlRequest {
     pub(super) fn in_chain(chain: &Chain) -> Self {
-        let kind = chain.readable(0).read_object::<U32>().filter(|_| chain.defect.is_none());
+        let kind = chain.readable(0).read_object::<U32>().filter(|_| chain.defect().is_none());
         match kind.map(U32::get) {
             Some(sys::VIRTIO_SCSI_T_TMF) => Self::TaskManagement,
             Some(sys::VIRTIO_SCSI_T_AN_QUERY) => Self::Notification { is_subscription: false },
@@ -35,7 +35,7 @@ impl ControlRequest {
 }
 
 pub(super) fn refuse(chain: Chain, rings: &mut Rings) {
-    log::warn!("refused a control request: {}", chain.defect.unwrap_or("unknown type"));
+    log::warn!("refused a control request: {}", chain.defect().unwrap_or("unknown type"));
     rings.answer(chain, &[ResponseCode::Failure as u8]);
 }
 

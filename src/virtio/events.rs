@@ -70,7 +70,7 @@ impl Notifications {
         self.has_missed = true;
         rings.take_batch(QueueIndex::EVENT, 1, Kicks::Wanted);
         let Some(chain) = rings.next_in_batch(QueueIndex::EVENT) else { return };
-        if chain.defect.is_some() || chain.writable(0).len() < EVENT_LEN {
+        if chain.defect().is_some() || chain.writable(0).len() < EVENT_LEN {
             log::warn!("the guest gave an unusable buffer for events");
             rings.push_used(chain, 0);
         } else {

@@ -39,7 +39,7 @@ impl Request {
 
     /// Fails with what is wrong with the chain.
     pub(super) fn header(&self) -> Result<Header, &'static str> {
-        self.chain.defect.map_or(Ok(()), Err)?;
+        self.chain.defect().map_or(Ok(()), Err)?;
         if self.chain.readable(0).len() < self.data_out_offset() {
             return Err("it is too short for a command");
         }
@@ -93,7 +93,7 @@ impl TransportRequest for Request {
     }
 
     fn segments(&self) -> usize {
-        self.chain.lists.capacity()
+        self.chain.capacity()
     }
 
     fn join_data_in(&self, joined: &mut Segments, len: usize, is_first: bool) {

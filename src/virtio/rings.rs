@@ -5,10 +5,10 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 use vhost_user_backend::VringT;
-use virtio_queue::{Error, Queue, QueueOwnedT, QueueT};
+use virtio_queue::{DescriptorChain, Error, Queue, QueueOwnedT, QueueT};
 use vm_memory::{Bytes, GuestAddress};
 
-use super::chain::{Chain, Descriptors, Lists};
+use super::chain::{Chain, ChainPool};
 use super::dirty_log::LoggedRegions;
 use super::in_flight::InFlight;
 use super::positions::{Position, RingPositions};
@@ -23,10 +23,6 @@ pub(super) const BATCH_CHAINS: usize = 16;
 /// After this many bytes the guest is notified in mid-batch, so that it can refill the queue.
 const NOTIFY_AFTER_BYTES: usize = 1 << 20;
 
-/// Bounds the memory that reusable lists hold to 1.5 MiB.
-const MAX_SPARE_LISTS: usize = 128;
-const MAX_SPARE_CAPACITY: usize = 512;
-
 /// Whether the guest has to kick when it adds to an empty queue.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Kicks {
@@ -39,8 +35,7 @@ pub(super) struct Rings {
     /// Empty until the first event, when vhost-user-backend first passes the vrings.
     vrings: Vec<Vring>,
     queues: Vec<QueueState>,
-    #[expect(clippy::vec_box, reason = "a chain is moved often, and so holds them in a box")]
-    spare_lists: Vec<Box<Lists>>,
+    pool: ChainPool,
     /// A bit for each queue with answers that the guest has not been shown.
     unnotified_queues: u64,
     /// A bit for each queue that gets a signal whether the guest has asked for one or not.
@@ -59,19 +54,20 @@ struct QueueState {
     in_flight: InFlight,
     /// The heads of the chains that an earlier backend left unanswered.
     inherited: VecDeque<u16>,
-    /// The chains that have been taken from the ring, but not yet walked.
-    batch: VecDeque<Descriptors>,
+    /// The chains that have been taken from the ring, but not yet served.
+    batch: VecDeque<Chain>,
     /// The heads that have yet to go to the used ring, and how much was written to each.
     answers: Vec<(u16, u32)>,
 }
 
 impl Rings {
     pub(super) fn new(positions: RingPositions) -> Self {
+        let memory = Arc::default();
         Self {
-            memory: Arc::default(),
+            pool: ChainPool::new(Arc::clone(&memory)),
+            memory,
             vrings: Vec::new(),
             queues: std::iter::repeat_with(QueueState::default).take(QueueIndex::COUNT).collect(),
-            spare_lists: Vec::new(),
             unnotified_queues: 0,
             owed_signals: 0,
             unnotified_chains: 0,
@@ -86,6 +82,7 @@ impl Rings {
     pub(super) fn set_memory(&mut self, map: &MemoryMap) {
         self.logged_regions.add(map);
         self.memory = Arc::new(Memory::of(map));
+        self.pool = ChainPool::new(Arc::clone(&self.memory));
     }
 
     pub(super) fn attach(&mut self, vrings: &[Vring]) {
@@ -122,22 +119,22 @@ impl Rings {
             // The earlier backend may have died between a completion and its interrupt.
             self.owed_signals |= u64::from(queue.next_used() != 0) << index.0;
         }
+        let mut walk = |descriptors: DescriptorChain<&Memory>| self.pool.walk(index, descriptors);
         if let Some(head) = state.inherited.pop_front() {
-            state.batch.extend(descriptors_from(head, queue, memory)?);
+            state.batch.extend(walk_from(head, queue, memory, walk)?);
             return Ok(());
         }
-        state.batch.extend(queue.iter(Arc::clone(&self.memory))?.take(most));
+        state.batch.extend(queue.iter(memory)?.take(most).map(&mut walk));
         // A chain may arrive just before the guest sees that it has to kick again.
         if state.batch.is_empty() && kicks == Kicks::Wanted && queue.enable_notification(memory)? {
-            state.batch.extend(queue.iter(Arc::clone(&self.memory))?.take(most));
+            state.batch.extend(queue.iter(memory)?.take(most).map(&mut walk));
         }
-        state.batch.iter().for_each(|chain| state.in_flight.take(chain.head_index()));
+        state.batch.iter().for_each(|chain| state.in_flight.take(chain.head));
         if state.batch.is_empty() { Ok(()) } else { queue.disable_notification(memory) }
     }
 
     pub(super) fn next_in_batch(&mut self, index: QueueIndex) -> Option<Chain> {
-        let descriptors = self.queues[usize::from(index.0)].batch.pop_front()?;
-        Some(Chain::walk(index, descriptors, self.spare_lists.pop().unwrap_or_default()))
+        self.queues[usize::from(index.0)].batch.pop_front()
     }
 
     /// Returns `true` once after a driver has set this queue up anew.
@@ -188,12 +185,9 @@ impl Rings {
     /// Returns a chain to the guest, with the number of bytes that were written to it.
     pub(super) fn push_used(&mut self, chain: Chain, written: usize) {
         // virtio-queue refuses a chain of 4 GiB or more, so `written` fits.
-        self.queues[usize::from(chain.queue.0)].answers.push((chain.head(), written as u32));
+        self.queues[usize::from(chain.queue.0)].answers.push((chain.head, written as u32));
         self.unnotified_queues |= 1 << chain.queue.0;
-        if self.spare_lists.len() < MAX_SPARE_LISTS && chain.lists.capacity() <= MAX_SPARE_CAPACITY
-        {
-            self.spare_lists.push(chain.lists);
-        }
+        self.pool.recycle(chain);
         self.unnotified_chains += 1;
         self.unnotified_bytes += written;
         if self.unnotified_chains >= BATCH_CHAINS || self.unnotified_bytes >= NOTIFY_AFTER_BYTES {
@@ -240,11 +234,12 @@ impl Rings {
 }
 
 /// virtio-queue walks only a chain that an available ring names, so this makes up such a ring.
-fn descriptors_from(
+fn walk_from(
     head: u16,
     real: &Queue,
     memory: &Memory,
-) -> Result<Option<Descriptors>, Error> {
+    walk: impl FnOnce(DescriptorChain<&Memory>) -> Chain,
+) -> Result<Option<Chain>, Error> {
     /// No machine has memory here.
     const PLACE: GuestAddress = GuestAddress(1 << 63);
 
@@ -255,5 +250,5 @@ fn descriptors_from(
     queue.try_set_desc_table_address(GuestAddress(real.desc_table()))?;
     queue.try_set_avail_ring_address(PLACE)?;
     queue.set_ready(true);
-    Ok(queue.iter(Arc::new(extended))?.next())
+    Ok(queue.iter(&extended)?.next().map(walk))
 }

@@ -179,6 +179,8 @@ pub(crate) fn seek_10(pickup: &mut Pickup, disc: &Disc, call: &Call<'_>) -> Hand
 }
 
 impl BlockRange {
+    /// Inlined, it reads its fields at constant offsets.
+    #[inline(always)]
     fn transfer(
         &self,
         parts: Reading<'_>,
