@@ -11,6 +11,7 @@ mod chd;
 mod checksum;
 mod cue;
 mod cursor;
+mod decoded;
 mod detect;
 mod dispatch;
 mod error;

@@ -13,10 +13,11 @@ use parking_lot::Mutex;
 
 use super::adapters::Piece;
 use super::cursor::FileCursor;
+use super::decoded::{self, Decode};
 use super::error::{Cause, refuse};
 use super::file::FileSource;
 use super::{foreign, guard};
-use crate::disc::{Buffer, ByteSource, Wait};
+use crate::disc::Buffer;
 pub(super) use container::has_signature;
 use decoder::Decoder;
 use stream::Stream;
@@ -76,8 +77,8 @@ pub(super) fn open(
     }
     let len =
         guard::catch_panic(|| stream.count_frames()).map_err(unreadable)?.saturating_mul(FRAME_LEN);
-    let source = Encoded { file: Arc::clone(file), len, decoders: Arc::clone(decoders) };
-    Ok((resampler::resampled(Piece::new(Arc::new(source), 0, len), rate), false))
+    let source = Encoded { file: Arc::clone(file), decoders: Arc::clone(decoders) };
+    Ok((resampler::resampled(decoded::piece(source, len), rate), false))
 }
 
 /// The samples of a WAV that needs no decoding.
@@ -97,42 +98,23 @@ pub(super) struct Decoders(Mutex<Vec<Decoder>>);
 
 struct Encoded {
     file: Arc<FileSource>,
-    len: u64,
     decoders: Arc<Decoders>,
 }
 
-impl std::fmt::Debug for Encoded {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        self.file.fmt(f)
-    }
-}
-
-impl ByteSource for Encoded {
-    fn decode_ahead(&self, offset: u64, len: usize) -> bool {
-        let len = self.len.saturating_sub(offset).min(len as u64) as usize;
-        (self as &dyn ByteSource).decode_ahead_by_reading(offset, len)
-    }
-
-    fn read(
+impl Decode for Encoded {
+    fn decode(
         &self,
         offset: u64,
         len: usize,
         buffer: &mut dyn Buffer,
         at: usize,
-        wait: Wait,
     ) -> io::Result<usize> {
-        if wait == Wait::No {
-            return Err(io::ErrorKind::WouldBlock.into());
-        }
-        if offset >= self.len {
-            return Ok(0);
-        }
         let idle = self.take_decoder();
         // A decoder that fails is dropped, and the next read starts afresh.
         let (decoder, len) = guard::catch_panic(|| {
             let mut decoder = idle.map_or_else(|| Decoder::new(&self.file), Ok)?;
             let samples = decoder.samples_at(offset)?;
-            let len = samples.len().min(len).min((self.len - offset) as usize);
+            let len = samples.len().min(len);
             buffer.write(at, &samples[..len]);
             Ok((decoder, len))
         })?;

@@ -1,13 +1,13 @@
 //! The bytes of a file that is decoded one chunk at a time, through a small cache.
 
 use std::collections::VecDeque;
-use std::sync::Arc;
 use std::{fmt, io};
 
 use parking_lot::Mutex;
 
 use crate::disc::{Buffer, ByteSource, Wait};
 use crate::image::adapters::Piece;
+use crate::image::decoded::{self, Decode};
 use crate::image::guard;
 
 /// The cache's size in bytes. It always has room for two chunks.
@@ -34,7 +34,7 @@ pub(super) trait DecodeChunk: Send + 'static {
 /// The `len` bytes that `decoder` yields.
 pub(super) fn decoded(decoder: impl DecodeChunk, len: u64) -> Piece {
     let cache = Cache { decoder: Box::new(decoder), chunks: VecDeque::new(), len: 0 };
-    Piece::new(Arc::new(Chunked { cache: Mutex::new(cache), len }), 0, len)
+    decoded::piece(Mutex::new(cache), len)
 }
 
 /// The error for a chunk that cannot be decoded.
@@ -65,39 +65,16 @@ impl Cache {
     }
 }
 
-struct Chunked {
-    cache: Mutex<Cache>,
-    len: u64,
-}
-
-impl fmt::Debug for Chunked {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("Chunked")
-    }
-}
-
-impl ByteSource for Chunked {
-    fn decode_ahead(&self, offset: u64, len: usize) -> bool {
-        let len = self.len.saturating_sub(offset).min(len as u64) as usize;
-        (self as &dyn ByteSource).decode_ahead_by_reading(offset, len)
-    }
-
-    fn read(
+impl Decode for Mutex<Cache> {
+    fn decode(
         &self,
         offset: u64,
         len: usize,
         buffer: &mut dyn Buffer,
         at: usize,
-        wait: Wait,
     ) -> io::Result<usize> {
-        if wait == Wait::No {
-            return Err(io::ErrorKind::WouldBlock.into());
-        }
-        if offset >= self.len {
-            return Ok(0);
-        }
-        let mut cache = self.cache.lock();
+        let mut cache = self.lock();
         let chunk = cache.get(offset)?;
-        chunk.bytes.read(offset - chunk.start, len, buffer, at, wait)
+        chunk.bytes.read(offset - chunk.start, len, buffer, at, Wait::Yes)
     }
 }
