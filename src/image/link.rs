@@ -29,6 +29,8 @@ pub(crate) struct Fetched {
     pub(crate) source: Arc<dyn ByteSource>,
     pub(crate) len: u64,
     pub(crate) stamp: Stamp,
+    /// The URL came with a checksum, which this file has passed.
+    pub(crate) is_verified: bool,
     /// `None` for a file that was not downloaded.
     #[cfg(feature = "backend")]
     pub(crate) cached: Option<Arc<dyn Cached>>,

@@ -97,20 +97,22 @@ impl Remote {
     }
 
     fn open_source(&self, link: Link, progress: &Progress) -> Result<Fetched, Failure> {
-        let name = link.name();
+        let (name, is_verified) = (link.name(), link.checksum.is_some());
         if let Some(found) =
             link.checksum.as_ref().and_then(|sum| whole::open_verified(&self.cache, sum))
         {
-            return Ok(found.into_fetched(name, &self.cache));
+            return Ok(found.into_fetched(name, is_verified, &self.cache));
         }
         let resource = Resource::probe(&self.http, link)?;
-        match resource.ranged_len().filter(|_| resource.link.checksum.is_none()) {
+        match resource.ranged_len().filter(|_| !is_verified) {
             Some(len) => {
                 let stamp = resource.stamp.clone();
                 let source = Arc::new(Chunked::new(resource, len, &self.cache));
-                Ok(Fetched { name, cached: Some(source.clone()), source, len, stamp })
+                Ok(Fetched { name, cached: Some(source.clone()), source, len, stamp, is_verified })
             }
-            None => Ok(self.download(resource, progress)?.into_fetched(name, &self.cache)),
+            None => {
+                Ok(self.download(resource, progress)?.into_fetched(name, is_verified, &self.cache))
+            }
         }
     }
 

@@ -29,11 +29,16 @@ impl WholeFile {
         Some(Self { len: file.metadata().ok()?.len(), file, key })
     }
 
-    pub(super) fn into_fetched(self, name: String, cache: &Arc<Cache>) -> Fetched {
+    pub(super) fn into_fetched(
+        self,
+        name: String,
+        is_verified: bool,
+        cache: &Arc<Cache>,
+    ) -> Fetched {
         let stamp = crc32fast::hash(self.key.as_bytes()).into();
         let entry = Entry { cache: Arc::clone(cache), key: self.key.into() };
         let cached = Some(Arc::new(entry) as _);
-        Fetched { name, source: Arc::new(self.file), len: self.len, stamp, cached }
+        Fetched { name, source: Arc::new(self.file), len: self.len, stamp, is_verified, cached }
     }
 }
 

@@ -113,5 +113,6 @@ fn open_contents(contents: FileSource, options: &OpenOptions) -> Result<Image, C
 /// Unpacked contents have no version of their own: the packed file's stands for them.
 fn as_fetched(name: String, file: File) -> Result<Fetched, Cause> {
     let len = file.metadata()?.len();
-    Ok(Fetched { name, source: Arc::new(file), len, stamp: Stamp::default(), cached: None })
+    let (source, stamp) = (Arc::new(file), Stamp::default());
+    Ok(Fetched { name, source, len, stamp, is_verified: false, cached: None })
 }

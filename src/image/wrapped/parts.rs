@@ -74,7 +74,7 @@ pub(super) fn join(
     let extension = file.path().extension().and_then(|extension| extension.to_str());
     let Some((numbering, own)) = extension.and_then(Numbering::of) else { return Ok(None) };
     // A URL's checksum is that of one whole file.
-    if file.remote().is_some_and(|fetched| fetched.name.contains("#sha")) {
+    if file.remote().is_some_and(|fetched| fetched.is_verified) {
         return Ok(None);
     }
     // A sheet that names a neighbour too has a use for each of them, as for `track.01`.
