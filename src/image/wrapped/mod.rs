@@ -82,7 +82,8 @@ fn packing(file: &Arc<FileSource>) -> Result<Option<Open>, Cause> {
     } else if ecm::recognise(file)? {
         Ok(Some(ecm::open))
     } else {
-        unsupported::refuse_by_header(file).map(|()| None)
+        unsupported::refuse_by_header(file)?;
+        dmg::refuse_if_cut_short(file).map(|()| None)
     }
 }
 

@@ -172,3 +172,27 @@ fn a_dmg_that_cannot_be_read_whole_is_refused() {
         assert_refused(&scratch.file("a.dmg", file), &["a.dmg", cause]);
     }
 }
+
+#[test]
+fn a_dmg_that_has_lost_its_end_is_refused() {
+    let scratch = Scratch::new();
+    let data = iso(&scratch);
+    for kind in PACKED_TYPES.into_iter().filter(|kind| ![BZIP2, XZ].contains(kind)) {
+        let whole = pack(&scratch, &data, 201 * 512, &[kind]);
+        for (name, len) in
+            [("a.iso", whole.len() - 512), ("a.iso", whole.len() - 1), ("a.dmg", 5001)]
+        {
+            assert_refused(&scratch.file(name, &whole[..len]), &[name, "lost its end"]);
+        }
+        if kind != ADC {
+            assert_refused(&scratch.file("a.iso", &whole[..4096]), &["lost its end"]);
+        }
+    }
+    // A read-write DMG is plain sectors, and never had a trailer.
+    assert_holds(&scratch.file("plain.dmg", pattern(0..40)), &pattern(0..40));
+    let Some(path) = sample("images/hfsplus_zlib.dmg") else { return };
+    assert_refused(
+        &scratch.file("b.iso", &std::fs::read(path).unwrap()[..4096]),
+        &["lost its end"],
+    );
+}

@@ -41,3 +41,17 @@ fn read_all(decoder: impl Read, len: usize) -> io::Result<Vec<u8>> {
     decoder.take(len as u64 + 1).read_to_end(&mut bytes).map_err(damaged)?;
     if bytes.len() == len { Ok(bytes) } else { Err(damaged("a DMG chunk has the wrong length")) }
 }
+
+/// How much of a file [`is_start_of_chunk`] wants to see.
+pub(super) const HEAD_LEN: usize = 4096;
+
+/// Whether these bytes begin a zlib or LZFSE stream. ADC has no signature, and bzip2 and xz streams
+/// are taken for packed files.
+pub(super) fn is_start_of_chunk(head: &[u8]) -> bool {
+    const LZFSE_MAGICS: [&[u8]; 4] = [b"bvx-", b"bvx1", b"bvx2", b"bvxn"];
+    const SECTOR_LEN: usize = super::SECTOR_LEN as usize;
+
+    // zlib's header is too short to count alone, so a sector has to decode too.
+    ZlibDecoder::new(head).read_exact(&mut [0; SECTOR_LEN]).is_ok()
+        || LZFSE_MAGICS.iter().any(|magic| head.starts_with(magic))
+}

@@ -35,6 +35,24 @@ pub(super) fn recognise(file: &FileSource) -> io::Result<bool> {
     Ok(file.len() >= TRAILER_LEN as u64 && trailer(file)?.starts_with(TRAILER_START))
 }
 
+/// Refuses a file with no volume that is the start of a DMG. Without its trailer, nothing says where
+/// its chunks belong.
+pub(super) fn refuse_if_cut_short(file: &FileSource) -> Result<(), Cause> {
+    /// The property list of a CD's worth of chunks is shorter than this.
+    const TAIL_LEN: usize = 64 << 10;
+    const TABLES_KEY: &[u8] = b"<key>blkx</key>";
+
+    let tail = file.peek(file.len().saturating_sub(TAIL_LEN as u64), TAIL_LEN)?;
+    let is_raw_image = file.len().is_multiple_of(SECTOR_LEN);
+    let has_tables = || tail.windows(TABLES_KEY.len()).any(|bytes| bytes == TABLES_KEY);
+    if codec::is_start_of_chunk(&file.peek(0, codec::HEAD_LEN)?)
+        || (!is_raw_image && (file.has_extension(&["dmg"]) || has_tables()))
+    {
+        refuse!("it looks like a DMG that has lost its end; download or copy it again");
+    }
+    Ok(())
+}
+
 pub(super) fn open(file: &Arc<FileSource>) -> Result<Piece, Cause> {
     let trailer = trailer(file)?;
     let field = |range: Range<usize>| be(&trailer[range]);
