@@ -23,7 +23,20 @@ pub(super) fn open(path: &Path, options: &OpenOptions) -> Result<Vec<Image>, Cau
     let file = Arc::new(
         url.map_or_else(|| FileSource::open(path, &options.files), |url| options.urls.open(url))?,
     );
-    let file = detect::unwrap(&file, options)?;
+    let opened = open_file(&file, options);
+    // Nobody will ask again for a download that is no image.
+    #[cfg(feature = "backend")]
+    if matches!(opened, Err(Cause::NotAnImage { .. })) {
+        file.remote()
+            .iter()
+            .flat_map(|fetched| &fetched.cached)
+            .for_each(|cached| cached.discard());
+    }
+    opened
+}
+
+fn open_file(file: &Arc<FileSource>, options: &OpenOptions) -> Result<Vec<Image>, Cause> {
+    let file = detect::unwrap(file, options)?;
     match detect::open_known(&file, options)? {
         Some(image) => Ok(vec![image]),
         None if playlist::recognise(&file, &detect::head_text(&file)?) => {

@@ -163,6 +163,8 @@ fn a_damaged_file_is_refused_and_leaves_nothing() {
             assert_eq!(user.cached(), "");
         }
     }
+    user.0.sh("gzip -c a.iso >text.gz; echo done >>text.gz");
+    user.assert_refuses("text.gz", &["more data follows its end"]);
 }
 
 #[test]
@@ -256,6 +258,11 @@ fn a_url_is_fetched_once_and_a_damaged_download_is_not_kept() {
     for path in ["cut.xz", "whole/cut.xz"] {
         let errors = failure(&mut user.inspect(&nginx.http(&format!("{path}?hunter2"))), 1);
         assert!(errors.contains("damaged") && !errors.contains("hunter2"), "{errors}");
+        assert_eq!(user.cached(), "");
+    }
+    nginx.folder.sh("cd files; 7zz a a.7z a.iso >log");
+    for path in ["a.7z", "whole/a.7z"] {
+        assert_mentions(&failure(&mut user.inspect(&nginx.http(path)), 1), &["7z archive"]);
         assert_eq!(user.cached(), "");
     }
     for path in ["a.iso.xz", "a.zip", "whole/a.iso.xz", "whole/a.zip"] {

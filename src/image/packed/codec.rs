@@ -8,6 +8,9 @@ use lzma_rust2::{LzmaReader, XzReader};
 pub(super) const MAX_DICTIONARY_LEN: u32 = 256 << 20;
 /// The decoder's tables come on top of its dictionary.
 const MEMORY_LIMIT_KIB: u32 = (MAX_DICTIONARY_LEN >> 10) + (8 << 10);
+const GZIP_START: u8 = 0x1f;
+const BZIP2_START: u8 = b'B';
+const TRAILING_DATA: &str = "more data follows its end";
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Codec {
@@ -35,12 +38,12 @@ impl Codec {
             Self::Stored => drain(&mut input),
             Self::Deflate => drain(&mut flate2::bufread::DeflateDecoder::new(input)),
             Self::Deflate64 => drain(&mut deflate64::Deflate64Decoder::with_buffer(input)),
-            Self::Gzip => {
-                each_member(input, |input| drain(&mut flate2::bufread::GzDecoder::new(input)))
-            }
-            Self::Bzip2 => {
-                each_member(input, |input| drain(&mut bzip2::bufread::BzDecoder::new(input)))
-            }
+            Self::Gzip => each_member(input, GZIP_START, |input| {
+                drain(&mut flate2::bufread::GzDecoder::new(input))
+            }),
+            Self::Bzip2 => each_member(input, BZIP2_START, |input| {
+                drain(&mut bzip2::bufread::BzDecoder::new(input))
+            }),
             Self::Xz => drain(&mut XzReader::new_mem_limit(input, true, MEMORY_LIMIT_KIB)),
             Self::Zstd => {
                 drain(&mut zrip::FrameDecoder::with_limit(input, usize::MAX)).map_err(classify_zstd)
@@ -50,7 +53,7 @@ impl Codec {
                 drain(&mut decoder)?;
                 let (input, unused) = decoder.into_parts();
                 match skip_padding(&mut unused.chain(input))? {
-                    true => Err(io::Error::other("more data follows its end")),
+                    true => Err(io::Error::other(TRAILING_DATA)),
                     false => Ok(()),
                 }
             }
@@ -72,10 +75,14 @@ impl Codec {
 /// Parallel compressors write many members, one after another.
 fn each_member<R: BufRead>(
     mut input: R,
+    first_byte: u8,
     mut decode: impl FnMut(&mut R) -> io::Result<()>,
 ) -> io::Result<()> {
     decode(&mut input)?;
     while skip_padding(&mut input)? {
+        if !input.fill_buf()?.starts_with(&[first_byte]) {
+            return Err(io::Error::other(TRAILING_DATA));
+        }
         decode(&mut input)?;
     }
     Ok(())
