@@ -1,11 +1,13 @@
 //! An ISO file: the user data of a data disc, whatever file system is on it.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::error::Cause;
 use super::file::FileSource;
 use super::opener::Opener;
 use super::{placement, signs};
+use crate::disc::binary::le_u32;
 use crate::disc::volume::{FIRST_DESCRIPTOR, RootDirectory, Volume};
 use crate::disc::{
     BLOCK_LEN, Builder, Disc, DiscError, LEAD_IN, Lba, MAX_DATA_CD_SECTORS, Media, STANDARD_PREGAP,
@@ -37,7 +39,11 @@ pub(super) fn parse(opener: &mut Opener<'_>, file: &Arc<FileSource>) -> Result<D
     let origin = placement::volume_origin(&track(file, 0, file.len())).unwrap_or(Lba::ZERO);
     let before = u64::from(origin.sectors_after(Lba::ZERO)) * BLOCK;
     let starts = if before == 0 { session_starts(file) } else { vec![0] };
-    let len = len_without_trailer(file, &volume, before == 0 && starts.len() == 1)?;
+    let partitions_end = appended_partitions_end(file, &volume)?.filter(|&end| end > file.len());
+    let len = match partitions_end {
+        Some(_) => file.len(),
+        None => len_without_trailer(file, &volume, before == 0 && starts.len() == 1)?,
+    };
     if len < file.len() {
         let extra = file.len() - len;
         opener.warn(format!("its last {extra} bytes are no part of the disc, and are left out"));
@@ -45,10 +51,13 @@ pub(super) fn parse(opener: &mut Opener<'_>, file: &Arc<FileSource>) -> Result<D
     // The size counts from the start of the disc, or from that of the session.
     let is_cut_short =
         |&declared: &u64| declared > len + if declared > before { before } else { 0 };
-    if let Some(declared) = volume.declared_len.filter(is_cut_short) {
+    let declared = volume.declared_len.filter(is_cut_short).map(|len| ("volume descriptor", len));
+    if let Some((source, declared)) =
+        declared.or(partitions_end.map(|end| ("partition table", end)))
+    {
         opener.warn(format!(
-            "it holds {len} bytes, but its volume descriptor says {declared}; it is probably cut \
-             short, so download or copy it again"
+            "it holds {len} bytes, but its {source} says {declared}; it is probably cut short, so \
+             download or copy it again"
         ));
     }
 
@@ -101,6 +110,26 @@ fn session_starts(file: &Arc<FileSource>) -> Vec<u32> {
         ends.into_iter().flat_map(after).flatten().find(is_session)
     };
     std::iter::successors(Some(0), next).take(TrackNumber::LAST.0.into()).collect()
+}
+
+/// The end of the last partition that follows the volume, such as a hybrid ISO's EFI partition.
+fn appended_partitions_end(file: &FileSource, volume: &Volume) -> Result<Option<u64>, Cause> {
+    const TABLE: Range<usize> = 446..510;
+    const ENTRY_LEN: usize = 16;
+    const FIRST_SECTOR: usize = 8;
+    const SECTORS: usize = 12;
+    const SECTOR_LEN: u64 = 512;
+
+    let record = file.peek(0, SECTOR_LEN as usize)?;
+    let Some(volume_end) = volume.declared_len.filter(|_| record.ends_with(MBR_SIGNATURE.1)) else {
+        return Ok(None);
+    };
+    let ends = record[TABLE].chunks(ENTRY_LEN).filter_map(|entry| {
+        let [start, len] =
+            [FIRST_SECTOR, SECTORS].map(|at| u64::from(le_u32(entry, at)) * SECTOR_LEN);
+        (len > 0 && start >= volume_end).then_some(start + len)
+    });
+    Ok(ends.max())
 }
 
 /// A file that ends within a sector, and after its volume, has had something appended to it.

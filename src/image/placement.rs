@@ -1,10 +1,12 @@
 //! Checks a track against the address that its own sectors state, and puts it there.
 //!
-//! A raw sector has its address in its header. An ISO 9660 volume counts its blocks from the start
+//! A raw sector has its address in its header. A volume counts its blocks from the start
 //! of the disc, so it mounts only at the address that it was mastered for.
 
 use super::error::Cause;
 use super::opener::Opener;
+use super::signs;
+use crate::disc::binary::{le_u16, le_u32};
 use crate::disc::sector::read_header;
 use crate::disc::volume::{FIRST_DESCRIPTOR, RootDirectory};
 use crate::disc::{
@@ -17,8 +19,29 @@ const MAX_ROOT_SECTOR: u32 = 1024;
 /// The system area and the volume descriptors.
 const VOLUME_HEAD_SECTORS: u32 = 32;
 
-/// The address that the track's ISO 9660 volume was mastered for, if it has one.
+/// The address that the track's volume was mastered for, if it has one.
 pub(super) fn volume_origin(plan: &TrackPlan) -> Option<Lba> {
+    iso_9660_origin(plan).or_else(|| udf_origin(plan))
+}
+
+/// The anchor's tag holds the anchor's own address (ECMA-167 3/7.2 and 3/8.4.2.1).
+fn udf_origin(plan: &TrackPlan) -> Option<Lba> {
+    const ANCHOR_SECTOR: u32 = 256;
+    const ANCHOR_TAG: u16 = 2;
+    const TAG_LEN: usize = 16;
+    const CHECKSUM: usize = 4;
+    const LOCATION: usize = 12;
+
+    plan.read_block(FIRST_DESCRIPTOR).filter(|block| signs::is_volume_descriptor(block))?;
+    let tag = &plan.read_block(ANCHOR_SECTOR)?[..TAG_LEN];
+    let sum = tag.iter().fold(0_u8, |sum, byte| sum.wrapping_add(*byte));
+    let is_anchor =
+        le_u16(tag, 0) == ANCHOR_TAG && sum.wrapping_sub(tag[CHECKSUM]) == tag[CHECKSUM];
+    let origin = le_u32(tag, LOCATION).checked_sub(ANCHOR_SECTOR).filter(|_| is_anchor)?;
+    origin.try_into().ok().map(Lba)
+}
+
+fn iso_9660_origin(plan: &TrackPlan) -> Option<Lba> {
     let root = RootDirectory::of(&plan.read_block(FIRST_DESCRIPTOR)?)?;
     let is_root = |&sector: &u32| plan.read_block(sector).is_some_and(|own| root.begins(&own));
     let mut sectors =

@@ -1,6 +1,6 @@
 //! Linux's sr driver and the usual tools, in one boot.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use crate::support::assert_mentions;
@@ -158,4 +158,26 @@ fn linux_sets_up_62_request_queues() {
             format!("taskset {} /bin/dd if=/dev/cd0 bs=1M iflag=direct status=none", 1 << cpu);
         assert_eq!(guest.sh(&format!("{read} | md5sum"))[..32], md5(&built("data.iso")));
     }
+}
+
+/// Each was saved without the sessions before it.
+fn volumes_for_a_later_address(scratch: &Scratch) -> [PathBuf; 3] {
+    scratch.file("files/name", "a later session");
+    scratch.sh("genisoimage -quiet -R -C 0,11700 -o cd.iso files
+         genisoimage -quiet -R -C 0,900000 -o dvd.iso files
+         /usr/sbin/mkudffs --new-file --blocksize=2048 --startblock=12000 udf.iso 13000 >log");
+    ["cd.iso", "dvd.iso", "udf.iso"].map(|name| scratch.path(name))
+}
+
+#[test]
+fn linux_mounts_a_volume_that_was_mastered_for_a_later_address() {
+    let scratch = Scratch::new();
+    let backend = Backend::serve(volumes_for_a_later_address(&scratch));
+    let guest = &mut Machine::linux(&vhost_user_options(&backend.socket));
+    name_drives(guest, 3);
+    for drive in ["cd0", "cd1"] {
+        let read = format!("mount -r -t iso9660 /dev/{drive} /mnt; cat /mnt/name; umount /mnt");
+        assert_eq!(guest.sh(&read), "a later session");
+    }
+    guest.sh("mount -r -t udf /dev/cd2 /mnt; ls /mnt; umount /mnt");
 }

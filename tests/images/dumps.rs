@@ -133,6 +133,29 @@ fn a_volume_is_served_at_the_address_that_it_was_mastered_for() {
 }
 
 #[test]
+fn a_udf_volume_is_served_at_the_address_that_it_was_mastered_for() {
+    let scratch = Scratch::new();
+    scratch.sh("/usr/sbin/mkudffs --new-file --blocksize=2048 --startblock=12000 a.iso 13000 >log");
+    let (path, data) = (scratch.path("a.iso"), std::fs::read(scratch.path("a.iso")).unwrap());
+    assert!(warnings(&path).contains("address 12000"));
+    assert_holds(&mut Host::with_image(&path), 12_000, &data[..260 * 2048]);
+}
+
+#[test]
+fn a_hybrid_iso_that_is_cut_within_its_appended_partition_gets_a_warning() {
+    let scratch = Scratch::new();
+    scratch.file("files/data", "data");
+    scratch.patterned("efi.img", 500);
+    scratch.sh("xorriso -as mkisofs -append_partition 2 0xef efi.img -o a.iso files 2>log");
+    let data = std::fs::read(scratch.path("a.iso")).unwrap();
+    assert_eq!(warnings(&scratch.path("a.iso")), "");
+    for len in [300 * 2048, 300 * 2048 + 100] {
+        let warnings = warnings(&scratch.file("cut.iso", &data[..len]));
+        assert!(warnings.contains("cut short") && !warnings.contains("left out"), "{warnings}");
+    }
+}
+
+#[test]
 fn a_later_session_that_is_cut_short_gets_a_warning() {
     let scratch = Scratch::new();
     let data = volume(&scratch, 11_700);
