@@ -55,10 +55,31 @@ fn write_wav(scratch: &Scratch, sectors: u64) -> &'static str {
     "a.wav"
 }
 
+fn write_opus(scratch: &Scratch, sectors: u64) -> &'static str {
+    let seconds = sectors / 750;
+    scratch.sh(&format!(
+        "sox -n -r 48000 -c 2 -b 16 -t wav - synth {seconds} square 440 vol 0.5 |
+             opusenc --quiet --comp 0 --ignorelength - a.opus"
+    ));
+    "a.opus"
+}
+
+/// The child differs from its parent in one sector.
+fn write_chd_child(scratch: &Scratch, sectors: u64) -> &'static str {
+    scratch.sparse("a.iso", sectors);
+    scratch.sh("chdman createraw -c zlib -hs 4096 -us 2048 -i a.iso -o parent.chd >log 2>&1
+         echo changed | dd of=a.iso conv=notrunc status=none
+         chdman createraw -c none -hs 4096 -us 2048 -i a.iso -op parent.chd -o a.chd >log 2>&1
+         chdman addmeta -i a.chd -t 'DVD ' -vt dvd >log");
+    "a.chd"
+}
+
 #[test]
 #[ignore = "it writes 7 GB, and prints figures"]
 fn ten_times_the_size_takes_little_more_memory() {
-    for write in [write_cso, write_dmg, write_parts, write_wav, write_ecm] {
+    for write in
+        [write_cso, write_dmg, write_parts, write_wav, write_opus, write_ecm, write_chd_child]
+    {
         let peaks = [CD_SECTORS, 10 * CD_SECTORS].map(|sectors| {
             let scratch = Scratch::new();
             let name = write(&scratch, sectors);
