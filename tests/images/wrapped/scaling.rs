@@ -77,9 +77,10 @@ fn write_chd_child(scratch: &Scratch, sectors: u64) -> &'static str {
 #[test]
 #[ignore = "it writes 7 GB, and prints figures"]
 fn ten_times_the_size_takes_little_more_memory() {
-    for write in
-        [write_cso, write_dmg, write_parts, write_wav, write_opus, write_ecm, write_chd_child]
-    {
+    // The two CHDs' maps take 12 and 4 bytes for each hunk.
+    let writers = [write_cso, write_dmg, write_parts, write_wav, write_opus, write_ecm];
+    let chd = (write_chd_child as fn(&Scratch, u64) -> _, 10 * CD_SECTORS / 2 * 16);
+    for (write, index_len) in writers.map(|write| (write, 0)).into_iter().chain([chd]) {
         let peaks = [CD_SECTORS, 10 * CD_SECTORS].map(|sectors| {
             let scratch = Scratch::new();
             let name = write(&scratch, sectors);
@@ -89,6 +90,6 @@ fn ten_times_the_size_takes_little_more_memory() {
             println!("{name}, {sectors} sectors: {:.0?}, {} KiB", start.elapsed(), peak.trim());
             peak.trim().parse::<u64>().unwrap()
         });
-        assert!(peaks[1] < peaks[0] + (8 << 10), "{peaks:?}");
+        assert!(peaks[1] < peaks[0] + (8 << 10) + index_len / 1024, "{peaks:?}");
     }
 }
