@@ -40,17 +40,25 @@ pub mod __fuzzing;
 #[cfg(feature = "backend")]
 mod bus;
 #[cfg(feature = "backend")]
+mod channel;
+#[cfg(feature = "backend")]
 mod cli;
 #[cfg(feature = "backend")]
 mod control;
 #[cfg(feature = "backend")]
+mod guest_memory;
+#[cfg(feature = "backend")]
 mod remote;
+#[cfg(feature = "backend")]
+mod sata;
 #[cfg(feature = "backend")]
 mod staged;
 #[cfg(feature = "backend")]
 mod state;
 #[cfg(feature = "backend")]
 mod target;
+#[cfg(feature = "backend")]
+mod usb;
 #[cfg(feature = "backend")]
 mod virtio;
 

@@ -6,9 +6,13 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 /// Each module, and all that it may use. Those come later in the list, so there is no cycle.
-const LAYERS: [(&str, &str); 13] = [
-    ("cli", "virtio control state bus remote staged image drive disc scsi names"),
-    ("virtio", "target state bus drive disc scsi"),
+const LAYERS: [(&str, &str); 17] = [
+    ("cli", "virtio usb sata channel control state bus remote staged image drive disc scsi names"),
+    ("virtio", "channel guest_memory target state bus drive disc scsi"),
+    ("usb", "channel target bus drive disc scsi"),
+    ("sata", "channel guest_memory target drive disc scsi"),
+    ("channel", "target bus"),
+    ("guest_memory", "target disc"),
     ("control", "state bus image drive disc scsi names"),
     ("target", "bus drive disc scsi names"),
     ("state", "bus staged image drive disc"),

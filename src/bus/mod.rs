@@ -3,6 +3,7 @@
 mod activity;
 mod alarm;
 mod audio_out;
+mod capacity;
 mod clock;
 pub(crate) mod events;
 mod flushing;
@@ -26,6 +27,7 @@ use crate::drive::{Drive, DriveEvent, Time};
 use activity::Activity;
 use alarm::Alarm;
 pub(crate) use audio_out::AudioOut;
+pub(crate) use capacity::Capacity;
 pub(crate) use clock::Clock;
 use flushing::FlushQueues;
 pub(crate) use models::{Models, Overrides};
@@ -80,6 +82,7 @@ pub(crate) struct Bus {
     slots: Vec<OnceLock<Box<TargetSlot>>>,
     /// Held while drives are added or removed.
     plugging: Mutex<()>,
+    capacity: Mutex<Capacity>,
     has_vmm: AtomicBool,
     is_guest_booted: AtomicBool,
     /// A saved state has been restored, and no command has arrived since.
@@ -100,6 +103,7 @@ impl Bus {
         Arc::new_cyclic(|own| Self {
             slots: std::iter::repeat_with(OnceLock::new).take(MAX_DRIVES).collect(),
             plugging: Mutex::default(),
+            capacity: Mutex::new(Capacity::WHOLE),
             has_vmm: AtomicBool::new(false),
             is_guest_booted: AtomicBool::new(false),
             is_restored: AtomicBool::new(false),

@@ -106,6 +106,7 @@ impl Bus {
                 "target {target} is not free; choose one below {MAX_DRIVES} that is"
             ));
         }
+        self.check_targets(self.targets().map(TargetId::number).chain([target]))?;
         let serial = &drive.config().serial;
         if self.targets().any(|other| self.peek(other, |other| other.config().serial == *serial)) {
             return Err(format!("another drive has the serial number {serial:?}; choose another"));

@@ -5,7 +5,10 @@ use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 
-const DEVICE: &str = "--generic-vhost-user";
+use super::buses::{BusKind, Interface};
+
+const VHOST_USER: &str = "--generic-vhost-user";
+const VFIO_USER: &str = "--user-device";
 /// cloud-hypervisor's own default.
 const DEFAULT_MEMORY: &str = "size=512M";
 
@@ -14,8 +17,12 @@ pub(super) fn is_cloud_hypervisor(command: &[OsString]) -> bool {
     program.is_some_and(|name| name.as_encoded_bytes().starts_with(b"cloud-hypervisor"))
 }
 
-/// `command`, changed so that it gets the drives at `socket`.
-pub(super) fn with_drives(command: &[OsString], socket: &Path) -> Result<Vec<OsString>> {
+/// `command`, changed so that it gets the drives at `socket`, and what that has to speak.
+pub(super) fn with_drives(
+    command: &[OsString],
+    bus: Option<BusKind>,
+    socket: &Path,
+) -> Result<(Vec<OsString>, Interface)> {
     let mut words: Vec<OsString> = command.iter().flat_map(split_at_equals).collect();
     ensure!(
         !words.iter().any(|word| word == "--restore"),
@@ -24,29 +31,34 @@ pub(super) fn with_drives(command: &[OsString], socket: &Path) -> Result<Vec<OsS
     share_memory(&mut words)?;
     let socket =
         socket.to_str().context("the socket's path is not UTF-8; set TMPDIR to one that is")?;
-    // The control, event and one request queue.
-    let device = format!(
-        "socket=\"{}\",device_type=8,queue_sizes=[128,128,128]",
-        socket.replace('"', "\"\"")
-    );
-    match words.iter().position(|word| word == DEVICE) {
+    let socket = format!("socket=\"{}\"", socket.replace('"', "\"\""));
+    let (name, device, interface) = match bus {
+        Some(BusKind::Sata) => (VFIO_USER, socket, Interface::Sata),
+        // The control, event and one request queue.
+        _ => (
+            VHOST_USER,
+            socket + ",device_type=8,queue_sizes=[128,128,128]",
+            Interface::VirtioScsi { offers_config_space: true },
+        ),
+    };
+    match words.iter().position(|word| word == name) {
         Some(option) => words.insert(option + 1, device.into()),
-        None => words.extend([DEVICE.into(), device.into()]),
+        None => words.extend([name.into(), device.into()]),
     }
-    Ok(words)
+    Ok((words, interface))
 }
 
 fn split_at_equals(word: &OsString) -> Vec<OsString> {
     let parts = word.to_str().and_then(|word| word.split_once('='));
-    match parts
-        .filter(|(option, _)| ["--memory", "--memory-zone", "--restore", DEVICE].contains(option))
-    {
+    match parts.filter(|(option, _)| {
+        ["--memory", "--memory-zone", "--restore", VHOST_USER, VFIO_USER].contains(option)
+    }) {
         Some((option, value)) => vec![option.into(), value.into()],
         None => vec![word.clone()],
     }
 }
 
-/// vhost-user needs all of the guest's memory to be shared with the backend.
+/// Either protocol needs all of the guest's memory to be shared with the backend.
 fn share_memory(words: &mut Vec<OsString>) -> Result<()> {
     let find = |words: &[OsString], option: &str| words.iter().position(|word| word == option);
     let option = find(words, "--memory-zone").or(find(words, "--memory")).unwrap_or_else(|| {

@@ -1,6 +1,7 @@
 //! The command line.
 
 mod blank;
+mod buses;
 mod cloud_hypervisor;
 mod config;
 mod ctl;

@@ -12,7 +12,8 @@ use clap::error::ErrorKind;
 use signal_hook::consts::SIGCHLD;
 use signal_hook::iterator::Signals;
 
-use super::qemu::{self, BootDisc, DefaultVm};
+use super::buses::BusKind;
+use super::qemu::{self, BootDisc, BusOptions, DefaultVm};
 use super::registry::Registration;
 use super::running::Running;
 use super::sandbox::Stage;
@@ -24,6 +25,8 @@ use super::{cloud_hypervisor, drives, logging, signals};
 pub(super) struct Arguments {
     #[command(flatten)]
     drives: drives::Arguments,
+    #[command(flatten)]
+    bus: BusOptions,
     /// Take over the CD drives of the QEMU command: its -cdrom, and each -drive with media=cdrom
     #[arg(long)]
     adopt_cdroms: bool,
@@ -48,8 +51,12 @@ impl Arguments {
             && (self.vmm.is_empty() || cloud_hypervisor::is_cloud_hypervisor(&self.vmm))
         {
             Err("--adopt-cdroms needs a QEMU command after --\n")
+        } else if self.bus.bus == Some(BusKind::Usb)
+            && cloud_hypervisor::is_cloud_hypervisor(&self.vmm)
+        {
+            Err("cloud-hypervisor has no USB; use --bus virtio-scsi or --bus sata\n")
         } else {
-            Ok(())
+            self.bus.check_usage()
         }
     }
 }
@@ -63,7 +70,7 @@ pub(super) fn main(mut arguments: Arguments) -> Result<ExitCode> {
         true => qemu::adopt_cdroms(&mut arguments.vmm),
         false => Vec::new(),
     };
-    let Arguments { drives, default_vm, vmm, .. } = arguments;
+    let Arguments { drives, bus, default_vm, vmm, .. } = arguments;
     let (setup, mut sandbox) = drives.setup(adopted.iter().map(|drive| drive.image.clone()))?;
     let given_boot_index = qemu::adopted_boot_index(&adopted, setup.plans.len());
     let mut signals = Signals::new([SIGCHLD])?;
@@ -82,13 +89,18 @@ pub(super) fn main(mut arguments: Arguments) -> Result<ExitCode> {
     let (listener, _socket_file) = SocketFile::bind(&socket_path, Access::OwnerOnly)?;
 
     let (words, reordering, server) = if cloud_hypervisor::is_cloud_hypervisor(&vmm) {
-        (cloud_hypervisor::with_drives(&vmm, &socket_path)?, None, drives.server())
+        let (words, interface) = cloud_hypervisor::with_drives(&vmm, bus.bus, &socket_path)?;
+        (words, None, drives.server(interface)?)
     } else {
         let discs: Vec<BootDisc> = drives.boot_discs();
+        // This comes before the default VM makes its disk.
+        let program = if has_own_command { None } else { Some(default_vm.program(&discs)?.into()) };
+        let attachment = bus.choose(&[Vec::from_iter(program), vmm.clone()].concat(), &discs)?;
+        let server = drives.server(attachment.interface())?;
         let command = if has_own_command { vmm } else { default_vm.command(&discs, vmm)? };
         let (words, reordering) =
-            qemu::with_drives(command, &socket_path, &discs, given_boot_index)?;
-        (words, reordering, drives.server().without_config_space())
+            qemu::with_drives(command, attachment, &socket_path, &discs, given_boot_index)?;
+        (words, reordering, server)
     };
     // The VMM must not inherit the sandbox from this thread, and the drives' threads must have it.
     thread::scope(|scope| {

@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow};
 
+use super::buses::{Interface, Server};
 use super::drives::{Outputs, Setup};
 use super::plan::DrivePlan;
 use super::qemu::BootDisc;
@@ -16,10 +17,10 @@ use super::socket::{Access, SocketFile};
 use super::{images, logging, signals};
 use crate::bus::{AttachedDrive, AudioOut, Bus, Models, Observer, Streams, TargetId};
 use crate::control;
+use crate::disc::Disc;
 use crate::drive::{Drive, DriveEvent, Time};
 use crate::image::{self, link::shown_path};
 use crate::state::{StateStore, is_saved_state};
-use crate::virtio::Server;
 
 /// The running drives. Dropping this finishes their output files.
 pub(super) struct Running {
@@ -68,8 +69,8 @@ impl Running {
         })
     }
 
-    pub(super) fn server(&self) -> Server {
-        Server::new(Arc::clone(&self.bus), Arc::clone(&self.state_store))
+    pub(super) fn server(&self, interface: Interface) -> Result<Server> {
+        Server::new(interface, &self.bus, &self.state_store)
     }
 
     /// The drives and their boot loaders, in the order in which firmware finds them.
@@ -80,6 +81,7 @@ impl Running {
             BootDisc {
                 target: target.number(),
                 product: drive.config.product.clone(),
+                windows: disc.and_then(Disc::windows_setup),
                 loaders: disc.map(|disc| disc.boot_loaders().to_vec()).unwrap_or_default(),
             }
         };

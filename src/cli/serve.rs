@@ -6,14 +6,17 @@ use std::process::ExitCode;
 use std::thread;
 
 use anyhow::Result;
+use clap::error::ErrorKind;
 use sd_notify::NotifyState;
 use signal_hook::iterator::Signals;
 
+use super::buses::{BusKind, Interface};
 use super::registry::Registration;
 use super::running::Running;
 use super::sandbox::Stage;
 use super::socket::{self, Access, Endpoint, SocketFile};
 use super::{drives, outputs, signals};
+use crate::usb::Speed;
 
 /// In the form of QEMU's vhost-user.json.
 pub(super) const CAPABILITIES: &str = "{\n  \"type\": \"scsi\"\n}";
@@ -22,7 +25,7 @@ pub(super) const CAPABILITIES: &str = "{\n  \"type\": \"scsi\"\n}";
 #[group(skip)]
 #[command(group = clap::ArgGroup::new("socket").required(true))]
 pub(super) struct Arguments {
-    /// Create this vhost-user socket for the VMM
+    /// Create this socket for the VMM
     #[arg(long, value_name = "SOCK", group = "socket", value_parser = outputs::file())]
     socket_path: Option<PathBuf>,
     /// Use this inherited socket, which is listening or connected, instead
@@ -31,13 +34,34 @@ pub(super) struct Arguments {
     /// Print the backend's capabilities as JSON, and exit
     #[arg(long, group = "socket")]
     print_capabilities: bool,
+    /// How the guest reaches the drives, and so what the socket speaks
+    #[arg(long, value_enum, ignore_case = true, default_value = "virtio-scsi")]
+    bus: BusKind,
+    /// With --bus usb, the device's speed [default: high]
+    #[arg(long, value_enum, ignore_case = true, value_name = "SPEED")]
+    usb_speed: Option<Speed>,
     #[command(flatten)]
     drives: drives::Arguments,
 }
 
+impl Arguments {
+    fn interface(&self) -> Interface {
+        match (self.bus, self.usb_speed) {
+            (BusKind::Usb, speed) => Interface::Usb(speed.unwrap_or(Speed::High)),
+            (_, Some(_)) => {
+                clap::Error::raw(ErrorKind::ArgumentConflict, "--usb-speed needs --bus usb\n")
+                    .exit()
+            }
+            (BusKind::VirtioScsi, None) => Interface::VirtioScsi { offers_config_space: true },
+            (BusKind::Sata, None) => Interface::Sata,
+        }
+    }
+}
+
 pub(super) fn main(arguments: Arguments) -> Result<ExitCode> {
+    let interface = arguments.interface();
     // This comes first. Later, a wrong number could name a descriptor that we have opened.
-    let inherited = arguments.fd.map(socket::inherit).transpose()?;
+    let inherited = arguments.fd.map(|fd| socket::inherit(fd, interface)).transpose()?;
     let (setup, mut sandbox) = arguments.drives.setup([])?;
     // Register before entering the sandbox, which has no access to the other backends' sockets.
     let registration = setup.name.as_deref().map(Registration::exactly).transpose()?;
@@ -45,7 +69,7 @@ pub(super) fn main(arguments: Arguments) -> Result<ExitCode> {
     sandbox.restrict_files()?;
     sandbox.restrict_calls(Stage::Starting)?;
     let mut drives = Running::power_on(setup)?;
-    let server = drives.server();
+    let server = drives.server(interface)?;
 
     let mut signals = Signals::new(signals::termination_signals())?;
     let _control_file = drives.bind_control(registration.as_ref())?;
@@ -68,7 +92,7 @@ pub(super) fn main(arguments: Arguments) -> Result<ExitCode> {
     let serving = thread::Builder::new().name("accept".into()).spawn(move || {
         let result = match endpoint {
             Endpoint::Listening(listener) => server.serve_forever(listener).map(drop),
-            Endpoint::Connected(relay) => server.serve_connected(relay),
+            Endpoint::Connected(connection) => server.serve_connected(connection),
         };
         stop_waiting.close();
         result

@@ -13,11 +13,11 @@ use rustix::io::{Errno, FdFlags, fcntl_setfd};
 use rustix::net::{self, AddressFamily, SocketAddrUnix, SocketFlags, SocketType, sockopt};
 use vmm_sys_util::sock_ctrl_msg::ScmSocket;
 
-use crate::virtio::Relay;
+use super::buses::{Connection, Interface};
 
 pub(super) enum Endpoint {
     Listening(UnixListener),
-    Connected(Relay),
+    Connected(Connection),
 }
 
 /// Who may connect.
@@ -136,7 +136,7 @@ fn listen(path: &Path, access: Access) -> io::Result<UnixListener> {
     Ok(socket.into())
 }
 
-pub(super) fn inherit(number: RawFd) -> Result<Endpoint> {
+pub(super) fn inherit(number: RawFd, interface: Interface) -> Result<Endpoint> {
     let inherit = || -> Result<Endpoint> {
         let fd = duplicate(number)?;
         ensure!(
@@ -149,11 +149,11 @@ pub(super) fn inherit(number: RawFd) -> Result<Endpoint> {
         }
         let stream = UnixStream::from(fd);
         ensure!(stream.peer_addr().is_ok(), "it is neither listening nor connected");
-        Ok(Endpoint::Connected(Relay::to(stream)?))
+        Ok(Endpoint::Connected(Connection::new(stream, interface)?))
     };
     inherit().map_err(|cause| {
         anyhow!(
-            "cannot use descriptor {number}: {cause}; pass an open vhost-user socket, or use \
+            "cannot use descriptor {number}: {cause}; pass an open socket, or use \
              --socket-path"
         )
     })

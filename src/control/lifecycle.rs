@@ -8,7 +8,7 @@ use super::arguments::Arguments;
 use super::context::Context;
 use super::error::{QmpError, QmpResult};
 use super::media::warnings_of;
-use crate::bus::{AttachedDrive, MAX_DRIVES, default_id};
+use crate::bus::{AttachedDrive, MAX_DRIVES, TargetId, default_id};
 use crate::drive::{ChangerConfig, Drive, DriveConfig};
 
 const DRIVER: &str = "scsi-cd";
@@ -72,6 +72,8 @@ pub(super) fn device_add(context: &Context<'_>, mut arguments: Arguments) -> Qmp
 pub(super) fn device_del(context: &Context<'_>, mut arguments: Arguments) -> QmpResult<Value> {
     let target = arguments.drive(context.bus())?;
     arguments.finish()?;
+    let others = context.bus().targets().filter(|&other| other != target).map(TargetId::number);
+    context.bus().check_targets(others).map_err(QmpError::generic)?;
     context.bus().unplug(target)?;
     Ok(json!({}))
 }

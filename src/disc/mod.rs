@@ -370,6 +370,11 @@ impl Disc {
         self.recording().is_some_and(|recording| !recording.is_write_protected())
     }
 
+    /// What kind of Windows Setup it holds, if any.
+    pub(crate) fn windows_setup(&self) -> Option<volume::WindowsSetup> {
+        self.0.summary.windows_setup
+    }
+
     pub(crate) fn volume_name(&self) -> Option<&str> {
         self.0.summary.name.as_deref()
     }

@@ -49,6 +49,12 @@ impl Drive {
         completion.sense.into_iter().for_each(|sense| self.unit.log.note(sense, self.now));
     }
 
+    /// Keeps a command's sense for REQUEST SENSE, on a bus that sends none with the status.
+    #[cfg(feature = "backend")]
+    pub(crate) fn hold_sense(&mut self, sense: Sense) {
+        self.unit.attentions.hold_sense(sense);
+    }
+
     /// The next pending command that has ended. Any call that is given the time may end one.
     pub fn take_finished(&mut self) -> Option<(TaskId, Response)> {
         self.tasks.take_finished()

@@ -101,6 +101,12 @@ impl Drive {
         }
     }
 
+    /// Whether its power condition is standby, or a lower one.
+    #[cfg(feature = "backend")]
+    pub(crate) fn is_in_standby(&self) -> bool {
+        self.unit.power.condition() >= super::unit::Condition::Standby
+    }
+
     /// Adds a rule after the others. One that could never fire is refused.
     pub fn add_fault(&mut self, rule: Rule, now: Time) -> Result<FaultId, RuleError> {
         self.advance(now);

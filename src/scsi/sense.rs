@@ -80,6 +80,8 @@ impl Sense {
     pub(crate) const LUN_NOT_SUPPORTED: Self = Self::new(ILLEGAL_REQUEST, 0x25, 0x00);
     const INVALID_FIELD_IN_PARAMETER_LIST: Self = Self::new(ILLEGAL_REQUEST, 0x26, 0x00);
     pub(crate) const COMMAND_SEQUENCE_ERROR: Self = Self::new(ILLEGAL_REQUEST, 0x2c, 0x00);
+    #[cfg(feature = "backend")]
+    pub(crate) const PREVIOUS_RESERVATION_CONFLICT: Self = Self::new(ILLEGAL_REQUEST, 0x2c, 0x09);
     pub(crate) const NO_MASTER_CUE: Self = Self::new(ILLEGAL_REQUEST, 0x30, 0x00);
     pub(crate) const INCOMPATIBLE_FORMAT: Self = Self::new(ILLEGAL_REQUEST, 0x30, 0x02);
     pub(crate) const CANNOT_WRITE_MEDIUM: Self = Self::new(ILLEGAL_REQUEST, 0x30, 0x05);
@@ -110,6 +112,8 @@ impl Sense {
 
     pub(crate) const WRITE_PROTECTED: Self = Self::new(DATA_PROTECT, 0x27, 0x00);
 
+    #[cfg(feature = "backend")]
+    pub(crate) const COMMAND_ABORTED: Self = Self::new(ABORTED_COMMAND, 0x00, 0x00);
     pub(crate) const PROCESS_TERMINATED: Self = Self::new(ABORTED_COMMAND, 0x00, 0x06);
 
     /// The length of [`Sense::to_fixed_format`].

@@ -53,6 +53,9 @@ impl StateStore {
     pub(crate) fn apply(&self, document: &Document, files: Files, tells_guest: bool) -> Result<()> {
         let options = self.open_options.clone().with_files(files);
         let drives = document.drives(&options, MissingImages::Refuse)?;
+        self.bus
+            .check_targets(drives.iter().map(|drive| drive.target))
+            .map_err(anyhow::Error::msg)?;
         self.bus.note_restored();
         self.bus
             .replace_all(drives, document.now, tells_guest)

@@ -4,7 +4,7 @@
 //! and writes the trace. It knows a bus only as a [`Transport`], and never waits for storage: what
 //! the page cache cannot answer at once goes to an I/O worker that belongs to the drive.
 //!
-//! A bus makes these calls:
+//! A bus that runs one command at a time uses [`UntaggedTarget`]. Any other makes these calls:
 //!
 //! | When | Call |
 //! |-|-|
@@ -19,6 +19,7 @@
 mod coalesced_read;
 mod command;
 mod copier;
+mod host_stage;
 mod io_worker;
 mod mailbox;
 mod management;
@@ -28,6 +29,7 @@ mod task_set;
 #[cfg(test)]
 mod tests;
 mod transport;
+mod untagged;
 
 use std::cell::OnceCell;
 use std::collections::BTreeMap;
@@ -52,6 +54,7 @@ pub(crate) use transport::{
     Address, DataBuffer, Function, FunctionResponse, Header, TaskAttribute, Transport,
     TransportRequest,
 };
+pub(crate) use untagged::{Buffers, Ended, UntaggedTarget};
 
 /// The drives as one connection sees them.
 pub(crate) struct Target<T: Transport> {

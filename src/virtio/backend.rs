@@ -22,9 +22,9 @@ use vmm_sys_util::event::{
 use super::device::{self, Device};
 use super::dirty_log::DirtyLog;
 use super::inbox::Inbox;
+use super::memory::SharedMap;
 use super::positions::RingPositions;
 use super::queue_index::QueueIndex;
-use super::regions::SharedMap;
 use super::state_transfer::StateTransfer;
 use super::vring::Vring;
 use crate::bus::{Bus, Observer};

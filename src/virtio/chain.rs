@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use virtio_queue::DescriptorChain;
 
-use super::memory::{GuestBuffer, Segments};
+use super::memory::{GuestBuffer, Memory};
 use super::queue_index::QueueIndex;
-use super::regions::Memory;
+use crate::guest_memory::Segments;
 
 /// Bounds the memory that reusable lists hold to 1.5 MiB.
 const MAX_SPARE_LISTS: usize = 128;

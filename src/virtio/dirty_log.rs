@@ -18,6 +18,8 @@ use vm_memory::{
     MmapRegion,
 };
 
+use crate::guest_memory::WriteLog;
+
 /// One connection's log, and every region that is still in use.
 #[derive(Debug, Default)]
 pub(super) struct LoggedRegions(Mutex<Regions>);
@@ -73,8 +75,8 @@ pub(super) struct DirtyLog {
     siblings: OnceLock<Arc<LoggedRegions>>,
 }
 
-impl DirtyLog {
-    pub(super) fn has_log(&self) -> bool {
+impl WriteLog for DirtyLog {
+    fn is_logging(&self) -> bool {
         self.has_log.load(Ordering::SeqCst)
     }
 }
@@ -82,7 +84,7 @@ impl DirtyLog {
 impl Clone for DirtyLog {
     fn clone(&self) -> Self {
         Self {
-            has_log: self.has_log().into(),
+            has_log: self.is_logging().into(),
             log: self.log.clone(),
             siblings: self.siblings.clone(),
         }
@@ -95,7 +97,7 @@ impl<'a> WithBitmapSlice<'a> for DirtyLog {
 
 impl Bitmap for DirtyLog {
     fn mark_dirty(&self, offset: usize, len: usize) {
-        if self.has_log() {
+        if self.is_logging() {
             self.log.mark_dirty(offset, len);
         }
     }

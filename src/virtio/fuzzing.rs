@@ -7,8 +7,8 @@ use vm_memory::{Bytes, GuestAddress, GuestAddressSpace, GuestMemoryAtomic};
 
 use super::device::Device;
 use super::inbox::Inbox;
+use super::memory::MemoryMap;
 use super::queue_index::QueueIndex;
-use super::regions::MemoryMap;
 use super::vring::Vring;
 use crate::bus::Bus;
 

@@ -18,7 +18,7 @@ use std::sync::atomic::Ordering::{Acquire, Release};
 use virtio_queue::{Error, Queue, QueueT};
 use vm_memory::{Bytes, GuestAddress};
 
-use super::regions::Memory;
+use super::memory::Memory;
 
 /// Flags and an index come before the entries of either ring.
 const RING_HEADER_LEN: u64 = 4;
@@ -186,7 +186,7 @@ impl Places<'_> {
 
 #[cfg(test)]
 mod tests {
-    use super::super::regions::MemoryMap;
+    use super::super::memory::MemoryMap;
     use super::*;
 
     const HEADS: [u16; 4] = [5, 2, 7, 0];

@@ -19,7 +19,6 @@ mod memory;
 mod polling;
 mod positions;
 mod queue_index;
-mod regions;
 mod relay;
 mod request;
 mod rings;

@@ -6,12 +6,12 @@ use zerocopy::{FromZeros, IntoBytes};
 
 use super::chain::Chain;
 use super::config::ConfigSpace;
-use super::memory::Segments;
 use super::rings::Rings;
 use super::wire::{RequestHeader, ResponseCode, ResponseHeader};
 use crate::disc::Buffer;
 use crate::drive::fault::TransportFailure;
 use crate::drive::{Completion, HostStage};
+use crate::guest_memory::Segments;
 use crate::scsi::Cdb;
 use crate::target::{DataBuffer, FunctionResponse, Header, Transport, TransportRequest};
 

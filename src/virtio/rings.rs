@@ -6,14 +6,14 @@ use std::sync::atomic::Ordering;
 
 use vhost_user_backend::VringT;
 use virtio_queue::{DescriptorChain, Error, Queue, QueueOwnedT, QueueT};
-use vm_memory::{Bytes, GuestAddress};
+use vm_memory::{Bytes, GuestAddress, MmapRegion};
 
 use super::chain::{Chain, ChainPool};
 use super::dirty_log::LoggedRegions;
 use super::in_flight::InFlight;
+use super::memory::{Memory, MemoryMap};
 use super::positions::{Position, RingPositions};
 use super::queue_index::QueueIndex;
-use super::regions::{Memory, MemoryMap};
 use super::vring::Vring;
 use crate::disc::Buffer;
 use crate::drive::HostStage;
@@ -244,7 +244,9 @@ fn walk_from(
     const PLACE: GuestAddress = GuestAddress(1 << 63);
 
     let ring: [u16; 3] = [0, 1, head].map(u16::to_le);
-    let extended = memory.extended(PLACE, size_of_val(&ring)).ok_or(Error::FindMemoryRegion)?;
+    let extended =
+        MmapRegion::new(size_of_val(&ring)).ok().and_then(|page| memory.with(PLACE, page));
+    let extended = extended.ok_or(Error::FindMemoryRegion)?;
     extended.write_obj(ring, PLACE).map_err(Error::GuestMemory)?;
     let mut queue = Queue::new(real.size())?;
     queue.try_set_desc_table_address(GuestAddress(real.desc_table()))?;

@@ -12,12 +12,13 @@ use vm_memory::{GuestAddressSpace, GuestMemoryAtomic, GuestMemoryBackend};
 use vmm_sys_util::epoll::EventSet;
 
 use super::backend::{Backend, INBOX_EVENT};
-use super::diagnosis::{advice_for, with_watch_for_second_vmm};
+use super::diagnosis::advice_for;
 use super::inbox::Inbox;
+use super::memory::MemoryMap;
 use super::positions::RingPositions;
-use super::regions::MemoryMap;
 use super::relay::Relay;
 use crate::bus::Bus;
+use crate::channel::with_watch_for_second_vmm;
 use crate::state::StateStore;
 
 pub(crate) struct Server {
@@ -27,13 +28,12 @@ pub(crate) struct Server {
 }
 
 impl Server {
-    pub(crate) fn new(bus: Arc<Bus>, state_store: Arc<StateStore>) -> Self {
-        Self { bus, state_store, offers_config_space: true }
-    }
-
-    /// For QEMU, which keeps the config space itself and warns of a backend that offers one.
-    pub(crate) fn without_config_space(self) -> Self {
-        Self { offers_config_space: false, ..self }
+    pub(crate) fn new(
+        bus: Arc<Bus>,
+        state_store: Arc<StateStore>,
+        offers_config_space: bool,
+    ) -> Self {
+        Self { bus, state_store, offers_config_space }
     }
 
     pub(crate) fn serve_forever(&self, listener: UnixListener) -> Result<Infallible> {

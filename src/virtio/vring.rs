@@ -9,7 +9,7 @@ use vhost_user_backend::{VringMutex, VringState, VringStateGuard, VringStateMutG
 use virtio_queue::{Error, QueueT};
 use vm_memory::GuestAddressSpace;
 
-use super::regions::SharedMap;
+use super::memory::SharedMap;
 
 #[derive(Clone)]
 pub(super) struct Vring {

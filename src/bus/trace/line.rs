@@ -17,7 +17,7 @@ pub(super) const START: &[u8; 5] = b"{\"v\":";
 
 pub(super) fn write(out: &mut Vec<u8>, record: &Record, ids: &mut Names) -> io::Result<()> {
     let id = |target: &TargetId| ids.get(target).map_or("", String::as_str);
-    let line = |kind: &str, time: &Time, target: &TargetId| json!({ "v": VERSION, "kind": kind, "time_us": micros(*time), "drive": id(target) });
+    let line = |kind: &str, time: &Time, target: Option<&TargetId>| json!({ "v": VERSION, "kind": kind, "time_us": micros(*time), "drive": target.map_or("", id) });
     let mut other: Value;
     match record {
         Record::Command(arrival, end, result) => {
@@ -29,12 +29,23 @@ pub(super) fn write(out: &mut Vec<u8>, record: &Record, ids: &mut Names) -> io::
             return Ok(());
         }
         Record::Management { time, target, function, response } => {
-            other = line("management", time, target);
+            other = line("management", time, Some(target));
             (other["name"], other["response"]) = (json!(function), json!(response));
+        }
+        Record::Bus { time, target, name, response } => {
+            other = line("bus", time, target.as_ref());
+            other["name"] = json!(name);
+            if !response.is_empty() {
+                other["response"] = json!(response);
+            }
+        }
+        Record::Mistake { time, target, mistake } => {
+            other = line("mistake", time, target.as_ref());
+            other["name"] = json!(mistake);
         }
         Record::DriveEvent(time, target, event) => {
             let Some((name, fields)) = events::name_and_data(event) else { return Ok(()) };
-            other = line("event", time, target);
+            other = line("event", time, Some(target));
             (other["name"], other["fields"]) = (json!(name), fields);
         }
         Record::Named(target, id) => {

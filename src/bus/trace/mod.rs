@@ -61,6 +61,20 @@ pub(crate) enum Record {
         function: &'static str,
         response: &'static str,
     },
+    /// Something of USB or SATA that is no SCSI command. It may concern no one drive.
+    Bus {
+        time: Time,
+        target: Option<TargetId>,
+        name: &'static str,
+        /// Empty unless the device has refused it.
+        response: &'static str,
+    },
+    /// A driver has broken a rule of its bus.
+    Mistake {
+        time: Time,
+        target: Option<TargetId>,
+        mistake: &'static str,
+    },
     DriveEvent(Time, TargetId, DriveEvent),
     /// A drive has this name from now on.
     Named(TargetId, String),

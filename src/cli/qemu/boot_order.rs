@@ -8,11 +8,12 @@
 use std::io;
 use std::path::Path;
 
+use super::Attachment;
 use super::monitor::Reordering;
 use super::options::{Entry, Options};
 use super::uefi::BootEntries;
 use crate::cli::logging;
-use crate::disc::volume::{Architecture, BootLoader, Firmware};
+use crate::disc::volume::{Architecture, BootLoader, Firmware, WindowsSetup};
 
 /// A drive, and what firmware can start from the disc in it.
 pub(in crate::cli) struct BootDisc {
@@ -20,6 +21,7 @@ pub(in crate::cli) struct BootDisc {
     /// The drive's name in INQUIRY, after which firmware names its boot entry.
     pub(in crate::cli) product: String,
     pub(in crate::cli) loaders: Vec<BootLoader>,
+    pub(in crate::cli) windows: Option<WindowsSetup>,
 }
 
 /// Our controller's place in QEMU's boot order, and the drive that it stands for.
@@ -80,17 +82,35 @@ pub(super) struct BootPlan {
 }
 
 /// This may write to the command's UEFI variables.
-pub(super) fn arrange(options: &Options, discs: &[BootDisc]) -> BootPlan {
-    if options.has_boot_order() || options.has("kernel") || options.has_key("bootindex") {
-        return BootPlan::default();
-    }
+pub(super) fn arrange(
+    options: &Options,
+    attachment: Attachment,
+    discs: &[BootDisc],
+    given_index: Option<BootIndex>,
+) -> BootPlan {
     let platform = Platform::of(options);
-    let bootable = discs.iter().find(|disc| platform.can_boot(disc));
+    // SeaBIOS does not find an AHCI drive under the name that QEMU gives a vfio-user device.
+    let ignores_index = attachment == Attachment::Sata && platform.firmware == Firmware::Bios;
+    if given_index.is_some() {
+        if ignores_index {
+            logging::report(
+                "warning: SeaBIOS ignores the bootindex of a drive on --bus sata; use -boot order",
+            );
+        }
+        return BootPlan { index: given_index, reordering: None };
+    }
     // A resumed VM has already booted, and must not be reset.
-    let is_resumed = ["incoming", "loadvm"].iter().any(|name| options.has(name));
-    if is_resumed {
+    if options.has_boot_order()
+        || options.has("kernel")
+        || options.has_key("bootindex")
+        || options.is_resumed()
+    {
         return BootPlan::default();
     }
+    if ignores_index {
+        return BootPlan { index: None, reordering: Some(Reordering::Letters) };
+    }
+    let bootable = discs.iter().find(|disc| platform.can_boot(disc));
     for file in flash_files(options) {
         let result = match BootEntries::open(Path::new(file)) {
             Ok(mut entries) if entries.has_user_entries() => bootable.map_or(Ok(()), |_| {

@@ -1,10 +1,13 @@
 //! Finds out what this host has: QEMU, an accelerator and a display.
 
 use std::env;
+use std::ffi::OsStr;
 use std::fs::{self, File};
 use std::process::{Command, Stdio};
 
 use anyhow::{Result, ensure};
+
+use super::options::is_qemu;
 
 /// For the default VM, which makes its disk before it starts QEMU.
 pub(super) fn require(program: &str) -> Result<()> {
@@ -15,6 +18,14 @@ pub(super) fn require(program: &str) -> Result<()> {
         "cannot find {program}; install QEMU (on Debian, {package}), or name its program after --"
     );
     Ok(())
+}
+
+/// The major and minor version. No program is run that is not named like QEMU.
+pub(super) fn version_of(program: &OsStr) -> Option<(u32, u32)> {
+    let ask = || Command::new(program).arg("-version").stdin(Stdio::null()).output().ok();
+    let text = String::from_utf8(is_qemu(program).then(ask)??.stdout).ok()?;
+    let mut numbers = text.split_once("version ")?.1.split(['.', ' ', '\n']).map(str::parse);
+    numbers.next()?.ok().zip(numbers.next()?.ok())
 }
 
 /// There is a desktop, and this QEMU can open a window on it.

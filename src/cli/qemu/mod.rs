@@ -1,6 +1,7 @@
 //! Adds the drives to a QEMU command line.
 
 mod adopt;
+mod attachment;
 mod boot_order;
 mod default_vm;
 mod host;
@@ -21,6 +22,7 @@ use boot_order::{BootIndex, BootPlan};
 use options::Options;
 
 pub(super) use adopt::{adopt_cdroms, adopted_boot_index};
+pub(super) use attachment::{Attachment, BusOptions};
 pub(super) use boot_order::BootDisc;
 pub(super) use default_vm::DefaultVm;
 pub(super) use monitor::{Monitor, Reordering};
@@ -37,6 +39,7 @@ const MEMORY_ALIGNMENT: u64 = 8192;
 /// its boot order. The socket's folder is private, and gets further files.
 pub(super) fn with_drives(
     mut command: Vec<OsString>,
+    attachment: Attachment,
     socket: &Path,
     discs: &[BootDisc],
     given_boot_index: Option<BootIndex>,
@@ -47,21 +50,20 @@ pub(super) fn with_drives(
         "-daemonize would leave the VM without its drives; drop it, or serve with --socket-path"
     );
 
-    command.extend(shared_memory(&options)?.into_iter().map(Into::into));
+    if attachment.needs_shared_memory() {
+        command.extend(shared_memory(&options)?.into_iter().map(Into::into));
+    }
     command.extend(accelerators(&options).iter().map(Into::into));
-    let BootPlan { index, reordering } = match given_boot_index {
-        Some(_) => BootPlan { index: given_boot_index, reordering: None },
-        None => boot_order::arrange(&options, discs),
-    };
-    let chardev = with_path(&format!("socket,id={DEVICE_ID},path="), socket);
-    command.extend(["-chardev".into(), chardev, "-device".into(), device(&options, index).into()]);
+    let BootPlan { index, reordering } =
+        boot_order::arrange(&options, attachment, discs, given_boot_index);
+    command.extend(attachment.devices(&options, socket, index)?);
     if let Some(reordering) = reordering {
         command.extend(reordering.options(folder_of(socket))?);
     }
     Ok((command, reordering))
 }
 
-/// vhost-user needs all of the guest's memory to be shared with the backend.
+/// vhost-user and vfio-user need all of the guest's memory to be shared with the backend.
 fn shared_memory(options: &Options) -> Result<Vec<String>> {
     const ID: &str = "vhost-cdrom-memory";
 
@@ -116,16 +118,6 @@ fn accelerators(options: &Options) -> &'static [&'static str] {
     } else {
         &["-accel", "tcg"]
     }
-}
-
-/// QEMU would make a request queue for each vCPU, which fails beyond 62. One thread serves them
-/// all, so one queue is enough.
-fn device(options: &Options, boot: Option<BootIndex>) -> String {
-    let is_microvm = options.machine("type").is_some_and(|machine| machine == "microvm");
-    let kind = if is_microvm { "vhost-user-scsi" } else { "vhost-user-scsi-pci" };
-    let boot =
-        boot.map(|BootIndex { index, target }| format!(",bootindex={index},boot_tpgt={target}"));
-    format!("{kind},id={DEVICE_ID},chardev={DEVICE_ID},num_queues=1{}", boot.unwrap_or_default())
 }
 
 /// An option's argument that ends with a path, in which a single comma would end the value.

@@ -25,6 +25,9 @@ const UNLISTED: i64 = -1;
 /// Our controller has index 0 at the start, and this one after the first boot.
 const AFTER_DISKS: i64 = 1000;
 const FIRST_DISK: i64 = 1;
+/// For `-boot order`: c is the disk, d the CD drives and n the network.
+const DISC_FIRST: &str = "dcn";
+const DISK_FIRST: &str = "cdn";
 /// Where the devices of a command line are in QEMU's object tree.
 const CONTAINERS: [&str; 3] =
     ["/machine/peripheral", "/machine/peripheral-anon", "/machine/unattached"];
@@ -37,6 +40,8 @@ pub(in crate::cli) enum Reordering {
     Disc,
     /// All devices, as edk2 boots no device that the order leaves out.
     AllDevices,
+    /// None. The order is that of `-boot order`, in which each kind of device has a letter.
+    Letters,
 }
 
 impl Reordering {
@@ -53,6 +58,9 @@ impl Reordering {
         let chardev = with_path(&format!("socket,id={CHARDEV_ID},path="), &folder.join(SOCKET));
         let mut words = vec!["-chardev".into(), chardev, "-readconfig".into(), config.into()];
         words.extend((self == Self::AllDevices).then(|| "-S".into()));
+        if self == Self::Letters {
+            words.extend(["-boot".into(), format!("order={DISC_FIRST}").into()]);
+        }
         Ok(words)
     }
 }
@@ -124,7 +132,7 @@ impl BootOrder {
 
     fn start(&mut self, stream: UnixStream) -> Result<(), ClientError> {
         let qemu = self.qemu.insert(Client::over(stream)?);
-        if self.reordering == Reordering::Disc {
+        if self.reordering != Reordering::AllDevices {
             return Ok(());
         }
         let result = list_all_devices(qemu).and_then(|()| reset(qemu, self.ends_at_reset));
@@ -136,9 +144,15 @@ impl BootOrder {
 
     /// QEMU gives the firmware the new order at the next reset.
     fn put_disc_after_disks(&mut self) -> Result<(), ClientError> {
-        let index = if self.reordering == Reordering::Disc { UNLISTED } else { AFTER_DISKS };
-        let path = format!("{}/{DEVICE_ID}", CONTAINERS[0]);
-        self.qemu.take().map_or(Ok(()), |mut qemu| set_boot_index(&mut qemu, &path, index))
+        let Some(qemu) = &mut self.qemu.take() else { return Ok(()) };
+        match self.reordering {
+            Reordering::Disc => set_boot_index(qemu, DEVICE_ID, UNLISTED),
+            Reordering::AllDevices => set_boot_index(qemu, DEVICE_ID, AFTER_DISKS),
+            Reordering::Letters => {
+                let line = json!({ "command-line": format!("boot_set {DISK_FIRST}") });
+                qemu.execute("human-monitor-command", line).map(drop)
+            }
+        }
     }
 }
 

@@ -1,6 +1,6 @@
 //! Reads the few things that matter here from a QEMU command line.
 
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 use std::path::Path;
 
 use serde_json::Value;
@@ -56,6 +56,7 @@ impl Entry {
 pub(super) struct Options {
     /// The file name of QEMU's program.
     program: String,
+    program_position: usize,
     entries: Vec<Entry>,
 }
 
@@ -65,10 +66,7 @@ impl Options {
         let file_name = |word: &OsString| {
             Path::new(word).file_name().unwrap_or_default().to_string_lossy().into_owned()
         };
-        let is_qemu = |word: &OsString| {
-            ["qemu-system-", "qemu-kvm"].iter().any(|name| file_name(word).starts_with(name))
-        };
-        let start = command.iter().position(is_qemu).unwrap_or(0);
+        let start = command.iter().position(|word| is_qemu(word)).unwrap_or(0);
         let entry = |(position, word): (usize, &OsString)| {
             let name = word.to_str()?.strip_prefix('-')?.trim_start_matches('-');
             let name = if name == "M" { "machine" } else { name }.to_owned();
@@ -83,12 +81,27 @@ impl Options {
         };
         Self {
             program: command.get(start).map(file_name).unwrap_or_default(),
+            program_position: start,
             entries: command.iter().enumerate().skip(start).filter_map(entry).collect(),
         }
     }
 
     pub(super) fn program(&self) -> &str {
         &self.program
+    }
+
+    /// The index of QEMU's program among the command's words.
+    pub(super) fn program_position(&self) -> usize {
+        self.program_position
+    }
+
+    pub(super) fn is_microvm(&self) -> bool {
+        self.machine("type") == Some("microvm")
+    }
+
+    /// The VM comes from a migration or a snapshot.
+    pub(super) fn is_resumed(&self) -> bool {
+        self.has("incoming") || self.has("loadvm")
     }
 
     pub(super) fn entries(&self) -> &[Entry] {
@@ -156,6 +169,11 @@ impl Options {
         let value = if key == implied_key { Entry::value_or_first } else { Entry::value };
         self.named(name).filter_map(|entry| value(entry, key)).last()
     }
+}
+
+pub(super) fn is_qemu(program: &OsStr) -> bool {
+    let name = Path::new(program).file_name().unwrap_or_default().as_encoded_bytes();
+    [&b"qemu-system-"[..], b"qemu-kvm"].iter().any(|start| name.starts_with(start))
 }
 
 fn is_shared_by_default(kind: &str) -> bool {

@@ -51,6 +51,7 @@ impl Summary {
         let name = line.name();
         match &*line.kind {
             "command" => {}
+            "mistake" => return self.mistakes.add(&name, line, 1),
             "lost" => return self.others.add("records that were lost", line, line.count),
             _ => return self.others.add(&name, line, 1),
         }

@@ -9,7 +9,9 @@ pub(super) fn render(line: &Line) -> String {
     if line.kind == "lost" {
         return format!("{} records were lost here, as the file was too slow", line.count);
     }
-    let mut words = vec![format!("{:12.6}", line.time_us as f64 / 1e6), line.drive.clone()];
+    let mut words = vec![format!("{:12.6}", line.time_us as f64 / 1e6)];
+    words.extend((!line.drive.is_empty()).then(|| line.drive.clone()));
+    words.extend((line.kind == "mistake").then(|| "mistake:".into()));
     words.extend((line.lun != 0).then(|| format!("LUN {}", line.lun)));
     words.push(line.name());
     words.extend(line.fields.iter().map(|(name, value)| field(name, value)));

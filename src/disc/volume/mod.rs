@@ -4,6 +4,8 @@ mod boot_loader;
 mod el_torito;
 mod fat;
 mod root;
+#[cfg(feature = "backend")]
+mod windows;
 
 use std::io;
 use std::ops::Range;
@@ -17,6 +19,8 @@ pub(crate) use boot_loader::{Architecture, Firmware};
 pub(crate) use el_torito::BootEntry;
 pub(crate) use el_torito::boot_entries;
 pub(crate) use root::RootDirectory;
+#[cfg(feature = "backend")]
+pub(crate) use windows::WindowsSetup;
 
 type Block = [u8; BLOCK_LEN];
 
@@ -46,6 +50,8 @@ const UDF_LOGICAL_VOLUME_ID: Range<usize> = 84..212;
 pub(super) struct Summary {
     #[cfg(feature = "backend")]
     pub(super) name: Option<String>,
+    #[cfg(feature = "backend")]
+    pub(super) windows_setup: Option<WindowsSetup>,
     pub(super) boot_loaders: Vec<BootLoader>,
 }
 
@@ -55,6 +61,8 @@ impl Summary {
         let entries = boot_entries(disc, &volume)?.unwrap_or_default();
         let catalog = volume.boot_catalog.map(|address| Lba::ZERO + address);
         Ok(Self {
+            #[cfg(feature = "backend")]
+            windows_setup: windows::recognise(disc, volume.name.as_deref(), &entries)?,
             #[cfg(feature = "backend")]
             name: volume.name,
             boot_loaders: boot_loader::find(disc, catalog, &entries)?,

@@ -10,6 +10,8 @@ pub(crate) struct Attentions {
     pub(super) queue: VecDeque<Sense>,
     /// The last command's sense, for firmware that ignores autosense and sends REQUEST SENSE.
     pub(super) last_sense: Option<Sense>,
+    /// The bus has not delivered that sense, so REQUEST SENSE reports it before anything else.
+    pub(super) is_sense_held: bool,
 }
 
 impl Attentions {
@@ -61,7 +63,16 @@ impl Attentions {
     }
 
     pub(crate) fn set_last_sense(&mut self, sense: Option<Sense>) {
-        self.last_sense = sense;
+        (self.last_sense, self.is_sense_held) = (sense, false);
+    }
+
+    #[cfg(feature = "backend")]
+    pub(crate) fn hold_sense(&mut self, sense: Sense) {
+        (self.last_sense, self.is_sense_held) = (Some(sense), true);
+    }
+
+    pub(crate) fn held_sense(&self) -> Option<Sense> {
+        self.last_sense.filter(|_| self.is_sense_held)
     }
 
     pub(crate) fn take(&mut self) -> Option<Sense> {

@@ -158,7 +158,11 @@ impl UnitV1 {
             self.firmware;
         let ExceptionsV1 { is_failing, reports, since } = self.prediction;
         Ok(Unit {
-            attentions: Attentions { queue: self.attentions, last_sense: self.held_sense },
+            attentions: Attentions {
+                queue: self.attentions,
+                last_sense: self.held_sense,
+                is_sense_held: false,
+            },
             events,
             mode: ModePages { current: self.mode.try_into()?, saved: self.saved_mode.try_into()? },
             power: Power { condition: condition.into(), last_use, is_by_timer },

@@ -2,6 +2,7 @@
 
 use std::fs::{self, File};
 use std::io::{self, Read};
+use std::ops::Range;
 use std::os::unix::fs::FileTypeExt;
 use std::path::Path;
 
@@ -82,5 +83,33 @@ pub(super) fn may_boot_with_bios(path: &Path) -> bool {
     match File::open(path).and_then(|file| qcow2::Image::new(file).read(0, &mut sector)) {
         Ok(()) => sector.ends_with(&SIGNATURE) && sector[..CODE_LEN].iter().any(|&byte| byte != 0),
         Err(error) => error.kind() == io::ErrorKind::Unsupported,
+    }
+}
+
+/// Whether Windows Setup has partitioned the disk: it has a Microsoft Reserved partition in its GPT,
+/// or an active NTFS partition in its MBR.
+pub(super) fn has_windows(path: &Path) -> bool {
+    const MBR_TABLE: Range<usize> = 446..510;
+    const MBR_ENTRY_LEN: usize = 16;
+    const ACTIVE: u8 = 0x80;
+    const NTFS: u8 = 0x07;
+    const GPT_HEADER: usize = 512;
+    const GPT_TABLE: usize = 1024;
+    const GPT_ENTRY_LEN: usize = 128;
+    /// E3C9E316-0B5C-4DB8-817D-F92DF00215AE
+    const MICROSOFT_RESERVED: &[u8] =
+        b"\x16\xe3\xc9\xe3\x5c\x0b\xb8\x4d\x81\x7d\xf9\x2d\xf0\x02\x15\xae";
+
+    let mut head = [0; 4096];
+    if File::open(path).and_then(|file| qcow2::Image::new(file).read(0, &mut head)).is_err() {
+        return false;
+    }
+    match head[GPT_HEADER..].starts_with(b"EFI PART") {
+        true => head[GPT_TABLE..]
+            .chunks(GPT_ENTRY_LEN)
+            .any(|entry| entry.starts_with(MICROSOFT_RESERVED)),
+        false => head[MBR_TABLE]
+            .chunks(MBR_ENTRY_LEN)
+            .any(|entry| matches!(entry, [ACTIVE, _, _, _, NTFS, ..])),
     }
 }

@@ -109,6 +109,10 @@ impl DefaultVm {
         self.disk.as_deref()
     }
 
+    pub(in crate::cli) fn program(&self, discs: &[BootDisc]) -> Result<String> {
+        Ok(format!("qemu-system-{}", self.choose(discs)?.0.architecture().name()))
+    }
+
     /// QEMU's command, which ends with the user's `extra` options. This makes the disk and the
     /// UEFI variables if they are missing.
     pub(in crate::cli) fn command(
@@ -124,21 +128,30 @@ impl DefaultVm {
         if !has_own_firmware {
             self.warn_unless_bootable(machine, discs);
         }
-        let program = format!("qemu-system-{}", arch.architecture().name());
+        let program = self.program(discs)?;
         host::require(&program)?;
         let needs_flash = firmware == Firmware::Uefi && !has_own_firmware;
         let owner =
             disk.as_deref().filter(|disk| has_own_firmware || self.suits_disk(machine, disk));
         let flash = needs_flash.then(|| Flash::find(arch, owner)).transpose()?;
 
-        let mut words = self.hardware(arch, &program, &given);
+        // The disk has to stay where Windows was installed, also once the disc is gone.
+        let is_for_windows = discs.iter().any(|disc| disc.windows.is_some())
+            || disk.as_deref().is_some_and(disk::has_windows);
+        let is_bios = firmware == Firmware::Bios && !has_own_firmware;
+        let mut words = self.hardware(arch, is_for_windows && is_bios, &program, &given);
         if let Some(path) = &disk {
             let format = disk::prepare(path, self.disk_size.unwrap_or(DEFAULT_DISK_SIZE))
                 .with_context(|| format!("cannot use {path:?} as the disk"))?;
-            words.extend([
-                "-drive".into(),
-                with_path(&format!("if=virtio,format={format},file="), path),
-            ]);
+            let (interface, device) = match (is_for_windows, arch) {
+                (false, _) => ("virtio", None),
+                // This is SATA on q35.
+                (true, Arch::X86_64) => ("ide", None),
+                (true, Arch::Aarch64) => ("none,id=disk", Some("nvme,drive=disk,serial=disk")),
+            };
+            let drive = with_path(&format!("if={interface},format={format},file="), path);
+            words.extend(["-drive".into(), drive]);
+            words.extend(device.into_iter().flat_map(|device| ["-device".into(), device.into()]));
         }
         words.extend(flash.as_ref().map(Flash::attach).transpose()?.into_iter().flatten());
         let has_own_display =
@@ -159,8 +172,16 @@ impl DefaultVm {
         Ok([words, extra].concat())
     }
 
-    fn hardware(&self, arch: Arch, program: &str, given: &Options) -> Vec<OsString> {
+    /// `needs_ide` is for Windows with a BIOS, as its versions before Vista have no SATA driver.
+    fn hardware(
+        &self,
+        arch: Arch,
+        needs_ide: bool,
+        program: &str,
+        given: &Options,
+    ) -> Vec<OsString> {
         let (machine, cpu) = match arch {
+            Arch::X86_64 if needs_ide => ("pc", "max"),
             Arch::X86_64 => ("q35", "max"),
             Arch::Aarch64 if host::kvm_works_for(program) => ("virt,gic-version=max", "max"),
             // Emulating the newest features is slow, and older firmware cannot use them.

@@ -25,7 +25,8 @@ pub(crate) fn request_sense(
     call: &Call<'_>,
 ) -> Handled {
     call.cdb.require_zero(DESCRIPTOR_FORMAT)?;
-    let sense = progress.or(unit.attentions.last_sense().filter(|sense| !sense.has_progress()));
+    let sense = unit.attentions.held_sense().or(progress);
+    let sense = sense.or(unit.attentions.last_sense().filter(|sense| !sense.has_progress()));
     let sense = sense.or_else(|| unit.attentions.take()).unwrap_or_else(|| {
         // With nothing wrong, the ASC and ASCQ report the audio status (MMC-2 4.2.8) or the power
         // condition.
