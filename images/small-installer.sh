@@ -16,7 +16,8 @@ cd "$work"
 
 cat >disc/job <<'END'
 echo 1 >/proc/sys/kernel/printk
-mount -t iso9660 -o ro "$(findfs LABEL=SMALL_INSTALLER)" /mnt
+until disc=$(findfs LABEL=SMALL_INSTALLER 2>/dev/null); do sleep 0.2; done
+mount -t iso9660 -o ro "$disc" /mnt
 if [ -b /dev/vda ]; then
     /bin/dd if=/mnt/system.img of=/dev/vda bs=1M conv=sparse,fsync status=none
     if mount -t efivarfs variables /sys/firmware/efi/efivars 2>/dev/null; then

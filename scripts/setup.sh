@@ -93,6 +93,33 @@ unpack_packages() {
     rm -r "$1/downloads"
 }
 
+# Makes $target/unstable/bin/qemu-system-x86_64, which runs with the unstable suite's own libraries.
+unpack_unstable_qemu() {
+    local folder=$target/unstable package
+    if [ ! -e "$folder/complete" ]; then
+        say "unpacking QEMU from Debian's unstable suite"
+        rm -rf "$folder"
+        open_suite unstable
+        apt-get -c "$suite_config" install -y -qq --download-only --no-install-recommends \
+            qemu-system-x86 >&2
+        mkdir -p "$folder/bin"
+        for package in "$target"/apt/unstable/archives/*.deb; do
+            dpkg -x "$package" "$folder/root"
+            rm "$package"
+        done
+        touch "$folder/complete"
+    fi
+    cat >"$folder/bin/qemu-system-x86_64" <<END
+#!/bin/sh
+usr='$folder/root/usr'
+lib=\$usr/lib/x86_64-linux-gnu
+export QEMU_MODULE_DIR="\$lib/qemu"
+exec "\$lib/ld-linux-x86-64.so.2" --library-path "\$lib" "\$usr/bin/qemu-system-x86_64" \\
+    -L "\$usr/share/qemu" -L "\$usr/share/seabios" "\$@"
+END
+    chmod +x "$folder/bin/qemu-system-x86_64"
+}
+
 is_debian_12() {
     grep -qsx VERSION_CODENAME=bookworm /etc/os-release
 }

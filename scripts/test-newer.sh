@@ -32,6 +32,6 @@ END
     chmod +x "$newer/bin/$program"
 done
 
-[ $# -gt 0 ] || set -- booting:: installing:: linux:: restarting::
+[ $# -gt 0 ] || set -- booting:: installing:: linux:: restarting:: buses::usb
 PATH=$newer/bin:$PATH GUEST=$newer/guest \
-    cargo test --locked --test guest -- --include-ignored newer:: "$@"
+    cargo test --locked --test guest -- --include-ignored --skip sata newer:: "$@"

@@ -10,7 +10,7 @@ install_rust
 build_guest
 install_packages 7zip bchunk bzip2 flac lame mame-tools nginx-light openssl qemu-utils sox tshark vorbis-tools zip
 install_packages dmg2img opus-tools
-install_packages dosfstools qemu-efi-aarch64 qemu-system-arm syslinux
+install_packages dosfstools qemu-efi-aarch64 qemu-system-arm syslinux u-boot-qemu
 install_packages gpg gpg-agent xz-utils zstd
 install_packer
 install_packages dpkg-dev libvirt-clients libvirt-daemon libvirt-daemon-driver-qemu libxml2-utils systemd

@@ -10,7 +10,7 @@ use crate::support::machine::{Machine, vhost_user_options};
 
 const CDROMPAUSE: u32 = 0x5301;
 const CDROMRESUME: u32 = 0x5302;
-const CDROMPLAYMSF: u32 = 0x5303;
+pub const CDROMPLAYMSF: u32 = 0x5303;
 const CDROMPLAYTRKIND: u32 = 0x5304;
 const CDROMVOLCTRL: u32 = 0x530a;
 const CDROMSUBCHNL: u32 = 0x530b;
@@ -77,7 +77,7 @@ fn the_ioctls_play(guest: &mut Machine, backend: &Backend) {
 }
 
 /// An ioctl that must succeed, with a structure that begins with `bytes`. Returns the structure.
-fn ioctl_with(guest: &mut Machine, request: u32, bytes: &str) -> Vec<u8> {
+pub fn ioctl_with(guest: &mut Machine, request: u32, bytes: &str) -> Vec<u8> {
     hex(&guest.sh(&format!(
         "perl -e 'sysopen(D, \"/dev/cd0\", 04000) or die; $s = pack(\"C16\", map {{ hex }} qw({bytes}));
                   ioctl(D, {request}, $s) or die $!; printf(\"%x \", $_) for unpack(\"C16\", $s)'"

@@ -4,7 +4,7 @@ set -euo pipefail
 folder=${1:?usage: $0 FOLDER}
 modules=(
     virtio_pci virtio_scsi ata_piix sr_mod sg isofs udf nls_utf8
-    virtio_blk efivarfs vfat nls_cp437 nls_ascii
+    xhci_pci ehci_pci usb_storage ahci virtio_blk efivarfs vfat nls_cp437 nls_ascii
 )
 tools=(
     /usr/bin/{cd-info,cdparanoia,eject,perl,sg_get_config,sg_inq,sg_modes,sg_raw,sg_reset,sg_turs}

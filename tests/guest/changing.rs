@@ -13,7 +13,7 @@ use crate::support::fixtures::{Scratch, failure, stdout_of};
 use crate::support::machine::{Machine, built, plain_text, vhost_user_options};
 use crate::support::qmp::Qmp;
 
-const CDROM_SELECT_DISC: u32 = 0x5323;
+pub const CDROM_SELECT_DISC: u32 = 0x5323;
 const CDROM_CHANGER_NSLOTS: u32 = 0x5328;
 const CDS_NO_DISC: i32 = 1;
 const ENOMEDIUM: i32 = 123;

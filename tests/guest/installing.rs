@@ -40,7 +40,7 @@ impl Folder {
     }
 
     /// Adds `system.img`, which is an installed disk with UEFI's fallback loader.
-    fn with_system(self) -> Self {
+    pub fn with_system(self) -> Self {
         self.0.sh("xorriso -osirrox on -indev installer.iso -extract /system.img system.img
                    chmod u+w system.img; mkdir -p EFI/BOOT
                    mcopy -i system.img@@1M ::small.efi EFI/BOOT/BOOTX64.EFI
@@ -74,16 +74,16 @@ impl Folder {
         Vm { process: Process::spawn(&mut shell), folder: self, boots: 0 }
     }
 
-    fn run(&self, arguments: &str) -> Vm<'_> {
+    pub fn run(&self, arguments: &str) -> Vm<'_> {
         self.start(&format!("exec vhost-cdrom run {}", arguments.replace('\n', " ")))
     }
 
-    fn ctl(&self, arguments: &str) -> String {
+    pub fn ctl(&self, arguments: &str) -> String {
         stdout_of(&mut self.shell(&format!("vhost-cdrom ctl {arguments}")))
     }
 
     /// For each drive, whether it holds a disc.
-    fn discs(&self) -> Vec<bool> {
+    pub fn discs(&self) -> Vec<bool> {
         let drives: Vec<Value> = serde_json::from_str(&self.ctl("status --json")).unwrap();
         drives.iter().map(|drive| !drive["medium"].is_null()).collect()
     }
@@ -276,7 +276,7 @@ fn packer_builds_through_the_wrapper() {
 }
 
 /// A UEFI application for AArch64 that writes `text` to the serial port of QEMU's `virt` machine.
-fn arm_application(text: &str) -> Vec<u8> {
+pub fn arm_application(text: &str) -> Vec<u8> {
     const SECTION: u32 = 0x1000;
     let (movz_x1_uart, strb_w0_x1, loop_here) = (0xd2a1_2001_u32, 0x3900_0020, 0x1400_0000);
     let print = |byte: u8| [0x5280_0000 | u32::from(byte) << 5, strb_w0_x1];

@@ -6,6 +6,7 @@ mod support;
 mod audio;
 mod booting;
 mod burning;
+mod buses;
 mod changing;
 mod cloud_hypervisor;
 mod driver_tests;

@@ -6,6 +6,7 @@ pub mod album;
 pub mod av;
 pub mod backend;
 pub mod bootable;
+pub mod buses;
 pub mod cdb;
 pub mod fixtures;
 pub mod folder;
