@@ -9,7 +9,7 @@ use std::io;
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::thread;
+use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 use parking_lot::{Condvar, Mutex};
@@ -89,6 +89,7 @@ struct State {
     pending: BTreeMap<TaskId, Arrival>,
     /// Counts the traces that have been started. A writer serves one of them.
     generation: u64,
+    writer: Option<JoinHandle<()>>,
     is_writing: bool,
     is_flush_requested: bool,
     failure: Option<String>,
@@ -121,8 +122,9 @@ impl Tracer {
         let (file, tracer) = (TraceFile::create(path, opened, ids)?, Arc::clone(self));
         let mut state = self.state.lock();
         let generation = state.generation + 1;
-        thread::Builder::new().name("trace".into()).spawn(move || tracer.work(file, generation))?;
-        *state = State { generation, ..State::default() };
+        let writer = thread::Builder::new().name("trace".into());
+        let writer = Some(writer.spawn(move || tracer.work(file, generation))?);
+        *state = State { generation, writer, ..State::default() };
         self.is_on.store(true, Ordering::Relaxed);
         Ok(())
     }
@@ -144,7 +146,11 @@ impl Tracer {
         self.changed.notify_all();
         let stalled =
             (!is_written).then(|| "the trace is cut short, as its file takes no more data".into());
-        state.failure.take().or(stalled).map_or(Ok(()), Err)
+        let (failure, writer) = (state.failure.take().or(stalled), state.writer.take());
+        drop(state);
+        // The next trace may go to the same file, which the writer holds until it ends.
+        writer.into_iter().filter(|_| is_written).for_each(|writer| _ = writer.join());
+        failure.map_or(Ok(()), Err)
     }
 
     pub(crate) fn note_pending(&self, arrival: &Arrival) {
