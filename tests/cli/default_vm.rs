@@ -11,7 +11,7 @@ use crate::support::assert_mentions;
 use crate::support::backend::{Process, program};
 use crate::support::fixtures::{Scratch, stdout_of};
 
-fn in_folder(scratch: &Scratch, words: &str) -> Command {
+pub fn in_folder(scratch: &Scratch, words: &str) -> Command {
     let mut command = program();
     command.current_dir(scratch.root()).env("XDG_RUNTIME_DIR", scratch.root());
     command.args(words.split_whitespace());
@@ -19,7 +19,7 @@ fn in_folder(scratch: &Scratch, words: &str) -> Command {
 }
 
 /// What a stopped default VM's monitor answers, and what `run` says.
-fn ask(scratch: &Scratch, arguments: &str, extra: &str, question: &str) -> String {
+pub fn ask(scratch: &Scratch, arguments: &str, extra: &str, question: &str) -> String {
     let words = format!("run {arguments} -- -S -nic none -display none -monitor stdio {extra}");
     let mut command = in_folder(scratch, &words);
     let child = command
@@ -36,7 +36,7 @@ fn ask(scratch: &Scratch, arguments: &str, extra: &str, question: &str) -> Strin
 }
 
 /// A disc with a UEFI boot image that mkfs.fat makes with `format`.
-fn uefi_disc(scratch: &Scratch, name: &str, format: &str, loaders: &str) {
+pub fn uefi_disc(scratch: &Scratch, name: &str, format: &str, loaders: &str) {
     scratch.sh(&format!(
         "PATH=$PATH:/usr/sbin; rm -rf files efi; mkdir -p files efi/boot
          for n in $(seq 40); do echo >efi/boot/a-long-name-$n; done

@@ -4,6 +4,7 @@
 mod support;
 
 mod bad_images;
+mod buses;
 mod config;
 mod default_vm;
 mod export;

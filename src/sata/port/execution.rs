@@ -68,7 +68,7 @@ impl Port {
                 self.receiver.clear_busy();
                 self.engine.complete();
             }
-            Some(answer) => self.take_answer(answer),
+            Some(answer) => self.take_answer(answer, target),
         }
         Ok(true)
     }
@@ -115,14 +115,18 @@ impl Port {
 
     pub(in crate::sata) fn end_packet(&mut self, ended: &Ended<ScatterList>, target: &Target) {
         let answer = self.device.end(ended);
-        if answer.is_overflow {
-            target.trace_mistake(Some(self.number), "a scatter table is too short for its command");
-        }
-        self.take_answer(answer);
+        self.take_answer(answer, target);
     }
 
-    fn take_answer(&mut self, Answer { frames, transferred, is_overflow }: Answer) {
+    fn take_answer(
+        &mut self,
+        Answer { frames, transferred, is_overflow }: Answer,
+        target: &Target,
+    ) {
         let Some(command) = self.engine.running() else { return };
+        if is_overflow {
+            target.trace_mistake(Some(self.number), "a scatter table is too short for its command");
+        }
         let mut raise =
             |holds: bool, bit: u32| self.interrupt_status |= if holds { bit } else { 0 };
         for frame in frames {
