@@ -36,8 +36,8 @@ if [ ! -d "$corpus" ]; then
         esac
     done
     rm -r "$corpus/made"
-    cp -r fuzz/seeds/* "$corpus"
 fi
+cp -r fuzz/seeds/* "$corpus"
 
 # The little unsafe code that there is needs no sanitizer, which would need a nightly compiler.
 options=(--sanitizer none --debug-assertions --target-dir "$target/fuzz")

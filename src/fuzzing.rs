@@ -18,6 +18,8 @@ use crate::drive::{
 use crate::image::{self, OpenOptions};
 use crate::remote::{MIN_LIMIT, UnpackedFiles};
 use crate::state::Document;
+use crate::target::{Buffers, UntaggedTarget};
+use crate::usb::{Redirection, Speed};
 
 pub use crate::cli::fuzz_config as config;
 
@@ -262,4 +264,19 @@ pub fn chains(input: &[u8]) {
 /// The input is what a client sends.
 pub fn qmp(input: &[u8]) {
     crate::control::fuzz(bus(), input);
+}
+
+fn untagged_target<B: Buffers>() -> UntaggedTarget<B> {
+    UntaggedTarget::new(bus(), Box::new(|| {}))
+}
+
+/// The input is what a usbredir peer sends.
+pub fn usb(input: &[u8]) {
+    let speed = if input.len().is_multiple_of(2) { Speed::High } else { Speed::Super };
+    crate::channel::fuzz(&mut Redirection::new(untagged_target(), speed), input);
+}
+
+/// The input is the start of the guest's memory, and then what a vfio-user client sends.
+pub fn sata(input: &[u8]) {
+    crate::sata::fuzz(untagged_target(), input);
 }
