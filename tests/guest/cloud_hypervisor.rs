@@ -62,12 +62,14 @@ fn its_firmware_boots_a_disc() {
     scratch.file("files/CLOUDHV.fd", fs::read(firmware).unwrap());
     scratch.file("files/ipxe.iso", fs::read(IPXE).unwrap());
     let (_backend, mut host) = start_host(&binary, &scratch);
-    host.sh(&format!(
-        ". /tmp/shell
-         vhost-cdrom run ipxe.iso -- cloud-hypervisor --firmware CLOUDHV.fd --memory size=256M \\
-             --console off --serial tty </dev/null >/tmp/log 2>&1 &
-         sees '{IPXE_BANNER}' 1"
-    ));
+    for bus in ["virtio-scsi", "sata"] {
+        host.sh(&format!(
+            ". /tmp/shell
+             vhost-cdrom run --bus {bus} ipxe.iso -- cloud-hypervisor --firmware CLOUDHV.fd \\
+                 --memory size=256M --console off --serial tty --api-socket /tmp/api </dev/null >/tmp/log 2>&1 &
+             sees '{IPXE_BANNER}' 1; stop; : >/tmp/log"
+        ));
+    }
 }
 
 #[test]
@@ -91,6 +93,11 @@ fn its_guest_reads_sees_a_swap_reboots_and_outlives_the_backend() {
 
     sh(&format!(
         "vm vhost-cdrom run 1.iso -- cloud-hypervisor --memory size=256M; sees {one} 1; stop; : >/tmp/log"
+    ));
+    sh(&format!(
+        "vm vhost-cdrom run --bus sata --control /tmp/sata 1.iso -- cloud-hypervisor --memory size=256M
+         swap() {{ vhost-cdrom ctl --control /tmp/sata insert --force $1; }}
+         sees {one} 1; swap 3.iso; sees 'guest started' 2; swap 2.iso; sees {two} 1; stop; : >/tmp/log"
     ));
     sh(&format!("vm cloud-hypervisor.sh /tmp/vm 1.iso --memory size=256M,shared=on; sees {one} 1"));
     sh(&format!("ctl insert --force 2.iso; sees {two} 1"));

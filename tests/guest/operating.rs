@@ -7,6 +7,7 @@ use serde_json::json;
 use crate::booting::{IPXE, IPXE_BANNER};
 use crate::linux::{md5, name_drives};
 use crate::support::backend::{Backend, Process};
+use crate::support::buses::Bus;
 use crate::support::fixtures::{Scratch, stdout_of};
 use crate::support::machine::{Machine, vhost_user_options, wait_for_text, wait_slowly};
 
@@ -52,8 +53,17 @@ fn a_drive_is_plugged_in_and_then_migrates_with_a_guest_that_reads_it() {
 
 #[test]
 fn the_libvirt_domain_validates_and_boots() {
-    let (scratch, backend) = (Scratch::new(), Backend::serve([IPXE]));
-    let example = concat!(env!("CARGO_MANIFEST_DIR"), "/vmm-integration/libvirt-domain.xml");
+    assert_libvirt_boots("libvirt-domain.xml", Bus::Virtio);
+}
+
+#[test]
+fn the_libvirt_domain_with_a_redirdev_validates_and_boots() {
+    assert_libvirt_boots("libvirt-usb-domain.xml", Bus::XhciAtHighSpeed);
+}
+
+fn assert_libvirt_boots(name: &str, bus: Bus) {
+    let (scratch, backend) = (Scratch::new(), bus.serve([IPXE]));
+    let example = &*format!("{}/vmm-integration/{name}", env!("CARGO_MANIFEST_DIR"));
     stdout_of(Command::new("virt-xml-validate").args([example, "domain"]));
     let console = format!(
         "<serial type='file'><source path='{}'/></serial>",

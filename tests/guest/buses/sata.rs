@@ -7,7 +7,7 @@ fn linux_does_every_job_with_msi_and_follows_hot_plugging() {
     assert_mentions(&guest.sh("grep ahci /proc/interrupts"), &["MSI"]);
     assert_mentions(&guest.sh("dmesg"), &["ATAPI: VHOST", "configured for UDMA/100"]);
 
-    stdout_of(backend.ctl("add --id new").arg(built("data.iso")));
+    stdout_of(backend.ctl("add --drive new").arg(built("data.iso")));
     let sum = guest.sh("until [ -b /dev/sr4 ]; do sleep 0.1; done; md5sum </dev/sr4");
     assert_eq!(sum[..32], md5(&built("data.iso")));
     stdout_of(&mut backend.ctl("remove --drive new"));
