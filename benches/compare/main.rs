@@ -6,6 +6,7 @@ mod support;
 
 mod audio;
 mod baseline;
+mod buses;
 mod client;
 mod decoding;
 mod footprint;
@@ -43,6 +44,7 @@ const PARTS: &[(&str, Part)] = &[
     ("tracing", tracing::run),
     ("baseline", baseline::run),
     ("guest", guest::run),
+    ("buses", buses::run),
 ];
 
 fn main() {
