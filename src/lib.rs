@@ -1,7 +1,7 @@
 //! A CD/DVD drive for virtual machines.
 //!
-//! The `vhost-cdrom` program serves this drive over vhost-user-scsi. The library is the same drive
-//! without a transport: [`image::open`] makes a [`disc::Disc`] from a file, and a [`drive::Drive`]
+//! The `vhost-cdrom` program serves this drive on virtio-scsi, USB or SATA. The library is the same
+//! drive without a transport: [`image::open`] makes a [`disc::Disc`] from a file, and a [`drive::Drive`]
 //! answers SCSI commands about it.
 //!
 //! ```

@@ -41,7 +41,7 @@ use crate::image::link::shown_path;
 #[cfg(feature = "fuzzing")]
 pub use config::fuzz as fuzz_config;
 
-/// A CD/DVD drive for virtual machines, served over vhost-user-scsi.
+/// A CD/DVD drive for virtual machines, on virtio-scsi, USB or SATA.
 #[derive(Debug, Parser)]
 #[command(version, args_conflicts_with_subcommands = true, subcommand_negates_reqs = true)]
 #[command(arg_required_else_help = true)]
