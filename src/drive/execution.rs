@@ -55,6 +55,12 @@ impl Drive {
         self.unit.attentions.hold_sense(sense);
     }
 
+    /// Queues a condition anew, as a reset has kept its sense from the guest.
+    #[cfg(feature = "backend")]
+    pub(crate) fn report_again(&mut self, sense: Sense) {
+        self.unit.attentions.raise(if sense.is_attention() { sense } else { sense.deferred() });
+    }
+
     /// The next pending command that has ended. Any call that is given the time may end one.
     pub fn take_finished(&mut self) -> Option<(TaskId, Response)> {
         self.tasks.take_finished()

@@ -33,6 +33,8 @@ pub(crate) struct Ended<B> {
     pub(crate) transferred: usize,
     /// It has failed because it has more data than its buffers have room for.
     pub(crate) is_overrun: bool,
+    /// A fault rule has made the failure up, so the driver is not to blame.
+    pub(crate) is_forged: bool,
 }
 
 /// A unit is a drive's target number, which is its LUN on USB and its port on SATA.
@@ -49,6 +51,9 @@ struct Unit {
     is_aborted: bool,
     /// How many task management functions have yet to end.
     functions: usize,
+    /// A unit attention or a lost write that the host has yet to fetch. The drive would not report it
+    /// a second time.
+    unfetched_sense: Option<Sense>,
 }
 
 impl<B: Buffers> UntaggedTarget<B> {
@@ -77,11 +82,12 @@ impl<B: Buffers> UntaggedTarget<B> {
     pub(crate) fn start(&mut self, unit: u8, cdb: &[u8], buffers: B) {
         /// The length of an ATAPI packet. A model that has those wants one on any bus.
         const MIN_CDB_LEN: usize = 12;
+        const REQUEST_SENSE: u8 = 0x03;
 
         match (self.answers.stage, stage_shown_by(cdb)) {
             (None, stage @ Some(_))
             | (Some(HostStage::Firmware), stage @ Some(HostStage::OperatingSystem)) => {
-                self.enter(stage)
+                self.driver_started(stage)
             }
             _ => {}
         }
@@ -96,7 +102,11 @@ impl<B: Buffers> UntaggedTarget<B> {
             cdb_len: cdb.len().max(MIN_CDB_LEN) as u8,
         };
         header.cdb[..cdb.len()].copy_from_slice(cdb);
-        self.units.entry(unit).or_default().has_command = true;
+        let state = self.units.entry(unit).or_default();
+        // A host that goes on to another command has seen the failure, and does not want its sense.
+        state.unfetched_sense =
+            state.unfetched_sense.filter(|_| cdb.first() == Some(&REQUEST_SENSE));
+        state.has_command = true;
         self.target.submit(header, Request { unit, buffers }, &mut self.answers);
         self.target.end_batch(&mut self.answers);
     }
@@ -119,8 +129,31 @@ impl<B: Buffers> UntaggedTarget<B> {
         }
     }
 
+    /// The host has been told that the unit's command has passed. If that was REQUEST SENSE, it now
+    /// has the sense.
+    pub(crate) fn confirm_success(&mut self, unit: u8) {
+        self.units.entry(unit).or_default().unfetched_sense = None;
+    }
+
+    /// For a reset that leaves the drives as they are. It aborts every command.
+    pub(crate) fn reset_transport(&mut self) {
+        for unit in self.units.keys().copied().collect::<Vec<u8>>() {
+            self.requeue_sense(unit);
+            self.abort(unit);
+        }
+    }
+
+    /// A host sends its command again after a reset, and does not ask for the old sense.
+    fn requeue_sense(&mut self, unit: u8) {
+        let sense = self.units.entry(unit).or_default().unfetched_sense.take();
+        if let Some((target, sense)) = self.bus.target(unit).zip(sense) {
+            self.bus.with(target, |drive, _| drive.report_again(sense));
+        }
+    }
+
     /// Carries out a function that also aborts the unit's command.
     pub(crate) fn manage(&mut self, unit: u8, function: Function) {
+        self.requeue_sense(unit);
         let state = self.units.entry(unit).or_default();
         (state.is_aborted, state.functions) = (state.has_command, state.functions + 1);
         let address = Address { target: Some(unit), lun: 0 };
@@ -142,19 +175,25 @@ impl<B: Buffers> UntaggedTarget<B> {
             let (Request { unit, buffers }, result) = self.answers.commands.pop_front()?;
             let state = self.units.entry(unit).or_default();
             state.has_command = false;
+            let sense = sense_for(result);
+            state.unfetched_sense = sense.filter(is_reported_once).or(state.unfetched_sense);
             if std::mem::take(&mut state.is_aborted) {
+                self.requeue_sense(unit);
                 continue;
             }
-            let sense = sense_for(result);
-            if let Some((target, sense)) = self.bus.target(unit).zip(sense) {
-                self.bus.with(target, |drive, _| drive.hold_sense(sense));
-            }
+            let is_forged = self.bus.target(unit).zip(sense).is_some_and(|(target, sense)| {
+                self.bus.with(target, |drive, _| {
+                    drive.hold_sense(sense);
+                    drive.latest_faults().iter().any(|firing| firing.mimics_guest_error)
+                })
+            });
             return Some(Ended {
                 unit,
                 buffers,
                 sense,
                 transferred: result.map_or(0, |done| done.data_in_len + done.data_out_len),
                 is_overrun: result == Err(TransportFailure::Overrun),
+                is_forged,
             });
         }
     }
@@ -166,12 +205,10 @@ impl<B: Buffers> UntaggedTarget<B> {
 
     /// A new driver has taken the drives. With `None`, its commands will show what it is.
     pub(crate) fn driver_started(&mut self, stage: Option<HostStage>) {
-        self.enter(stage);
-    }
-
-    fn enter(&mut self, stage: Option<HostStage>) {
         self.answers.stage = stage;
-        stage.into_iter().for_each(|stage| self.target.note_driver(stage, true));
+        if let Some(stage) = stage {
+            self.target.note_driver(stage, true);
+        }
     }
 
     /// Traces something of the bus's own, such as a reset or an ATA command.
@@ -200,6 +237,10 @@ impl<B: Buffers> UntaggedTarget<B> {
     pub(crate) fn try_shut_down(&mut self) -> bool {
         self.target.try_shut_down(&mut self.answers)
     }
+}
+
+fn is_reported_once(sense: &Sense) -> bool {
+    sense.is_attention() || sense.is_deferred() || sense.is_write_error()
 }
 
 /// These buses have only two statuses, so any other result becomes a CHECK CONDITION. Drivers send a

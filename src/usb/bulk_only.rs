@@ -7,7 +7,7 @@
 //! |-|-|-|
 //! | 1, 6, 12 | Moves all of the data | Sends the status |
 //! | 4, 5, 9, 11 | Moves less | Ends data-in early, or discards data-out, and reports a residue |
-//! | 2, 3, 7, 8, 10, 13 | Reports an overrun, and has done nothing | Does the same, with a phase error |
+//! | 2, 3, 7, 8, 10, 13 | Reports an overrun, and has written nothing | Does the same, with a phase error |
 
 use zerocopy::IntoBytes;
 
@@ -45,17 +45,23 @@ enum Phase {
 }
 
 /// What the device sends for an IN transfer: `data`, and then `zeros` bytes of padding.
-#[derive(Default)]
 pub(super) struct Reply<'a> {
     pub(super) data: &'a [u8],
     pub(super) zeros: usize,
 }
 
-/// The halt feature of the two endpoints (USB 2.0 9.4.5).
-#[derive(Default)]
-pub(super) struct Halts {
-    pub(super) bulk_in: bool,
-    pub(super) bulk_out: bool,
+/// The device's answer to a transfer (USB 2.0 8.4.5).
+pub(super) enum Handshake<T> {
+    Ack(T),
+    /// The transfer has to wait.
+    Nak,
+    Failed(Status),
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Endpoint {
+    In,
+    Out,
 }
 
 pub(super) struct BulkOnly {
@@ -64,54 +70,62 @@ pub(super) struct BulkOnly {
     data: Data,
     /// The status that is being sent.
     status: Option<StatusWrapper>,
-    halts: Halts,
+    /// The LUN of the latest command.
+    lun: u8,
+    /// The halt feature of each [`Endpoint`] (USB 2.0 9.4.5).
+    halts: [bool; 2],
 }
 
 impl BulkOnly {
     pub(super) fn new() -> Self {
-        Self { phase: Phase::Command, data: Data::default(), status: None, halts: Halts::default() }
+        Self {
+            phase: Phase::Command,
+            data: Data::default(),
+            status: None,
+            lun: 0,
+            halts: [false; 2],
+        }
     }
 
-    pub(super) fn halts(&mut self) -> &mut Halts {
-        if matches!(self.phase, Phase::AwaitingReset) {
-            self.halts = Halts { bulk_in: true, bulk_out: true };
-        }
-        &mut self.halts
+    pub(super) fn is_halted(&self, endpoint: Endpoint) -> bool {
+        self.halts[endpoint as usize]
+    }
+
+    pub(super) fn set_halt(&mut self, endpoint: Endpoint, is_halted: bool) {
+        self.halts[endpoint as usize] = is_halted || matches!(self.phase, Phase::AwaitingReset);
     }
 
     /// Aborts any command, and waits for the next. The endpoints keep their halts (3.1).
     pub(super) fn reset(&mut self, target: &mut UntaggedTarget<Data>) {
-        self.halts();
-        if let Phase::Running(command) = std::mem::replace(&mut self.phase, Phase::Command) {
-            target.abort(command.lun);
-        }
+        self.phase = Phase::Command;
+        target.reset_transport();
     }
 
-    /// Takes an OUT transfer. `None` means that it has to wait, as a real device's NAK does.
+    /// Takes an OUT transfer.
     pub(super) fn write(
         &mut self,
         bytes: &[u8],
         target: &mut UntaggedTarget<Data>,
-    ) -> Option<Result<(), Status>> {
-        if self.halts().bulk_out {
-            return Some(Err(Status::Stall));
-        }
+    ) -> Handshake<()> {
         self.phase = match self.phase {
+            _ if self.is_halted(Endpoint::Out) => return Handshake::Failed(Status::Stall),
             Phase::Command => self.take_command(bytes, target),
             Phase::DataOut { command, received } => {
                 self.take_data(command, received, bytes, target)
             }
-            _ => return None,
+            _ => return Handshake::Nak,
         };
         self.advance(target);
-        Some(Ok(()))
+        Handshake::Ack(())
     }
 
     fn take_command(&mut self, bytes: &[u8], target: &UntaggedTarget<Data>) -> Phase {
         let Some(command) = CommandWrapper::parse(bytes) else {
             target.trace_mistake(None, "a command wrapper has the wrong length or signature");
+            self.halts = [true; 2];
             return Phase::AwaitingReset;
         };
+        self.lun = command.lun;
         let in_len = if command.direction() == Direction::In { command.data_len() } else { 0 };
         self.data.reset(in_len.min(MAX_DATA_IN));
         match command.direction() {
@@ -201,31 +215,41 @@ impl BulkOnly {
         if command.direction() == Direction::In && end > 0 {
             return Phase::DataIn { status, sent: 0, valid, end, then_stalls };
         }
-        self.halts.bulk_in |= command.direction() == Direction::In;
+        self.halts[Endpoint::In as usize] |= command.direction() == Direction::In;
         Phase::Status(status)
     }
 
-    /// Answers an IN transfer of up to `len` bytes. `None` means that it has to wait.
-    pub(super) fn read(&mut self, len: usize) -> Option<Result<Reply<'_>, Status>> {
-        if self.halts().bulk_in {
-            return Some(Err(Status::Stall));
+    /// Answers an IN transfer of up to `len` bytes.
+    pub(super) fn read(
+        &mut self,
+        len: usize,
+        target: &mut UntaggedTarget<Data>,
+    ) -> Handshake<Reply<'_>> {
+        if self.is_halted(Endpoint::In) {
+            return Handshake::Failed(Status::Stall);
         }
         match self.phase {
             Phase::DataIn { status, ref mut sent, valid, end, then_stalls } => {
                 let (from, to) = (*sent, end.min(*sent + len));
                 *sent = to;
                 if to == end {
-                    (self.phase, self.halts.bulk_in) = (Phase::Status(status), then_stalls);
+                    self.phase = Phase::Status(status);
+                    self.set_halt(Endpoint::In, then_stalls);
                 }
                 let data = self.data.get(from.min(valid)..to.min(valid));
-                Some(Ok(Reply { zeros: to - from - data.len(), data }))
+                Handshake::Ack(Reply { zeros: to - from - data.len(), data })
             }
-            Phase::Status(_) if len < size_of::<StatusWrapper>() => Some(Err(Status::Babble)),
+            Phase::Status(_) if len < size_of::<StatusWrapper>() => {
+                Handshake::Failed(Status::Babble)
+            }
             Phase::Status(status) => {
                 self.phase = Phase::Command;
-                Some(Ok(Reply { data: self.status.insert(status).as_bytes(), zeros: 0 }))
+                if status.has_passed() {
+                    target.confirm_success(self.lun);
+                }
+                Handshake::Ack(Reply { data: self.status.insert(status).as_bytes(), zeros: 0 })
             }
-            _ => None,
+            _ => Handshake::Nak,
         }
     }
 }

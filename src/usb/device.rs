@@ -2,7 +2,7 @@
 //! Transport 1.0 section 3).
 
 use super::buffers::Data;
-use super::bulk_only::{BulkOnly, Halts, Reply};
+use super::bulk_only::{BulkOnly, Endpoint, Handshake, Reply};
 use super::descriptors::{BULK_IN, BULK_OUT, CONFIGURATION, Descriptors, INTERFACE, Speed};
 use super::packets::{ControlHeader, Status};
 use crate::bus::TargetId;
@@ -11,6 +11,7 @@ use crate::target::{Function, UntaggedTarget};
 
 // `bmRequestType`
 const TO_DEVICE: u8 = 0x00;
+const TO_INTERFACE: u8 = 0x01;
 const TO_ENDPOINT: u8 = 0x02;
 const FROM_DEVICE: u8 = 0x80;
 const FROM_INTERFACE: u8 = 0x81;
@@ -30,6 +31,7 @@ const BULK_ONLY_RESET: u8 = 0xff;
 
 // Features
 const ENDPOINT_HALT: u16 = 0;
+const FUNCTION_SUSPEND: u16 = 0;
 const U1_ENABLE: u16 = 48;
 const U2_ENABLE: u16 = 49;
 
@@ -45,6 +47,7 @@ pub(super) struct Device {
     link_states: u16,
     /// The host has read one of the device's names since the last reset.
     has_read_text: bool,
+    has_been_reset: bool,
 }
 
 impl Device {
@@ -59,6 +62,7 @@ impl Device {
             is_configured: false,
             link_states: 0,
             has_read_text: false,
+            has_been_reset: false,
         }
     }
 
@@ -74,8 +78,19 @@ impl Device {
     }
 
     fn reset_interface(&mut self) {
+        self.reset_bulk_only();
+        self.bulk_only.set_halt(Endpoint::In, false);
+        self.bulk_only.set_halt(Endpoint::Out, false);
+    }
+
+    fn reset_bulk_only(&mut self) {
         self.bulk_only.reset(&mut self.target);
-        *self.bulk_only.halts() = Halts::default();
+        self.has_been_reset = true;
+    }
+
+    /// Whether the bulk endpoints have been reset since the last call.
+    pub(super) fn take_has_been_reset(&mut self) -> bool {
+        std::mem::take(&mut self.has_been_reset)
     }
 
     pub(super) fn configuration(&self) -> u8 {
@@ -118,7 +133,9 @@ impl Device {
             (FROM_ENDPOINT, GET_STATUS, 0) if CONTROL_ENDPOINTS.contains(&index) => {
                 return status(0);
             }
-            (FROM_ENDPOINT, GET_STATUS, 0) => return status((*self.halt_of(index)?).into()),
+            (FROM_ENDPOINT, GET_STATUS, 0) => {
+                return status(self.bulk_only.is_halted(self.endpoint(index)?).into());
+            }
             (FROM_CLASS, GET_MAX_LUN, 0) if self.has_interface(index) && len == 1 => {
                 self.note_new_driver();
                 return Some(vec![self.target.bus().targets().last().map_or(0, TargetId::number)]);
@@ -128,13 +145,15 @@ impl Device {
             }
             (TO_ENDPOINT, CLEAR_FEATURE, ENDPOINT_HALT) if CONTROL_ENDPOINTS.contains(&index) => {}
             (TO_ENDPOINT, SET_FEATURE | CLEAR_FEATURE, ENDPOINT_HALT) => {
-                *self.halt_of(index)? = is_set
+                self.bulk_only.set_halt(self.endpoint(index)?, is_set)
             }
             (TO_DEVICE, SET_FEATURE | CLEAR_FEATURE, U1_ENABLE | U2_ENABLE) if is_super => {
                 const U1_IN_STATUS: u16 = 1 << 2;
                 let bit = U1_IN_STATUS << (value - U1_ENABLE);
                 self.link_states = self.link_states & !bit | if is_set { bit } else { 0 };
             }
+            // The device uses no power, and never wakes its host.
+            (TO_INTERFACE, SET_FEATURE | CLEAR_FEATURE, FUNCTION_SUSPEND) if is_super => {}
             // These give the latencies of the link, which a device needs only for isochronous data.
             (TO_DEVICE, SET_SEL | SET_ISOCH_DELAY, _) if is_super => {}
             _ => return None,
@@ -142,11 +161,10 @@ impl Device {
         Some(Vec::new())
     }
 
-    fn halt_of(&mut self, endpoint: u16) -> Option<&mut bool> {
-        let halts = self.bulk_only.halts();
-        match u8::try_from(endpoint).ok().filter(|_| self.is_configured)? {
-            BULK_IN => Some(&mut halts.bulk_in),
-            BULK_OUT => Some(&mut halts.bulk_out),
+    fn endpoint(&self, address: u16) -> Option<Endpoint> {
+        match u8::try_from(address).ok().filter(|_| self.is_configured)? {
+            BULK_IN => Some(Endpoint::In),
+            BULK_OUT => Some(Endpoint::Out),
             _ => None,
         }
     }
@@ -160,22 +178,24 @@ impl Device {
     /// The bulk-only reset is the device reset of MMC-2 4.1.3.3, which loses no disc, lock or track.
     fn reset_drives(&mut self) {
         self.target.trace(None, "BULK-ONLY RESET", "");
-        self.bulk_only.reset(&mut self.target);
-        let drives: Vec<TargetId> = self.target.bus().targets().collect();
-        drives.iter().for_each(|drive| self.target.manage(drive.number(), Function::AbortTaskSet));
-    }
-
-    /// See [`BulkOnly::write`].
-    pub(super) fn write(&mut self, bytes: &[u8]) -> Option<Result<(), Status>> {
-        match self.is_configured {
-            true => self.bulk_only.write(bytes, &mut self.target),
-            false => Some(Err(Status::Stall)),
+        self.reset_bulk_only();
+        for drive in self.target.bus().targets().collect::<Vec<TargetId>>() {
+            self.target.manage(drive.number(), Function::AbortTaskSet);
         }
     }
 
-    /// See [`BulkOnly::read`].
-    pub(super) fn read(&mut self, len: usize) -> Option<Result<Reply<'_>, Status>> {
-        if self.is_configured { self.bulk_only.read(len) } else { Some(Err(Status::Stall)) }
+    pub(super) fn write(&mut self, bytes: &[u8]) -> Handshake<()> {
+        match self.is_configured {
+            true => self.bulk_only.write(bytes, &mut self.target),
+            false => Handshake::Failed(Status::Stall),
+        }
+    }
+
+    pub(super) fn read(&mut self, len: usize) -> Handshake<Reply<'_>> {
+        match self.is_configured {
+            true => self.bulk_only.read(len, &mut self.target),
+            false => Handshake::Failed(Status::Stall),
+        }
     }
 
     pub(super) fn advance(&mut self) {

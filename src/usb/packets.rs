@@ -10,20 +10,20 @@ use crate::channel::Output;
 pub(super) const MAX_DATA_LEN: usize = 16 << 20;
 
 pub(super) mod kind {
-    pub(in crate::usb) const HELLO: u32 = 0;
-    pub(in crate::usb) const DEVICE_CONNECT: u32 = 1;
-    pub(in crate::usb) const RESET: u32 = 3;
-    pub(in crate::usb) const INTERFACE_INFO: u32 = 4;
-    pub(in crate::usb) const ENDPOINT_INFO: u32 = 5;
-    pub(in crate::usb) const SET_CONFIGURATION: u32 = 6;
-    pub(in crate::usb) const GET_CONFIGURATION: u32 = 7;
-    pub(in crate::usb) const CONFIGURATION_STATUS: u32 = 8;
-    pub(in crate::usb) const SET_ALT_SETTING: u32 = 9;
-    pub(in crate::usb) const GET_ALT_SETTING: u32 = 10;
-    pub(in crate::usb) const ALT_SETTING_STATUS: u32 = 11;
-    pub(in crate::usb) const CANCEL: u32 = 21;
-    pub(in crate::usb) const CONTROL: u32 = 100;
-    pub(in crate::usb) const BULK: u32 = 101;
+    pub(crate) const HELLO: u32 = 0;
+    pub(crate) const DEVICE_CONNECT: u32 = 1;
+    pub(crate) const RESET: u32 = 3;
+    pub(crate) const INTERFACE_INFO: u32 = 4;
+    pub(crate) const ENDPOINT_INFO: u32 = 5;
+    pub(crate) const SET_CONFIGURATION: u32 = 6;
+    pub(crate) const GET_CONFIGURATION: u32 = 7;
+    pub(crate) const CONFIGURATION_STATUS: u32 = 8;
+    pub(crate) const SET_ALT_SETTING: u32 = 9;
+    pub(crate) const GET_ALT_SETTING: u32 = 10;
+    pub(crate) const ALT_SETTING_STATUS: u32 = 11;
+    pub(crate) const CANCEL: u32 = 21;
+    pub(crate) const CONTROL: u32 = 100;
+    pub(crate) const BULK: u32 = 101;
 }
 
 /// The capabilities that change a packet's format. xHCI needs the last three, and every QEMU since

@@ -7,7 +7,7 @@ use anyhow::{Context, Result, ensure};
 use zerocopy::FromZeros;
 
 use super::buffers::Data;
-use super::bulk_only::Reply;
+use super::bulk_only::{Handshake, Reply};
 use super::descriptors::{self, BULK, BULK_IN, BULK_OUT, Speed};
 use super::device::Device;
 use super::packets::{
@@ -79,13 +79,16 @@ impl Redirection {
     }
 
     fn control(&mut self, id: u64, mut header: ControlHeader, output: &mut Output) {
-        let mut data = self.device.control(&header);
-        header.status = if data.is_some() { Status::Success } else { Status::Stall } as u8;
-        data.iter_mut().for_each(|data| data.truncate(header.len.get().into()));
-        if header.request_type & IN != 0 || data.is_none() {
-            header.len.set(data.as_ref().map_or(0, Vec::len) as u16);
+        let (status, mut data) = match self.device.control(&header) {
+            Some(data) => (Status::Success, data),
+            None => (Status::Stall, Vec::new()),
+        };
+        data.truncate(header.len.get().into());
+        header.status = status as u8;
+        // The answer to an OUT transfer has the length that the device has taken.
+        if header.request_type & IN != 0 || status == Status::Stall {
+            header.len.set(data.len() as u16);
         }
-        let data = data.unwrap_or_default();
         packets::begin(output, kind::CONTROL, id, &header, data.len());
         output.push(&data);
     }
@@ -112,37 +115,42 @@ impl Redirection {
 
     /// A transfer that has been answered already needs nothing: QEMU drops that answer.
     fn cancel(&mut self, is_chosen: impl Fn(u64) -> bool, output: &mut Output) {
-        let mut keeps = |id: u64, endpoint: u8| {
-            is_chosen(id)
-                .then(|| end_transfer(output, id, endpoint, Err(Status::Cancelled)))
-                .is_none()
-        };
-        self.reads.retain(|&(id, _)| keeps(id, BULK_IN));
-        self.writes.retain(|&(id, _)| keeps(id, BULK_OUT));
+        let reads = self.reads.iter().map(|&(id, _)| (id, BULK_IN));
+        let writes = self.writes.iter().map(|&(id, _)| (id, BULK_OUT));
+        for (id, endpoint) in reads.chain(writes).filter(|&(id, _)| is_chosen(id)) {
+            end_transfer(output, id, endpoint, Err(Status::Cancelled));
+        }
+        self.reads.retain(|&(id, _)| !is_chosen(id));
+        self.writes.retain(|&(id, _)| !is_chosen(id));
     }
 
     /// Returns whether the device has taken or refused the oldest OUT transfer.
     fn try_write(&mut self, output: &mut Output) -> bool {
         let Some((id, data)) = self.writes.front() else { return false };
-        let Some(result) = self.device.write(data) else { return false };
-        end_transfer(output, *id, BULK_OUT, result.map(|()| data.len()));
-        self.writes.pop_front().is_some()
+        match self.device.write(data) {
+            Handshake::Nak => return false,
+            Handshake::Failed(status) => end_transfer(output, *id, BULK_OUT, Err(status)),
+            Handshake::Ack(()) => end_transfer(output, *id, BULK_OUT, Ok(data.len())),
+        }
+        self.writes.pop_front();
+        true
     }
 
     /// Returns whether the device has answered the oldest IN transfer.
     fn try_read(&mut self, output: &mut Output) -> bool {
         let Some(&(id, len)) = self.reads.front() else { return false };
         match self.device.read(len) {
-            None => return false,
-            Some(Err(status)) => end_transfer(output, id, BULK_IN, Err(status)),
-            Some(Ok(Reply { data, zeros })) => {
+            Handshake::Nak => return false,
+            Handshake::Failed(status) => end_transfer(output, id, BULK_IN, Err(status)),
+            Handshake::Ack(Reply { data, zeros }) => {
                 let header = BulkHeader::new(BULK_IN, Status::Success, data.len() + zeros);
                 packets::begin(output, kind::BULK, id, &header, header.len());
                 output.push(data);
                 output.push_zeros(zeros);
             }
         }
-        self.reads.pop_front().is_some()
+        self.reads.pop_front();
+        true
     }
 }
 
@@ -187,10 +195,7 @@ impl Protocol for Redirection {
                 self.has_hello = true;
                 self.plug_in(output);
             }
-            kind::RESET => {
-                device.reset();
-                self.cancel(|_| true, output);
-            }
+            kind::RESET => device.reset(),
             kind::SET_CONFIGURATION => {
                 configuration_status(device.set_configuration(packet.split()?.0), device)
             }
@@ -214,6 +219,10 @@ impl Protocol for Redirection {
             }
             // These are for kinds of endpoint and for capabilities that we have not announced.
             other => log::debug!("ignored a usbredir packet of type {other}"),
+        }
+        // A command that has waited since before a reset must not run after it.
+        if self.device.take_has_been_reset() {
+            self.cancel(|_| true, output);
         }
         Ok(())
     }

@@ -68,3 +68,9 @@ pub(super) struct StatusWrapper {
     residue: U32,
     status: u8,
 }
+
+impl StatusWrapper {
+    pub(super) fn has_passed(&self) -> bool {
+        self.status == CommandStatus::Passed as u8
+    }
+}

@@ -249,3 +249,41 @@ fn a_drive_takes_its_time_on_the_manual_clock() {
     ctl(&backend, "clock advance 60");
     assert!(host.end_bulk(waiting) == Ok(pattern(500..501)));
 }
+
+/// The reset comes after each transfer of the failed command and of its REQUEST SENSE but the last.
+#[test]
+fn a_lost_write_whose_report_a_reset_has_cut_off_is_reported_again() {
+    let scratch = Scratch::new();
+    let backend = Bus::Ehci.serve([scratch.blank("a.disc", "dvd-ram")]);
+    let host = &mut UsbHost::ready(&backend);
+    for (transfers, by_port) in (1..5).flat_map(|count| [(count, false), (count, true)]) {
+        let reset = |host: &mut UsbHost| match by_port {
+            true => (host.reset_port(), host.configure()).1,
+            false => host.reset_recovery(),
+        };
+        ctl(&backend, "fault add --opcode 2a --count 1 --sense 03/0c/00 --deferred");
+        host.good(&write_10(0, 16), Data::Out(&pattern(0..16)));
+        for transfer in 0..transfers {
+            match transfer {
+                0 => host.write(&wrapper(0, SYNCHRONIZE_CACHE, Data::None)).unwrap(),
+                2 => host.write(&wrapper(0, REQUEST_SENSE, Data::In(18))).unwrap(),
+                _ => _ = host.read(18).unwrap(),
+            }
+        }
+        reset(host);
+        assert_eq!(host.refusal(SYNCHRONIZE_CACHE, Data::None), [3, 0x0c, 0], "{transfers}");
+        reset(host);
+        host.good(SYNCHRONIZE_CACHE, Data::None);
+    }
+}
+
+#[test]
+fn a_command_that_waits_behind_a_hung_one_does_not_outlast_the_reset() {
+    let (backend, mut host) = with_image(&Scratch::new());
+    ctl(&backend, "fault add --opcode 0x00 --hang --count 1");
+    host.write(&wrapper(0, TEST_UNIT_READY, Data::None)).unwrap();
+    let waiting = host.begin_bulk(OUT, 31, &wrapper(0, EJECT, Data::None));
+    host.control("21 ff 00*6").unwrap();
+    assert_eq!(host.end_bulk(waiting), Err(CANCELLED));
+    host.good(TEST_UNIT_READY, Data::None);
+}

@@ -69,6 +69,7 @@ fn the_descriptors_at_superspeed() {
     let store = hex("05 0f 16 00 02  07 10 02 02 00 00 00  0a 10 03 00 0e 00 01 00 00 00");
     assert_eq!(host.control("80 06 00 0f 00 00 ff 00"), Ok(store));
     assert_eq!(host.control("80 06 00 06 00 00 0a 00"), Err(STALL));
+    host.control("01 03 00 00 00 01 00 00").unwrap();
     host.control("00 31 28 00*5").unwrap();
     host.control("00 03 31 00*5").unwrap();
     assert_eq!(host.control("80 00 00 00 00 00 02 00"), Ok(vec![0b1001, 0]));
