@@ -5,6 +5,9 @@ use std::os::fd::OwnedFd;
 use std::sync::Arc;
 
 use rustix::io::Errno;
+use vfio_bindings::bindings::vfio::{
+    VFIO_DMA_MAP_FLAG_READ, VFIO_DMA_MAP_FLAG_WRITE, VFIO_DMA_UNMAP_FLAG_ALL,
+};
 use vm_memory::{FileOffset, GuestAddress, MmapRegion};
 
 use super::messages::{DmaMap, DmaUnmap};
@@ -15,8 +18,7 @@ pub(super) const MAX_MAPS: usize = 256;
 /// Each port's command may keep an earlier set of maps, and all must fit in the address space.
 const MAX_MAPPED_LEN: u64 = 2 << 40;
 
-const READ_AND_WRITE: u32 = 0b11;
-const UNMAP_ALL: u32 = 1 << 1 | 1 << 2;
+const READ_AND_WRITE: u32 = VFIO_DMA_MAP_FLAG_READ | VFIO_DMA_MAP_FLAG_WRITE;
 
 /// vfio-user has no migration, so no write is logged.
 pub(super) type GuestRam = Memory<()>;
@@ -54,7 +56,7 @@ impl Dma {
     }
 
     pub(super) fn unmap(&mut self, unmap: &DmaUnmap) {
-        let range = match unmap.flags & UNMAP_ALL {
+        let range = match unmap.flags & VFIO_DMA_UNMAP_FLAG_ALL {
             0 => unmap.address..unmap.address.saturating_add(unmap.size),
             _ => 0..u64::MAX,
         };

@@ -14,11 +14,11 @@ const TO_HOST: u8 = 1 << 5;
 const SOFTWARE_RESET: u8 = 1 << 2;
 
 pub(super) mod status {
-    pub(in crate::sata) const ERROR: u8 = 1 << 0;
-    pub(in crate::sata) const DATA_REQUEST: u8 = 1 << 3;
+    pub(crate) const ERROR: u8 = 1 << 0;
+    pub(crate) const DATA_REQUEST: u8 = 1 << 3;
     /// DRDY, and the bit that older drivers know as DSC.
-    pub(in crate::sata) const READY: u8 = 0x50;
-    pub(in crate::sata) const BUSY: u8 = 1 << 7;
+    pub(crate) const READY: u8 = 0x50;
+    pub(crate) const BUSY: u8 = 1 << 7;
 }
 
 /// The Register Host to Device FIS.

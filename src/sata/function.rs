@@ -6,11 +6,16 @@ use std::sync::Arc;
 use anyhow::{Result, ensure};
 use rustix::io::Errno;
 use serde_json::json;
+use vfio_bindings::bindings::vfio::{
+    VFIO_DEVICE_FLAGS_PCI, VFIO_DEVICE_FLAGS_RESET, VFIO_PCI_BAR5_REGION_INDEX as ABAR_REGION,
+    VFIO_PCI_CONFIG_REGION_INDEX as CONFIG_REGION, VFIO_PCI_NUM_IRQS, VFIO_PCI_NUM_REGIONS,
+    VFIO_REGION_INFO_FLAG_READ, VFIO_REGION_INFO_FLAG_WRITE,
+};
 use zerocopy::{FromZeros, IntoBytes};
 
 use super::dma::{Dma, MAX_MAPS};
 use super::hba::Hba;
-use super::interrupts::{self, Interrupts};
+use super::interrupts::Interrupts;
 use super::messages::{
     DeviceInfo, DmaUnmap, Header, IrqInfo, MAX_DATA_LEN, MAX_MESSAGE_LEN, RegionAccess, RegionInfo,
     Version, command, split,
@@ -20,11 +25,6 @@ use super::port::ScatterList;
 use crate::channel::{Output, Protocol};
 use crate::drive::HostStage;
 use crate::target::UntaggedTarget;
-
-/// Six BARs, the ROM, configuration space and VGA.
-const REGIONS: u32 = 9;
-const ABAR_REGION: u32 = 5;
-const CONFIG_REGION: u32 = 7;
 
 pub(crate) struct PciFunction {
     config: ConfigSpace,
@@ -120,11 +120,9 @@ impl PciFunction {
 }
 
 fn device_info() -> DeviceInfo {
-    const CAN_RESET: u32 = 1 << 0;
-    const IS_PCI: u32 = 1 << 1;
-
-    let (len, flags) = (size_of::<DeviceInfo>() as u32, CAN_RESET | IS_PCI);
-    DeviceInfo { len, flags, regions: REGIONS, irq_kinds: interrupts::KINDS }
+    let (len, flags) =
+        (size_of::<DeviceInfo>() as u32, VFIO_DEVICE_FLAGS_RESET | VFIO_DEVICE_FLAGS_PCI);
+    DeviceInfo { len, flags, regions: VFIO_PCI_NUM_REGIONS, irq_kinds: VFIO_PCI_NUM_IRQS }
 }
 
 fn region_len(index: u32) -> u64 {
@@ -136,16 +134,15 @@ fn region_len(index: u32) -> u64 {
 }
 
 fn region_info(&RegionInfo { index, .. }: &RegionInfo) -> Result<RegionInfo, Errno> {
-    const READ_AND_WRITE: u32 = 0b11;
-
     let (len, size) = (size_of::<RegionInfo>() as u32, region_len(index));
-    let flags = if size > 0 { READ_AND_WRITE } else { 0 };
+    let flags = if size > 0 { VFIO_REGION_INFO_FLAG_READ | VFIO_REGION_INFO_FLAG_WRITE } else { 0 };
     let info = RegionInfo { len, flags, index, size, ..FromZeros::new_zeroed() };
-    if index < REGIONS { Ok(info) } else { Err(Errno::INVAL) }
+    if index < VFIO_PCI_NUM_REGIONS { Ok(info) } else { Err(Errno::INVAL) }
 }
 
 fn checked_offset(&RegionAccess { offset, region, count }: &RegionAccess) -> Result<usize, Errno> {
-    let is_inside = offset.checked_add(count.into()).is_some_and(|end| end <= region_len(region));
+    let len = if region == CONFIG_REGION { pci::EXTENDED_LEN as u64 } else { region_len(region) };
+    let is_inside = offset.checked_add(count.into()).is_some_and(|end| end <= len);
     let is_valid = is_inside && (1..=MAX_DATA_LEN).contains(&(count as usize));
     if is_valid { Ok(offset as usize) } else { Err(Errno::INVAL) }
 }

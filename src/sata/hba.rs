@@ -121,7 +121,7 @@ impl Hba {
         let mut has_moved = true;
         while std::mem::take(&mut has_moved) {
             while let Some(ended) = self.target.take_ended() {
-                self.ports[usize::from(ended.unit)].end_packet(&ended, &self.target);
+                self.ports[usize::from(ended.unit)].end_packet(&ended, &mut self.target);
             }
             for port in &mut self.ports {
                 has_moved |= port.advance(memory, &mut self.target);

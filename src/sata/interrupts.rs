@@ -3,23 +3,19 @@
 use std::os::fd::OwnedFd;
 use std::sync::Arc;
 
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::fs::{FileType, OFlags, fcntl_setfl, fstat};
 use rustix::io::Errno;
+use vfio_bindings::bindings::vfio::{
+    VFIO_IRQ_INFO_AUTOMASKED, VFIO_IRQ_INFO_EVENTFD, VFIO_IRQ_INFO_MASKABLE,
+    VFIO_IRQ_SET_ACTION_MASK as MASK, VFIO_IRQ_SET_ACTION_TRIGGER as TRIGGER,
+    VFIO_IRQ_SET_ACTION_UNMASK as UNMASK, VFIO_IRQ_SET_DATA_EVENTFD as DATA_EVENTFD,
+    VFIO_IRQ_SET_DATA_NONE as DATA_NONE, VFIO_PCI_ERR_IRQ_INDEX as ERRORS,
+    VFIO_PCI_INTX_IRQ_INDEX as INTX, VFIO_PCI_MSI_IRQ_INDEX as MSI, VFIO_PCI_NUM_IRQS,
+};
 
 use super::messages::SetIrqs;
 use crate::channel::{signal, take_signal};
-
-/// INTx, MSI, MSI-X, errors, and requests to give the device up.
-pub(super) const KINDS: u32 = 5;
-const INTX: u32 = 0;
-const MSI: u32 = 1;
-const ERRORS: u32 = 3;
-
-const DATA_NONE: u32 = 1 << 0;
-const DATA_EVENTFD: u32 = 1 << 2;
-const MASK: u32 = 1 << 3;
-const UNMASK: u32 = 1 << 4;
-const TRIGGER: u32 = 1 << 5;
 
 #[derive(Default)]
 pub(super) struct Interrupts {
@@ -34,14 +30,13 @@ pub(super) struct Interrupts {
 impl Interrupts {
     /// The flags and the number of vectors of a kind.
     pub(super) fn describe(kind: u32) -> Option<(u32, u32)> {
-        const EVENTFD: u32 = 1 << 0;
-        const MASKABLE_AND_AUTOMASKED: u32 = 1 << 1 | 1 << 2;
-
         match kind {
-            INTX => Some((EVENTFD | MASKABLE_AND_AUTOMASKED, 1)),
+            INTX => {
+                Some((VFIO_IRQ_INFO_EVENTFD | VFIO_IRQ_INFO_MASKABLE | VFIO_IRQ_INFO_AUTOMASKED, 1))
+            }
             // QEMU warns of a device that cannot report errors.
-            MSI | ERRORS => Some((EVENTFD, 1)),
-            _ => (kind < KINDS).then_some((0, 0)),
+            MSI | ERRORS => Some((VFIO_IRQ_INFO_EVENTFD, 1)),
+            _ => (kind < VFIO_PCI_NUM_IRQS).then_some((0, 0)),
         }
     }
 
@@ -71,20 +66,31 @@ impl Interrupts {
 
     /// `is_asserted` is the level of the pin. `has_message` says that something new has happened.
     pub(super) fn update(&mut self, is_asserted: bool, has_message: bool) {
-        match self.unmask.as_deref().map(take_signal) {
+        match self.unmask.as_deref().filter(|fd| is_ready(fd, PollFlags::IN)).map(take_signal) {
             Some(Ok(is_unmasked)) => self.is_masked &= !is_unmasked,
             Some(Err(_)) => self.unmask = None,
             None => {}
         }
         match (&self.msi, &self.intx) {
-            (Some(msi), _) if has_message => signal(msi),
+            (Some(msi), _) if has_message => signal_unless_full(msi),
             (None, Some(intx)) if is_asserted && !self.is_masked => {
                 self.is_masked = true;
-                signal(intx);
+                signal_unless_full(intx);
             }
             _ => {}
         }
     }
+}
+
+fn signal_unless_full(eventfd: &OwnedFd) {
+    if is_ready(eventfd, PollFlags::OUT) {
+        signal(eventfd);
+    }
+}
+
+/// The peer shares an eventfd's flags with us, and may have made it block again.
+fn is_ready(eventfd: &OwnedFd, event: PollFlags) -> bool {
+    poll(&mut [PollFd::new(eventfd, event)], Some(&Timespec::default())) == Ok(1)
 }
 
 /// A pipe could block us, and a file is always readable. An eventfd has no file type.

@@ -11,16 +11,16 @@ pub(super) const MAX_DATA_LEN: usize = 4096;
 pub(super) const MAX_MESSAGE_LEN: usize = 2 * MAX_DATA_LEN;
 
 pub(super) mod command {
-    pub(in crate::sata) const VERSION: u16 = 1;
-    pub(in crate::sata) const DMA_MAP: u16 = 2;
-    pub(in crate::sata) const DMA_UNMAP: u16 = 3;
-    pub(in crate::sata) const GET_DEVICE_INFO: u16 = 4;
-    pub(in crate::sata) const GET_REGION_INFO: u16 = 5;
-    pub(in crate::sata) const GET_IRQ_INFO: u16 = 7;
-    pub(in crate::sata) const SET_IRQS: u16 = 8;
-    pub(in crate::sata) const REGION_READ: u16 = 9;
-    pub(in crate::sata) const REGION_WRITE: u16 = 10;
-    pub(in crate::sata) const DEVICE_RESET: u16 = 13;
+    pub(crate) const VERSION: u16 = 1;
+    pub(crate) const DMA_MAP: u16 = 2;
+    pub(crate) const DMA_UNMAP: u16 = 3;
+    pub(crate) const GET_DEVICE_INFO: u16 = 4;
+    pub(crate) const GET_REGION_INFO: u16 = 5;
+    pub(crate) const GET_IRQ_INFO: u16 = 7;
+    pub(crate) const SET_IRQS: u16 = 8;
+    pub(crate) const REGION_READ: u16 = 9;
+    pub(crate) const REGION_WRITE: u16 = 10;
+    pub(crate) const DEVICE_RESET: u16 = 13;
 }
 
 const TYPE: u32 = 0xf;

@@ -1,6 +1,8 @@
 //! PCI configuration space (AHCI 1.3.1, section 2).
 
 pub(super) const LEN: usize = 256;
+/// cloud-hypervisor passes on a guest's access to PCI Express's larger space, and hangs on an error.
+pub(super) const EXTENDED_LEN: usize = 4096;
 /// The size of the registers' BAR, which has room for 32 ports.
 pub(super) const ABAR_LEN: u32 = 8 << 10;
 
@@ -69,21 +71,23 @@ impl ConfigSpace {
         space
     }
 
-    /// The caller keeps the range within [`LEN`], here and in [`Self::write`].
+    /// All beyond [`LEN`] reads as zero, and ignores writes.
     pub(super) fn read(&mut self, offset: usize, bytes: &mut [u8], has_interrupt: bool) {
         self.bytes[STATUS] &= !INTERRUPT_STATUS;
         self.bytes[STATUS] |= if has_interrupt { INTERRUPT_STATUS } else { 0 };
-        bytes.copy_from_slice(&self.bytes[offset..][..bytes.len()]);
+        for (at, byte) in (offset..).zip(bytes) {
+            *byte = self.bytes.get(at).copied().unwrap_or(0);
+        }
     }
 
     pub(super) fn write(&mut self, offset: usize, bytes: &[u8]) {
-        for (at, byte) in (offset..).zip(bytes) {
+        for (at, byte) in (offset..LEN).zip(bytes) {
             self.bytes[at] = self.bytes[at] & !self.writable[at] | byte & self.writable[at];
         }
     }
 
     fn has_command(&self, bit: u32) -> bool {
-        crate::disc::binary::le_u32(&self.bytes, COMMAND) & bit != 0
+        u32::from(u16::from_le_bytes([self.bytes[COMMAND], self.bytes[COMMAND + 1]])) & bit != 0
     }
 
     pub(super) fn is_bus_master(&self) -> bool {

@@ -128,7 +128,7 @@ fn a_dma_packet_is_scattered_across_maps_and_ends_with_one_register_fis() {
 #[test]
 fn a_pio_packet_comes_in_blocks_within_the_byte_count_limit() {
     let (_backend, mut driver) = with_image(&Scratch::new());
-    for (limit, last_block) in [(2048, "00 08"), (5001, "f0 00"), (0xffff, "00 08")] {
+    for (limit, last_block) in [(2048, "00 08"), (5001, "f0 00"), (0xffff, "00 08"), (0, "00 08")] {
         assert_eq!(driver.run(&Command::pio(&read_10(0, 5), 10_240, limit)), PSS | DHRS);
         assert!(driver.peek(DATA, 10_240) == pattern(0..5));
         let expected = format!("5f 60 58 00 00 {last_block} 00*5 02 00 00 80 {last_block} 00 00");
@@ -343,4 +343,16 @@ fn a_disc_boots_once_and_only_the_machines_reset_is_a_reboot() {
     assert!(!backend.status()["medium"].is_null());
     driver.client.call(13, &[], None).unwrap();
     assert!(backend.status()["medium"].is_null());
+}
+
+#[test]
+fn a_medium_change_whose_sense_a_reset_has_cut_off_is_reported_again() {
+    let scratch = Scratch::new();
+    let (backend, mut driver) = with_image(&scratch);
+    ctl(&backend, &format!("insert {}", scratch.patterned("b.iso", 9).display()));
+    assert_eq!(driver.run(&read(0)), DHRS | TFES);
+    driver.reset_by_software();
+    assert_eq!(driver.refusal(read(0)), [6, 0x28, 0]);
+    driver.reset_by_software();
+    driver.good(read(0));
 }

@@ -28,16 +28,25 @@ fn each_bad_command_is_named_and_the_port_recovers() {
         (read().toggled(ATAPI), IFS, "lacks the ATAPI bit"),
         (read().toggled(1), DHRS, "wrong length for its FIS"),
         (unknown_fis, IFS, "no Register FIS"),
-        (Command::pio(&read_10(0, 2), 4096, 0), DHRS | TFES, "limit of zero"),
+        (Command::dma(&hex("00*11 01"), 0), DHRS, "after the end of its CDB"),
         (Command::ata(0xa1, 0, 0).with_data(256), PSS | OFS, "too short"),
     ] {
         let mistakes = traced(&backend, "mistake", || {
             assert_eq!(driver.run(&command), interrupts, "{mistake}")
         });
-        assert_mentions(&mistakes.join("\n"), &[mistake]);
+        assert!(matches!(&mistakes[..], [only] if only.contains(mistake)), "{mistakes:?}");
         driver.reset_by_software();
         assert!(driver.good(read()) == pattern(0..2));
     }
+}
+
+#[test]
+fn an_overrun_that_a_rule_has_made_up_is_no_mistake() {
+    let (backend, mut driver) = with_image(&Scratch::new());
+    crate::ctl(&backend, "fault add --transport overrun");
+    let read = Command::dma(&read_10(0, 2), 4096);
+    let mistakes = traced(&backend, "mistake", || assert_eq!(driver.run(&read), DHRS | TFES | OFS));
+    assert_eq!(mistakes, [""; 0]);
 }
 
 #[test]

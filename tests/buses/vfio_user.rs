@@ -147,6 +147,8 @@ fn it_is_an_ahci_function_with_one_bar_and_two_kinds_of_interrupt() {
         next = client.read(CONFIG, next) >> 8 & 0xff;
     }
     assert_eq!(capabilities, [0x01, 0x05]);
+    client.write(CONFIG, 0x100, u32::MAX);
+    assert_eq!(client.read(CONFIG, 0x100), 0);
     client.call(13, &[], None).unwrap();
     assert_eq!([client.read(CONFIG, 0x04) & 0xffff, client.read(CONFIG, 0x24)], [0, 0]);
 }
@@ -157,7 +159,7 @@ fn a_message_that_makes_no_sense_gets_an_error_and_the_connection_lasts() {
     let client = &mut Client::connect(&backend);
     for access in [
         [0x2000, 0, ABAR, 4],
-        [255, 0, CONFIG, 2],
+        [4095, 0, CONFIG, 2],
         [0, 0, 0, 4],
         [0, 0, ABAR, u32::MAX],
         [u32::MAX, u32::MAX, ABAR, 4],
@@ -182,6 +184,9 @@ fn a_message_that_makes_no_sense_gets_an_error_and_the_connection_lasts() {
     // A file would always be readable.
     assert_eq!(client.set_irq(INTX, 0x14, Some(&memory)), Err(EINVAL));
     assert_eq!(client.set_irq(2, 0x24, Some(&new_eventfd())), Err(EINVAL));
+    let blocking = new_eventfd();
+    client.set_irq(INTX, 0x14, Some(&blocking)).unwrap();
+    rustix::fs::fcntl_setfl(&blocking, rustix::fs::OFlags::empty()).unwrap();
     let before = backend.process.count("fd");
     (0..100).for_each(|_| _ = client.call(4, &[], Some(&memory)));
     assert_eq!((client.read(ABAR, 0x10), backend.process.count("fd")), (0x0001_0301, before));

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::packet::MAX_BLOCK_LEN;
 use crate::drive::DriveConfig;
 
 const WORDS: usize = 256;
@@ -39,6 +40,8 @@ const FIXED: &[(usize, u16)] = &[
     (85, COMMAND_SETS),
     (87, VALID),
     (ULTRA_DMA_MODES, (1 << ULTRA_DMA_COUNT) - 1),
+    // What a byte count limit of zero stands for.
+    (125, MAX_BLOCK_LEN),
 ];
 const VALID: u16 = 0x4000;
 /// NOP, DEVICE RESET, PACKET and power management.

@@ -50,6 +50,8 @@ pub(super) struct Answer {
     pub(super) transferred: usize,
     /// It had more data than the scatter list has room for.
     pub(super) is_overflow: bool,
+    /// A fault rule has made that up.
+    pub(super) is_forged: bool,
 }
 
 impl From<TaskFile> for Answer {
@@ -116,19 +118,16 @@ impl Device {
         drive.map(|drive| target.bus().peek(drive, look)).unwrap_or_default()
     }
 
-    /// Starts a packet. Unless the answer ends the command, [`Self::end`] has the rest.
+    /// Starts a packet. [`Self::end`] has the rest of the answer.
     pub(super) fn start_packet(
         &mut self,
         fis: &HostFis,
         packet: &[u8; PACKET_LEN],
-        (list, direction): (ScatterList, Direction),
+        direction: Direction,
+        list: ScatterList,
         target: &mut Target,
     ) -> Answer {
-        let Some(transfer) = Transfer::of(fis, direction) else {
-            target.trace_mistake(Some(self.port), "a PIO packet has a byte count limit of zero");
-            return failure(ABORTED).into();
-        };
-        self.run(Running::Packet(transfer), packet, list, target);
+        self.run(Running::Packet(Transfer::of(fis, direction)), packet, list, target);
         Answer { frames: vec![packet::request()], ..Answer::default() }
     }
 
@@ -139,14 +138,14 @@ impl Device {
 
     /// The answer to the command that the drive has ended.
     pub(super) fn end(&mut self, ended: &Ended<ScatterList>) -> Answer {
-        let &Ended { sense, transferred, is_overrun, .. } = ended;
+        let &Ended { sense, transferred, is_overrun, is_forged, .. } = ended;
         match self.running.take() {
             None => Answer::default(),
             Some(Running::PowerCommand) => sense.map_or(success(), |_| failure(ABORTED)).into(),
             Some(Running::Packet(transfer)) => {
                 let last = DeviceFis::register(packet::result(sense), true);
                 let frames = transfer.last_setup(transferred).into_iter().chain([last]).collect();
-                Answer { frames, transferred, is_overflow: is_overrun }
+                Answer { frames, transferred, is_overflow: is_overrun, is_forged }
             }
         }
     }
@@ -192,7 +191,7 @@ impl Device {
         let registers = TaskFile { status: status::READY | status::DATA_REQUEST, ..success() };
         let setup = DeviceFis::register(registers, true);
         let frames = vec![setup.pio_setup(true, IDENTIFY_LEN as u16, status::READY)];
-        Answer { frames, transferred, is_overflow: transferred < IDENTIFY_LEN }
+        Answer { frames, transferred, is_overflow: transferred < IDENTIFY_LEN, is_forged: false }
     }
 
     fn set_features(&mut self, fis: &HostFis) -> TaskFile {

@@ -14,7 +14,7 @@ const COMMAND: u8 = 1 << 0;
 const TO_HOST: u8 = 1 << 1;
 
 /// The most that a Data FIS holds.
-const MAX_BLOCK_LEN: u16 = 8192;
+pub(super) const MAX_BLOCK_LEN: u16 = 8192;
 
 /// How a packet's data moves.
 #[derive(Clone, Copy)]
@@ -24,15 +24,16 @@ pub(super) enum Transfer {
 }
 
 impl Transfer {
-    /// `None` if the driver allows no byte in a block of PIO data.
-    pub(super) fn of(fis: &HostFis, direction: Direction) -> Option<Self> {
-        if fis.features & USES_DMA != 0 || direction == Direction::None {
-            return Some(Self::Dma);
-        }
-        // Only the last block may have an odd length.
-        let limit = fis.byte_count_limit.get().min(MAX_BLOCK_LEN);
-        let block_len = if limit > 1 { limit & !1 } else { limit };
-        (block_len > 0).then_some(Self::Pio { block_len, is_to_host: direction == Direction::In })
+    pub(super) fn of(fis: &HostFis, direction: Direction) -> Self {
+        let block_len = match fis.byte_count_limit.get() {
+            _ if fis.features & USES_DMA != 0 => return Self::Dma,
+            // IDENTIFY PACKET DEVICE says so. NetBSD always sends 0, and other drivers for 64 KiB.
+            0 | MAX_BLOCK_LEN.. => MAX_BLOCK_LEN,
+            1 => 1,
+            // Only the last block may have an odd length.
+            limit => limit & !1,
+        };
+        Self::Pio { block_len, is_to_host: direction == Direction::In }
     }
 
     /// The PIO Setup FIS of the last block. It has overwritten those before it in the port's memory.
@@ -57,14 +58,14 @@ pub(super) fn request() -> DeviceFis {
     DeviceFis::register(registers, false).pio_setup(false, PACKET_LEN as u16, status::BUSY)
 }
 
-/// The error register has the sense key in its high half.
+/// The error register has the sense key in its high half. OpenBSD takes any error with ABRT for an
+/// illegal request.
 pub(super) fn result(sense: Option<Sense>) -> TaskFile {
     const ILLEGAL_REQUEST: u8 = 0x5;
-    const ABORTED_COMMAND: u8 = 0xb;
 
     let registers = match sense.map(|sense| sense.code()) {
         None => super::success(),
-        Some((key @ (ILLEGAL_REQUEST | ABORTED_COMMAND), ..)) => failure(key << 4 | ABORTED),
+        Some((key @ ILLEGAL_REQUEST, ..)) => failure(key << 4 | ABORTED),
         Some((key, ..)) => failure(key << 4),
     };
     TaskFile { count: COMMAND | TO_HOST, ..registers }

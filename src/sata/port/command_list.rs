@@ -68,6 +68,7 @@ pub(super) struct Command {
     table: Table,
     /// How many bytes end the first entry that asks for an interrupt.
     interrupt_after: Option<usize>,
+    has_wrong_direction: bool,
 }
 
 impl Command {
@@ -78,7 +79,14 @@ impl Command {
         let table = read(memory, header.table.get() & !(TABLE_ALIGNMENT - 1), 0)
             .ok_or(BusError("a command table lies outside guest memory"))?;
         let (memory, header_address) = (Arc::clone(memory), list + offset as u64);
-        Ok(Self { memory, header_address, header, table, interrupt_after: None })
+        Ok(Self {
+            memory,
+            header_address,
+            header,
+            table,
+            interrupt_after: None,
+            has_wrong_direction: false,
+        })
     }
 
     fn has(&self, flag: u16) -> bool {
@@ -144,10 +152,15 @@ impl Command {
             report("a scatter table has an odd address or byte count");
         }
         let is_write = self.has(WRITE);
-        if segments.len() > 0 && is_write != (direction == Direction::Out) {
+        self.has_wrong_direction = segments.len() > 0 && is_write != (direction == Direction::Out);
+        if self.has_wrong_direction {
             report("a command header has the wrong direction bit");
         }
         Ok(ScatterList { memory: Arc::clone(&self.memory), segments, is_write })
+    }
+
+    pub(super) fn has_wrong_direction(&self) -> bool {
+        self.has_wrong_direction
     }
 
     /// Stores the count in the header, and returns whether an entry has asked for an interrupt.
@@ -167,10 +180,6 @@ pub(crate) struct ScatterList {
 }
 
 impl ScatterList {
-    pub(super) fn is_empty(&self) -> bool {
-        self.segments.len() == 0
-    }
-
     fn buffer(&self, is_usable: bool) -> impl DataBuffer {
         self.segments.buffer(&self.memory, if is_usable { 0 } else { self.segments.len() })
     }

@@ -9,6 +9,7 @@ use crate::drive::{Direction, describe};
 use crate::sata::atapi::{Answer, Device, IDENTIFY_LEN, IDENTIFY_PACKET_DEVICE, PACKET};
 use crate::sata::dma::GuestRam;
 use crate::sata::fis::HostRequest;
+use crate::scsi::Cdb;
 use crate::target::Ended;
 
 impl Port {
@@ -42,11 +43,17 @@ impl Port {
         if self.is_receiving() {
             self.receiver.post(memory, self.base(FIS_BASE))?;
         }
-        if !self.link.is_up() || !target.is_ready(self.number) {
+        if !self.link.is_up() {
             return Ok(false);
         }
         let Some(slot) = self.engine.select() else { return Ok(false) };
         let mut command = Command::fetch(memory, self.base(LIST_BASE), slot)?;
+        // A reset does not wait for a write that is still running, as drivers give it little time.
+        if matches!(command.fis().request(), Some(HostRequest::Command))
+            && !target.is_ready(self.number)
+        {
+            return Ok(false);
+        }
         command.mistakes().for_each(|mistake| target.trace_mistake(Some(self.number), mistake));
         self.receiver.set_busy();
         let answer = match command.fis().request() {
@@ -91,11 +98,14 @@ impl Port {
             return Ok(None);
         };
         let known = describe(&packet);
+        let padding = packet.get(Cdb::len_for(packet[0]).into()..).unwrap_or_default();
+        if known.is_some() && padding.iter().any(|&byte| byte != 0) {
+            report("a packet has bytes set after the end of its CDB");
+        }
         let direction = known.map_or(Direction::None, |known| known.direction());
         let most = known.map_or(Some(0), |known| known.data_len()).unwrap_or(u32::MAX.into());
         let list = command.scatter_list(direction, most as usize, report)?;
-        let direction = if list.is_empty() { Direction::None } else { direction };
-        Ok(Some(self.device.start_packet(&fis, &packet, (list, direction), target)))
+        Ok(Some(self.device.start_packet(&fis, &packet, direction, list, target)))
     }
 
     /// A software reset is two frames: one that sets SRST, and one that clears it (10.4.1).
@@ -113,18 +123,21 @@ impl Port {
         Answer { frames: vec![Device::signature()], ..Answer::default() }
     }
 
-    pub(in crate::sata) fn end_packet(&mut self, ended: &Ended<ScatterList>, target: &Target) {
+    pub(in crate::sata) fn end_packet(&mut self, ended: &Ended<ScatterList>, target: &mut Target) {
+        if ended.sense.is_none() {
+            target.confirm_success(self.number);
+        }
         let answer = self.device.end(ended);
         self.take_answer(answer, target);
     }
 
     fn take_answer(
         &mut self,
-        Answer { frames, transferred, is_overflow }: Answer,
+        Answer { frames, transferred, is_overflow, is_forged }: Answer,
         target: &Target,
     ) {
         let Some(command) = self.engine.running() else { return };
-        if is_overflow {
+        if is_overflow && !is_forged && !command.has_wrong_direction() {
             target.trace_mistake(Some(self.number), "a scatter table is too short for its command");
         }
         let mut raise =

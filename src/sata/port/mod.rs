@@ -158,7 +158,9 @@ impl Port {
                 None
             }
         };
-        mistake.into_iter().for_each(|mistake| target.trace_mistake(Some(self.number), mistake));
+        if let Some(mistake) = mistake {
+            target.trace_mistake(Some(self.number), mistake);
+        }
     }
 
     /// This and the other handlers of a write return the driver's mistake, if it has made one.

@@ -20,29 +20,29 @@ pub(super) const FIS_ALIGNMENT: u32 = 256;
 
 /// PxIS and PxIE
 pub(super) mod interrupt {
-    pub(in crate::sata::port) const REGISTER_FIS: u32 = 1 << 0;
-    pub(in crate::sata::port) const PIO_SETUP_FIS: u32 = 1 << 1;
-    pub(in crate::sata::port) const DESCRIPTOR_PROCESSED: u32 = 1 << 5;
-    pub(in crate::sata::port) const CONNECT_CHANGE: u32 = 1 << 6;
-    pub(in crate::sata::port) const PHY_READY_CHANGE: u32 = 1 << 22;
-    pub(in crate::sata::port) const OVERFLOW: u32 = 1 << 24;
-    pub(in crate::sata::port) const INTERFACE_FATAL_ERROR: u32 = 1 << 27;
-    pub(in crate::sata::port) const HOST_BUS_FATAL_ERROR: u32 = 1 << 29;
-    pub(in crate::sata::port) const TASK_FILE_ERROR: u32 = 1 << 30;
+    pub(crate) const REGISTER_FIS: u32 = 1 << 0;
+    pub(crate) const PIO_SETUP_FIS: u32 = 1 << 1;
+    pub(crate) const DESCRIPTOR_PROCESSED: u32 = 1 << 5;
+    pub(crate) const CONNECT_CHANGE: u32 = 1 << 6;
+    pub(crate) const PHY_READY_CHANGE: u32 = 1 << 22;
+    pub(crate) const OVERFLOW: u32 = 1 << 24;
+    pub(crate) const INTERFACE_FATAL_ERROR: u32 = 1 << 27;
+    pub(crate) const HOST_BUS_FATAL_ERROR: u32 = 1 << 29;
+    pub(crate) const TASK_FILE_ERROR: u32 = 1 << 30;
     /// The bits of PxIE that can be set, with no cold presence detection and no mechanical switch.
-    pub(in crate::sata::port) const ALL: u32 = 0x7dc0_007f;
+    pub(crate) const ALL: u32 = 0x7dc0_007f;
 }
 
 /// PxCMD
 pub(super) mod command {
-    pub(in crate::sata::port) const START: u32 = 1 << 0;
+    pub(crate) const START: u32 = 1 << 0;
     /// Spin-up and power-on, which cannot be turned off, and hot-plug.
-    pub(in crate::sata::port) const ALWAYS: u32 = 1 << 1 | 1 << 2 | 1 << 18;
-    pub(in crate::sata::port) const LIST_OVERRIDE: u32 = 1 << 3;
-    pub(in crate::sata::port) const FIS_RECEIVE_ENABLE: u32 = 1 << 4;
-    pub(in crate::sata::port) const CURRENT_SLOT_SHIFT: u32 = 8;
-    pub(in crate::sata::port) const FIS_RECEIVE_RUNNING: u32 = 1 << 14;
-    pub(in crate::sata::port) const LIST_RUNNING: u32 = 1 << 15;
+    pub(crate) const ALWAYS: u32 = 1 << 1 | 1 << 2 | 1 << 18;
+    pub(crate) const LIST_OVERRIDE: u32 = 1 << 3;
+    pub(crate) const FIS_RECEIVE_ENABLE: u32 = 1 << 4;
+    pub(crate) const CURRENT_SLOT_SHIFT: u32 = 8;
+    pub(crate) const FIS_RECEIVE_RUNNING: u32 = 1 << 14;
+    pub(crate) const LIST_RUNNING: u32 = 1 << 15;
     /// These two only control an activity light.
-    pub(in crate::sata::port) const ATAPI_AND_LED: u32 = 1 << 24 | 1 << 25;
+    pub(crate) const ATAPI_AND_LED: u32 = 1 << 24 | 1 << 25;
 }
