@@ -44,6 +44,7 @@ pub(super) enum Server {
 
 /// A socket that is connected already.
 pub(super) enum Connection {
+    /// The vhost-user library cannot take it as it is.
     Relayed(virtio::Relay),
     Direct(UnixStream),
 }

@@ -95,7 +95,8 @@ pub(super) fn main(mut arguments: Arguments) -> Result<ExitCode> {
         let discs: Vec<BootDisc> = drives.boot_discs();
         // This comes before the default VM makes its disk.
         let program = if has_own_command { None } else { Some(default_vm.program(&discs)?.into()) };
-        let attachment = bus.choose(&[Vec::from_iter(program), vmm.clone()].concat(), &discs)?;
+        let command = [Vec::from_iter(program), vmm.clone()].concat();
+        let attachment = bus.choose(&command, &discs, default_vm.has_windows_disk())?;
         let server = drives.server(attachment.interface())?;
         let command = if has_own_command { vmm } else { default_vm.command(&discs, vmm)? };
         let (words, reordering) =

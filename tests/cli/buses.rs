@@ -58,7 +58,14 @@ fn windows_setup_gets_usb_and_a_disk_that_it_can_see() {
     uefi_disc(&scratch, &format!("arm.iso {PUBLISHER}"), "1440", "BOOTAA64.EFI");
     assert_mentions(
         &ask(&scratch, "--disk arm.qcow2 arm.iso", "", DEVICES),
-        &["dev: qemu-xhci", "dev: nvme"],
+        &["dev: usb-redir", "dev: nvme", "dev: ramfb", "dev: usb-kbd"],
+    );
+
+    let answer = ask(&scratch, "--disk vm.qcow2 /usr/lib/ipxe/ipxe.iso a.iso", "", DEVICES);
+    assert_mentions(&answer, &["dev: vhost-user-scsi", "dev: virtio-blk"]);
+    assert_mentions(
+        &ask(&scratch, "a.iso", "-incoming defer", ""),
+        &["only if it has a virtio-scsi driver"],
     );
 
     // Microsoft's other discs do not boot.
@@ -70,17 +77,36 @@ fn windows_setup_gets_usb_and_a_disk_that_it_can_see() {
 #[test]
 fn a_disk_that_windows_has_partitioned_stays_off_virtio_without_the_disc() {
     let scratch = Scratch::new();
-    for (table, device) in [
-        ("label: dos\ntype=7, bootable", "dev: ide-hd"),
-        ("label: gpt\nsize=2M, type=U\ntype=E3C9E316-0B5C-4DB8-817D-F92DF00215AE", "dev: ide-hd"),
-        ("label: dos\nsize=2M, type=83, bootable\ntype=7", "dev: virtio-blk"),
-        ("label: gpt\ntype=L", "dev: virtio-blk"),
+    for (table, boot_sector, is_windows) in [
+        ("label: dos\ntype=7, bootable", "BOOTMGR is missing", true),
+        ("label: dos\ntype=c, bootable", "NTLDR is missing", true),
+        ("label: gpt\nsize=2M, type=U\ntype=E3C9E316-0B5C-4DB8-817D-F92DF00215AE", "", true),
+        ("label: dos\nsize=2M, type=7\ntype=83, bootable", "BOOTMGR is missing", false),
+        ("label: gpt\ntype=L", "", false),
     ] {
         scratch.file("table", table);
-        scratch.sh("rm -f raw; truncate -s 10M raw; /usr/sbin/sfdisk -q raw <table
-                    qemu-img convert -O qcow2 raw vm.qcow2");
-        assert_mentions(&ask(&scratch, "--disk vm.qcow2", "", DEVICES), &[device]);
+        scratch.sh(&format!(
+            "rm -f raw; truncate -s 10M raw; /usr/sbin/sfdisk -q raw <table
+             echo {boot_sector} | dd of=raw bs=1M seek=1 conv=notrunc status=none
+             qemu-img convert -O qcow2 raw vm.qcow2"
+        ));
+        let devices = match is_windows {
+            true => ["dev: ide-hd", "dev: usb-redir"],
+            false => ["dev: virtio-blk", "dev: vhost-user-scsi"],
+        };
+        assert_mentions(&ask(&scratch, "--disk vm.qcow2", "", DEVICES), &devices);
     }
+}
+
+#[test]
+fn a_boot_index_that_the_bus_cannot_honour_gets_a_warning() {
+    let scratch = Scratch::new();
+    bios_disc(&scratch, "", "");
+    let drives = "-cdrom a.iso -drive if=none,id=b,media=cdrom,file=a.iso -device ide-cd,drive=b,bootindex=1";
+    assert_mentions(
+        &ask(&scratch, "--bus usb --adopt-cdroms", drives, ""),
+        &["share one bootindex"],
+    );
 }
 
 #[test]

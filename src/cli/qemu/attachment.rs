@@ -7,7 +7,7 @@ use anyhow::{Context, Result, ensure};
 use clap::ValueEnum;
 use serde_json::json;
 
-use super::boot_order::{BootDisc, BootIndex};
+use super::boot_order::{BootDisc, BootIndex, windows_setup};
 use super::options::Options;
 use super::{DEVICE_ID, host, with_path};
 use crate::cli::buses::{BusKind, Interface};
@@ -21,7 +21,7 @@ const VFIO_USER_VERSION: (u32, u32) = (10, 1);
 #[derive(Debug, clap::Args)]
 #[group(skip)]
 pub(in crate::cli) struct BusOptions {
-    /// How the guest reaches the drives [default: usb for Windows Setup, and else virtio-scsi]
+    /// How the guest reaches the drives [default: usb for Windows, and else virtio-scsi]
     #[arg(long, value_enum, ignore_case = true)]
     pub(in crate::cli) bus: Option<BusKind>,
     /// With --bus usb, the controller to add [default: ehci for Windows 7 and older, and else xhci]
@@ -60,22 +60,18 @@ impl BusOptions {
         }
     }
 
+    /// `has_windows_disk` says that the VM's disk has Windows on it.
     pub(in crate::cli) fn choose(
         &self,
         command: &[OsString],
         discs: &[BootDisc],
+        has_windows_disk: bool,
     ) -> Result<Attachment> {
         let options = Options::parse(command);
-        let windows = discs.iter().find_map(|disc| disc.windows);
-        let fits_usb = discs.iter().all(|disc| disc.target < usb::MAX_DRIVES);
+        let windows = windows_setup(discs);
         let kind = match self.bus {
             Some(kind) => kind,
-            None if windows.is_some() && fits_usb && check_machine(&options).is_ok() => {
-                logging::report(
-                    "the drives are on USB, as Windows Setup has no virtio driver; --bus chooses another",
-                );
-                BusKind::Usb
-            }
+            None if windows.is_some() || has_windows_disk => bus_for_windows(&options, discs),
             None => BusKind::VirtioScsi,
         };
         match kind {
@@ -95,6 +91,20 @@ impl BusOptions {
             }
         }
     }
+}
+
+fn bus_for_windows(options: &Options, discs: &[BootDisc]) -> BusKind {
+    if check_machine(options).is_ok() && discs.iter().all(|disc| disc.target < usb::MAX_DRIVES) {
+        logging::report(
+            "the drives are on USB, as Windows has no virtio driver; --bus chooses another",
+        );
+        return BusKind::Usb;
+    }
+    logging::report(
+        "warning: Windows sees the drives only if it has a virtio-scsi driver; USB does not work with \
+         over 16 drives, in a microvm, or in a VM that resumes",
+    );
+    BusKind::VirtioScsi
 }
 
 /// What USB and SATA both need.

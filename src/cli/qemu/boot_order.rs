@@ -24,6 +24,11 @@ pub(in crate::cli) struct BootDisc {
     pub(in crate::cli) windows: Option<WindowsSetup>,
 }
 
+/// The Windows Setup that will boot, if any. A disc behind another bootable one does not count.
+pub(super) fn windows_setup(discs: &[BootDisc]) -> Option<WindowsSetup> {
+    discs.iter().find(|disc| !disc.loaders.is_empty())?.windows
+}
+
 /// Our controller's place in QEMU's boot order, and the drive that it stands for.
 #[derive(Clone, Copy)]
 pub(in crate::cli) struct BootIndex {
@@ -91,10 +96,17 @@ pub(super) fn arrange(
     let platform = Platform::of(options);
     // SeaBIOS does not find an AHCI drive under the name that QEMU gives a vfio-user device.
     let ignores_index = attachment == Attachment::Sata && platform.firmware == Firmware::Bios;
-    if given_index.is_some() {
+    let bootable = discs.iter().find(|disc| platform.can_boot(disc));
+    if let Some(BootIndex { target, .. }) = given_index {
         if ignores_index {
             logging::report(
                 "warning: SeaBIOS ignores the bootindex of a drive on --bus sata; use -boot order",
+            );
+        } else if attachment != Attachment::VirtioScsi
+            && bootable.is_some_and(|first| first.target < target)
+        {
+            logging::report(
+                "warning: on this bus all drives share one bootindex, so an earlier disc boots first; put the drive to boot before the others",
             );
         }
         return BootPlan { index: given_index, reordering: None };
@@ -110,7 +122,6 @@ pub(super) fn arrange(
     if ignores_index {
         return BootPlan { index: None, reordering: Some(Reordering::Letters) };
     }
-    let bootable = discs.iter().find(|disc| platform.can_boot(disc));
     for file in flash_files(options) {
         let result = match BootEntries::open(Path::new(file)) {
             Ok(mut entries) if entries.has_user_entries() => bootable.map_or(Ok(()), |_| {

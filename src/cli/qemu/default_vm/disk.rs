@@ -11,6 +11,7 @@ use anyhow::{Result, bail, ensure};
 use crate::cli::logging;
 use crate::cli::qemu::qcow2;
 use crate::cli::wording::binary_size;
+use crate::disc::binary::le_u32;
 use crate::image::describe_file_type;
 use crate::staged::{Staged, is_open_here, publish};
 
@@ -87,29 +88,37 @@ pub(super) fn may_boot_with_bios(path: &Path) -> bool {
 }
 
 /// Whether Windows Setup has partitioned the disk: it has a Microsoft Reserved partition in its GPT,
-/// or an active NTFS partition in its MBR.
+/// or its active partition starts one of Windows' loaders.
 pub(super) fn has_windows(path: &Path) -> bool {
     const MBR_TABLE: Range<usize> = 446..510;
     const MBR_ENTRY_LEN: usize = 16;
     const ACTIVE: u8 = 0x80;
-    const NTFS: u8 = 0x07;
-    const GPT_HEADER: usize = 512;
+    const FIRST_SECTOR: usize = 8;
+    const LOADERS: [&[u8]; 2] = [b"NTLDR", b"BOOTMGR"];
+    const SECTOR_LEN: usize = 512;
     const GPT_TABLE: usize = 1024;
     const GPT_ENTRY_LEN: usize = 128;
     /// E3C9E316-0B5C-4DB8-817D-F92DF00215AE
     const MICROSOFT_RESERVED: &[u8] =
         b"\x16\xe3\xc9\xe3\x5c\x0b\xb8\x4d\x81\x7d\xf9\x2d\xf0\x02\x15\xae";
 
-    let mut head = [0; 4096];
-    if File::open(path).and_then(|file| qcow2::Image::new(file).read(0, &mut head)).is_err() {
-        return false;
-    }
-    match head[GPT_HEADER..].starts_with(b"EFI PART") {
-        true => head[GPT_TABLE..]
+    let read = |sector: u32| {
+        let mut bytes = [0; 4096];
+        let image = File::open(path).map(qcow2::Image::new);
+        image
+            .and_then(|image| image.read(u64::from(sector) * SECTOR_LEN as u64, &mut bytes))
+            .ok()?;
+        Some(bytes)
+    };
+    let Some(head) = read(0) else { return false };
+    if head[SECTOR_LEN..].starts_with(b"EFI PART") {
+        return head[GPT_TABLE..]
             .chunks(GPT_ENTRY_LEN)
-            .any(|entry| entry.starts_with(MICROSOFT_RESERVED)),
-        false => head[MBR_TABLE]
-            .chunks(MBR_ENTRY_LEN)
-            .any(|entry| matches!(entry, [ACTIVE, _, _, _, NTFS, ..])),
+            .any(|entry| entry.starts_with(MICROSOFT_RESERVED));
     }
+    let active = head[MBR_TABLE].chunks(MBR_ENTRY_LEN).find(|entry| entry[0] == ACTIVE);
+    let Some(boot) = active.and_then(|entry| read(le_u32(entry, FIRST_SECTOR))) else {
+        return false;
+    };
+    LOADERS.iter().any(|name| boot[..SECTOR_LEN].windows(name.len()).any(|bytes| bytes == *name))
 }

@@ -11,7 +11,7 @@ use std::path::{self, Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 use clap::ValueEnum;
 
-use super::boot_order::{BootDisc, Platform};
+use super::boot_order::{BootDisc, Platform, windows_setup};
 use super::options::Options;
 use super::{NO_DEFAULT_CDROM, host, with_path};
 use crate::cli::size::parse_size;
@@ -109,6 +109,10 @@ impl DefaultVm {
         self.disk.as_deref()
     }
 
+    pub(in crate::cli) fn has_windows_disk(&self) -> bool {
+        self.disk().is_some_and(disk::has_windows)
+    }
+
     pub(in crate::cli) fn program(&self, discs: &[BootDisc]) -> Result<String> {
         Ok(format!("qemu-system-{}", self.choose(discs)?.0.architecture().name()))
     }
@@ -136,28 +140,23 @@ impl DefaultVm {
         let flash = needs_flash.then(|| Flash::find(arch, owner)).transpose()?;
 
         // The disk has to stay where Windows was installed, also once the disc is gone.
-        let is_for_windows = discs.iter().any(|disc| disc.windows.is_some())
-            || disk.as_deref().is_some_and(disk::has_windows);
+        let is_for_windows = windows_setup(discs).is_some() || self.has_windows_disk();
         let is_bios = firmware == Firmware::Bios && !has_own_firmware;
         let mut words = self.hardware(arch, is_for_windows && is_bios, &program, &given);
         if let Some(path) = &disk {
-            let format = disk::prepare(path, self.disk_size.unwrap_or(DEFAULT_DISK_SIZE))
-                .with_context(|| format!("cannot use {path:?} as the disk"))?;
-            let (interface, device) = match (is_for_windows, arch) {
-                (false, _) => ("virtio", None),
-                // This is SATA on q35.
-                (true, Arch::X86_64) => ("ide", None),
-                (true, Arch::Aarch64) => ("none,id=disk", Some("nvme,drive=disk,serial=disk")),
-            };
-            let drive = with_path(&format!("if={interface},format={format},file="), path);
-            words.extend(["-drive".into(), drive]);
-            words.extend(device.into_iter().flat_map(|device| ["-device".into(), device.into()]));
+            words.extend(self.attach_disk(path, arch, is_for_windows)?);
         }
         words.extend(flash.as_ref().map(Flash::attach).transpose()?.into_iter().flatten());
         let has_own_display =
             ["nographic", "display", "vnc", "spice"].iter().any(|name| given.has(name));
-        // The `virt` machine has no graphics card.
-        if !has_own_display && (arch == Arch::Aarch64 || !host::has_display(&program)) {
+        // The `virt` machine has no graphics card and no keyboard, and Windows has no serial console.
+        let has_screen = arch == Arch::X86_64 || is_for_windows;
+        if arch == Arch::Aarch64 && is_for_windows {
+            let devices =
+                ["ramfb", "qemu-xhci,id=input", "usb-kbd,bus=input.0", "usb-tablet,bus=input.0"];
+            words.extend(devices.into_iter().flat_map(|device| ["-device".into(), device.into()]));
+        }
+        if !(has_own_display || has_screen && host::has_display(&program)) {
             // Only one of QEMU's devices can have the terminal.
             let has_own_console = ["serial", "monitor", "qmp", "chardev"]
                 .iter()
@@ -170,6 +169,29 @@ impl DefaultVm {
             }
         }
         Ok([words, extra].concat())
+    }
+
+    fn attach_disk(&self, path: &Path, arch: Arch, is_for_windows: bool) -> Result<Vec<OsString>> {
+        let format = disk::prepare(path, self.disk_size.unwrap_or(DEFAULT_DISK_SIZE))
+            .with_context(|| format!("cannot use {path:?} as the disk"))?;
+        let drive = |interface: &str| {
+            vec!["-drive".into(), with_path(&format!("if={interface},format={format},file="), path)]
+        };
+        if !is_for_windows {
+            return Ok(drive("virtio"));
+        }
+        logging::report(
+            "the disk is on a controller for which Windows has a driver, and not on virtio",
+        );
+        Ok(match arch {
+            // This is SATA on q35.
+            Arch::X86_64 => drive("ide"),
+            Arch::Aarch64 => [
+                drive("none,id=disk"),
+                vec!["-device".into(), "nvme,drive=disk,serial=disk".into()],
+            ]
+            .concat(),
+        })
     }
 
     /// `needs_ide` is for Windows with a BIOS, as its versions before Vista have no SATA driver.
