@@ -1,4 +1,4 @@
-//! docs/conformance.md names only tests that exist.
+//! docs/audit.md names only tests that exist.
 
 use std::fs;
 use std::path::Path;
@@ -42,7 +42,7 @@ fn faulty_rows<'a>(page: &'a str, tests: &[String]) -> Vec<&'a str> {
 #[test]
 fn each_row_of_the_audit_has_tests_that_exist_or_a_reason() {
     let tests = ["src", "tests"].map(|folder| tests_in(&Path::new(ROOT).join(folder))).concat();
-    let page = fs::read_to_string(Path::new(ROOT).join("docs/conformance.md")).unwrap();
+    let page = fs::read_to_string(Path::new(ROOT).join("docs/audit.md")).unwrap();
     let (_, audit) = page.split_once("\n## Clause by clause").unwrap();
     assert_eq!(faulty_rows(audit, &tests), [""; 0]);
     let bad =

@@ -1,4 +1,4 @@
-//! The ways in which a model departs from the final MMC. docs/conformance.md has the clauses.
+//! The ways in which a model departs from the final MMC. docs/audit.md has the clauses.
 
 /// One departure. Code asks for the quirk that it implements, never for the model's name.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
