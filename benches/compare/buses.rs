@@ -7,7 +7,6 @@ use std::time::Instant;
 use crate::footprint::cpu_seconds;
 use crate::sampling::{ROUNDS, alternate};
 use crate::support::buses::Bus;
-use crate::support::fixtures::stdout_of;
 use crate::support::machine::Machine;
 
 pub fn run(image: &Path) {
@@ -18,9 +17,8 @@ pub fn run(image: &Path) {
     let storage = "usb-storage,bus=other.0,drive=own";
     compare(image, "xHCI, SuperSpeed", Bus::Xhci, ["qemu-xhci,id=other", storage]);
     compare(image, "EHCI", Bus::Ehci, ["usb-ehci,id=other", storage]);
-    if stdout_of(Command::new("qemu-system-x86_64").args(["-device", "help"]))
-        .contains("vfio-user-pci")
-    {
+    let help = Command::new("qemu-system-x86_64").args(["-device", "vfio-user-pci,help"]).output();
+    if String::from_utf8_lossy(&help.unwrap().stdout).contains("socket=") {
         compare(image, "SATA", Bus::Sata, ["ahci,id=other", "ide-cd,bus=other.0,drive=own"]);
     } else {
         println!("\nSkipped SATA: this QEMU is older than 10.1. See scripts/test-sata.sh.");
