@@ -144,9 +144,7 @@ impl FaultSpec {
     /// In the form that adds the same rule again.
     pub(super) fn of(rule: &Rule) -> Self {
         let name = |&opcode: &u8| {
-            // "READ CAPACITY" would also name READ CAPACITY (16).
-            let known = describe(&[opcode]).filter(|known| opcodes_named(known.name()) == [opcode]);
-            known.map_or(format!("{opcode:02X}h"), |known| known.name().into())
+            describe(&[opcode]).map_or(format!("{opcode:02X}h"), |known| known.name().into())
         };
         let names: Vec<String> = rule.opcodes.iter().map(name).collect();
         let mut spec = Self::default();

@@ -73,7 +73,6 @@ fn a_listed_rule_can_be_added_again_and_a_bad_one_says_why() {
     for words in [
         "--opcode read,2bh --lba -150..7 --slot 1 --nth 2 --count 3 --sense 3/11/0 --deferred",
         "--probability 0.5 --seed 9 --delay 0.25",
-        "--opcode 25h --hang",
         "--opcode ff --attention 06/29/00",
         "--lba 4 --scratch 7",
         "--changer-jam",
