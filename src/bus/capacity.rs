@@ -30,7 +30,7 @@ impl Bus {
         targets.sort_unstable();
         if targets.last().is_some_and(|&last| usize::from(last) >= drives) {
             return Err(format!(
-                "{holder} has room for {drives} drives, with targets from 0; use fewer, or another --bus"
+                "{holder} has room for {drives} drives, numbered from 0; use fewer, or another --bus"
             ));
         }
         if !has_hotplug && self.has_vmm() && !self.targets().map(|own| own.number()).eq(targets) {

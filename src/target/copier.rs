@@ -2,6 +2,8 @@
 //!
 //! Both threads claim pieces until none is left. The target therefore never waits for the copier to
 //! wake up. It waits only for the piece that the copier is copying.
+//!
+//! Mapping the image, `WILLNEED` hints, touching pages ahead and a copier that spins are no faster.
 
 use std::io;
 use std::mem;

@@ -125,7 +125,7 @@ fn check_version(qemu: &[OsString]) -> Result<()> {
     ensure!(
         (own_major, own_minor) >= VFIO_USER_VERSION,
         "--bus sata needs QEMU {major}.{minor} or later, and this is QEMU {own_major}.{own_minor}; \
-         name a newer one after --, or use --bus usb"
+         put a newer one first on PATH or name it after --, or use --bus usb"
     );
     Ok(())
 }
