@@ -146,6 +146,7 @@ fn script(feature: u16, case: &Case, host: &mut Host) -> String {
             let first: String = formats[12..20].iter().map(|byte| format!("{byte:x} ")).collect();
             format!("04 11 < 00 00 00 08 {first}; 03 00*3 12; 2f 00*7 01")
         }
+        0x024 => "page 01".into(),
         0x026 => format!("{}; 25; 2a 00*7 20 < 5a*65536; 35; a1 01", mode("00 e5 08")),
         0x02a => "04; 2a 00*7 01 < 5a*2048; 5b 00 02; ad 00*6 11 01 04".into(),
         0x02b => format!("53 00*6 00 20; {write}; 35; 5b 00 01 00 00 ff; ad 00*6 11 01 04; bf 00*6 05"),
@@ -203,7 +204,7 @@ fn the_commands_and_pages_of_every_current_feature_work() {
             seen.insert(feature);
         }
     }
-    assert_eq!(seen.len(), 27, "{seen:x?}");
+    assert_eq!(seen.len(), 28, "{seen:x?}");
 }
 
 /// A reserved value in each field that has some, and the byte that the sense has to point at.

@@ -190,3 +190,17 @@ fn a_pressed_or_protected_disc_is_never_written() {
     let mut reader = Host::with_image(&disc.scratch.path("disc"));
     assert_eq!(reader.send(&write_10(0, 1), &[0; 2048]), Some((7, 0x27, 0)));
 }
+
+/// Windows' CD-ROM class driver takes a DVD-RAM for write-protected unless both are current.
+#[test]
+fn a_dvd_ram_is_randomly_writable_with_defect_management() {
+    let mut disc = Burner::new("dvd-ram");
+    let formats = disc.good(&hex("23 00*7 ff 00"));
+    assert_eq!(
+        disc.send(&hex("04 11 00*4"), &[&hex("00 00 00 08"), &formats[12..20]].concat()),
+        None
+    );
+    assert!(current_features(&mut disc).contains(&0x20));
+    disc.expect("46 02 00 24 00*4 ff 00", "00 00 00 0c 00 00 00 12  00 24 05 04 00*4");
+    assert!(!current_features(&mut Burner::new("dvd+rw")).contains(&0x24));
+}

@@ -94,6 +94,7 @@ const DVD_RECORD: Group = &[
     Feature::RandomWritable,
     Feature::Incremental,
     Feature::Formattable,
+    Feature::DefectManagement,
     Feature::DvdPlusRw,
     Feature::DvdPlusR,
     Feature::DvdRWrite,

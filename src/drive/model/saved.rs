@@ -17,6 +17,7 @@ stored_enum!(FeatureV1 for Feature {
     RandomWritable = "random-writable",
     Incremental = "incremental",
     Formattable = "formattable",
+    DefectManagement = "defect-management",
     RestrictedOverwrite = "restricted-overwrite",
     DvdPlusRw = "dvd-plus-rw",
     DvdPlusR = "dvd-plus-r",

@@ -165,6 +165,8 @@ impl<'a> FeatureParts<'a> {
                 (1, data.u16(BLOCK_TYPES).u8(true.into()).u8(1).u8(link).zeros(3))
             }
             Feature::Formattable => (1, data.zeros(8)),
+            // The SSA bit is clear, as there is no spare area to report.
+            Feature::DefectManagement => (1, data.zeros(4)),
             Feature::DvdPlusRw => (1, data.u8(WRITES).u8(CLOSES_ONLY_WHOLE).zeros(2)),
             Feature::DvdPlusR => (0, data.u8(WRITES).zeros(3)),
             Feature::CdTrackAtOnce => {
