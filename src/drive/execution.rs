@@ -121,7 +121,9 @@ impl Drive {
         (self.faults.concerns_opcode(opcode) && may_run()).then(|| CommandInfo {
             opcode,
             traits: opcode.map(|opcode| commands::traits_of(opcode, model)).unwrap_or_default(),
-            sectors: describe(cdb).and_then(|command| command.sectors(self.pickup.position())),
+            sectors: describe(cdb).and_then(|command| {
+                command.sectors(self.pickup.position(), self.unit.mode.current().block_len)
+            }),
             slot: mechanism.current(),
             disc: mechanism.readable(model).ok().cloned(),
             is_failure_predicted: self.unit.exceptions.is_failure_predicted(),

@@ -52,6 +52,7 @@ mod recording_model;
 mod resets;
 mod rewriting;
 mod scratches;
+mod short_blocks;
 mod swapping;
 mod timing;
 mod tray;

@@ -52,6 +52,8 @@ pub(crate) struct Command {
     pub(crate) stops_play: bool,
     /// It promises that the disc is stored, so it shares the result of earlier flushes.
     pub(crate) awaits_flushes: bool,
+    /// Its address and length count blocks of the current length, which may be short.
+    pub(super) counts_blocks: bool,
     pub(super) handler: Handler,
     /// The answer for a LUN with no drive, if it is not an error.
     pub(super) without_unit: Option<HandlerWithoutUnit>,
@@ -76,6 +78,7 @@ pub(super) const fn row(
         passes_reservation: |_| false,
         stops_play: false,
         awaits_flushes: false,
+        counts_blocks: false,
         handler,
         without_unit: None,
     }
@@ -134,6 +137,10 @@ impl Command {
 
     pub(super) const fn awaits_flushes(self) -> Self {
         Self { awaits_flushes: true, ..self }
+    }
+
+    pub(super) const fn counts_blocks(self) -> Self {
+        Self { counts_blocks: true, ..self }
     }
 
     pub(super) const fn stops_play(self) -> Self {

@@ -11,6 +11,8 @@ use super::table;
 use crate::disc::Lba;
 use crate::drive::faults::CommandTraits;
 use crate::drive::model::Model;
+use crate::drive::read::ShortBlocks;
+use crate::drive::unit::mode::BlockLen;
 use crate::scsi::{Cdb, Field};
 
 /// Which way a command's data goes.
@@ -103,11 +105,16 @@ impl Description {
         }
     }
 
-    fn layout(&self) -> impl Iterator<Item = (&'static str, Field)> + use<> {
+    /// Every field that the command has, whatever this CDB holds.
+    pub(crate) fn all_fields(&self) -> impl Iterator<Item = (&'static str, Field)> + use<> {
         let length = match self.command.data {
             Data::In(field) | Data::Out(field) => Some(("length", field)),
             Data::None | Data::InCounted | Data::OutCounted => None,
         };
+        self.command.layout.iter().copied().chain(length)
+    }
+
+    fn layout(&self) -> impl Iterator<Item = (&'static str, Field)> + use<> {
         // PLAY CD has both kinds of address, and its MSF bit chooses.
         let has = |wanted: &str| self.command.layout.iter().any(|&(name, _)| name == wanted);
         let unused = match self.cdb.flag(USES_MSF) {
@@ -115,12 +122,7 @@ impl Description {
             true => [LBA, BLOCKS],
             false => [FROM_MSF, TO_MSF],
         };
-        self.command
-            .layout
-            .iter()
-            .copied()
-            .filter(move |(name, _)| !unused.contains(name))
-            .chain(length)
+        self.all_fields().filter(move |(name, _)| !unused.contains(name))
     }
 
     fn field(&self, name: &str) -> Option<Field> {
@@ -176,7 +178,7 @@ impl Description {
     }
 
     /// The sectors that it names, when the pickup is at `position`.
-    pub(crate) fn sectors(&self, position: Lba) -> Option<Range<Lba>> {
+    pub(crate) fn sectors(&self, position: Lba, block_len: BlockLen) -> Option<Range<Lba>> {
         let cdb = &self.cdb;
         if let (Some(start), Some(end)) = (self.field(FROM_MSF), self.field(TO_MSF)) {
             let time = |field: Field, otherwise: Lba| msf_field(cdb, field).unwrap_or(otherwise);
@@ -190,6 +192,10 @@ impl Description {
             0 if self.command.cdb_len == Cdb::MIN_LEN => BLOCKS_FOR_LENGTH_0,
             count => count,
         };
+        if self.command.counts_blocks && block_len.is_short() {
+            let held = ShortBlocks::new(block_len.per_sector(), cdb.get(address), count)?.sectors();
+            return Some(Lba(held.start as i32)..Lba(held.end.min(i32::MAX as u64) as i32));
+        }
         Some(start..start + count as u32)
     }
 }

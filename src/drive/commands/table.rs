@@ -46,9 +46,10 @@ pub(super) static COMMANDS: &[Command] = &[
     row(0x04, "FORMAT UNIT", &[Formattable], medium!(|p| format::format_unit(p.writing())))
         .has(format::FORMAT_UNIT_CDB).takes_counted().stops_play(),
     row(0x08, "READ (6)", &[RandomReadable], medium!(|p| read::read_6(p.reading())))
-        .has(read::READ_6_CDB).replies_counted().stops_play().not_in_atapi(),
-    row(0x0b, "SEEK (6)", &[RandomReadable], medium!(|p| read::seek_6(p.pickup)))
-        .has(read::SEEK_6_CDB).stops_play().not_in_atapi(),
+        .has(read::READ_6_CDB).counts_blocks().replies_counted().stops_play().not_in_atapi(),
+    row(0x0b, "SEEK (6)", &[RandomReadable],
+        medium!(|p| read::seek_6(p.pickup, p.unit.mode.current())))
+        .has(read::SEEK_6_CDB).counts_blocks().stops_play().not_in_atapi(),
     row(0x0c, "CONFIGURE STREAM", &[AvStreams], unit!(|p| av::configure(p.streamer)))
         .takes(3, 4).not_in_atapi(),
     row(0x0d, "AV PLAY", &[AvStreams], medium!(|p| av::play(p.reading())))
@@ -89,21 +90,22 @@ pub(super) static COMMANDS: &[Command] = &[
         unit!(|p| format::read_format_capacities(&p.config.model, p.loader.mechanism())))
         .replies(7, 8).not_in_atapi(),
     row(0x25, "READ CAPACITY", &[RandomReadable],
-        medium!(|p| disc_info::read_capacity(&mut p.unit.events.media)))
+        medium!(|p| disc_info::read_capacity(p.unit)))
         .has(disc_info::READ_CAPACITY_CDB).replies_counted(),
     row(0x28, "READ (10)", &[RandomReadable], medium!(|p| read::read_10(p.reading())))
-        .has(read::READ_10_CDB).replies_counted().stops_play(),
+        .has(read::READ_10_CDB).counts_blocks().replies_counted().stops_play(),
     row(0x2a, "WRITE (10)", WRITING, medium!(|p| write::write_10(p.writing())))
         .has(read::READ_10_CDB).takes_counted().stops_play(),
-    row(0x2b, "SEEK (10)", &[RandomReadable], medium!(|p| read::seek_10(p.pickup)))
-        .has(read::SEEK_10_CDB).stops_play(),
+    row(0x2b, "SEEK (10)", &[RandomReadable],
+        medium!(|p| read::seek_10(p.pickup, p.unit.mode.current())))
+        .has(read::SEEK_10_CDB).counts_blocks().stops_play(),
     row(0x2e, "WRITE AND VERIFY (10)", &[RandomWritable],
         medium!(|p| write::write_and_verify_10(p.writing())))
         .has(read::VERIFY_10_CDB).takes_counted().stops_play().not_in_atapi(),
     row(0x2f, "VERIFY (10)", &[RandomReadable], medium!(|p| read::verify_10(p.reading())))
-        .has(read::VERIFY_10_CDB).stops_play().not_in_atapi(),
+        .has(read::VERIFY_10_CDB).counts_blocks().stops_play().not_in_atapi(),
     row(0x34, "PRE-FETCH", &[RandomReadable], medium!(|p| read::prefetch(p.reading())))
-        .has(read::PREFETCH_CDB).stops_play().not_in_atapi(),
+        .has(read::PREFETCH_CDB).counts_blocks().stops_play().not_in_atapi(),
     row(0x35, "SYNCHRONIZE CACHE", &[RandomReadable],
         medium!(|p| write::synchronize_cache(p.writing())))
         .has(write::SYNCHRONIZE_CACHE_CDB).awaits_flushes(),
@@ -181,11 +183,11 @@ pub(super) static COMMANDS: &[Command] = &[
     row(0x5d, "SEND CUE SHEET", &[CdMastering], medium!(|p| session::send_cue_sheet(p.writing())))
         .takes(6, 8).stops_play(),
     row(0x88, "READ (16)", &[RandomReadable], medium!(|p| read::read_16(p.reading())))
-        .has(read::READ_16_CDB).replies_counted().stops_play().not_in_draft(),
+        .has(read::READ_16_CDB).counts_blocks().replies_counted().stops_play().not_in_draft(),
     row(0x8f, "VERIFY (16)", &[RandomReadable], medium!(|p| read::verify_16(p.reading())))
-        .has(read::VERIFY_16_CDB).stops_play().not_in_draft(),
+        .has(read::VERIFY_16_CDB).counts_blocks().stops_play().not_in_draft(),
     row(0x9e, "READ CAPACITY (16)", &[RandomReadable],
-        medium!(|p| disc_info::read_capacity_16(&mut p.unit.events.media)))
+        medium!(|p| disc_info::read_capacity_16(p.unit)))
         .has(disc_info::READ_CAPACITY_16_CDB).replies(10, 13).not_in_draft(),
     row(0xa0, "REPORT LUNS", &[Core], unit!(|_| identify::report_luns()))
         .has(identify::REPORT_LUNS_CDB).replies(6, 9).passes_attention()
@@ -205,7 +207,7 @@ pub(super) static COMMANDS: &[Command] = &[
     row(0xa7, "SET READ AHEAD", &[Streaming], medium!(|p| speed::set_read_ahead(p.pickup)))
         .has(speed::SET_READ_AHEAD_CDB).not_in_draft(),
     row(0xa8, "READ (12)", &[RandomReadable], medium!(|p| read::read_12(p.reading())))
-        .has(read::READ_12_CDB).replies_counted().stops_play(),
+        .has(read::READ_12_CDB).counts_blocks().replies_counted().stops_play(),
     row(0xa9, "PLAY TRACK RELATIVE (12)", &[AudioPlay],
         medium!(|p| play::play_track_relative_12(p.playing())))
         .has(play::PLAY_RELATIVE_12_CDB).not_in_draft(),
@@ -220,7 +222,7 @@ pub(super) static COMMANDS: &[Command] = &[
         medium!(|p| write::write_and_verify_12(p.writing())))
         .has(read::VERIFY_12_CDB).takes_counted().stops_play().not_in_atapi(),
     row(0xaf, "VERIFY (12)", &[RandomReadable], medium!(|p| read::verify_12(p.reading())))
-        .has(read::VERIFY_12_CDB).stops_play().not_in_atapi(),
+        .has(read::VERIFY_12_CDB).counts_blocks().stops_play().not_in_atapi(),
     row(0xb6, "SET STREAMING", &[Streaming], medium!(|p| speed::set_streaming(p.speeds())))
         .has(speed::SET_STREAMING_CDB).takes(9, 10).not_in_draft(),
     row(0xb8, "SET C/DVD SPEED", &[RandomReadable], unit!(|p| speed::set_cd_speed(p.speeds())))

@@ -4,6 +4,7 @@
 mod read_ahead;
 mod recovery;
 mod selection;
+mod short_blocks;
 mod transfer;
 
 #[cfg(feature = "backend")]
@@ -11,6 +12,7 @@ pub(crate) use read_ahead::ReadAhead;
 pub use recovery::Depth;
 pub(crate) use recovery::apply_scratches;
 pub(crate) use selection::{Fields, Selection, SubchannelChoice};
+pub(crate) use short_blocks::ShortBlocks;
 #[cfg(feature = "backend")]
 pub(crate) use transfer::PLAIN_STEP_SECTORS;
 pub(crate) use transfer::Transfer;

@@ -3,7 +3,7 @@
 use std::io;
 use std::ops::Range;
 
-use super::Selection;
+use super::{Selection, ShortBlocks};
 use crate::disc::sector::{RAW_LEN, Sector};
 use crate::disc::{BLOCK_LEN, Buffer, Disc, Lba, Track, Wait};
 use crate::drive::completion::Completion;
@@ -34,6 +34,7 @@ pub(crate) struct Transfer {
     next: Lba,
     end: Lba,
     moved: usize,
+    short_blocks: Option<ShortBlocks>,
     /// The sense to report on reaching `end`, such as the reason for a short read.
     end_sense: Option<Sense>,
     pub(super) damage: Vec<Damage>,
@@ -62,6 +63,7 @@ impl Transfer {
             next: sectors.start,
             end: sectors.end,
             moved: 0,
+            short_blocks: None,
             end_sense,
             damage: Vec::new(),
             is_streaming: false,
@@ -70,6 +72,10 @@ impl Transfer {
 
     pub(crate) fn set_streaming(&mut self, is_streaming: bool) {
         self.is_streaming = is_streaming;
+    }
+
+    pub(crate) fn limit_to(&mut self, blocks: ShortBlocks) {
+        self.short_blocks = Some(blocks);
     }
 
     /// The sectors that are still to be moved.
@@ -148,8 +154,10 @@ impl Transfer {
                 Some(Sense::UNRECOVERED_READ_ERROR)
             }
         };
-        let locate =
-            |sense: Sense| sense.information().map_or(sense.at_sector(self.next.0), |_| sense);
+        let locate = |sense: Sense| {
+            let sense = sense.information().map_or(sense.at_sector(self.next.0), |_| sense);
+            self.short_blocks.map_or(sense, |blocks| blocks.locate(sense))
+        };
         let ending = sense.map(locate).map_or(Completion::GOOD, Completion::failed);
         Some(Completion { data_in_len: self.moved, ..ending })
     }
@@ -187,6 +195,7 @@ impl Transfer {
             sector.bytes[Damage::BYTES].iter_mut().for_each(|byte| *byte = !*byte);
         }
         let main = &sector.bytes[self.selection.part(sector.kind).map_err(StopReason::Refused)?];
+        let main = self.short_blocks.map_or(main, |blocks| blocks.trim(main, self.moved));
         let subchannel = match self.selection.subchannel() {
             Some(choice) => choice.bytes(
                 &self.disc.read_subchannel(self.next, wait).map_err(StopReason::Unreadable)?,

@@ -9,7 +9,7 @@ use crate::drive::commands::call::{Action, Call, Handled};
 use crate::drive::commands::draft;
 use crate::drive::commands::fields::address;
 use crate::drive::commands::layout::{Layout, RELATIVE_ADDRESS};
-use crate::drive::unit::MediaEvents;
+use crate::drive::unit::Unit;
 use crate::scsi::{Field, Reply, Sense, flags};
 
 const PARTIAL_MEDIUM: Field = Field::bit(8, 0);
@@ -32,14 +32,15 @@ const SESSION_COMPLETE: u8 = 0b11;
 /// The disc status "other", which a DVD-RAM reports.
 const OTHER_STATE: u8 = 0b11;
 
-pub(crate) fn read_capacity(events: &mut MediaEvents, disc: &Disc, call: &Call<'_>) -> Handled {
+pub(crate) fn read_capacity(unit: &mut Unit, disc: &Disc, call: &Call<'_>) -> Handled {
     call.cdb.require_zero(RELATIVE_ADDRESS)?;
     call.cdb.require_zero(PARTIAL_MEDIUM)?;
-    Ok(Action::Reply(Reply::new().u32(last_address(events, disc)).u32(BLOCK_LEN as u32)))
+    let (last, block_len) = capacity(unit, disc);
+    Ok(Action::Reply(Reply::new().u32(last).u32(block_len)))
 }
 
 /// SBC-2 5.11.
-pub(crate) fn read_capacity_16(events: &mut MediaEvents, disc: &Disc, call: &Call<'_>) -> Handled {
+pub(crate) fn read_capacity_16(unit: &mut Unit, disc: &Disc, call: &Call<'_>) -> Handled {
     const READ_CAPACITY: u8 = 0x10;
     const REPLY_LEN: usize = 32;
 
@@ -47,13 +48,17 @@ pub(crate) fn read_capacity_16(events: &mut MediaEvents, disc: &Disc, call: &Cal
         return Err(SERVICE_ACTION.invalid());
     }
     call.cdb.require_zero(PARTIAL_MEDIUM_16)?;
-    let reply = Reply::new().u64(last_address(events, disc).into()).u32(BLOCK_LEN as u32);
+    let (last, block_len) = capacity(unit, disc);
+    let reply = Reply::new().u64(last.into()).u32(block_len);
     Ok(Action::Reply(reply.zeros_up_to(REPLY_LEN)))
 }
 
-fn last_address(events: &mut MediaEvents, disc: &Disc) -> u32 {
-    events.guest_uses_disc();
-    disc.with_metadata(DiscMetadata::readable_sectors).unwrap_or(disc.sectors()).saturating_sub(1)
+/// The last address, and the user data in a block.
+fn capacity(unit: &mut Unit, disc: &Disc) -> (u32, u32) {
+    unit.events.media.guest_uses_disc();
+    let per_sector = unit.mode.current().block_len.per_sector();
+    let sectors = disc.with_metadata(DiscMetadata::readable_sectors).unwrap_or(disc.sectors());
+    (sectors.saturating_mul(per_sector).saturating_sub(1), BLOCK_LEN as u32 / per_sector)
 }
 
 pub(crate) fn read_disc_information(parts: DiscParts<'_>, disc: &Disc, call: &Call<'_>) -> Handled {

@@ -23,6 +23,8 @@ const PAGE_FORMAT: Field = Field::bit(1, 4);
 const SAVE_PAGES: Field = Field::bit(1, 0);
 
 const VIEWS: [View; 4] = [View::Current, View::Changeable, View::Default, View::Saved];
+/// Old drivers ask for this page to get just the header and the block descriptor.
+const NO_PAGE: u8 = 0x00;
 const ALL_PAGES: u8 = 0x3f;
 const ALL_SUBPAGES: u8 = 0xff;
 
@@ -72,10 +74,12 @@ fn medium_type(parts: ModeParts<'_>) -> u8 {
 }
 
 /// Linux mistakes a descriptor for part of a page, so there is one only once the guest has chosen
-/// another block length.
+/// another block length, or when it asks for no page.
 fn block_descriptor(parts: ModeParts<'_>, call: &Call<'_>) -> Reply {
     let len = parts.pages.current().block_len;
-    let is_telling = len != BlockLen::STANDARD && !call.cdb.flag(PAGE_CONTROL);
+    let is_asked_for =
+        call.cdb.u8(PAGE_CODE) == NO_PAGE && !parts.model.has(Quirk::NoBlockDescriptor);
+    let is_telling = (is_asked_for || len != BlockLen::STANDARD) && !call.cdb.flag(PAGE_CONTROL);
     if call.cdb.flag(DISABLE_BLOCK_DESCRIPTORS)
         || !(is_telling || parts.model.has(Quirk::FullModeHeader))
     {
@@ -90,6 +94,7 @@ fn pages(parts: ModeParts<'_>, call: &Call<'_>) -> Result<Reply, Sense> {
         call.cdb.require_zero(SUBPAGE_CODE)?;
     }
     match call.cdb.u8(PAGE_CODE) {
+        NO_PAGE => Ok(Reply::new()),
         ALL_PAGES => Ok(Page::all(parts).map(|page| page.encode(parts, view)).collect()),
         code => Ok(Page::with_code(parts, code).ok_or(PAGE_CODE.invalid())?.encode(parts, view)),
     }

@@ -11,7 +11,7 @@ use crate::drive::commands::layout::{BLOCKS, BYTCHK, CORRCT, LBA, Layout, RELATI
 use crate::drive::keys::Keys;
 use crate::drive::model::{Feature, Model, Quirk};
 use crate::drive::pickup::Pickup;
-use crate::drive::read::{Selection, Transfer};
+use crate::drive::read::{Selection, ShortBlocks, Transfer};
 use crate::drive::unit::mode::{BlockLen, ModeValues};
 use crate::scsi::{Field, Sense};
 
@@ -105,7 +105,7 @@ pub(crate) fn read_6(parts: Reading<'_>, disc: &Disc, call: &Call<'_>) -> Handle
         0 => BLOCKS_FOR_LENGTH_0,
         count => count,
     };
-    transfer(parts, disc, call.cdb.get(ADDRESS_6).into(), count, blocks(parts, disc))
+    transfer_blocks(parts, disc, call.cdb.get(ADDRESS_6), count, blocks(parts, disc))
 }
 
 pub(crate) fn read_10(parts: Reading<'_>, disc: &Disc, call: &Call<'_>) -> Handled {
@@ -142,15 +142,12 @@ pub(crate) fn prefetch(parts: Reading<'_>, disc: &Disc, call: &Call<'_>) -> Hand
     const MOST_SECTORS: u64 = 4096;
 
     call.cdb.require_zero(RELATIVE_ADDRESS)?;
-    let (first, count) = (call.cdb.get(BLOCKS_10.address).into(), call.cdb.get(BLOCKS_10.length));
+    let (first, count) = (call.cdb.get(BLOCKS_10.address), call.cdb.get(BLOCKS_10.length));
+    let per_sector = u64::from(parts.mode.block_len.per_sector());
+    let (first, count) = ((first / per_sector).into(), count.div_ceil(per_sector));
     let rest = disc.lead_out().sectors_after(sectors_on(disc, first, count)?.start).into();
-    transfer(
-        parts,
-        disc,
-        first,
-        MOST_SECTORS.min(if count == 0 { rest } else { count }),
-        Selection::Verified,
-    )
+    let count = MOST_SECTORS.min(if count == 0 { rest } else { count });
+    transfer(parts, disc, first, count, Selection::Verified)
 }
 
 /// A CD's sector with its header and parity (SCSI-2 9.2.9). A DVD's parity spans 16 sectors.
@@ -170,12 +167,22 @@ pub(crate) fn rezero(pickup: &mut Pickup, _: &Disc, _: &Call<'_>) -> Handled {
     Ok(Action::Good)
 }
 
-pub(crate) fn seek_6(pickup: &mut Pickup, disc: &Disc, call: &Call<'_>) -> Handled {
-    seek(pickup, disc, call.cdb.get(ADDRESS_6))
+pub(crate) fn seek_6(
+    pickup: &mut Pickup,
+    mode: &ModeValues,
+    disc: &Disc,
+    call: &Call<'_>,
+) -> Handled {
+    seek(pickup, disc, call.cdb.get(ADDRESS_6) / u64::from(mode.block_len.per_sector()))
 }
 
-pub(crate) fn seek_10(pickup: &mut Pickup, disc: &Disc, call: &Call<'_>) -> Handled {
-    seek(pickup, disc, call.cdb.get(BLOCKS_10.address))
+pub(crate) fn seek_10(
+    pickup: &mut Pickup,
+    mode: &ModeValues,
+    disc: &Disc,
+    call: &Call<'_>,
+) -> Handled {
+    seek(pickup, disc, call.cdb.get(BLOCKS_10.address) / u64::from(mode.block_len.per_sector()))
 }
 
 impl BlockRange {
@@ -189,10 +196,10 @@ impl BlockRange {
         selection: Selection,
     ) -> Handled {
         call.cdb.require_zero(RELATIVE_ADDRESS)?;
-        transfer(
+        transfer_blocks(
             parts,
             disc,
-            call.cdb.get(self.address).into(),
+            call.cdb.get(self.address),
             call.cdb.get(self.length),
             selection,
         )
@@ -205,9 +212,32 @@ impl BlockRange {
     }
 }
 
-/// A DVD has only one size of block.
+/// A DVD has no blocks that are longer than its user data.
 fn blocks(parts: Reading<'_>, disc: &Disc) -> Selection {
-    Selection::Blocks(if disc.is_cd() { parts.mode.block_len } else { BlockLen::STANDARD })
+    let len = parts.mode.block_len;
+    Selection::Blocks(if disc.is_cd() || len.is_short() { len } else { BlockLen::STANDARD })
+}
+
+/// As [`transfer`], with an address and a count in blocks of the current length.
+fn transfer_blocks(
+    parts: Reading<'_>,
+    disc: &Disc,
+    first: u64,
+    count: u64,
+    selection: Selection,
+) -> Handled {
+    let len = parts.mode.block_len;
+    if !len.is_short() {
+        return transfer(parts, disc, first.into(), count, selection);
+    }
+    let blocks = ShortBlocks::new(len.per_sector(), first, count).ok_or(Sense::LBA_OUT_OF_RANGE)?;
+    let Range { start, end } = blocks.sectors();
+    let mut action = transfer(parts, disc, start.into(), end - start, selection)
+        .map_err(|sense| blocks.locate(sense))?;
+    if let Action::Read { transfer, .. } = &mut action {
+        transfer.limit_to(blocks);
+    }
+    Ok(action)
 }
 
 fn seek(pickup: &mut Pickup, disc: &Disc, address: u64) -> Handled {

@@ -91,6 +91,10 @@ fn write(
     is_forced: bool,
 ) -> Result<Box<Change>, Sense> {
     let sectors = sectors(call, range)?;
+    // A part of a sector cannot be recorded.
+    if parts.mode.block_len.is_short() {
+        return Err(Sense::ILLEGAL_MODE_FOR_TRACK);
+    }
     if sectors.is_empty() {
         return parts.record(disc, |_, _| Ok(0));
     }
