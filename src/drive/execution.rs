@@ -155,7 +155,7 @@ impl Drive {
         let outcome = self.run(command, request, &mut injection).unwrap_or_else(|refusal| {
             if let Some(sense) = refusal.sense {
                 let name = command.map_or("an unknown command", |command| command.name);
-                log::debug!("{name} {:02x?} failed with {sense}", request.cdb);
+                log::debug!("{name} {:02x?} failed with {sense} ({})", request.cdb, sense.name());
             }
             Outcome::Ready(Response::without_data(refusal))
         });

@@ -3,6 +3,7 @@
 mod cdb;
 mod reply;
 mod sense;
+mod sense_names;
 
 use serde::{Deserialize, Serialize};
 

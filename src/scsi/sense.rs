@@ -4,6 +4,8 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use super::sense_names;
+
 const NO_SENSE: u8 = 0x0;
 const RECOVERED_ERROR: u8 = 0x1;
 const NOT_READY: u8 = 0x2;
@@ -140,6 +142,11 @@ impl Sense {
     /// The sense key, the additional sense code and its qualifier.
     pub fn code(&self) -> (u8, u8, u8) {
         (self.key, self.asc, self.ascq)
+    }
+
+    /// The standard's names for the key and the code, such as `NOT READY: MEDIUM NOT PRESENT`.
+    pub(crate) fn name(&self) -> String {
+        format!("{}: {}", sense_names::of_key(self.key), sense_names::of_code(self.asc, self.ascq))
     }
 
     /// The 18 bytes that REQUEST SENSE returns.

@@ -65,6 +65,7 @@ fn a_scenario_on_the_manual_clock_gives_the_same_whole_trace_twice() {
     let read = json!({
         "v": 1, "kind": "command", "time_us": 3_000_000, "drive": "cd0", "cdb": "28000000000400004000",
         "name": "READ (10)", "fields": {"lba": 4, "blocks": 64}, "status": "check-condition", "sense": "03/11/00",
+        "sense_name": "MEDIUM ERROR: UNRECOVERED READ ERROR",
         "sense_data": "f00003000000280a00000000110000000000", "buffer_in": 64 * 2048, "buffer_out": 0,
         "transferred": 36 * 2048, "duration_us": 10_666, "faults": [1],
     });
@@ -163,4 +164,51 @@ fn the_summary_tells_a_drivers_mistake_from_a_rules_doing() {
     let (errors, mistakes) = summary.split_once("Mistakes:\n").unwrap();
     assert_mentions(errors, &["05/24/00, with a fault", "05/24/00, deferred"]);
     assert!(mistakes.lines().count() == 1 && mistakes.contains("not on the disc"), "{summary}");
+}
+
+#[test]
+fn the_summary_is_also_json_and_sense_has_its_name() {
+    let scratch = Scratch::new();
+    let written = scenario(&scratch, "trace");
+    let name = "MEDIUM ERROR: UNRECOVERED READ ERROR";
+    assert_mentions(&written, &[&format!(r#""sense":"03/11/00","sense_name":"{name}""#)]);
+    let show = |options: &[&str]| {
+        stdout_of(program().arg("trace").arg(scratch.path("trace")).args(options))
+    };
+    assert_mentions(&show(&[]), &[&format!("[fault 1] ({name})")]);
+    let summary: Value = serde_json::from_str(&show(&["--summary", "--json"])).unwrap();
+    let reads = written.matches(r#""name":"READ (10)""#).count();
+    assert_eq!(summary["commands"]["READ (10)"]["count"], reads);
+    let line = written.lines().position(|line| line.contains(name)).unwrap() + 1;
+    let is_scratch = |error: &&Value| error["message"].as_str().unwrap().contains(name);
+    let scratch_error = summary["errors"].as_array().unwrap().iter().find(is_scratch);
+    assert_eq!(scratch_error.unwrap()["first_line"], line);
+}
+
+#[test]
+fn a_followed_file_and_a_fifo_show_each_line_as_it_comes() {
+    use std::fs::{self, File};
+    use std::io::Write;
+
+    use crate::support::backend::Process;
+    use crate::support::wait_until;
+
+    let scratch = Scratch::new();
+    let written = scenario(&scratch, "trace");
+    let line_of = |name| format!("{}\n", written.lines().find(|own| own.contains(name)).unwrap());
+    scratch.sh("mkfifo fifo; touch file");
+    for (name, options) in [("file", &["--follow"][..]), ("fifo", &[])] {
+        let mut command = program();
+        command.arg("trace").arg(scratch.path(name)).args(options);
+        let _viewer = Process::spawn(command.stdout(File::create(scratch.path("shown")).unwrap()));
+        let mut trace = File::options().write(true).open(scratch.path(name)).unwrap();
+        for command in ["INQUIRY", "READ TOC"] {
+            let line = line_of(command);
+            for half in line.as_bytes().chunks(line.len() / 2) {
+                trace.write_all(half).unwrap();
+            }
+            let shown = || fs::read_to_string(scratch.path("shown")).unwrap();
+            wait_until("the line is shown", || shown().contains(command));
+        }
+    }
 }

@@ -81,6 +81,8 @@ struct Command<'a> {
     #[serde(skip_serializing_if = "Option::is_none")]
     sense: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
+    sense_name: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     sense_data: Option<String>,
     buffer_in: usize,
     buffer_out: usize,
@@ -115,6 +117,7 @@ impl<'a> Command<'a> {
             status: completion.map(|completion| name_of(&Status::ALL, completion.status)),
             response: result.err(),
             sense: sense.map(|sense| sense.to_string()),
+            sense_name: sense.map(|sense| sense.name()),
             sense_data: sense.map(|sense| hex::encode(sense.to_fixed_format())),
             buffer_in: arrival.buffer_in,
             buffer_out: arrival.buffer_out,

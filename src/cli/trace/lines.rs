@@ -62,6 +62,11 @@ impl Line {
             .unwrap_or_else(|| format!("opcode {:02X}h", self.cdb.first().unwrap_or(&0)))
     }
 
+    /// It comes from the code, as older traces have no names.
+    pub(super) fn sense_name(&self) -> Option<String> {
+        Sense::parse(&self.sense).map(|sense| sense.name())
+    }
+
     /// The sense code, or else the status, or else the transport's response.
     pub(super) fn outcome(&self) -> &str {
         [&self.sense, &self.status]
@@ -71,11 +76,14 @@ impl Line {
     }
 }
 
-pub(super) fn read(path: &Path) -> Result<impl Iterator<Item = Result<Line>>> {
-    let file = File::open(path).with_context(|| format!("cannot read the trace {path:?}"))?;
-    let mut reader = BufReader::new(DecodeReaderBytesBuilder::new().strip_bom(true).build(file));
+pub(super) fn open(path: &Path) -> Result<File> {
+    File::open(path).with_context(|| format!("cannot read the trace {path:?}"))
+}
+
+pub(super) fn read(source: impl Read, path: &Path) -> impl Iterator<Item = Result<Line>> {
+    let mut reader = BufReader::new(DecodeReaderBytesBuilder::new().strip_bom(true).build(source));
     let (mut bytes, mut number) = (Vec::new(), 0);
-    Ok(std::iter::from_fn(move || {
+    std::iter::from_fn(move || {
         let line = loop {
             bytes.clear();
             number += 1;
@@ -87,7 +95,7 @@ pub(super) fn read(path: &Path) -> Result<impl Iterator<Item = Result<Line>>> {
             }
         };
         Some(line.with_context(|| format!("{path:?}, line {number}")))
-    }))
+    })
 }
 
 /// `None` for a last line that is still being written.

@@ -1,12 +1,13 @@
-//! `vhost-cdrom trace FILE [--summary | --pcap OUT]`.
+//! `vhost-cdrom trace FILE [--follow | --summary | --pcap OUT]`.
 
+mod follow;
 mod lines;
 mod mistakes;
 mod pcap;
 mod summary;
 mod text;
 
-use std::io::{self, BufWriter, Write};
+use std::io::{self, BufWriter, Read, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
@@ -19,9 +20,15 @@ use crate::staged::{Staged, publish};
 pub(super) struct Arguments {
     /// A file that `--trace` or `ctl trace start` wrote
     file: PathBuf,
+    /// Keep waiting for new lines, until interrupted. A FIFO needs no such option
+    #[arg(long, short, conflicts_with_all = ["summary", "pcap"])]
+    follow: bool,
     /// Show counts, errors, latencies and the driver's mistakes
     #[arg(long, conflicts_with = "pcap")]
     summary: bool,
+    /// Print the summary as JSON
+    #[arg(long, requires = "summary")]
+    json: bool,
     /// Write a capture for Wireshark to this file, or with - to standard output
     #[arg(long, value_name = "OUT")]
     pcap: Option<PathBuf>,
@@ -37,14 +44,26 @@ pub(super) fn main(arguments: &Arguments) -> Result<ExitCode> {
             .with_context(|| format!("cannot write {output:?}"))?;
         return Ok(ExitCode::SUCCESS);
     }
-    if arguments.summary {
-        let mut summary = summary::Summary::default();
-        lines::read(file)?.try_for_each(|line| line.map(|line| summary.add(&line)))?;
-        return print(&summary.to_string());
+    if !arguments.summary {
+        return show_lines(file, arguments.follow);
     }
+    let mut summary = summary::Summary::default();
+    lines::read(lines::open(file)?, file)
+        .try_for_each(|line| line.map(|line| summary.add(&line)))?;
+    print(&if arguments.json { format!("{:#}", summary.to_json()) } else { summary.to_string() })
+}
+
+fn show_lines(path: &Path, follows: bool) -> Result<ExitCode> {
+    let file = lines::open(path)?;
+    let is_regular = file.metadata()?.is_file();
+    let source: Box<dyn Read> =
+        if follows && is_regular { Box::new(follow::Follower(file)) } else { Box::new(file) };
+    // The next line of a live trace may be long in coming, so none is held back.
+    let is_live = follows || !is_regular;
     let mut out = BufWriter::new(io::stdout().lock());
-    for line in lines::read(file)? {
-        match writeln!(out, "{}", text::render(&line?)) {
+    for line in lines::read(source, path) {
+        let written = writeln!(out, "{}", text::render(&line?));
+        match written.and_then(|()| if is_live { out.flush() } else { Ok(()) }) {
             Err(error) if error.kind() == io::ErrorKind::BrokenPipe => {
                 return Ok(ExitCode::SUCCESS);
             }
@@ -55,7 +74,7 @@ pub(super) fn main(arguments: &Arguments) -> Result<ExitCode> {
 }
 
 fn write_capture(trace: &Path, output: &Path, may_replace: bool) -> Result<()> {
-    let lines = lines::read(trace)?;
+    let lines = lines::read(lines::open(trace)?, trace);
     let write = |out: &mut dyn Write| -> Result<()> {
         let mut capture = pcap::Capture::new(out)?;
         lines.into_iter().try_for_each(|line| capture.add(&line?))

@@ -3,6 +3,8 @@
 use std::collections::BTreeMap;
 use std::fmt::{self, Display, Formatter};
 
+use serde_json::{Value, json};
+
 use super::lines::Line;
 use super::mistakes;
 use crate::cli::wording::printable;
@@ -44,6 +46,11 @@ impl Tally {
         let (total, _) = self.0.entry(printable(message)).or_insert((0, line.number));
         *total = total.saturating_add(count);
     }
+
+    fn to_json(&self) -> Value {
+        let entry = |(message, (count, line)): (&String, &(u64, u64))| json!({ "message": message, "count": count, "first_line": line });
+        self.0.iter().map(entry).collect()
+    }
 }
 
 impl Summary {
@@ -66,11 +73,29 @@ impl Summary {
                 (false, false) => ", with a fault",
                 (false, true) => "",
             };
-            self.errors.add(&format!("{name}: {}{origin}", line.outcome()), line, 1);
+            let meaning = line.sense_name().map(|name| format!(" [{name}]")).unwrap_or_default();
+            self.errors.add(&format!("{name}: {}{origin}{meaning}", line.outcome()), line, 1);
         }
         for mistake in mistakes::find(line) {
             self.mistakes.add(&format!("{name}: {mistake}"), line, 1);
         }
+    }
+
+    pub(super) fn to_json(&self) -> Value {
+        let command = |(name, totals): (&String, &Totals)| {
+            let [median, high, most] = [50, 99, 100].map(|percent| totals.percentile(percent));
+            let totals = json!({
+                "count": totals.count, "errors": totals.errors, "bytes": totals.bytes,
+                "median_us": median, "p99_us": high, "max_us": most,
+            });
+            (name.clone(), totals)
+        };
+        json!({
+            "commands": Value::Object(self.commands.iter().map(command).collect()),
+            "errors": self.errors.to_json(),
+            "events": self.others.to_json(),
+            "mistakes": self.mistakes.to_json(),
+        })
     }
 }
 

@@ -22,6 +22,7 @@ pub(super) fn render(line: &Line) -> String {
         words.extend((buffer > 0).then(|| format!("{}/{buffer} bytes", line.transferred)));
         words.push(format!("{} us", line.duration_us));
         words.extend(line.faults.iter().map(|id| format!("[fault {id}]")));
+        words.extend(line.sense_name().map(|name| format!("({name})")));
     }
     printable(&words.join(" "))
 }
