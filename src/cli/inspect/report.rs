@@ -106,6 +106,7 @@ fn track(track: &Track) -> Value {
         "lba": track.start.0,
         "msf": Msf::from(track.start).to_string(),
         "sectors": track.sectors(),
+        "length": Msf::lasting(track.sectors()).to_string(),
         "pregap": track.start.sectors_after(gap_start),
         "pregap_generated": track.generated_in(gap_start..track.start),
         "postgap": track.generated_in(track.start..track.end()),

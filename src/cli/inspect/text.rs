@@ -102,7 +102,7 @@ fn track(track: &Value) -> String {
             track["lba"],
             text(&track["msf"])
         )),
-        Some(format!("{} sectors", track["sectors"])),
+        Some(format!("{} sectors, length {}", track["sectors"], Msf::lasting(count("sectors")))),
         (pregap > 0).then(|| format!("pre-gap {} {origin}", Msf::lasting(pregap))),
         (count("postgap") > 0).then(|| format!("post-gap {}", Msf::lasting(count("postgap")))),
         labelled("indexes at", joined(&track["indexes"], " ")),
