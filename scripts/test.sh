@@ -9,7 +9,7 @@ install_rust
 # First, as installing QEMU removes a qemu-utils of another version.
 build_guest
 install_packages 7zip bchunk bzip2 flac lame mame-tools nginx-light openssl qemu-utils sox tshark vorbis-tools zip
-install_packages dmg2img opus-tools
+install_packages alsa-utils dmg2img opus-tools
 install_packages dosfstools qemu-efi-aarch64 qemu-system-arm syslinux u-boot-qemu
 install_packages gpg gpg-agent xz-utils zstd
 install_packer

@@ -1,6 +1,7 @@
 //! The options that say which drives there are, shared by serving and `run`.
 
 use std::collections::BTreeMap;
+use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -8,7 +9,7 @@ use anyhow::{Context, Result, ensure};
 
 use super::plan::{DrivePlan, Source, choose_media, label_folders};
 use super::sandbox::{self, Grants, Sandbox};
-use super::{config, images, outputs, process, registry, signals};
+use super::{config, images, outputs, process, registry, signals, speakers};
 use crate::bus::{Clock, MAX_DRIVES, Models, Overrides, StreamPaths};
 use crate::drive::ChangerConfig;
 use crate::image::link::as_url;
@@ -38,7 +39,7 @@ pub(super) struct Arguments {
     /// Remove a disc that has booted at the next reboot, so that it boots only once
     #[arg(long)]
     boot_once: bool,
-    /// Write what the drives play to this WAV file, or as raw samples to this FIFO
+    /// Write what the drives play to this WAV file, or as raw samples to this FIFO, or play it on the host with `speakers`
     #[arg(long, value_name = "PATH", value_parser = outputs::stream())]
     audio_out: Option<PathBuf>,
     /// Record the first AV drive's streams from this file or FIFO
@@ -110,6 +111,8 @@ pub(super) struct Outputs {
     pub(super) control: Option<PathBuf>,
     /// The targets whose audio goes to each path.
     pub(super) audio: BTreeMap<PathBuf, Vec<u8>>,
+    /// The input of the host's player, and the targets whose audio goes there.
+    pub(super) speakers: Option<(File, Vec<u8>)>,
     /// The AV stream paths of each target.
     pub(super) streams: BTreeMap<u8, StreamPaths>,
     pub(super) trace: Option<PathBuf>,
@@ -152,10 +155,15 @@ impl Arguments {
             .fold(open_options, |options, (path, lead_in)| options.describe(path, lead_in));
         let mut plans = self.plans(config.drives, adopted.into_iter().collect(), &models)?;
         let streams = self.streams(&mut plans)?;
-        let audio = self.audio_outputs(&plans);
+        let mut audio = self.audio_outputs(&plans);
+        // The player starts here, as it must not inherit the sandbox.
+        let speakers = match audio.remove(Path::new(speakers::NAME)) {
+            Some(targets) => Some((speakers::open()?, targets)),
+            None => None,
+        };
         let (control, trace, state) =
             (self.control.clone(), self.trace.clone(), self.state.clone());
-        let outputs = Outputs { control, audio, streams, trace, state };
+        let outputs = Outputs { control, audio, speakers, streams, trace, state };
 
         let mut grants = outputs.grants();
         self.access.allow_path.iter().for_each(|folder| grants.read_folder(folder));
@@ -199,6 +207,10 @@ impl Arguments {
         // Drives that are added later take the other targets.
         for target in 0..MAX_DRIVES as u8 {
             let own = plans.get(usize::from(target)).and_then(|plan| plan.audio_out.clone());
+            // In the config file, this name is a file's like any other.
+            let is_speakers = |path: &PathBuf| path == Path::new(speakers::NAME);
+            let own =
+                own.map(|path| if is_speakers(&path) { Path::new(".").join(path) } else { path });
             if let Some(path) = own.or(self.audio_out.clone()) {
                 audio.entry(path).or_default().push(target);
             }

@@ -24,6 +24,7 @@ mod signals;
 mod size;
 mod socket;
 mod supervisor;
+mod speakers;
 mod trace;
 mod urls;
 mod wording;

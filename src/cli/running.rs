@@ -114,6 +114,9 @@ impl Running {
             AudioOut::start(&self.bus, &path, targets)
                 .with_context(|| format!("cannot write audio to {path:?}"))?;
         }
+        if let Some((player, targets)) = self.outputs.speakers.take() {
+            AudioOut::start_player(&self.bus, player, targets)?;
+        }
         Streams::start(&self.bus, std::mem::take(&mut self.outputs.streams))?;
         if let Some(path) = &self.outputs.trace {
             self.bus.start_trace(path, None).map_err(anyhow::Error::msg)?;

@@ -153,3 +153,37 @@ fn a_start_that_fails_leaves_the_earlier_capture_alone() {
         assert!(std::fs::read(&output).unwrap() == before);
     }
 }
+
+/// A program that finds only these players, and whose ALSA writes to the file `heard`.
+fn with_players(scratch: &Scratch, players: &str) -> std::process::Command {
+    scratch.sh(&format!("mkdir bin; for name in {players}; do ln -s /usr/bin/$name bin; done"));
+    let heard = scratch.path("heard");
+    let config = format!("pcm.!default {{ type file; slave.pcm {{ type null }} file {heard:?} }}");
+    let mut command = crate::support::backend::program();
+    command.env("PATH", scratch.path("bin")).env("ALSA_CONFIG_PATH", scratch.file("alsa", config));
+    command
+}
+
+#[test]
+fn the_speakers_get_the_music_through_alsa() {
+    let scratch = Scratch::new();
+    let arguments = ["--clock=manual".into(), "--audio-out=speakers".into(), album(&scratch)];
+    let backend = Backend::serve_as(with_players(&scratch, "aplay"), arguments);
+    let mut vmm = Vmm::ready(&backend.socket, 1);
+    vmm.scsi(&play(0, 150), 0).good();
+    stdout_of(&mut backend.ctl("clock advance 3"));
+    let first_second = music(0..75);
+    let heard = || std::fs::read(scratch.path("heard")).unwrap_or_default();
+    wait_until("a second has been played", || heard().len() >= first_second.len());
+    assert!(heard().starts_with(&first_second));
+}
+
+#[test]
+fn without_a_working_player_the_error_says_what_is_missing() {
+    let scratch = Scratch::new();
+    let mut command = with_players(&scratch, "aplay");
+    scratch.file("alsa", "");
+    command.args(["--audio-out", "speakers", "--socket-path"]).arg(scratch.path("socket"));
+    let causes = ["pw-cat: not installed", "pacat: not installed", "audio open error"];
+    assert_mentions(&failure(&mut command, 1), &causes);
+}

@@ -4,6 +4,7 @@
 mod sink;
 
 use std::collections::VecDeque;
+use std::fs::File;
 use std::io;
 use std::path::Path;
 use std::sync::Arc;
@@ -36,7 +37,15 @@ pub(crate) struct AudioOut {
 impl AudioOut {
     /// Sends the audio of the drives at `targets` to `path`.
     pub(crate) fn start(bus: &Arc<Bus>, path: &Path, targets: Vec<u8>) -> io::Result<()> {
-        let sink = Sink::open(path)?;
+        Self::start_sink(bus, Sink::open(path)?, targets)
+    }
+
+    /// Sends it as raw samples to the input of a player program.
+    pub(crate) fn start_player(bus: &Arc<Bus>, input: File, targets: Vec<u8>) -> io::Result<()> {
+        Self::start_sink(bus, Sink::Player(Some(input)), targets)
+    }
+
+    fn start_sink(bus: &Arc<Bus>, sink: Sink, targets: Vec<u8>) -> io::Result<()> {
         let output = Arc::new(Self {
             targets,
             is_file: sink.is_file(),

@@ -1,4 +1,4 @@
-//! Where played samples go: a WAV file that is valid at every moment, or a FIFO.
+//! Where played samples go: a WAV file that is valid at every moment, a FIFO, or a player.
 
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
@@ -22,6 +22,8 @@ pub(super) enum Sink {
     Wav(Option<WavWriter<BufWriter<File>>>),
     /// The FIFO is open only while it has a reader.
     Pipe(PathBuf, Option<File>),
+    /// The input of a player program. `None` once that has ended.
+    Player(Option<File>),
 }
 
 impl Sink {
@@ -43,6 +45,7 @@ impl Sink {
     pub(super) fn is_listening(&mut self) -> bool {
         match self {
             Self::Wav(writer) => writer.is_some(),
+            Self::Player(input) => input.is_some(),
             Self::Pipe(path, file) => {
                 *file = file.take().or_else(|| output::open_pipe(path).ok());
                 file.is_some()
@@ -56,6 +59,11 @@ impl Sink {
                 if let Some(Err(error)) = slot.as_mut().map(|writer| append(writer, samples)) {
                     log::error!("the audio file ends here, and play goes on: {error}");
                     *slot = None;
+                }
+            }
+            Self::Player(input) => {
+                if input.take_if(|input| input.write_all(samples).is_err()).is_some() {
+                    log::error!("the host's audio player has ended, and play goes on in silence");
                 }
             }
             // If the reader has gone, close the FIFO. It is reopened for the next reader.
