@@ -29,9 +29,21 @@ pub(super) struct Access {
 impl Access {
     /// For a subcommand that opens just this image.
     pub(super) fn options_for(&self, image: &Path) -> Result<OpenOptions> {
-        let options = self.open_options()?.with_label(self.label.clone()).with_media(self.media);
-        let (store, list) = (self.urls.unpacked_files(), ImageName::parse(image).list());
-        if as_url(image).or(list.as_deref().and_then(as_url)).is_none() {
+        let options = self.options_for_all([image])?;
+        Ok(options.with_label(self.label.clone()).with_media(self.media))
+    }
+
+    /// For a subcommand that opens just these images. The label and the media are left to it.
+    pub(super) fn options_for_all<'a>(
+        &self,
+        images: impl IntoIterator<Item = &'a Path>,
+    ) -> Result<OpenOptions> {
+        let (options, store) = (self.open_options()?, self.urls.unpacked_files());
+        let needs_network = |image: &Path| {
+            let list = ImageName::parse(image).list();
+            as_url(image).or(list.as_deref().and_then(as_url)).is_some()
+        };
+        if !images.into_iter().any(needs_network) {
             return Ok(options.unpacking_to(Arc::new(store)));
         }
         let remote = self.urls.remote()?;

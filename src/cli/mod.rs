@@ -2,6 +2,7 @@
 
 mod blank;
 mod buses;
+mod cdb;
 mod cloud_hypervisor;
 mod config;
 mod ctl;
@@ -23,8 +24,8 @@ mod serve;
 mod signals;
 mod size;
 mod socket;
-mod supervisor;
 mod speakers;
+mod supervisor;
 mod trace;
 mod urls;
 mod wording;
@@ -65,6 +66,8 @@ enum Command {
     Blank(blank::Arguments),
     /// Write an image as an ISO, or as CUE and BIN
     Export(export::Arguments),
+    /// Send SCSI commands to a drive with no VM, and decode its replies
+    Cdb(Box<cdb::Arguments>),
     /// Show or sum up a trace, or convert it for Wireshark
     Trace(trace::Arguments),
     /// Write the manual pages into a folder
@@ -100,6 +103,7 @@ fn dispatch() -> Result<ExitCode> {
         Some(Command::Ctl(arguments)) => ctl::main(&arguments),
         Some(Command::Blank(arguments)) => blank::main(&arguments),
         Some(Command::Export(arguments)) => export::main(&arguments),
+        Some(Command::Cdb(arguments)) => cdb::main(&arguments),
         Some(Command::Trace(arguments)) => trace::main(&arguments),
         Some(Command::Manual { folder }) => manual::write_pages(Arguments::command(), &folder),
         Some(Command::Completions { shell }) => {

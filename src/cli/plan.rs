@@ -92,6 +92,13 @@ impl DrivePlan {
         }
     }
 
+    /// Applies `--label` and `--media` to the drive's images.
+    pub(super) fn chosen_by(mut self, access: &images::Access) -> Result<Self, &'static str> {
+        access.label.iter().try_for_each(|label| label_folders(&mut self.slots, label))?;
+        access.media.iter().try_for_each(|&media| choose_media(&mut self.slots, media))?;
+        Ok(self)
+    }
+
     pub(super) fn images(&self) -> impl Iterator<Item = &Path> {
         self.slots.iter().flatten().map(|source| &*source.path)
     }

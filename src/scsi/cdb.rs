@@ -55,6 +55,28 @@ impl Field {
         value >> self.low_bit
     }
 
+    /// The field's value, if `bytes` is long enough to hold it.
+    #[cfg(feature = "backend")]
+    pub(crate) fn find_in(self, bytes: &[u8]) -> Option<u64> {
+        (usize::from(self.last_byte) < bytes.len()).then(|| self.of(bytes))
+    }
+
+    /// The largest value that a field of a CDB holds.
+    #[cfg(feature = "backend")]
+    pub(crate) fn max(self) -> u64 {
+        self.of(&[u8::MAX; Cdb::MAX_LEN])
+    }
+
+    /// Stores as many low bits of `value` as the field has.
+    #[cfg(feature = "backend")]
+    pub(crate) fn put(self, bytes: &mut [u8], value: u64) {
+        let digits = (value << self.low_bit).to_le_bytes();
+        for (index, digit) in (self.first_byte..=self.last_byte).rev().zip(digits) {
+            let (byte, mask) = (&mut bytes[usize::from(index)], self.mask_in(index));
+            *byte = *byte & !mask | digit & mask;
+        }
+    }
+
     pub(crate) fn is_set(self, bytes: &[u8]) -> bool {
         self.of(bytes) != 0
     }

@@ -5,6 +5,7 @@ mod support;
 
 mod bad_images;
 mod buses;
+mod cdb;
 mod config;
 mod default_vm;
 mod export;
