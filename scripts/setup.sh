@@ -166,11 +166,22 @@ install_rust() {
 
 # Makes $target/venv, with QEMU's own QMP client and the linter for Python.
 install_python_tools() {
-    [ ! -e "$target/venv/installed" ] || return 0
+    local tools=(qemu.qmp==0.0.6 ruff mypy pytest)
+    [ "$(cat "$target/venv/installed" 2>/dev/null)" != "${tools[*]}" ] || return 0
     install_packages python3-venv
     /usr/bin/python3 -m venv "$target/venv"
-    "$target/venv/bin/pip" install --quiet qemu.qmp==0.0.6 ruff mypy
-    touch "$target/venv/installed"
+    "$target/venv/bin/pip" install --quiet "${tools[@]}"
+    echo "${tools[*]}" >"$target/venv/installed"
+}
+
+# Rust's test harness counts a test that skips itself as passed, so such tests add their names to a
+# file. The outermost script prints it in its last lines.
+list_skipped_tests_at_exit() {
+    [ -z "${SKIPPED_TESTS:-}" ] || return 0
+    export SKIPPED_TESTS=$target/skipped-tests
+    mkdir -p "$target"
+    : >"$SKIPPED_TESTS"
+    trap 'sort -u "$SKIPPED_TESTS"; say "tests skipped, though counted as ok above: $(cut -d" " -f2 "$SKIPPED_TESTS" | sort -u | wc -l)"' EXIT
 }
 
 build_guest() {

@@ -3,7 +3,9 @@
 use std::path::Path;
 use std::process::Command;
 
+use crate::support::assert_mentions;
 use crate::support::backend::PROGRAM;
+use crate::support::fixtures::stdout_of;
 use crate::support::machine::built;
 
 const EXAMPLES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/vmm-integration");
@@ -30,4 +32,12 @@ fn the_python_example_passes() {
         command.arg(Path::new(EXAMPLES).join("driver_test.py")).arg(PROGRAM).arg(built("")),
         5,
     );
+}
+
+#[test]
+fn the_pytest_example_passes() {
+    let mut command = Command::new(built("../venv/bin/pytest"));
+    command.args(["-p", "no:cacheprovider"]).arg(Path::new(EXAMPLES).join("pytest"));
+    command.env("VHOST_CDROM", PROGRAM).env("GUEST", built("")).env("PYTHONDONTWRITEBYTECODE", "1");
+    assert_mentions(&stdout_of(&mut command), &["1 passed"]);
 }
