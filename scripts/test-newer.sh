@@ -32,6 +32,7 @@ END
     chmod +x "$newer/bin/$program"
 done
 
+list_skipped_tests_at_exit
 [ $# -gt 0 ] || set -- booting:: installing:: linux:: restarting:: buses::usb
 PATH=$newer/bin:$PATH GUEST=$newer/guest \
     cargo test --locked --test guest -- --include-ignored --skip sata newer:: "$@"

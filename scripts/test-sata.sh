@@ -9,5 +9,6 @@ cd "$root"
 
 install_rust
 unpack_unstable_qemu
+list_skipped_tests_at_exit
 [ $# -gt 0 ] || set -- sata
 PATH=$target/unstable/bin:$PATH cargo test --locked --test guest -- --include-ignored "$@"

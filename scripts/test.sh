@@ -22,6 +22,7 @@ install_python_tools
 # The README's way to install, without the minutes that an optimised build takes.
 cargo install --locked --path . --debug --force --root "$target/installed" --target-dir "$target"
 "$target/installed/bin/vhost-cdrom" --version
+list_skipped_tests_at_exit
 cargo test --locked
 cargo run --locked --example driver_test
 cargo run --locked --example embedded_controller

@@ -95,12 +95,18 @@ pub fn sample(name: &str) -> Option<PathBuf> {
     path.exists().then_some(path)
 }
 
-/// Says so past the test harness, which hides what a passing test prints.
+/// Says so past the test harness, which hides what a passing test prints. The test scripts also
+/// list the skipped tests at their end, from the file in `SKIPPED_TESTS`.
 pub fn skip(reason: &str) {
     use std::io::Write;
 
     let test = std::thread::current().name().unwrap_or_default().to_owned();
-    std::io::stderr().write_all(format!("skipped {test}: {reason}\n").as_bytes()).unwrap();
+    let line = format!("skipped {test}: {reason}\n");
+    std::io::stderr().write_all(line.as_bytes()).unwrap();
+    if let Some(list) = std::env::var_os("SKIPPED_TESTS") {
+        let mut list = std::fs::File::options().append(true).open(list).unwrap();
+        list.write_all(line.as_bytes()).unwrap();
+    }
 }
 
 /// Runs a command that must end with `status`, and returns its standard error.
