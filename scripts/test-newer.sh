@@ -33,6 +33,6 @@ END
 done
 
 list_skipped_tests_at_exit
-[ $# -gt 0 ] || set -- booting:: installing:: linux:: restarting:: buses::usb
+[ $# -gt 0 ] || set -- booting:: installing:: linux:: restarting:: buses::usb::linux
 PATH=$newer/bin:$PATH GUEST=$newer/guest \
     cargo test --locked --test guest -- --include-ignored --skip sata newer:: "$@"
