@@ -52,6 +52,9 @@ fn a_fault_names_a_sector_and_its_sense_names_a_block() {
     host.select(BLOCKS_OF_512);
     host.fault(Effect::Scratch(Depth::Unreadable), |rule| rule.sectors = Some(10..=10));
     host.good(&read_10(10, 30));
+    assert_eq!(host.attempt(&hex("34 00*4 27 00 00 02 00")).0, Some((UNRECOVERED, 40)));
+    assert_eq!(host.attempt(&hex("34 00*3 04 af 00 00 02 00")).0, Some((OUT_OF_RANGE, 1200)));
+    assert_eq!(host.attempt(&hex("2b 00*3 04 b1 00*4")).0, Some((OUT_OF_RANGE, 1201)));
     let (error, data) = host.attempt(&read_10(37, 8));
     assert_eq!(error, Some((UNRECOVERED, 40)));
     assert!(data == pattern(9..10)[512..]);

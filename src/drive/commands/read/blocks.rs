@@ -144,10 +144,12 @@ pub(crate) fn prefetch(parts: Reading<'_>, disc: &Disc, call: &Call<'_>) -> Hand
     call.cdb.require_zero(RELATIVE_ADDRESS)?;
     let (first, count) = (call.cdb.get(BLOCKS_10.address), call.cdb.get(BLOCKS_10.length));
     let per_sector = u64::from(parts.mode.block_len.per_sector());
-    let (first, count) = ((first / per_sector).into(), count.div_ceil(per_sector));
-    let rest = disc.lead_out().sectors_after(sectors_on(disc, first, count)?.start).into();
-    let count = MOST_SECTORS.min(if count == 0 { rest } else { count });
-    transfer(parts, disc, first, count, Selection::Verified)
+    let rest =
+        (u64::from(disc.lead_out().sectors_after(Lba::ZERO)) * per_sector).saturating_sub(first);
+    let count = if count == 0 { rest } else { count };
+    // The whole range has to be on the disc, even if less is fetched.
+    let fetched = if count > rest { count } else { count.min(MOST_SECTORS * per_sector) };
+    transfer_blocks(parts, disc, first, fetched, Selection::Verified)
 }
 
 /// A CD's sector with its header and parity (SCSI-2 9.2.9). A DVD's parity spans 16 sectors.
@@ -173,7 +175,7 @@ pub(crate) fn seek_6(
     disc: &Disc,
     call: &Call<'_>,
 ) -> Handled {
-    seek(pickup, disc, call.cdb.get(ADDRESS_6) / u64::from(mode.block_len.per_sector()))
+    seek(pickup, mode.block_len, disc, call.cdb.get(ADDRESS_6))
 }
 
 pub(crate) fn seek_10(
@@ -182,7 +184,7 @@ pub(crate) fn seek_10(
     disc: &Disc,
     call: &Call<'_>,
 ) -> Handled {
-    seek(pickup, disc, call.cdb.get(BLOCKS_10.address) / u64::from(mode.block_len.per_sector()))
+    seek(pickup, mode.block_len, disc, call.cdb.get(BLOCKS_10.address))
 }
 
 impl BlockRange {
@@ -240,8 +242,9 @@ fn transfer_blocks(
     Ok(action)
 }
 
-fn seek(pickup: &mut Pickup, disc: &Disc, address: u64) -> Handled {
-    let lba = sectors_on(disc, address.into(), 1)?.start;
+fn seek(pickup: &mut Pickup, block_len: BlockLen, disc: &Disc, address: u64) -> Handled {
+    let sector = address / u64::from(block_len.per_sector());
+    let lba = sectors_on(disc, sector.into(), 1).map_err(|sense| sense.at(address))?.start;
     // Between two sessions the pickup settles on the next track.
     let next_track =
         || disc.tracks().map(|(_, track)| track.pregap_start()).find(|&start| start > lba);
