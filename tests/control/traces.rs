@@ -212,3 +212,29 @@ fn a_followed_file_and_a_fifo_show_each_line_as_it_comes() {
         }
     }
 }
+
+#[test]
+fn following_waits_for_the_file_and_goes_on_with_each_new_trace() {
+    use std::fs::{self, File};
+
+    use crate::support::backend::Process;
+    use crate::support::wait_until;
+
+    let scratch = Scratch::new();
+    let written = scenario(&scratch, "trace");
+    let line_of = |name| format!("{}\n", written.lines().find(|own| own.contains(name)).unwrap());
+    let (mut command, path) = (program(), scratch.path("live"));
+    let output = File::create(scratch.path("shown")).unwrap();
+    command.args(["trace", "--follow"]).arg(&path);
+    let _viewer = Process::spawn(command.stderr(output.try_clone().unwrap()).stdout(output));
+    let shows = |text| {
+        wait_until(text, || fs::read_to_string(scratch.path("shown")).unwrap().contains(text));
+    };
+    shows("waiting for");
+    fs::write(&path, line_of("INQUIRY") + r#"{"v":1,"ki"#).unwrap();
+    shows("INQUIRY");
+    fs::write(&path, line_of("READ TOC") + &line_of("INQUIRY")).unwrap();
+    shows("READ TOC");
+    fs::rename(scratch.file("next", line_of("MODE SELECT")), &path).unwrap();
+    shows("MODE SELECT");
+}

@@ -13,7 +13,7 @@ use std::process::ExitCode;
 
 use anyhow::{Context, Result};
 
-use super::{outputs, print};
+use super::{logging, outputs, print};
 use crate::staged::{Staged, publish};
 
 #[derive(Debug, clap::Args)]
@@ -21,7 +21,7 @@ pub(super) struct Arguments {
     /// A file that `--trace` or `ctl trace start` wrote
     file: PathBuf,
     /// Keep waiting for new lines, until interrupted. A FIFO needs no such option
-    #[arg(long, short, conflicts_with_all = ["summary", "pcap"])]
+    #[arg(long, short, conflicts_with_all = ["summary", "json", "pcap"])]
     follow: bool,
     /// Show counts, errors, latencies and the driver's mistakes
     #[arg(long, conflicts_with = "pcap")]
@@ -44,8 +44,13 @@ pub(super) fn main(arguments: &Arguments) -> Result<ExitCode> {
             .with_context(|| format!("cannot write {output:?}"))?;
         return Ok(ExitCode::SUCCESS);
     }
+    if arguments.follow {
+        return follow_lines(file);
+    }
     if !arguments.summary {
-        return show_lines(file, arguments.follow);
+        let source = lines::open(file)?;
+        let is_pipe = !source.metadata()?.is_file();
+        return show_lines(source, file, is_pipe);
     }
     let mut summary = summary::Summary::default();
     lines::read(lines::open(file)?, file)
@@ -53,13 +58,31 @@ pub(super) fn main(arguments: &Arguments) -> Result<ExitCode> {
     print(&if arguments.json { format!("{:#}", summary.to_json()) } else { summary.to_string() })
 }
 
-fn show_lines(path: &Path, follows: bool) -> Result<ExitCode> {
-    let file = lines::open(path)?;
-    let is_regular = file.metadata()?.is_file();
-    let source: Box<dyn Read> =
-        if follows && is_regular { Box::new(follow::Follower(file)) } else { Box::new(file) };
-    // The next line of a live trace may be long in coming, so none is held back.
-    let is_live = follows || !is_regular;
+/// Shows each trace that is written to `path`, one after another.
+fn follow_lines(path: &Path) -> Result<ExitCode> {
+    loop {
+        if !path.exists() {
+            logging::report(&format!("waiting for {path:?}"));
+        }
+        while !path.exists() {
+            if !follow::pause() {
+                return Ok(ExitCode::SUCCESS);
+            }
+        }
+        let file = lines::open(path)?;
+        if !file.metadata()?.is_file() {
+            return show_lines(file, path, true);
+        }
+        show_lines(follow::Follower::new(path, file), path, true)?;
+        if !follow::pause() {
+            return Ok(ExitCode::SUCCESS);
+        }
+        logging::report("the trace has been replaced or removed");
+    }
+}
+
+/// The next line of a live trace may be long in coming, so none is held back.
+fn show_lines(source: impl Read, path: &Path, is_live: bool) -> Result<ExitCode> {
     let mut out = BufWriter::new(io::stdout().lock());
     for line in lines::read(source, path) {
         let written = writeln!(out, "{}", text::render(&line?));
