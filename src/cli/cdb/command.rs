@@ -7,12 +7,14 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
 
+use super::host::Answer;
 use crate::cli::seconds;
-use crate::disc::BLOCK_LEN;
+use crate::disc::sector::RAW_LEN;
+use crate::disc::{BLOCK_LEN, Msf};
 use crate::drive::fault::opcodes_named;
-use crate::drive::{Completion, Description, Direction, Request, describe};
-use crate::names::{name_of, named};
-use crate::scsi::{Cdb, Field, Sense, Status};
+use crate::drive::{Description, Direction, Request, describe};
+use crate::names::named;
+use crate::scsi::{Cdb, Field, Sense};
 
 /// Linux gives most commands this long.
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(30);
@@ -20,6 +22,15 @@ const DEFAULT_TIMEOUT: Duration = Duration::from_secs(30);
 const DEFAULT_ALLOCATION: u64 = 0xffff;
 /// Of the commands that share a name, such as READ, the one with this CDB length is the default.
 const USUAL_CDB_LEN: u8 = 10;
+/// The fields without which a command would fail, or return nothing.
+const USUAL_VALUES: [(&str, &str, u64); 4] = [
+    ("READ CAPACITY (16)", "action", 0x10),
+    ("READ LONG", "length", RAW_LEN as u64),
+    ("READ CD", "selection", USER_DATA),
+    ("READ CD MSF", "selection", USER_DATA),
+];
+/// The field is bits 7 to 1 of its byte.
+const USER_DATA: u64 = 0x10 >> 1;
 
 pub(super) struct Command {
     pub(super) cdb: Vec<u8>,
@@ -36,9 +47,9 @@ enum DataOut {
 
 #[derive(Clone, Copy)]
 pub(super) enum Expected {
-    Status(Status),
+    /// A status, or what stands in its place.
+    Outcome(&'static str),
     Sense(Sense),
-    Timeout,
 }
 
 impl Command {
@@ -62,7 +73,16 @@ impl Command {
         let (name, data_len) = (name.join(" "), data_out.len()?);
         let mut cdb = match hex_bytes(&name) {
             Some(cdb) => checked(cdb)?,
-            None => with_defaults(opcode_named(&name)?, data_len),
+            None => {
+                let cdb = with_defaults(opcode_named(&name)?, data_len);
+                let has_count = fields.iter().any(|(key, _)| key.eq_ignore_ascii_case("blocks"));
+                let is_write = describe(&cdb).is_some_and(|command| command.writes_sectors());
+                ensure!(
+                    !is_write || has_count || data_len.is_multiple_of(BLOCK_LEN as u64),
+                    "{data_len} bytes are not whole blocks of {BLOCK_LEN}; pad them, or give blocks="
+                );
+                cdb
+            }
         };
         fields.into_iter().try_for_each(|(field, value)| set_field(&mut cdb, field, value))?;
         if let Some(command) = describe(&cdb).filter(|own| own.direction() != Direction::Out) {
@@ -105,25 +125,18 @@ impl DataOut {
 
 impl Expected {
     fn parse(text: &str) -> Result<Self> {
-        if text.eq_ignore_ascii_case("timeout") {
-            return Ok(Self::Timeout);
+        if let Some(sense) = Sense::parse(&text.to_lowercase()) {
+            return Ok(Self::Sense(sense));
         }
-        let status = || named(&Status::ALL, "result", text).map(Self::Status);
-        Sense::parse(&text.to_lowercase())
-            .map_or_else(status, |sense| Ok(Self::Sense(sense)))
-            .map_err(|error| {
-                anyhow::Error::msg(error + ", timeout, or a sense code such as 05/24/00")
-            })
+        let outcomes: Vec<(&str, &str)> = Answer::outcomes().map(|name| (name, name)).collect();
+        (named(&outcomes, "result", text).map(Self::Outcome))
+            .map_err(|error| anyhow::Error::msg(error + ", or a sense code such as 05/24/00"))
     }
 
-    pub(super) fn matches(self, completion: Option<Completion>) -> bool {
-        match (self, completion) {
-            (Self::Status(status), Some(done)) => done.status == status,
-            (Self::Sense(sense), Some(done)) => {
-                done.sense.map(|own| own.code()) == Some(sense.code())
-            }
-            (Self::Timeout, None) => true,
-            _ => false,
+    pub(super) fn matches(self, answer: &Answer) -> bool {
+        match self {
+            Self::Outcome(name) => answer.outcome() == name,
+            Self::Sense(sense) => answer.sense().map(|own| own.code()) == Some(sense.code()),
         }
     }
 }
@@ -131,9 +144,8 @@ impl Expected {
 impl fmt::Display for Expected {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Status(status) => f.write_str(name_of(&Status::ALL, *status)),
+            Self::Outcome(name) => f.write_str(name),
             Self::Sense(sense) => write!(f, "{sense} ({})", sense.name()),
-            Self::Timeout => f.write_str("timeout"),
         }
     }
 }
@@ -169,18 +181,23 @@ fn opcode_named(name: &str) -> Result<u8> {
     })
 }
 
-/// All fields are 0, but for the lengths.
+/// All fields are 0, but for the lengths and the usual values.
 fn with_defaults(opcode: u8, data_len: u64) -> Vec<u8> {
     let mut cdb = vec![0; Cdb::len_for(opcode).into()];
     cdb[0] = opcode;
     let Some(command) = describe(&cdb) else { return cdb };
     let takes_data = command.direction() == Direction::Out;
     for (name, field) in command.all_fields() {
+        let usual = USUAL_VALUES.iter().find(|own| (own.0, own.1) == (command.name(), name));
+        if let Some(&(.., value)) = usual {
+            field.put(&mut cdb, value);
+            continue;
+        }
         let value = match (name, takes_data) {
             ("length", true) => data_len,
             ("length", false) => DEFAULT_ALLOCATION,
             ("blocks", true) => data_len / BLOCK_LEN as u64,
-            ("blocks", false) if command.direction() == Direction::In => 1,
+            ("blocks", false) if command.reads_sectors() => 1,
             _ => continue,
         };
         field.put(&mut cdb, value.min(field.max()));
@@ -191,12 +208,18 @@ fn with_defaults(opcode: u8, data_len: u64) -> Vec<u8> {
 fn set_field(cdb: &mut [u8], name: &str, text: &str) -> Result<()> {
     let command = describe(cdb).context("an unknown opcode has no named fields")?;
     let field = field_named(&command, name)?;
-    let value = number(text).with_context(|| {
-        format!("{text:?} is no number; write it like 42, 0x2a, 2Ah or, for a time, 00:02:00")
-    })?;
+    let value = match name.to_lowercase().ends_with("msf") && text.contains(':') {
+        true => {
+            time(text).with_context(|| format!("{text:?} is no time; write it like 00:02:00"))?
+        }
+        false => number(text)
+            .with_context(|| format!("{text:?} is no number; write it like 42, 0x2a or 2Ah"))?,
+    };
     // A negative address is stored in two's complement.
     let most = i128::from(field.max());
-    ensure!((-(most + 1) / 2..=most).contains(&value), "{name} is at most {most}, and not {text}");
+    let least = -(most + 1) / 2;
+    ensure!(value <= most, "{name} is at most {most}, and not {text}");
+    ensure!(value >= least, "{name} is at least {least}, and not {text}");
     field.put(cdb, value as u64);
     Ok(())
 }
@@ -209,12 +232,14 @@ fn field_named(command: &Description, name: &str) -> Result<Field> {
     named(&fields, &format!("field of {}", command.name()), name).map_err(anyhow::Error::msg)
 }
 
+fn time(text: &str) -> Option<i128> {
+    let parts: Vec<u8> = text.split(':').map(|part| part.parse().ok()).collect::<Option<_>>()?;
+    let [minute, second, frame] = parts[..] else { return None };
+    Msf::new(minute, second, frame).map(|_| u32::from_be_bytes([0, minute, second, frame]).into())
+}
+
 fn number(text: &str) -> Option<i128> {
     let text = text.to_lowercase();
-    if let [minute, second, frame] = text.split(':').collect::<Vec<&str>>()[..] {
-        let time = [0, minute.parse().ok()?, second.parse().ok()?, frame.parse().ok()?];
-        return Some(u32::from_be_bytes(time).into());
-    }
     match text.strip_prefix("0x").or(text.strip_suffix('h')) {
         Some(digits) => i128::from_str_radix(digits, 16).ok(),
         None => text.parse().ok(),

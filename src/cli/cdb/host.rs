@@ -6,11 +6,12 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 
 use crate::disc::Disc;
-use crate::drive::fault::{Rule, RuleError};
+use crate::drive::fault::{Rule, RuleError, TransportFailure};
 use crate::drive::{
     Completion, Drive, Operation, Outcome, Refusal, Request, Reset, Response, TaskId, Time,
 };
-use crate::scsi::Sense;
+use crate::names::name_of;
+use crate::scsi::{Sense, Status};
 
 /// A reply that is longer than this ends as an overrun.
 const MAX_DATA_IN: usize = 16 << 20;
@@ -24,6 +25,31 @@ pub(super) struct Answer {
     pub(super) data: Vec<u8>,
     pub(super) sent_at: Time,
     pub(super) duration: Duration,
+}
+
+impl Answer {
+    const TIMEOUT: &str = "timeout";
+
+    /// Every name that [`Self::outcome`] may give.
+    pub(super) fn outcomes() -> impl Iterator<Item = &'static str> {
+        let statuses = Status::ALL.map(|(name, _)| name);
+        let failures = TransportFailure::ALL.map(|(name, _)| name);
+        let others = failures.into_iter().filter(move |name| !statuses.contains(name));
+        statuses.into_iter().chain(others).chain([Self::TIMEOUT])
+    }
+
+    /// The status, or what stood in its place.
+    pub(super) fn outcome(&self) -> &'static str {
+        let Some(done) = self.completion else { return Self::TIMEOUT };
+        match done.transport_failure.or(done.overrun.then_some(TransportFailure::Overrun)) {
+            Some(failure) => name_of(&TransportFailure::ALL, failure),
+            None => name_of(&Status::ALL, done.status),
+        }
+    }
+
+    pub(super) fn sense(&self) -> Option<Sense> {
+        self.completion.filter(|done| !done.overrun)?.sense
+    }
 }
 
 pub(super) struct Host {
@@ -41,7 +67,7 @@ impl Host {
     pub(super) fn await_ready(&mut self) {
         loop {
             let answer = self.send(&TEST_UNIT_READY, &[], Duration::ZERO);
-            match (answer.completion.and_then(|done| done.sense), self.next_wake()) {
+            match (answer.sense(), self.next_wake()) {
                 (Some(sense), _) if sense.is_attention() => {}
                 (Some(sense), Some(wake)) if sense.code() == Sense::BECOMING_READY.code() => {
                     self.move_clock(wake);

@@ -131,7 +131,7 @@ impl Arguments {
                 let render = if self.json { report::json } else { report::text };
                 print(&render(&command.cdb, &answer))?;
                 match command.expected {
-                    Some(expected) if !expected.matches(answer.completion) => {
+                    Some(expected) if !expected.matches(&answer) => {
                         bail!("expected {expected}, and got {}", report::result(&answer))
                     }
                     _ => {}

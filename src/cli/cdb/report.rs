@@ -6,31 +6,14 @@ use super::decode::{Decoded, Fields, decode};
 use super::host::Answer;
 use crate::cli::wording::printable;
 use crate::drive::describe;
-use crate::drive::fault::TransportFailure;
-use crate::names::name_of;
-use crate::scsi::Status;
 
 const BYTES_PER_ROW: usize = 16;
 
-/// The status, or what stood in its place.
-fn outcome(answer: &Answer) -> &'static str {
-    match answer.completion {
-        None => "timeout",
-        Some(done) if done.overrun => "overrun",
-        Some(done) => {
-            done.transport_failure.map_or(name_of(&Status::ALL, done.status), |failure| {
-                name_of(&TransportFailure::ALL, failure)
-            })
-        }
-    }
-}
-
 pub(super) fn result(answer: &Answer) -> String {
-    let sense = answer.completion.filter(|done| !done.overrun).and_then(|done| done.sense);
-    let Some(sense) = sense else { return outcome(answer).into() };
+    let Some(sense) = answer.sense() else { return answer.outcome().into() };
     let information = sense.information().map(|value| format!(", information {}", value as i32));
     let deferred = if sense.is_deferred() { ", deferred" } else { "" };
-    let (outcome, name) = (outcome(answer), sense.name());
+    let (outcome, name) = (answer.outcome(), sense.name());
     format!("{outcome} {sense} ({name}){}{deferred}", information.unwrap_or_default())
 }
 
@@ -49,11 +32,11 @@ pub(super) fn text(cdb: &[u8], answer: &Answer) -> String {
 }
 
 pub(super) fn json(cdb: &[u8], answer: &Answer) -> String {
-    let sense = answer.completion.and_then(|done| done.sense);
+    let sense = answer.sense();
     let line = json!({
         "name": describe(cdb).map(|command| command.name()),
         "cdb": hex::encode(cdb),
-        "status": outcome(answer),
+        "status": answer.outcome(),
         "sense": sense.map(|sense| sense.to_string()),
         "sense_name": sense.map(|sense| sense.name()),
         "sense_data": sense.map(|sense| hex::encode(sense.to_fixed_format())),

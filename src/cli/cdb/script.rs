@@ -11,7 +11,8 @@ use super::command::Command;
 use crate::cli::seconds;
 use crate::control::FaultSpec;
 use crate::drive::fault::Rule;
-use crate::image::Text;
+use crate::image::link::as_url;
+use crate::image::{ImageName, Text};
 
 const MAX_SCRIPT_LEN: u64 = 16 << 20;
 
@@ -43,7 +44,7 @@ impl Step {
             ["fault", "add", ..] => Self::AddFault(rule(&folded[2..])?),
             ["fault", "clear"] => Self::ClearFaults,
             ["advance", time] => Self::Advance(seconds(time)?),
-            ["insert", _] => Self::Insert(words[1].clone().into()),
+            ["insert", _] => Self::Insert(existing_image(words[1].clone().into())?),
             ["eject"] => Self::Eject,
             ["reset"] => Self::Reset,
             ["fault", ..] => bail!("write `fault add OPTIONS` or `fault clear`"),
@@ -52,6 +53,12 @@ impl Step {
             _ => Self::Send(Command::parse(&words)?),
         }))
     }
+}
+
+fn existing_image(name: PathBuf) -> Result<PathBuf> {
+    let image = ImageName::parse(&name).image;
+    ensure!(as_url(image).is_some() || image.exists(), "{image:?} does not exist; check the path");
+    Ok(name)
 }
 
 fn rule(options: &[String]) -> Result<Rule> {
