@@ -50,7 +50,7 @@ class Vm:
         return [line for line in lines if line["kind"] == "command"]
 
     def _result(self) -> tuple[int, str]:
-        output = []
+        output: list[str] = []
         for line in self.shell:
             if line.startswith(END):
                 return int(line.removeprefix(END)), "".join(output)
@@ -68,9 +68,9 @@ def boot(tmp_path: Path) -> Iterator[Callable[..., Vm]]:
         listener.settimeout(TIMEOUT)
 
         def start(*arguments: str | Path) -> Vm:
-            command: list[str | Path] = [
-                *[PROGRAM, "run", "--control", "control", "--trace", "trace.jsonl"],
-                *arguments,
+            command = [
+                *[str(PROGRAM), "run", "--control", "control", "--trace", "trace.jsonl"],
+                *map(str, arguments),
                 *["--", "qemu-system-x86_64", "-m", "512M", "-nodefaults", "-display", "none"],
                 *["-serial", "null", "-serial", "unix:shell"],
                 *["-kernel", str(GUEST / "vmlinuz"), "-initrd", str(GUEST / "initramfs")],
