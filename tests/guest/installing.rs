@@ -117,8 +117,20 @@ impl Vm<'_> {
         self
     }
 
+    /// Keys that arrive just as GRUB begins to ask are sometimes lost in the guest. They are typed
+    /// once more if the question stays the last thing on the console.
     pub fn answer(&mut self, word: &str) -> &mut Self {
-        write!(self.process.0.stdin.as_ref().unwrap(), "{word}\r").unwrap();
+        let type_in = || write!(self.process.0.stdin.as_ref().unwrap(), "{word}\r").unwrap();
+        let is_asking = || [DISC, DISK].iter().any(|end| self.console().trim_end().ends_with(end));
+        type_in();
+        let deadline = std::time::Instant::now() + std::time::Duration::from_secs(30);
+        while is_asking() {
+            if std::time::Instant::now() > deadline {
+                type_in();
+                break;
+            }
+            std::thread::sleep(std::time::Duration::from_millis(50));
+        }
         self
     }
 
