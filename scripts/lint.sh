@@ -21,7 +21,9 @@ rustfmt --check --edition 2024 fuzz/targets/*.rs tests/support/storage_shim.rs
 clippy-driver --edition 2024 --emit metadata --out-dir "$target" -D warnings tests/support/storage_shim.rs
 cargo check --locked
 cargo clippy --locked --no-default-features -- -D warnings
-cargo clippy --locked --all-features --all-targets --test guest -- -D warnings
+cargo clippy --locked --all-features --all-targets -- -D warnings
+# The guest tests are no default target, and --all-targets would override this choice.
+cargo clippy --locked --all-features --test guest -- -D warnings
 RUSTDOCFLAGS='-D warnings' cargo doc --locked --no-deps
 git ls-files -z '*.sh' .ci/run tests/guest/init | xargs -0 shellcheck --external-sources
 git ls-files -z '*.py' | xargs -0 "$target/venv/bin/ruff" check --no-cache
