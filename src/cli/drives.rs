@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
 
-use super::plan::{DrivePlan, Source, choose_media, label_folders};
+use super::plan::{DrivePlan, Source, apply_label_and_media};
 use super::sandbox::{self, Grants, Sandbox};
 use super::{config, images, outputs, process, registry, signals, speakers};
 use crate::bus::{Clock, MAX_DRIVES, Models, Overrides, StreamPaths};
@@ -239,12 +239,7 @@ impl Arguments {
         model(0)?;
         let images = self.images.iter().cloned().map(Some).chain(adopted);
         let mut sources: Vec<_> = images.map(|path| Some(Source::new(path?, None))).collect();
-        if let Some(label) = &self.access.label {
-            label_folders(&mut sources, label).map_err(anyhow::Error::msg)?;
-        }
-        if let Some(media) = self.access.media {
-            choose_media(&mut sources, media).map_err(anyhow::Error::msg)?;
-        }
+        apply_label_and_media(&mut sources, &self.access)?;
         let (count, sources) = (sources.len(), sources.into_iter());
         let mut contents: Vec<Vec<Option<Source>>> = match self.slots {
             None => sources.map(|source| vec![source]).collect(),

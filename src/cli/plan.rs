@@ -20,6 +20,20 @@ pub(super) struct Source {
     media: Option<Media>,
 }
 
+/// Applies `--label` and `--media` to the images.
+pub(super) fn apply_label_and_media(
+    sources: &mut [Option<Source>],
+    access: &images::Access,
+) -> Result<()> {
+    if let Some(label) = &access.label {
+        label_folders(sources, label).map_err(anyhow::Error::msg)?;
+    }
+    if let Some(media) = access.media {
+        choose_media(sources, media).map_err(anyhow::Error::msg)?;
+    }
+    Ok(())
+}
+
 /// Gives the label to each folder among the images.
 pub(super) fn label_folders(
     sources: &mut [Option<Source>],
@@ -90,13 +104,6 @@ impl DrivePlan {
             av: StreamPaths::default(),
             faults: Vec::new(),
         }
-    }
-
-    /// Applies `--label` and `--media` to the drive's images.
-    pub(super) fn chosen_by(mut self, access: &images::Access) -> Result<Self, &'static str> {
-        access.label.iter().try_for_each(|label| label_folders(&mut self.slots, label))?;
-        access.media.iter().try_for_each(|&media| choose_media(&mut self.slots, media))?;
-        Ok(self)
     }
 
     pub(super) fn images(&self) -> impl Iterator<Item = &Path> {

@@ -12,7 +12,7 @@ use std::process::ExitCode;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 
-use super::plan::{DrivePlan, Source};
+use super::plan::{DrivePlan, Source, apply_label_and_media};
 use super::{config, images, logging, print};
 use crate::bus::{Models, Overrides};
 use crate::drive::describe;
@@ -90,7 +90,7 @@ impl Arguments {
         let mut models = Models::built_in(&self.model, overrides);
         let read = |path: &PathBuf| config::read(path, &mut models);
         let config = self.config.as_ref().map(read).transpose()?.unwrap_or_default();
-        let plan = match config.drives.into_iter().next().filter(|_| self.image.is_none()) {
+        let mut plan = match config.drives.into_iter().next().filter(|_| self.image.is_none()) {
             Some(plan) => plan,
             None => DrivePlan {
                 slots: vec![self.image.clone().map(|path| Source::new(path, None))],
@@ -100,7 +100,7 @@ impl Arguments {
         let options = self.access.options_for_all(plan.images())?.allow_recording();
         let describe = |options: OpenOptions, (path, lead_in)| options.describe(path, lead_in);
         let options = config.lead_ins.into_iter().fold(options, describe);
-        let mut plan = plan.chosen_by(&self.access).map_err(anyhow::Error::msg)?;
+        apply_label_and_media(&mut plan.slots, &self.access)?;
         // The config file's rules are for the script's commands, so they come after the wait.
         let faults = std::mem::take(&mut plan.faults);
         let mut host = Host::new(plan.build(&options)?);
