@@ -117,20 +117,8 @@ impl Vm<'_> {
         self
     }
 
-    /// Keys that arrive just as GRUB begins to ask are sometimes lost in the guest. They are typed
-    /// once more if the question stays the last thing on the console.
     pub fn answer(&mut self, word: &str) -> &mut Self {
-        let type_in = || write!(self.process.0.stdin.as_ref().unwrap(), "{word}\r").unwrap();
-        let is_asking = || [DISC, DISK].iter().any(|end| self.console().trim_end().ends_with(end));
-        type_in();
-        let deadline = std::time::Instant::now() + std::time::Duration::from_secs(30);
-        while is_asking() {
-            if std::time::Instant::now() > deadline {
-                type_in();
-                break;
-            }
-            std::thread::sleep(std::time::Duration::from_millis(50));
-        }
+        write!(self.process.0.stdin.as_ref().unwrap(), "{word}\r").unwrap();
         self
     }
 
@@ -141,6 +129,13 @@ impl Vm<'_> {
         assert!(self.process.wait().success(), "{}", self.console());
         self.console()
     }
+}
+
+/// SeaBIOS 1.16.3 has printed these bytes.
+#[test]
+fn a_cursor_movement_after_the_first_letter_does_not_hide_a_boot() {
+    let console = b"GRUB!\r\n\n\x1b[0mt\r\x1b[06;02Hhe disk has booted\r\n";
+    assert_mentions(&plain_text(console), &[DISK]);
 }
 
 /// What the installed system does with its cloud-init disc: it shows its boot entries, and adds one

@@ -32,8 +32,11 @@ pub fn vhost_user_options(socket: &Path) -> Vec<String> {
 }
 
 /// Console output without the cursor movements that firmware puts in the middle of words.
+///
+/// SeaBIOS moves the cursor back and forth when its timer ticks while it prints a letter. At the
+/// start of a line, the move back is a carriage return.
 pub fn plain_text(console: &[u8]) -> String {
-    let text = String::from_utf8_lossy(console);
+    let text = String::from_utf8_lossy(console).replace("\r\x1b[", "\x1b[");
     let mut parts = text.split("\x1b[");
     let first = parts.next().unwrap_or_default();
     let rest = parts.filter_map(|part| Some(part.split_once(char::is_alphabetic)?.1));
