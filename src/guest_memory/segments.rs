@@ -18,6 +18,8 @@ use crate::target::DataBuffer;
 
 /// The most that one `preadv2` takes.
 const MAX_IOVECS: usize = libc::UIO_MAXIOV as usize;
+/// Room for more on the stack would make every read probe several pages of it.
+const INLINE_IOVECS: usize = 32;
 
 #[derive(Clone, Copy, Debug)]
 struct Segment {
@@ -152,8 +154,8 @@ impl<L: WriteLog> Buffer for GuestBuffer<'_, L> {
     ) -> io::Result<usize> {
         let offset = libc::off_t::try_from(offset).map_err(|_| io::ErrorKind::InvalidInput)?;
         let flags = if wait == Wait::No { libc::RWF_NOWAIT } else { 0 };
-        let mut guards = SmallVec::<[PtrGuardMut; MAX_IOVECS]>::new();
-        let mut iovecs = SmallVec::<[libc::iovec; MAX_IOVECS]>::new();
+        let mut guards = SmallVec::<[PtrGuardMut; INLINE_IOVECS]>::new();
+        let mut iovecs = SmallVec::<[libc::iovec; INLINE_IOVECS]>::new();
         for (address, len) in self.ranges(at, len).take(MAX_IOVECS) {
             for slice in self.memory.slices(address, len).take(MAX_IOVECS - iovecs.len()) {
                 let guard = slice.ptr_guard_mut();
