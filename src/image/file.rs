@@ -6,15 +6,14 @@ use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use rustix::fs::{Advice, FsWord, OFlags, fadvise, fstatfs};
+use rustix::fs::OFlags;
 
 use super::adapters::Piece;
 use super::error::{Cause, refuse};
 use super::files::Files;
 use super::link::Fetched;
+use super::local::LocalFile;
 use crate::disc::{Buffer, ByteSource, Wait};
-
-const TMPFS_MAGIC: FsWord = 0x0102_1994;
 
 #[derive(Debug)]
 pub(super) struct FileSource {
@@ -25,11 +24,7 @@ pub(super) struct FileSource {
 
 #[derive(Debug)]
 enum Place {
-    Local {
-        file: File,
-        /// tmpfs refuses reads that must not wait, though it has no storage to wait for.
-        is_in_memory: bool,
-    },
+    Local(LocalFile),
     Remote(Fetched),
     Inside {
         wrapper: Arc<FileSource>,
@@ -55,11 +50,7 @@ impl FileSource {
     pub(super) fn new(path: &Path, mut file: File) -> Result<Self, Cause> {
         // A block device's metadata gives no size.
         let len = file.seek(SeekFrom::End(0))?;
-        let is_in_memory = file.metadata()?.is_file()
-            && fstatfs(&file).is_ok_and(|stat| stat.f_type == TMPFS_MAGIC);
-        // This doubles the kernel's read-ahead, and is no more than a hint.
-        let _ = fadvise(&file, 0, None, Advice::Sequential);
-        Ok(Self { path: path.to_owned(), len, place: Place::Local { file, is_in_memory } })
+        Ok(Self { path: path.to_owned(), len, place: Place::Local(LocalFile::new(file, len)) })
     }
 
     /// The source's path is the URL without its query and fragment.
@@ -114,7 +105,7 @@ impl FileSource {
 
     pub(super) fn remote(&self) -> Option<&Fetched> {
         match &self.place {
-            Place::Local { .. } => None,
+            Place::Local(_) => None,
             Place::Remote(fetched) => Some(fetched),
             Place::Inside { wrapper, .. } => wrapper.remote(),
         }
@@ -122,7 +113,7 @@ impl FileSource {
 
     pub(super) fn file(&self) -> io::Result<&File> {
         match &self.place {
-            Place::Local { file, .. } => Ok(file),
+            Place::Local(local) => Ok(local.file()),
             Place::Remote(_) | Place::Inside { .. } => Err(io::ErrorKind::Unsupported.into()),
         }
     }
@@ -184,13 +175,7 @@ impl ByteSource for FileSource {
         wait: Wait,
     ) -> io::Result<usize> {
         match &self.place {
-            Place::Local { file, is_in_memory } => buffer.read_file(
-                at,
-                len,
-                file,
-                offset,
-                if *is_in_memory { Wait::Yes } else { wait },
-            ),
+            Place::Local(local) => local.read(offset, len, buffer, at, wait),
             Place::Remote(fetched) => fetched.source.read(offset, len, buffer, at, wait),
             Place::Inside { contents, .. } => {
                 let part = contents.part(offset, len as u64);

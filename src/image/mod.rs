@@ -26,6 +26,7 @@ mod guard;
 mod iso;
 mod layer_break;
 pub(crate) mod link;
+pub(crate) mod local;
 mod lookup;
 mod mds;
 mod nrg;

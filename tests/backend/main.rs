@@ -7,6 +7,7 @@ mod chains;
 mod config_space;
 mod durability;
 mod events;
+mod file_systems;
 mod interruptions;
 mod lifecycle;
 mod lost_writes;

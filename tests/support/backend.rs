@@ -39,6 +39,12 @@ impl Process {
         self.0.try_wait().unwrap().is_none()
     }
 
+    pub fn has_thread(&self, name: &str) -> bool {
+        let threads = fs::read_dir(format!("/proc/{}/task", self.0.id())).unwrap().flatten();
+        let mut names = threads.flat_map(|thread| fs::read_to_string(thread.path().join("comm")));
+        names.any(|own| own.trim_end() == name)
+    }
+
     pub fn wait(&mut self) -> ExitStatus {
         wait_until("the process ends", || !self.is_running());
         self.0.wait().unwrap()

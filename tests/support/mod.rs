@@ -12,6 +12,7 @@ pub mod fixtures;
 pub mod folder;
 pub mod machine;
 pub mod nginx;
+pub mod overlay;
 pub mod qmp;
 pub mod ring;
 pub mod seeded;

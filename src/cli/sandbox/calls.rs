@@ -21,8 +21,8 @@ pub(in crate::cli) enum Stage {
 #[rustfmt::skip]
 const ALWAYS: &[c_long] = &[
     // Memory, threads, signals and time
-    SYS_brk, SYS_madvise, SYS_mremap, SYS_munmap, SYS_exit, SYS_exit_group, SYS_futex, SYS_getpid,
-    SYS_gettid, SYS_getpriority, SYS_setpriority, SYS_rseq, SYS_set_robust_list,
+    SYS_brk, SYS_madvise, SYS_mincore, SYS_mremap, SYS_munmap, SYS_exit, SYS_exit_group, SYS_futex,
+    SYS_getpid, SYS_gettid, SYS_getpriority, SYS_setpriority, SYS_rseq, SYS_set_robust_list,
     SYS_sched_getaffinity, SYS_sched_yield, SYS_restart_syscall, SYS_rt_sigaction,
     SYS_rt_sigprocmask, SYS_rt_sigreturn, SYS_sigaltstack, SYS_clock_gettime, SYS_clock_nanosleep,
     SYS_getrandom,
@@ -34,7 +34,7 @@ const ALWAYS: &[c_long] = &[
     SYS_write, SYS_writev,
     // Paths, which Landlock restricts
     SYS_faccessat, SYS_faccessat2, SYS_getcwd, SYS_linkat, SYS_newfstatat, SYS_openat,
-    SYS_readlinkat, SYS_renameat2, SYS_statx, SYS_unlinkat,
+    SYS_openat2, SYS_readlinkat, SYS_renameat2, SYS_statx, SYS_unlinkat,
 ];
 
 #[cfg(target_arch = "x86_64")]

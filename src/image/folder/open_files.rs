@@ -1,17 +1,15 @@
 //! Reads a folder's files, keeps a few of them open, and refuses any that has changed.
 
-use std::collections::VecDeque;
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use parking_lot::RwLock;
 use rustix::fs::OFlags;
 
 use super::tree::{RegularFile, Tree};
 use crate::disc::{Buffer, ByteSource, Wait};
 use crate::image::Files;
-use crate::image::file::FileSource;
+use crate::image::local::{LocalFile, LocalFolder, RecentFiles};
 
 /// These flags are safe even if the file has just become a link, a FIFO or a terminal.
 pub(super) const OPEN_FLAGS: OFlags =
@@ -22,33 +20,20 @@ const MAX_OPEN_FILES: usize = 32;
 #[derive(Debug)]
 pub(super) struct OpenFiles {
     files: Files,
+    /// The root comes first.
     directories: Vec<PathBuf>,
+    root: Option<LocalFolder>,
     scanned: Vec<RegularFile>,
-    /// The lock is never held over a call that may wait.
-    cache: RwLock<Cache>,
-}
-
-/// The open files by their indexes, the newest first.
-#[derive(Debug, Default)]
-struct Cache(VecDeque<(usize, Arc<FileSource>)>);
-
-impl Cache {
-    fn get(&self, index: usize) -> Option<&Arc<FileSource>> {
-        self.0.iter().find(|(own, _)| *own == index).map(|(_, source)| source)
-    }
-
-    /// Returns the file that made room, for the caller to close once the lock is free.
-    fn insert(&mut self, index: usize, source: Arc<FileSource>) -> Option<Arc<FileSource>> {
-        let oldest = if self.0.len() == MAX_OPEN_FILES { self.0.pop_back() } else { None };
-        self.0.push_front((index, source));
-        oldest.map(|(_, source)| source)
-    }
+    recent: RecentFiles,
 }
 
 impl OpenFiles {
     pub(super) fn new(tree: Tree, files: Files) -> Self {
-        let directories = tree.directories.into_iter().map(|directory| directory.path).collect();
-        Self { files, directories, scanned: tree.files, cache: RwLock::default() }
+        let directories: Vec<_> = tree.directories.into_iter().map(|own| own.path).collect();
+        let root = files.open(&directories[0], OFlags::RDONLY | OFlags::DIRECTORY);
+        let (root, recent) =
+            (root.ok().and_then(LocalFolder::new), RecentFiles::new(MAX_OPEN_FILES));
+        Self { files, directories, root, scanned: tree.files, recent }
     }
 
     /// The size of a file when it was scanned.
@@ -66,46 +51,48 @@ impl OpenFiles {
         at: usize,
         wait: Wait,
     ) -> io::Result<usize> {
-        let mut read = |source: &FileSource| {
+        let result = self.get(index, wait).and_then(|source| {
             let len = source.read(offset, len, buffer, at, wait)?;
             // A write changes the times before the data, so a check after the read misses none.
-            let is_unchanged = self.scanned[index].fingerprint.matches(source.file()?, wait)?;
-            if is_unchanged { Ok(len) } else { Err(changed()) }
-        };
-        match wait {
-            // Opening a file may wait, and so may closing one. This path does neither.
-            Wait::No => {
-                let cache = self.cache.try_read().ok_or(io::ErrorKind::WouldBlock)?;
-                read(cache.get(index).ok_or(io::ErrorKind::WouldBlock)?)
-            }
-            Wait::Yes => self.cached(index).and_then(|source| read(&source)).map_err(|error| {
+            self.require_unchanged(index, &source, wait).map(|()| len)
+        });
+        result.map_err(|error| match wait {
+            Wait::No => error,
+            Wait::Yes => {
                 io::Error::new(error.kind(), format!("{:?}: {error}", self.path_of(index)))
-            }),
-        }
+            }
+        })
     }
 
-    fn cached(&self, index: usize) -> io::Result<Arc<FileSource>> {
-        if let Some(source) = self.cache.read().get(index) {
-            return Ok(Arc::clone(source));
+    fn get(&self, index: usize, wait: Wait) -> io::Result<Arc<LocalFile>> {
+        if let Some(source) = self.recent.get(index as u64) {
+            return Ok(source);
         }
-        let source = Arc::new(self.open(index, &self.path_of(index))?);
-        let oldest = self.cache.write().insert(index, Arc::clone(&source));
-        drop(oldest);
-        Ok(source)
+        let (path, len) = (self.path_of(index), self.len_of(index));
+        let source = match wait {
+            Wait::No => self.open_at_once(&path, len).ok_or(io::ErrorKind::WouldBlock)?,
+            Wait::Yes => self.open(&path, len)?,
+        };
+        self.require_unchanged(index, &source, wait)?;
+        Ok(self.recent.insert(index as u64, source, wait))
     }
 
-    fn open(&self, index: usize, path: &Path) -> io::Result<FileSource> {
+    fn open_at_once(&self, path: &Path, len: u64) -> Option<LocalFile> {
+        self.root.as_ref()?.open_at_once(path.strip_prefix(&self.directories[0]).ok()?, len)
+    }
+
+    fn open(&self, path: &Path, len: u64) -> io::Result<LocalFile> {
         // O_NOFOLLOW covers only the last name, and a directory may have become a link.
         match path.canonicalize() {
-            Ok(real) if real == path => {}
-            Err(error) if error.kind() != io::ErrorKind::NotFound => return Err(error),
-            _ => return Err(changed()),
+            Ok(real) if real == path => Ok(LocalFile::new(self.files.open(path, OPEN_FLAGS)?, len)),
+            Err(error) if error.kind() != io::ErrorKind::NotFound => Err(error),
+            _ => Err(changed()),
         }
-        let file = self.files.open(path, OPEN_FLAGS)?;
-        if !self.scanned[index].fingerprint.matches(&file, Wait::Yes)? {
-            return Err(changed());
-        }
-        FileSource::new(path, file).map_err(io::Error::other)
+    }
+
+    fn require_unchanged(&self, index: usize, source: &LocalFile, wait: Wait) -> io::Result<()> {
+        let is_unchanged = self.scanned[index].fingerprint.matches(source.file(), wait)?;
+        if is_unchanged { Ok(()) } else { Err(changed()) }
     }
 
     fn path_of(&self, index: usize) -> PathBuf {

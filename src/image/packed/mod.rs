@@ -13,6 +13,7 @@ use std::sync::Arc;
 use super::error::{Cause, Locate};
 use super::file::{FileSource, stamp_of};
 use super::link::Fetched;
+use super::local::LocalFile;
 use super::opener::stable_path;
 use super::packing::{EXTENSIONS, Packing};
 use super::{Files, Image, OpenOptions, detect, has_playlist_name, wrapped};
@@ -113,6 +114,6 @@ fn open_contents(contents: FileSource, options: &OpenOptions) -> Result<Image, C
 /// Unpacked contents have no version of their own: the packed file's stands for them.
 fn as_fetched(name: String, file: File) -> Result<Fetched, Cause> {
     let len = file.metadata()?.len();
-    let (source, stamp) = (Arc::new(file), Stamp::default());
+    let (source, stamp) = (Arc::new(LocalFile::new(file, len)), Stamp::default());
     Ok(Fetched { name, source, len, stamp, is_verified: false, cached: None })
 }
