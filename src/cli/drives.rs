@@ -66,6 +66,9 @@ pub(super) struct Arguments {
     /// Let control commands and saved states name URLs. A URL here or in the config file does too
     #[arg(long)]
     allow_urls: bool,
+    /// Fetch the rest of each URL in the background, whenever the guest is not waiting for the server
+    #[arg(long)]
+    prefetch: bool,
     #[command(flatten)]
     access: images::Access,
     #[command(flatten)]
@@ -178,7 +181,7 @@ impl Arguments {
             as_url(path).map_or_else(|| grants.read_file(path), |url| urls.push(url));
         }
         if self.allow_urls || !urls.is_empty() {
-            let remote = self.access.urls.remote()?;
+            let remote = Arc::new(self.access.urls.remote()?.prefetching(self.prefetch));
             urls.iter().for_each(|url| remote.register_url(url));
             grants.use_network(remote.cache_folder(), remote.lookup());
             store = store.sharing_with(&remote);

@@ -46,7 +46,7 @@ impl Access {
         if !images.into_iter().any(needs_network) {
             return Ok(options.unpacking_to(Arc::new(store)));
         }
-        let remote = self.urls.remote()?;
+        let remote = Arc::new(self.urls.remote()?);
         Ok(options.unpacking_to(Arc::new(store.sharing_with(&remote))).allow_urls(remote))
     }
 

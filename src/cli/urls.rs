@@ -47,12 +47,12 @@ impl Arguments {
         UnpackedFiles::new(self.cache.clone().or_else(default_cache), self.cache_size)
     }
 
-    pub(super) fn remote(&self) -> Result<Arc<Remote>> {
+    pub(super) fn remote(&self) -> Result<Remote> {
         process::give_back_large_buffers();
         let folder = self.cache.clone().or_else(default_cache);
         let folder =
             folder.context("there is no home folder for the cache; name one with --cache")?;
-        Ok(Arc::new(Remote::new(&folder, self.cache_size, self.url_timeout)?))
+        Remote::new(&folder, self.cache_size, self.url_timeout)
     }
 }
 

@@ -139,19 +139,6 @@ pub(super) fn read_fully(
     Ok(())
 }
 
-impl ByteSource for File {
-    fn read(
-        &self,
-        offset: u64,
-        len: usize,
-        buffer: &mut dyn Buffer,
-        at: usize,
-        wait: Wait,
-    ) -> io::Result<usize> {
-        buffer.read_file(at, len, self, offset, wait)
-    }
-}
-
 impl ByteSource for Vec<u8> {
     fn read(
         &self,

@@ -13,6 +13,8 @@ use anyhow::{Result, anyhow};
 use parking_lot::Mutex;
 use tempfile::NamedTempFile;
 
+use crate::image::local::{LocalFile, LocalFolder};
+
 /// The cache has a subfolder of its own, named for its format, so eviction removes nothing else.
 pub(super) const FORMAT_FOLDER: &str = "url-cache-1";
 pub(crate) const MIN_LIMIT: u64 = 16 << 20;
@@ -27,6 +29,7 @@ const STALE_AGE: Duration = Duration::from_secs(60);
 
 pub(super) struct Cache {
     folder: PathBuf,
+    local: Option<LocalFolder>,
     pub(super) limit: u64,
     usage: Mutex<Option<Usage>>,
 }
@@ -45,7 +48,8 @@ impl Cache {
         DirBuilder::new().recursive(true).mode(0o700).create(&folder).map_err(|error| {
             anyhow!("cannot make the cache {folder:?}: {error}; choose another with --cache")
         })?;
-        Ok(Self { folder, limit, usage: Mutex::default() })
+        let local = File::open(&folder).ok().and_then(LocalFolder::new);
+        Ok(Self { folder, local, limit, usage: Mutex::default() })
     }
 
     pub(super) fn folder(&self) -> &Path {
@@ -77,16 +81,20 @@ impl Cache {
         Some(file)
     }
 
-    /// A chunk ends with a CRC, so it needs no fsync. A damaged chunk is removed.
-    pub(super) fn open_chunk(&self, name: &str, len: usize) -> Option<File> {
-        let (mut file, mut bytes) = (self.open(name)?, vec![0; len + size_of::<u32>()]);
-        let is_valid = file.read_exact(&mut bytes).is_ok()
-            && bytes[len..] == crc32fast::hash(&bytes[..len]).to_le_bytes();
-        if !is_valid {
+    /// Opens a file of `len` bytes if that needs no waiting. It is not marked as recently used.
+    pub(super) fn open_at_once(&self, name: &str, len: u64) -> Option<LocalFile> {
+        self.local.as_ref()?.open_at_once(Path::new(name), len)
+    }
+
+    /// Gives a chunk and its CRC. With the CRC, a chunk needs no fsync. A damaged one is removed.
+    pub(super) fn open_chunk(&self, name: &str, len: u64) -> Option<(File, u32)> {
+        let file = self.open(name)?;
+        let crc = verified_crc(&file, len);
+        if crc.is_none() {
             // If this fails, the next copy replaces the file.
             let _ = fs::remove_file(self.folder.join(name));
         }
-        is_valid.then_some(file)
+        Some((file, crc?))
     }
 
     pub(super) fn store_chunk(&self, name: &str, mut bytes: Vec<u8>) -> io::Result<()> {
@@ -149,6 +157,22 @@ impl Cache {
         }
         Ok(Usage { counted, added: 0 })
     }
+}
+
+/// The CRC that follows the first `len` bytes of a file, if it is theirs.
+fn verified_crc(mut file: &File, len: u64) -> Option<u32> {
+    /// Small enough to stay in the CPU's cache between the read and the sum.
+    const PIECE_LEN: usize = 64 << 10;
+
+    let (mut hasher, mut piece) = (crc32fast::Hasher::new(), [0; PIECE_LEN]);
+    for start in (0..len).step_by(PIECE_LEN) {
+        let bytes = &mut piece[..PIECE_LEN.min((len - start) as usize)];
+        file.read_exact(bytes).ok()?;
+        hasher.update(bytes);
+    }
+    let mut stored = [0; size_of::<u32>()];
+    file.read_exact(&mut stored).ok()?;
+    Some(hasher.finalize()).filter(|crc| crc.to_le_bytes() == stored)
 }
 
 /// Removes a file unless it is in use. Returns whether it is gone.

@@ -1,14 +1,13 @@
 //! Images on HTTP servers, read through a cache on disk. docs/urls.md describes them.
 
 mod cache;
-mod chunks;
+mod chunked;
 mod download;
 mod failure;
 mod http;
 mod link;
 mod resource;
 mod retry;
-mod store;
 mod unpacked;
 mod validators;
 mod whole;
@@ -24,7 +23,7 @@ use parking_lot::Mutex;
 
 use crate::image::link::{Fetched, Fetcher, Progress};
 use cache::Cache;
-use chunks::Chunked;
+use chunked::{Chunked, Demand};
 use failure::Failure;
 use http::Http;
 use link::Link;
@@ -43,6 +42,8 @@ const MAX_STALE_MIRRORS: usize = 3;
 pub(crate) struct Remote {
     http: Arc<Http>,
     cache: Arc<Cache>,
+    demand: Arc<Demand>,
+    prefetches: bool,
     /// The URLs that have secrets, keyed by their redacted form. They have no checksums.
     secrets: Mutex<HashMap<String, Link>>,
 }
@@ -53,8 +54,15 @@ impl Remote {
         Ok(Self {
             http: Arc::new(Http::new(timeout)?),
             cache: Arc::new(Cache::new(cache, limit)?),
+            demand: Arc::default(),
+            prefetches: false,
             secrets: Mutex::default(),
         })
+    }
+
+    /// Chooses whether the rest of each file that is read in chunks is fetched in the background.
+    pub(crate) fn prefetching(self, prefetches: bool) -> Self {
+        Self { prefetches, ..self }
     }
 
     pub(crate) fn cache_folder(&self) -> &Path {
@@ -107,7 +115,8 @@ impl Remote {
         match resource.ranged_len().filter(|_| !is_verified) {
             Some(len) => {
                 let stamp = resource.stamp.clone();
-                let source = Arc::new(Chunked::new(resource, len, &self.cache));
+                let Self { cache, demand, prefetches, .. } = self;
+                let source = Arc::new(Chunked::new(resource, len, cache, demand, *prefetches));
                 Ok(Fetched { name, cached: Some(source.clone()), source, len, stamp, is_verified })
             }
             None => {

@@ -59,7 +59,7 @@ pub(super) struct Resource {
     http: Arc<Http>,
     pub(super) link: Link,
     /// Requests go to this mirror until it fails.
-    mirror: Mutex<Mirror>,
+    mirror: Arc<Mutex<Mirror>>,
     /// The current mirror's, so that a saved state names the version that the guest has read.
     pub(super) stamp: Stamp,
     len: Option<u64>,
@@ -85,7 +85,7 @@ impl Resource {
         let resource = Self {
             http: Arc::clone(http),
             stamp: mirror.stamp().into(),
-            mirror: mirror.into(),
+            mirror: Arc::new(mirror.into()),
             link,
             len,
             has_ranges: response.is_partial(),
@@ -98,7 +98,13 @@ impl Resource {
     /// The same file, read from `mirror`.
     pub(super) fn at(&self, mirror: Mirror) -> Self {
         let (http, link) = (Arc::clone(&self.http), self.link.clone());
-        Self { http, link, stamp: mirror.stamp().into(), mirror: mirror.into(), ..*self }
+        Self { http, link, stamp: mirror.stamp().into(), mirror: Arc::new(mirror.into()), ..*self }
+    }
+
+    /// The same file and the same choice of mirror, over connections that no other request uses.
+    pub(super) fn with_own_connections(&self) -> Self {
+        let (http, link) = (Arc::new(self.http.with_own_connections()), self.link.clone());
+        Self { http, link, stamp: self.stamp.clone(), mirror: Arc::clone(&self.mirror), ..*self }
     }
 
     /// Checks the version again, as a file can be overwritten in the middle of a response.

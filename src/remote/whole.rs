@@ -9,6 +9,7 @@ use super::cache::Cache;
 use super::failure::Failure;
 use super::resource::Resource;
 use crate::image::link::{Activity, Cached, Fetched, Progress};
+use crate::image::local::LocalFile;
 use crate::image::{Algorithm, Checksum};
 
 const BUFFER_LEN: usize = 256 << 10;
@@ -38,7 +39,8 @@ impl WholeFile {
         let stamp = crc32fast::hash(self.key.as_bytes()).into();
         let entry = Entry { cache: Arc::clone(cache), key: self.key.into() };
         let cached = Some(Arc::new(entry) as _);
-        Fetched { name, source: Arc::new(self.file), len: self.len, stamp, is_verified, cached }
+        let source = Arc::new(LocalFile::new(self.file, self.len));
+        Fetched { name, source, len: self.len, stamp, is_verified, cached }
     }
 }
 

@@ -41,6 +41,17 @@ fn the_cache_outlasts_a_kill_is_shared_and_mends_itself() {
 }
 
 #[test]
+fn a_chunk_that_is_damaged_or_removed_after_its_first_read_is_fetched_again() {
+    let (mock, user) = (Mock::start(), User::new());
+    let (_backend, mut vmm) = user.serve(&[&mock.url]);
+    assert_reads(&mut vmm, 0..4096);
+    user.0.sh("cd vhost-cdrom/*; rm *.3; printf x | dd of=$(ls *.4) conv=notrunc");
+    mock.behave(|_, _| {});
+    assert_reads(&mut vmm, 0..4096);
+    assert!((1..=2).contains(&mock.requests().len()), "{:?}", mock.requests());
+}
+
+#[test]
 fn an_image_larger_than_the_cache_is_read_within_its_limit() {
     let (nginx, user) = (nginx_with(24 << 10), User::new());
     user.0.file("vhost-cdrom/notes", "mine");

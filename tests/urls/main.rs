@@ -10,6 +10,7 @@ mod misbehaviour;
 mod mock;
 mod names;
 mod packed;
+mod prefetch;
 mod secrets;
 mod semantics;
 mod serving;

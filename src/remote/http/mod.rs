@@ -10,6 +10,7 @@ mod tcp;
 mod transport;
 
 use std::ops::Range;
+use std::sync::Arc;
 use std::time::Duration;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
@@ -20,6 +21,7 @@ use ureq::http::header::{
     ACCEPT_ENCODING, AUTHORIZATION, CONTENT_ENCODING, DATE, HOST, LOCATION, PROXY_AUTHORIZATION,
     RANGE, RETRY_AFTER,
 };
+use ureq::tls::TlsConfig;
 use url::{Position, Url};
 
 use super::failure::Failure;
@@ -48,12 +50,18 @@ const PACKED_ENDINGS: [(&str, &str); 3] = [("gzip", ".gz"), ("x-gzip", ".gz"), (
 
 /// Starts no thread before a request, because an earlier thread would be outside the sandbox.
 pub(super) struct Http {
-    proxies: Proxies,
+    shared: Arc<Shared>,
     direct: Agent,
     /// For HTTP through a proxy.
     forwarding: Agent,
     /// For HTTPS through a proxy, if one is set and is usable.
     tunnelling: Option<Agent>,
+}
+
+/// What all sets of connections have in common.
+struct Shared {
+    proxies: Proxies,
+    tls: TlsConfig,
     lookup: Lookup,
     busy: BusyUrls,
     timeout: Duration,
@@ -62,24 +70,30 @@ pub(super) struct Http {
 impl Http {
     pub(super) fn new(timeout: Duration) -> anyhow::Result<Self> {
         let (proxies, tls) = (Proxies::from_env()?, transport::system_tls());
-        let lookup = Lookup::default();
+        let (lookup, busy) = Default::default();
+        Ok(Self::with(Arc::new(Shared { proxies, tls, lookup, busy, timeout })))
+    }
+
+    pub(super) fn with_own_connections(&self) -> Self {
+        Self::with(Arc::clone(&self.shared))
+    }
+
+    fn with(shared: Arc<Shared>) -> Self {
+        let Shared { proxies, tls, lookup, timeout, .. } = &*shared;
         // A stalled connection leaves time for another.
-        let agent = |route| transport::agent(route, &tls, &lookup, timeout / 2);
+        let agent = |route| transport::agent(route, tls, lookup, *timeout / 2);
         let tunnel = proxies.https.as_ref().filter(|proxy| is_http(proxy));
         let tunnel = tunnel.and_then(|proxy| ureq::Proxy::new(proxy.as_str()).ok());
-        Ok(Self {
+        Self {
             direct: agent(Route::Direct),
             forwarding: agent(Route::Forward),
             tunnelling: tunnel.map(|proxy| agent(Route::Tunnel(proxy))),
-            proxies,
-            lookup,
-            busy: BusyUrls::default(),
-            timeout,
-        })
+            shared,
+        }
     }
 
     pub(super) fn lookup(&self) -> &Lookup {
-        &self.lookup
+        &self.shared.lookup
     }
 
     /// Requests `url` and follows its redirects. It is `link`'s URL, or an earlier redirect's.
@@ -133,7 +147,7 @@ impl Http {
         match (Failure::from_status(response.status()), delay) {
             (Failure::Transient(cause), Some(delay)) => {
                 // One answer must not stop all reads for longer than the user would wait.
-                self.busy.insert(response.url(), delay.min(self.timeout), &cause);
+                self.shared.busy.insert(response.url(), delay.min(self.shared.timeout), &cause);
                 Failure::Busy(cause, delay)
             }
             (failure, _) => failure,
@@ -141,17 +155,17 @@ impl Http {
     }
 
     pub(super) fn backoff(&self) -> Backoff {
-        Backoff::new(self.timeout)
+        Backoff::new(self.shared.timeout)
     }
 
     fn send(&self, mut url: Url, range: Option<&Range<u64>>) -> Result<Response, Failure> {
         let credentials = basic_credentials(&url);
         // These fail only for a URL with no host.
         let _ = (url.set_username(""), url.set_password(None));
-        self.busy.check(&url)?;
+        self.shared.busy.check(&url)?;
         let target = &url[..Position::AfterQuery];
         let unusable = || Failure::unreachable("the proxy is no HTTP or HTTPS proxy".into());
-        let mut request = match self.proxies.select(&url) {
+        let mut request = match self.shared.proxies.select(&url) {
             None => self.direct.get(target),
             Some(_) if url.scheme() == "https" => {
                 self.tunnelling.as_ref().ok_or_else(unusable)?.get(target)

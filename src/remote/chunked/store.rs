@@ -4,19 +4,20 @@
 //! after it has sent the same bytes for the chunks that we have.
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
-use std::fs::{self, File};
+use std::fs;
 use std::io;
 use std::ops::Range;
-use std::os::unix::fs::FileExt;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
 
-use super::cache::Cache;
-use super::download::Download;
-use super::failure::Failure;
-use super::resource::{Failover, Mirror, Resource};
-use super::validators::Validators;
+use super::checked::CheckedChunks;
+use crate::image::local::LocalFile;
+use crate::remote::cache::Cache;
+use crate::remote::download::Download;
+use crate::remote::failure::Failure;
+use crate::remote::resource::{Failover, Mirror, Resource};
+use crate::remote::validators::Validators;
 
 pub(super) const CHUNK_LEN: u64 = 256 << 10;
 /// How many mirrors are remembered as having a chunk, or as having another version.
@@ -29,6 +30,7 @@ pub(super) struct ChunkStore {
     /// By index. A chunk stays here when it is evicted, as the guest may still have its bytes.
     /// The mirror changes only under this lock.
     known: Mutex<BTreeMap<u64, Known>>,
+    checked: CheckedChunks,
     /// The mirrors that have another version. Its lock is held while a mirror is compared.
     refused: Mutex<VecDeque<Arc<Validators>>>,
     /// The keys that chunks have been stored under.
@@ -46,12 +48,25 @@ struct Known {
 
 impl ChunkStore {
     pub(super) fn new(resource: Resource, len: u64, cache: &Arc<Cache>) -> Self {
-        let (known, refused, used_keys) = Default::default();
-        Self { resource, len, cache: Arc::clone(cache), known, refused, used_keys }
+        let (known, checked, refused, used_keys) = Default::default();
+        Self { resource, len, cache: Arc::clone(cache), known, checked, refused, used_keys }
     }
 
     pub(super) fn cache_limit(&self) -> u64 {
         self.cache.limit
+    }
+
+    /// Whether all of the file may be fetched unasked. A larger one would evict too much.
+    pub(super) fn has_room_for_all(&self) -> bool {
+        self.len <= self.cache.limit / 2
+    }
+
+    pub(super) fn chunk_count(&self) -> u64 {
+        self.len.div_ceil(CHUNK_LEN)
+    }
+
+    pub(super) fn chunk_len(&self, index: u64) -> u64 {
+        CHUNK_LEN.min(self.len - index * CHUNK_LEN)
     }
 
     pub(super) fn byte_range(&self, chunks: &Range<u64>) -> Range<u64> {
@@ -67,6 +82,12 @@ impl ChunkStore {
         self.cache.store_chunk(&chunk_name(&mirror.chunk_key, index), bytes)
     }
 
+    /// Fails if reads have moved to another mirror, as this one's chunks are then no longer found.
+    pub(super) fn require_current(&self, mirror: &Mirror) -> Result<(), Failure> {
+        let is_current = mirror.chunk_key == self.resource.mirror().chunk_key;
+        if is_current { Ok(()) } else { Err(Failure::other_mirror()) }
+    }
+
     /// Removes the file's chunks from the cache.
     pub(super) fn discard(&self) {
         let Mirror { key, chunk_key, .. } = self.resource.mirror();
@@ -79,23 +100,49 @@ impl ChunkStore {
         keys.any(|key| self.cache.has(&chunk_name(&key, index)))
     }
 
-    /// Opens a chunk if it is in the cache. From then on, it is part of the version.
-    pub(super) fn open(&self, index: u64) -> Result<Option<File>, Failure> {
-        let mirror = self.resource.mirror();
-        let mut keys = self.keys(index, &mirror);
-        let found = keys.find_map(|key| Some((self.open_under(&key, index)?, key)));
-        let Some(((file, crc), key)) = found else { return Ok(None) };
+    /// The first run among `chunks` that is neither in the cache nor on its way.
+    pub(super) fn first_missing(
+        &self,
+        chunks: Range<u64>,
+        is_coming: impl Fn(u64) -> bool,
+    ) -> Range<u64> {
+        let is_missing = |index: &u64| !is_coming(*index) && !self.has(*index);
+        let start = chunks.clone().find(is_missing).unwrap_or(chunks.end);
+        start..(start..chunks.end).find(|index| !is_missing(index)).unwrap_or(chunks.end)
+    }
+
+    /// Opens and checks a chunk if it is in the cache. From then on, it is part of the version.
+    pub(super) fn open(&self, index: u64) -> Result<Option<LocalFile>, Failure> {
+        let (mirror, len) = (self.resource.mirror(), self.chunk_len(index));
+        let open =
+            |key: Arc<str>| Some((self.cache.open_chunk(&chunk_name(&key, index), len)?, key));
+        let Some(((file, crc), key)) = self.keys(index, &mirror).find_map(open) else {
+            return Ok(None);
+        };
         let mut known = self.known.lock();
         if self.resource.mirror().validators != mirror.validators {
             drop(known);
             return self.open(index);
         }
-        let chunk = known.entry(index).or_insert_with(|| Known {
-            crc,
-            key,
-            mirrors: [mirror.validators].into(),
-        });
-        if chunk.crc == crc { Ok(Some(file)) } else { Err(Failure::Changed) }
+        let new = || Known { crc, key: Arc::clone(&key), mirrors: [mirror.validators].into() };
+        if known.entry(index).or_insert_with(new).crc != crc {
+            return Err(Failure::Changed);
+        }
+        drop(known);
+        self.checked.insert(index, key, &file);
+        Ok(Some(LocalFile::new(file, len)))
+    }
+
+    pub(super) fn is_checked(&self, index: u64) -> bool {
+        self.checked.get(index).is_some()
+    }
+
+    /// Opens a chunk that [`Self::open`] has checked, if that needs no waiting.
+    pub(super) fn reopen_at_once(&self, index: u64) -> Option<LocalFile> {
+        let check = self.checked.get(index)?;
+        let file =
+            self.cache.open_at_once(&chunk_name(&check.key, index), self.chunk_len(index))?;
+        check.holds_for(file.file()).then_some(file)
     }
 
     /// The keys that the chunk may be cached under. Some releases have left the origin out.
@@ -107,15 +154,6 @@ impl ChunkStore {
         keys.into_iter()
     }
 
-    /// The chunk's file, and the CRC at its end.
-    fn open_under(&self, key: &str, index: u64) -> Option<(File, u32)> {
-        let range = self.byte_range(&(index..index + 1));
-        let (len, mut crc) = (range.end - range.start, [0; size_of::<u32>()]);
-        let file = self.cache.open_chunk(&chunk_name(key, index), len as usize)?;
-        file.read_exact_at(&mut crc, len).ok()?;
-        Some((file, u32::from_le_bytes(crc)))
-    }
-
     /// Makes all of the current mirror's cached chunks known. The guest may have read them from an
     /// earlier backend, before a restart.
     fn adopt_cached(&self) -> Result<(), Failure> {
@@ -125,9 +163,8 @@ impl ChunkStore {
             let parts = name.to_str().and_then(|name| name.split_once('.'));
             let own = parts.filter(|(key, _)| [&*mirror.chunk_key, &*mirror.key].contains(key));
             let index = own.and_then(|(_, index)| index.parse().ok());
-            let is_new = |index: &u64| {
-                *index < self.len.div_ceil(CHUNK_LEN) && !self.known.lock().contains_key(index)
-            };
+            let is_new =
+                |index: &u64| *index < self.chunk_count() && !self.known.lock().contains_key(index);
             index.filter(is_new).map(|index| self.open(index)).transpose()?;
         }
         Ok(())
