@@ -6,7 +6,7 @@ set -euo pipefail
 cd "$root"
 
 install_rust
-install_packages flac mame-tools nginx-light openssl
+install_packages flac mame-tools nginx-light openssl zstd
 build_guest
 cargo install --quiet --root "$target/peer" vhost-device-scsi@0.1.0
 PATH="$target/peer/bin:$PATH" cargo bench --locked --bench compare -- "$@"

@@ -20,6 +20,8 @@ pub struct Client {
     pub is_polling: bool,
     /// A read starts this many of its lengths after the last.
     pub stride: usize,
+    /// Where the image begins on the disc, in bytes.
+    origin: usize,
 }
 
 /// The guest memory of one request.
@@ -33,12 +35,18 @@ impl Client {
     pub fn new(socket: &Path, block_len: usize) -> Self {
         let mut vmm = Vmm::connect(socket);
         vmm.scsi(crate::support::cdb::TEST_UNIT_READY, 0);
-        Self { vmm, block_len, round: ROUND, is_polling: false, stride: 1 }
+        Self { vmm, block_len, round: ROUND, is_polling: false, stride: 1, origin: 0 }
     }
 
     /// For [`crate::sampling::MANY_ROUNDS`].
     pub fn with_short_rounds(socket: &Path) -> Self {
         Self { round: SHORT_ROUND, ..Self::new(socket, 2048) }
+    }
+
+    /// Skips what comes before the image's bytes, such as the directories of a folder's disc.
+    pub fn find_image(&mut self) {
+        let is_first = |lba: &u32| self.vmm.scsi(&read_10(*lba, 1), 2048).good() == pattern(0..1);
+        self.origin = (0..).find(is_first).unwrap() as usize * 2048;
     }
 
     /// Reads the image for one round, with `depth` requests in flight. In MiB/s.
@@ -148,7 +156,7 @@ impl Client {
 
     fn offer(&mut self, index: usize, slot: &Slot, offset: usize) {
         const ADDRESS_IN_REQUEST: u64 = 19 + 2;
-        let address = ((offset / self.block_len) as u32).to_be_bytes();
+        let address = (((self.origin + offset) / self.block_len) as u32).to_be_bytes();
         let at = GuestAddress(slot.request + ADDRESS_IN_REQUEST);
         self.vmm.memory.write_slice(&address, at).unwrap();
         self.vmm.ring(REQUEST).offer(3 * index as u16);

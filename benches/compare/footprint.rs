@@ -71,7 +71,7 @@ pub fn run_url(image: &Path) {
     println!("| {first:.0} | {again:.0} | {} KiB | {wake_ups} |", private_kib(&backend));
 }
 
-fn idle_wake_ups(backend: &Backend) -> u64 {
+pub fn idle_wake_ups(backend: &Backend) -> u64 {
     std::thread::sleep(Duration::from_millis(100));
     let before = context_switches(backend);
     std::thread::sleep(IDLE);

@@ -6,15 +6,19 @@ mod support;
 
 mod audio;
 mod baseline;
+mod boot;
 mod buses;
 mod client;
 mod decoding;
 mod footprint;
 mod guest;
 mod host;
+mod link;
+mod prefetch;
 mod recording;
 mod sampling;
 mod soak;
+mod storage;
 mod swapping;
 mod tracing;
 
@@ -33,9 +37,11 @@ const PARTS: &[(&str, Part)] = &[
     ("host", host::run),
     ("polling", host::run_polling),
     ("cold", host::run_cold),
+    ("storage", storage::run),
     ("decoding", decoding::run),
     ("footprint", footprint::run),
     ("url", footprint::run_url),
+    ("prefetch", prefetch::run),
     ("swapping", swapping::run),
     ("audio", audio::run),
     ("recording", recording::run),
@@ -44,6 +50,7 @@ const PARTS: &[(&str, Part)] = &[
     ("tracing", tracing::run),
     ("baseline", baseline::run),
     ("guest", guest::run),
+    ("boot", boot::run),
     ("buses", buses::run),
 ];
 

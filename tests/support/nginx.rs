@@ -58,6 +58,10 @@ impl Nginx {
         Some(Self { _process: process, folder, ports })
     }
 
+    pub fn plain_address(&self) -> String {
+        format!("127.0.0.1:{}", self.ports[0])
+    }
+
     pub fn http(&self, path: &str) -> String {
         format!("http://localhost:{}/{path}", self.ports[0])
     }
