@@ -15,7 +15,7 @@ pub(super) struct Arguments {
     /// cd-r, cd-rw, dvd-r, dvd+r, dvd+rw or dvd-ram
     #[arg(long, value_name = "KIND", value_parser = medium)]
     media: MediumKind,
-    /// The new disc's file, which then serves like any image
+    /// The file to create. Use it afterwards like any other image
     #[arg(value_parser = super::outputs::file())]
     path: PathBuf,
 }

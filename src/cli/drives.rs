@@ -18,56 +18,62 @@ use crate::image::{ImageName, OpenOptions, may_need_store};
 #[derive(Debug, clap::Args)]
 #[group(skip)]
 pub(super) struct Arguments {
-    /// Disc images, folders or URLs, each in a drive of its own. With none, one empty drive
+    /// Disc images, folders or URLs. Each gets its own drive. If none is given, there is one empty
+    /// drive
     #[arg(value_name = "IMAGE")]
     images: Vec<PathBuf>,
-    /// What `vhost-cdrom ctl` calls this backend. For `run`, the default is its disk's or first image's name
+    /// A name by which `vhost-cdrom ctl --name` finds this backend. `run` uses the name of its disk
+    /// or first image by default
     #[arg(long, value_parser = registry::parse_name)]
     name: Option<String>,
-    /// Create this QMP socket, for `vhost-cdrom ctl` and other clients
+    /// Listen on this control socket for `vhost-cdrom ctl` and other QMP clients
     #[arg(long, value_name = "SOCK", value_parser = outputs::file())]
     control: Option<PathBuf>,
     /// Put the images in one changer with this many slots (2 to 32)
     #[arg(long, value_name = "N", value_parser = slot_count)]
     slots: Option<usize>,
-    /// Read drives and changers from this TOML file. Images add drives after them
+    /// Read drives and changers from this TOML file. Any IMAGE arguments add more drives after
+    /// those
     #[arg(long, value_name = "FILE")]
     config: Option<PathBuf>,
-    /// Take a disc out for good when the guest ejects it
+    /// Remove a disc when the guest ejects it, so that closing the tray does not load it again
     #[arg(long)]
     remove_on_eject: bool,
-    /// Remove a disc that has booted at the next reboot, so that it boots only once
+    /// Remove the boot disc at the next reboot, so that an installer boots only once
     #[arg(long)]
     boot_once: bool,
-    /// Write what the drives play to this WAV file, or as raw samples to this FIFO, or play it on the host with `speakers`
-    #[arg(long, value_name = "PATH", value_parser = outputs::stream())]
+    /// Where played CD audio goes: a WAV file, a FIFO for raw samples, or `speakers` for the host's
+    /// sound
+    #[arg(long, value_name = "PATH", value_parser = outputs::stream(), help_heading = "Audio and video")]
     audio_out: Option<PathBuf>,
-    /// Record the first AV drive's streams from this file or FIFO
-    #[arg(long, value_name = "PATH")]
+    /// With --model av, the file or FIFO that the drive records from
+    #[arg(long, value_name = "PATH", help_heading = "Audio and video")]
     av_in: Option<PathBuf>,
-    /// Play the first AV drive's streams to this file or FIFO
-    #[arg(long, value_name = "PATH", value_parser = outputs::stream())]
+    /// With --model av, the file or FIFO that the drive plays to
+    #[arg(long, value_name = "PATH", value_parser = outputs::stream(), help_heading = "Audio and video")]
     av_out: Option<PathBuf>,
     /// The kind of drive: default, cd-rom, dvd-rom, draft-1997, atapi, av, or one from the config file
-    #[arg(long, value_name = "NAME", default_value = "default")]
+    #[arg(long, value_name = "NAME", default_value = "default", help_heading = "Testing drivers")]
     model: String,
-    /// Take a real drive's time to move, spin up, seek and read, unless the model has its own
-    #[arg(long)]
+    /// Simulate how long a real drive takes to load, spin up, seek and read. A model's own timing
+    /// takes precedence
+    #[arg(long, help_heading = "Testing drivers")]
     timing: bool,
-    /// Write a line of JSON for every command to this file
-    #[arg(long, value_name = "FILE", value_parser = outputs::stream())]
+    /// Log every SCSI command to this file, as one line of JSON each
+    #[arg(long, value_name = "FILE", value_parser = outputs::stream(), help_heading = "Testing drivers")]
     trace: Option<PathBuf>,
-    /// Keep the drives' state in this file, and go on from it if it exists
+    /// Keep the drives' state in this file. If the file exists, start from the state in it
     #[arg(long, value_name = "FILE", value_parser = outputs::file())]
     state: Option<PathBuf>,
-    /// The drives' clock
-    #[arg(long, value_enum, default_value = "real")]
+    /// Whether the drives follow real time, or a clock that you advance
+    #[arg(long, value_enum, default_value = "real", help_heading = "Testing drivers")]
     clock: ClockKind,
-    /// Let control commands and saved states name URLs. A URL here or in the config file does too
-    #[arg(long)]
+    /// Allow network access, so that a URL can be inserted later. Starting with a URL also allows
+    /// it
+    #[arg(long, help_heading = "URLs and the cache")]
     allow_urls: bool,
-    /// Fetch the rest of each URL in the background, whenever the guest is not waiting for the server
-    #[arg(long)]
+    /// Download the rest of each URL in the background. The guest's own reads go first
+    #[arg(long, help_heading = "URLs and the cache")]
     prefetch: bool,
     #[command(flatten)]
     access: images::Access,
@@ -83,7 +89,7 @@ fn slot_count(text: &str) -> Result<usize> {
 
 #[derive(Clone, Copy, Debug, clap::ValueEnum)]
 enum ClockKind {
-    /// Time passes by itself
+    /// Real time
     Real,
     /// Time passes only with `ctl clock advance`
     Manual,

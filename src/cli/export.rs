@@ -17,7 +17,8 @@ use crate::staged::{Staged, folder_of, publish};
 pub(super) struct Arguments {
     /// A disc image of any format, its URL, or a folder
     image: PathBuf,
-    /// An .iso for one data track, or a .cue, beside which a .bin is written
+    /// The output: an .iso file for a single data track, or a .cue file, which gets a .bin file
+    /// beside it
     #[arg(value_name = "OUT", value_parser = output_path)]
     output: PathBuf,
     /// Replace files that exist

@@ -13,13 +13,13 @@ use crate::image::{ImageName, Label, OpenOptions};
 #[derive(Debug, clap::Args)]
 #[group(skip)]
 pub(super) struct Access {
-    /// The volume name of a folder's disc. The default is the folder's name
+    /// The volume name to use when a folder is served as a disc. The default is the folder's name
     #[arg(long, value_name = "TEXT")]
     pub(super) label: Option<Label>,
-    /// The medium of an ISO or a folder. The default is chosen by its size
+    /// Present an ISO or a folder as a CD or as a DVD. By default, its size decides
     #[arg(long, value_name = "MEDIA")]
     pub(super) media: Option<Media>,
-    /// Let sheets and playlists name files in this folder, besides their own. May be repeated
+    /// Also let cue sheets and playlists refer to files in this folder. May be repeated
     #[arg(long, value_name = "FOLDER")]
     pub(super) allow_path: Vec<PathBuf>,
     #[command(flatten)]

@@ -43,10 +43,23 @@ use crate::image::link::shown_path;
 #[cfg(feature = "fuzzing")]
 pub use config::fuzz as fuzz_config;
 
+const EXAMPLES: &str = "\
+Examples:
+  vhost-cdrom run --disk vm.qcow2 installer.iso    Install a system on a new disk, and boot it
+  vhost-cdrom ctl insert second.iso                Swap the disc of the running VM
+  vhost-cdrom inspect installer.iso                Show what a disc holds
+  vhost-cdrom --socket-path cd.sock first.iso      Serve a drive to a VMM that you start
+
+The exit status is 0 for success, 1 for failure and 2 for wrong usage.";
+
 /// A CD/DVD drive for virtual machines, on virtio-scsi, USB or SATA.
+///
+/// Use `vhost-cdrom run` to start a VM that has the drives. With no subcommand, this program is
+/// only the backend: it serves the drives on a socket, and you start QEMU or cloud-hypervisor
+/// yourself.
 #[derive(Debug, Parser)]
 #[command(version, args_conflicts_with_subcommands = true, subcommand_negates_reqs = true)]
-#[command(arg_required_else_help = true)]
+#[command(arg_required_else_help = true, after_help = EXAMPLES)]
 struct Arguments {
     #[command(subcommand)]
     command: Option<Command>,
@@ -56,23 +69,23 @@ struct Arguments {
 
 #[derive(Debug, Subcommand)]
 enum Command {
-    /// Boot a VM from the images, and clean up when it ends
+    /// Start a VM with the images in its drives, and wait until it ends
     Run(Box<run::Arguments>),
-    /// Change discs in a running backend, and watch its drives
+    /// Change discs in a running backend, inject faults, and watch its drives
     Ctl(ctl::Arguments),
     /// Show an image's size, tracks, titles, volume name and boot entries
     Inspect(inspect::Arguments),
-    /// Make a recordable disc
+    /// Create a blank recordable disc as a file
     Blank(blank::Arguments),
-    /// Write an image as an ISO, or as CUE and BIN
+    /// Convert an image to an ISO, or to CUE and BIN files
     Export(export::Arguments),
     /// Send SCSI commands to a drive with no VM, and decode its replies
     Cdb(Box<cdb::Arguments>),
-    /// Show or sum up a trace, or convert it for Wireshark
+    /// Show or summarise a trace, or convert it for Wireshark
     Trace(trace::Arguments),
     /// Write the manual pages into a folder
     Manual { folder: std::path::PathBuf },
-    /// Print a shell's script for completing this program's commands
+    /// Print a completion script for a shell
     Completions { shell: clap_complete::Shell },
 }
 

@@ -30,7 +30,8 @@ pub(super) struct Arguments {
     /// Take over the CD drives of the QEMU command: its -cdrom, and each -drive with media=cdrom
     #[arg(long)]
     adopt_cdroms: bool,
-    /// The QEMU or cloud-hypervisor command to add the drives to, or QEMU options to add to the default VM
+    /// Your own QEMU or cloud-hypervisor command, to which the drives are added. Or only QEMU
+    /// options, which are added to the default VM
     #[arg(last = true, value_name = "VMM COMMAND")]
     vmm: Vec<OsString>,
     #[command(flatten)]

@@ -25,16 +25,17 @@ pub(super) const CAPABILITIES: &str = "{\n  \"type\": \"scsi\"\n}";
 #[group(skip)]
 #[command(group = clap::ArgGroup::new("socket").required(true))]
 pub(super) struct Arguments {
-    /// Create this socket for the VMM
+    /// Listen on this Unix socket for the VMM, such as QEMU
     #[arg(long, value_name = "SOCK", group = "socket", value_parser = outputs::file())]
     socket_path: Option<PathBuf>,
-    /// Use this inherited socket, which is listening or connected, instead
+    /// Use this inherited file descriptor as the socket. It may be listening or connected
     #[arg(long, value_name = "N", group = "socket", value_parser = clap::value_parser!(RawFd).range(0..))]
     fd: Option<RawFd>,
     /// Print the backend's capabilities as JSON, and exit
     #[arg(long, group = "socket")]
     print_capabilities: bool,
-    /// How the guest reaches the drives, and so what the socket speaks
+    /// The bus that the guest sees. It also decides the socket's protocol: vhost-user, usbredir or
+    /// vfio-user
     #[arg(long, value_enum, ignore_case = true, default_value = "virtio-scsi")]
     bus: BusKind,
     /// With --bus usb, the device's speed [default: high]

@@ -19,14 +19,14 @@ const MAX_TIMEOUT: Duration = Duration::from_secs(3600);
 #[derive(Debug, clap::Args)]
 #[group(skip)]
 pub(super) struct Arguments {
-    /// Keep what is fetched from URLs or unpacked here. The default is ~/.cache/vhost-cdrom
-    #[arg(long, value_name = "FOLDER")]
+    /// The folder for downloads and unpacked images. The default is ~/.cache/vhost-cdrom
+    #[arg(long, value_name = "FOLDER", help_heading = "URLs and the cache")]
     cache: Option<PathBuf>,
-    /// The most that the cache may hold
-    #[arg(long, value_name = "SIZE", default_value = "16G", value_parser = cache_size)]
+    /// The size limit of the cache
+    #[arg(long, value_name = "SIZE", default_value = "16G", value_parser = cache_size, help_heading = "URLs and the cache")]
     cache_size: u64,
     /// How long to keep trying a server that makes no progress
-    #[arg(long, value_name = "SECONDS", default_value = "20", value_parser = timeout)]
+    #[arg(long, value_name = "SECONDS", default_value = "20", value_parser = timeout, help_heading = "URLs and the cache")]
     url_timeout: Duration,
 }
 

@@ -36,7 +36,7 @@ Other lines: fault add OPTIONS, fault clear, advance SECONDS, insert IMAGE, ejec
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(super) struct Arguments {
-    /// The disc. With none, the drive is empty
+    /// The disc image. If none is given, the drive is empty
     image: Option<PathBuf>,
     /// Run this line. May be repeated. Without it, lines are read from standard input
     #[arg(short, long = "command", value_name = "LINE")]
@@ -53,7 +53,7 @@ pub(super) struct Arguments {
     /// The kind of drive: default, cd-rom, dvd-rom, draft-1997, atapi, av, or one from the config file
     #[arg(long, value_name = "NAME", default_value = "default")]
     model: String,
-    /// Take a real drive's time to move, spin up, seek and read
+    /// Simulate how long a real drive takes to load, spin up, seek and read
     #[arg(long)]
     timing: bool,
     /// Read models from this TOML file. With no IMAGE, its first drive or changer is used

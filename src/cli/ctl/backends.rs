@@ -22,7 +22,8 @@ const ANSWER_GRACE: Duration = Duration::from_secs(2);
 #[derive(Debug, clap::Args)]
 #[group(skip)]
 pub(super) struct Address {
-    /// The backend's --control socket. The default is $VHOST_CDROM_CONTROL, or the only backend that runs
+    /// The backend's control socket. The default is $VHOST_CDROM_CONTROL, or else the only running
+    /// backend
     #[arg(long, value_name = "SOCK", global = true, conflicts_with = "name")]
     control: Option<PathBuf>,
     /// The backend's name, as `ctl list` shows it

@@ -16,14 +16,15 @@ use crate::state;
 
 #[derive(Debug, clap::Subcommand)]
 pub(super) enum Verb {
-    /// Add a drive with the name in --drive, and print its name
+    /// Add a drive and print its name, which --drive can choose
     Add {
-        /// Its disc, relative to this command's folder
+        /// The path or URL of its disc image
         image: Option<PathBuf>,
-        /// The volume name of a folder's disc. The default is the folder's name
+        /// The volume name to use when a folder is served as a disc. The default is the folder's
+        /// name
         #[arg(long, value_name = "TEXT", requires = "image")]
         label: Option<Label>,
-        /// The medium of an ISO or a folder. The default is chosen by its size
+        /// Present an ISO or a folder as a CD or as a DVD. By default, its size decides
         #[arg(long, value_name = "MEDIA", requires = "image")]
         media: Option<Media>,
         /// Its SCSI target. The default is the lowest that is free
@@ -43,10 +44,11 @@ pub(super) enum Verb {
         #[arg(value_parser = outputs::file())]
         file: PathBuf,
     },
-    /// Put the drives of a saved state in the place of all others
+    /// Replace all drives with those of a saved state
     Restore {
         file: PathBuf,
-        /// The guest has not run since the save, so tell it of no change
+        /// Do not report a disc change to the guest. Use this if the guest has not run since the
+        /// save
         #[arg(long)]
         paused: bool,
     },

@@ -26,7 +26,8 @@ use descriptors::prepare_image;
 pub(super) struct Arguments {
     #[command(flatten)]
     address: Address,
-    /// The drive to act on. The default is the first, or all for status and events
+    /// The drive to act on, such as cd1. The default is the first drive, but `status` and `events`
+    /// show all drives
     #[arg(long, value_name = "ID", global = true)]
     drive: Option<String>,
     /// Print JSON, for scripts
@@ -38,20 +39,21 @@ pub(super) struct Arguments {
 
 #[derive(Debug, clap::Subcommand)]
 enum Verb {
-    /// Show the backends that run, by name
+    /// List the running backends
     List,
-    /// End the backend and, under `run`, its VM
+    /// Stop the backend. If `run` started it, also stop its VM
     Quit,
     /// Show the drives and their discs
     Status,
-    /// Put a disc in, in place of any other
+    /// Insert a disc, replacing the current one
     Insert {
-        /// The image, relative to this command's folder, or its URL
+        /// The path or URL of the image
         image: PathBuf,
-        /// The volume name of a folder's disc. The default is the folder's name
+        /// The volume name to use when a folder is served as a disc. The default is the folder's
+        /// name
         #[arg(long, value_name = "TEXT")]
         label: Option<Label>,
-        /// The medium of an ISO or a folder. The default is chosen by its size
+        /// Present an ISO or a folder as a CD or as a DVD. By default, its size decides
         #[arg(long, value_name = "MEDIA")]
         media: Option<Media>,
         #[command(flatten)]
@@ -92,7 +94,7 @@ enum Verb {
     Testing(testing::Verb),
     #[command(flatten)]
     Lifecycle(lifecycle::Verb),
-    /// Wait until the drive is in a state, which it may be in already
+    /// Wait until the drive reaches a state. Returns at once if it is already in that state
     Wait(wait::Arguments),
     /// Print events until the backend ends
     Events,

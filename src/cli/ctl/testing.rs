@@ -14,13 +14,13 @@ use crate::control::{Client, FaultSpec};
 
 #[derive(Debug, clap::Subcommand)]
 pub(super) enum Verb {
-    /// Make the drive misbehave
+    /// Manage the rules that inject faults
     #[command(subcommand)]
     Fault(FaultVerb),
-    /// Write every command of every drive to a file
+    /// Start or stop logging every SCSI command to a file
     #[command(subcommand)]
     Trace(TraceVerb),
-    /// Work the clock of a backend that runs with `--clock manual`
+    /// Advance the clock of a backend that runs with `--clock manual`
     #[command(subcommand)]
     Clock(ClockVerb),
 }
@@ -31,9 +31,9 @@ pub(super) enum FaultVerb {
     Add(Box<FaultSpec>),
     /// Show the rules, and how often each has fired
     List,
-    /// Remove a rule or all of them, and start the commands that hang because of that
+    /// Remove one rule or all rules, and resume the commands that they were holding
     Clear { number: Option<u64> },
-    /// Start the commands that hang, and keep the rules
+    /// Resume the commands that are being held, but keep the rules
     Release,
 }
 
@@ -44,13 +44,13 @@ pub(super) enum TraceVerb {
         #[arg(value_parser = outputs::file())]
         file: PathBuf,
     },
-    /// Finish the trace. This fails if it could not all be written
+    /// Stop the trace. Fails if any of it could not be written
     Stop,
 }
 
 #[derive(Debug, clap::Subcommand)]
 pub(super) enum ClockVerb {
-    /// Let time pass for every drive
+    /// Advance the time of all drives
     Advance {
         #[arg(value_name = "SECONDS", value_parser = seconds)]
         duration: Duration,

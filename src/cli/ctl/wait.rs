@@ -13,11 +13,13 @@ use crate::control::ClientError;
 #[derive(Debug, clap::Args)]
 #[group(skip)]
 pub(super) struct Arguments {
+    /// The state to wait for
     #[arg(ignore_case = true, value_name = "EVENT")]
     state: State,
     #[command(flatten)]
     slot: Slot,
-    /// Fail after this long, and meanwhile wait for the backend to start. The default is never
+    /// Fail after this many seconds. With a timeout, also wait for a backend that has not started
+    /// yet
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     timeout: Option<Duration>,
 }
@@ -40,13 +42,13 @@ enum State {
     Locked,
     /// The guest holds no lock
     Unlocked,
-    /// The guest has been asked to eject, and has not yet
+    /// The guest has been asked to eject the disc, and has not done so yet
     #[value(alias = event_names::EJECT_REQUESTED)]
     EjectRequest,
     /// An operating system's driver has taken the drive from the firmware
     #[value(alias = event_names::BOOTED)]
     Booted,
-    /// The slot's disc has been read, if only by the firmware's probe
+    /// The slot's disc has been read. The firmware's probe counts too
     #[value(alias = event_names::FIRST_READ)]
     FirstRead,
     /// Audio is playing
@@ -55,13 +57,13 @@ enum State {
     /// The last play has ended
     #[value(alias = event_names::PLAY_ENDED)]
     PlayEnd,
-    /// Play enters another track, from now on
+    /// The next time that audio play enters another track
     #[value(alias = event_names::PLAY_TRACK_CHANGED)]
     TrackChange,
     /// One of the drive's fault rules has fired
     #[value(alias = event_names::FAULT_FIRED)]
     Fault,
-    /// The tray moves, from now on
+    /// The next time that the tray moves
     #[value(alias = event_names::TRAY_MOVED)]
     TrayMoved,
 }

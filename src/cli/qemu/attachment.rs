@@ -21,10 +21,11 @@ const VFIO_USER_VERSION: (u32, u32) = (10, 1);
 #[derive(Debug, clap::Args)]
 #[group(skip)]
 pub(in crate::cli) struct BusOptions {
-    /// How the guest reaches the drives [default: usb for Windows, and else virtio-scsi]
+    /// The bus that the guest sees [default: usb for a Windows disc, otherwise virtio-scsi]
     #[arg(long, value_enum, ignore_case = true)]
     pub(in crate::cli) bus: Option<BusKind>,
-    /// With --bus usb, the controller to add [default: ehci for Windows 7 and older, and else xhci]
+    /// With --bus usb, the controller to add [default: ehci for Windows 7 and older, otherwise
+    /// xhci]
     #[arg(long, value_enum, ignore_case = true, value_name = "KIND")]
     usb_controller: Option<UsbController>,
     /// With --bus usb, the device's speed [default: the controller's highest]

@@ -13,11 +13,12 @@ pub(super) use files::Grants;
 #[derive(Debug, clap::Args)]
 #[group(skip)]
 pub(super) struct Arguments {
-    /// Let control commands use only this folder, and those of the first images. May be repeated
-    #[arg(long, value_name = "FOLDER")]
+    /// Restrict control commands to this folder and the folders of the initial images. May be
+    /// repeated
+    #[arg(long, value_name = "FOLDER", help_heading = "The sandbox")]
     sandbox_folder: Vec<PathBuf>,
-    /// Run without seccomp and Landlock
-    #[arg(long, conflicts_with = "sandbox_folder")]
+    /// Turn off the sandbox (seccomp and Landlock)
+    #[arg(long, conflicts_with = "sandbox_folder", help_heading = "The sandbox")]
     no_sandbox: bool,
 }
 

@@ -29,22 +29,23 @@ const MAX_SIZE: u64 = 64 << 40;
 #[command(next_help_heading = "The default VM")]
 #[group(skip)]
 pub(in crate::cli) struct DefaultVm {
-    /// Its disk, in qcow2 or raw format. A missing one is made, as qcow2
+    /// The hard disk, in qcow2 or raw format. If the file does not exist, it is created as qcow2
     #[arg(long, value_name = "FILE", value_parser = outputs::file())]
     disk: Option<PathBuf>,
-    /// The size of a disk that is made [default: 32G]
+    /// The size of a newly created disk [default: 32G]
     #[arg(long, value_name = "SIZE", value_parser = size, requires = "disk")]
     disk_size: Option<u64>,
-    /// Its memory [default: 2G]
+    /// The amount of memory [default: 2G]
     #[arg(long, value_name = "SIZE", value_parser = size)]
     memory: Option<u64>,
-    /// Its number of CPUs [default: 2]
+    /// The number of CPUs [default: 2]
     #[arg(long, value_name = "N")]
     cpus: Option<NonZeroU16>,
-    /// The default is what the first bootable disc needs, or else what the disk has had before
+    /// The firmware. By default, the first bootable disc decides, and otherwise the disk's previous
+    /// firmware
     #[arg(long, value_enum, ignore_case = true)]
     firmware: Option<Firmware>,
-    /// The default is chosen with the firmware
+    /// The CPU architecture. The default is chosen in the same way as the firmware
     #[arg(long, value_enum, ignore_case = true)]
     arch: Option<Arch>,
 }
