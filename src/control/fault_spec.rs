@@ -53,13 +53,13 @@ struct RuleOption {
 #[rustfmt::skip]
 const MATCHING_OPTIONS: [(&str, &str, Kind, &str); 7] = [
     ("opcode", "OPCODE", Kind::Any,
-        "Opcodes in hex or names of commands, with commas between: 28, \"READ (10)\", read"),
-    ("lba", "FIRST[..LAST]", Kind::Any, "Commands that touch this address, or these"),
-    ("slot", "N", Kind::Byte, "Only with this slot of a changer"),
-    ("nth", "N", Kind::Count, "Fire on the N-th match: once, unless --count says more"),
-    ("count", "N", Kind::Count, "Fire at most this often"),
-    ("probability", "P", Kind::Number, "The chance that a match fires, up to 1"),
-    ("seed", "N", Kind::Count, "The same seed picks the same matches [default: 0]"),
+        "A comma-separated list of opcodes in hex or command names, such as 28, \"READ (10)\" or read"),
+    ("lba", "FIRST[..LAST]", Kind::Any, "Only commands that access this sector or range of sectors"),
+    ("slot", "N", Kind::Byte, "Only while this slot of a changer is loaded"),
+    ("nth", "N", Kind::Count, "Fire on the N-th matching command. It fires once, unless you also give --count"),
+    ("count", "N", Kind::Count, "Fire at most this many times"),
+    ("probability", "P", Kind::Number, "The probability that a matching command fires the rule, from 0 to 1"),
+    ("seed", "N", Kind::Count, "The random seed for --probability. The same seed picks the same commands [default: 0]"),
 ];
 
 const DEFERRED: RuleOption = RuleOption {
