@@ -164,12 +164,9 @@ impl Arguments {
             .fold(open_options, |options, (path, lead_in)| options.describe(path, lead_in));
         let mut plans = self.plans(config.drives, adopted.into_iter().collect(), &models)?;
         let streams = self.streams(&mut plans)?;
-        let mut audio = self.audio_outputs(&plans);
+        let (audio, speakers) = self.audio_outputs(&plans);
         // The player starts here, as it must not inherit the sandbox.
-        let speakers = match audio.remove(Path::new(speakers::NAME)) {
-            Some(targets) => Some((speakers::open()?, targets)),
-            None => None,
-        };
+        let speakers = if speakers.is_empty() { None } else { Some((speakers::open()?, speakers)) };
         let (control, trace, state) =
             (self.control.clone(), self.trace.clone(), self.state.clone());
         let outputs = Outputs { control, audio, speakers, streams, trace, state };
@@ -211,20 +208,22 @@ impl Arguments {
         Ok((Setup { name: self.name, plans, models, clock, open_options, outputs }, sandbox))
     }
 
-    fn audio_outputs(&self, plans: &[DrivePlan]) -> BTreeMap<PathBuf, Vec<u8>> {
-        let mut audio = BTreeMap::<PathBuf, Vec<u8>>::new();
+    /// The targets whose audio goes to each path, and those whose audio goes to the speakers.
+    fn audio_outputs(&self, plans: &[DrivePlan]) -> (BTreeMap<PathBuf, Vec<u8>>, Vec<u8>) {
+        let (mut files, mut speakers) = (BTreeMap::<PathBuf, Vec<u8>>::new(), Vec::new());
         // Drives that are added later take the other targets.
         for target in 0..MAX_DRIVES as u8 {
-            let own = plans.get(usize::from(target)).and_then(|plan| plan.audio_out.clone());
-            // In the config file, this name is a file's like any other.
-            let is_speakers = |path: &PathBuf| path == Path::new(speakers::NAME);
-            let own =
-                own.map(|path| if is_speakers(&path) { Path::new(".").join(path) } else { path });
-            if let Some(path) = own.or(self.audio_out.clone()) {
-                audio.entry(path).or_default().push(target);
+            let own = plans.get(usize::from(target)).and_then(|plan| plan.audio_out.as_ref());
+            match (own, &self.audio_out) {
+                // In the config file, this name is a file's like any other.
+                (None, Some(path)) if path == Path::new(speakers::NAME) => speakers.push(target),
+                (Some(path), _) | (None, Some(path)) => {
+                    files.entry(path.clone()).or_default().push(target)
+                }
+                (None, None) => {}
             }
         }
-        audio
+        (files, speakers)
     }
 
     fn streams(&self, plans: &mut [DrivePlan]) -> Result<BTreeMap<u8, StreamPaths>> {
