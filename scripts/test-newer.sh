@@ -33,6 +33,8 @@ END
 done
 
 list_skipped_tests_at_exit
+# This pass runs the test that the first one skipped for its older QEMU.
+sed -i '/has no reconnect-ms/d' "$SKIPPED_TESTS"
 [ $# -gt 0 ] || set -- booting:: installing:: linux:: restarting:: buses::usb::linux
 PATH=$newer/bin:$PATH GUEST=$newer/guest \
     cargo test --locked --test guest -- --include-ignored --skip sata newer:: "$@"
