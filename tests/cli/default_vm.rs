@@ -154,6 +154,8 @@ fn the_disc_picks_the_machine_and_the_disk_keeps_it() {
         &ask(&scratch, "--arch x86_64 arm.iso", "", ""),
         &["cannot boot", "UEFI on aarch64"],
     );
+    let answer = ask(&scratch, "--arch x86_64 arm.iso", "-kernel /usr/lib/ipxe/ipxe.lkrn", "");
+    assert!(!answer.contains("warning"), "{answer}");
 }
 
 #[test]

@@ -130,7 +130,7 @@ impl DefaultVm {
         let given = Options::parse(&extra);
         let has_own_firmware = given.has_flash() || given.firmware_file().is_some();
         let machine @ Machine(arch, firmware) = self.choose(discs)?;
-        if !has_own_firmware {
+        if !has_own_firmware && !given.has("kernel") {
             self.warn_unless_bootable(machine, discs);
         }
         let program = self.program(discs)?;
