@@ -2,15 +2,36 @@
 
 use std::fs;
 
-use crate::mock::{Mock, SECTORS};
+use crate::mock::{Answer, Mock, SECTORS};
 use crate::support::backend::Backend;
 use crate::support::cdb::read_10;
-use crate::support::fixtures::stdout_of;
+use crate::support::fixtures::{pattern, stdout_of};
+use crate::support::vmm::Vmm;
 use crate::support::{assert_mentions, wait_until};
-use crate::{MEDIUM_ERROR, MIB, User, assert_reads, nginx_with};
+use crate::{MEDIUM_ERROR, MIB, User, assert_reads, attach, nginx_with};
 
 const CHUNK_LEN: usize = 256 << 10;
-const LAST: u32 = SECTORS - 1;
+
+/// A prefetch begins with requests for less than a chunk. Reads ask for whole chunks.
+fn is_first_of_prefetch(answer: &Answer) -> bool {
+    (2..CHUNK_LEN).contains(&answer.range().len())
+}
+
+/// Starts a backend whose prefetch the server refuses.
+fn paused(mock: &Mock, user: &User) -> (Backend, Vmm) {
+    mock.behave(|_, answer| {
+        if is_first_of_prefetch(answer) {
+            answer.status = 403;
+        }
+    });
+    let mut program = user.program();
+    program.env("RUST_LOG", "debug");
+    let (backend, vmm) = attach(Backend::serve_as(program, [&mock.url, "--prefetch"]));
+    wait_until("it pauses", || {
+        backend.whole_log().contains("waits until a read reaches the server")
+    });
+    (backend, vmm)
+}
 
 fn wait_for_end_of_prefetch(backend: &Backend) {
     wait_until("the prefetch ends", || !backend.process.has_thread("prefetch"));
@@ -44,9 +65,8 @@ fn the_rest_arrives_once_with_no_read_and_is_served_without_the_server() {
 #[test]
 fn a_read_does_not_wait_for_a_chunk_that_is_being_prefetched() {
     let (mock, user) = (Mock::start(), User::new());
-    // Only a prefetch asks for less than a chunk, beside the probe.
     mock.behave(|_, answer| {
-        if (2..CHUNK_LEN).contains(&answer.range().len()) {
+        if is_first_of_prefetch(answer) {
             (answer.body, answer.stalls) = (Vec::new(), true);
         }
     });
@@ -60,14 +80,8 @@ fn a_read_does_not_wait_for_a_chunk_that_is_being_prefetched() {
 #[test]
 fn it_pauses_while_the_server_fails_and_resumes_after_a_read() {
     let (mock, user) = (Mock::start(), User::new());
-    mock.behave(|_, answer| {
-        if (8 * CHUNK_LEN..24 * CHUNK_LEN).contains(&answer.range().start) {
-            answer.status = 403;
-        }
-    });
-    let (backend, mut vmm) = user.serve(&[&mock.url, "--prefetch"]);
-    let pauses = || backend.log().matches("waits until a read reaches the server again").count();
-    wait_until("each connection has paused", || pauses() == 3);
+    let (_backend, mut vmm) = paused(&mock, &user);
+    assert!(chunks(&user) < 8);
     mock.behave(|_, _| {});
     assert_reads(&mut vmm, 2048..2049);
     wait_for_chunks(&user, SECTORS);
@@ -76,24 +90,25 @@ fn it_pauses_while_the_server_fails_and_resumes_after_a_read() {
 }
 
 #[test]
-fn it_stores_nothing_of_another_version() {
+fn a_file_that_changes_in_the_middle_of_a_chunk_is_not_mixed() {
     let (mock, user) = (Mock::start(), User::new());
+    let (backend, mut vmm) = paused(&mock, &user);
     let mut is_new = false;
     mock.behave(move |_, answer| {
-        // The change comes in the middle of a chunk, which no read of the guest begins at.
-        is_new |= answer.range().start > 4 * CHUNK_LEN && answer.range().start % CHUNK_LEN != 0;
+        is_new |= answer.range().start % CHUNK_LEN != 0;
         if is_new {
             answer.set("etag", "\"2\"");
             answer.body.fill(7);
         }
     });
-    let (backend, mut vmm) = user.serve(&[&mock.url, "--prefetch"]);
-    wait_until("the change is seen", || backend.log().contains("has changed on the server"));
-    for lba in (0..SECTORS).step_by(64) {
-        let reply = vmm.scsi(&read_10(lba, 1), 2048);
-        assert!(reply.data != [7; 2048], "at {lba}");
-    }
-    assert_eq!(vmm.scsi(&read_10(LAST - 512, 1), 2048).sense_code(), MEDIUM_ERROR);
+    assert_reads(&mut vmm, 2048..2049);
+    wait_until("the change is seen", || backend.whole_log().contains("has changed on the server"));
+    let answers =
+        Vec::from_iter((0..SECTORS).step_by(32).map(|lba| (lba, vmm.scsi(&read_10(lba, 1), 2048))));
+    let (good, failed): (Vec<_>, Vec<_>) =
+        answers.into_iter().partition(|(_, own)| own.status == 0);
+    assert!(good.iter().all(|(lba, answer)| answer.data == pattern(*lba..lba + 1)));
+    assert_eq!(failed.into_iter().next().unwrap().1.sense_code(), MEDIUM_ERROR);
 }
 
 #[test]
@@ -113,13 +128,7 @@ fn a_server_that_stops_sending_ranges_is_still_prefetched() {
 #[test]
 fn it_ends_when_the_disc_is_taken_out() {
     let (mock, user) = (Mock::start(), User::new());
-    mock.behave(|_, answer| {
-        if (8 * CHUNK_LEN..24 * CHUNK_LEN).contains(&answer.range().start) {
-            answer.status = 403;
-        }
-    });
-    let (backend, _vmm) = user.serve(&[&mock.url, "--prefetch"]);
-    wait_until("it has paused", || backend.log().contains("waits until"));
+    let (backend, _vmm) = paused(&mock, &user);
     assert!(backend.process.has_thread("prefetch"));
     stdout_of(&mut backend.ctl("eject"));
     wait_for_end_of_prefetch(&backend);

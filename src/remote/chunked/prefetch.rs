@@ -93,10 +93,11 @@ impl Prefetch {
         while let Some(chunks) = self.take_chunks() {
             let (mut run, mut restarts) = (Run { chunks, received: Vec::new(), sender: None }, 0);
             while !run.chunks.is_empty() && !self.is_stopped() {
+                let before = self.demand.counts();
                 match self.request_next(&mut run) {
                     Ok(()) => restarts = 0,
                     Err(Failure::Transient(_)) if restarts < MAX_RESTARTS => restarts += 1,
-                    Err(failure) => self.pause_after(&failure),
+                    Err(failure) => self.pause_after(&failure, before),
                 }
             }
         }
@@ -176,10 +177,10 @@ impl Prefetch {
     }
 
     /// A timer would wake an idle backend for as long as the server is away.
-    fn pause_after(&self, failure: &Failure) {
-        let (name, before) = (self.resource.link.name(), self.demand.counts().succeeded);
+    fn pause_after(&self, failure: &Failure, before: Counts) {
+        let name = self.resource.link.name();
         log::warn!("prefetching {name:?} waits until a read reaches the server again: {failure}");
-        self.wait_while(|counts| counts.succeeded == before);
+        self.wait_while(|counts| counts.succeeded == before.succeeded);
     }
 
     /// Returns `false` if the prefetch has been stopped.
