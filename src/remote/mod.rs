@@ -23,7 +23,7 @@ use parking_lot::Mutex;
 
 use crate::image::link::{Fetched, Fetcher, Progress};
 use cache::Cache;
-use chunked::{Chunked, Demand};
+use chunked::{Chunked, Demand, Prefetcher};
 use failure::Failure;
 use http::Http;
 use link::Link;
@@ -43,7 +43,7 @@ pub(crate) struct Remote {
     http: Arc<Http>,
     cache: Arc<Cache>,
     demand: Arc<Demand>,
-    prefetches: bool,
+    prefetcher: Option<Arc<Prefetcher>>,
     /// The URLs that have secrets, keyed by their redacted form. They have no checksums.
     secrets: Mutex<HashMap<String, Link>>,
 }
@@ -55,14 +55,14 @@ impl Remote {
             http: Arc::new(Http::new(timeout)?),
             cache: Arc::new(Cache::new(cache, limit)?),
             demand: Arc::default(),
-            prefetches: false,
+            prefetcher: None,
             secrets: Mutex::default(),
         })
     }
 
     /// Chooses whether the rest of each file that is read in chunks is fetched in the background.
     pub(crate) fn prefetching(self, prefetches: bool) -> Self {
-        Self { prefetches, ..self }
+        Self { prefetcher: prefetches.then(Arc::default), ..self }
     }
 
     pub(crate) fn cache_folder(&self) -> &Path {
@@ -115,8 +115,9 @@ impl Remote {
         match resource.ranged_len().filter(|_| !is_verified) {
             Some(len) => {
                 let stamp = resource.stamp.clone();
-                let Self { cache, demand, prefetches, .. } = self;
-                let source = Arc::new(Chunked::new(resource, len, cache, demand, *prefetches));
+                let Self { cache, demand, prefetcher, .. } = self;
+                let source =
+                    Arc::new(Chunked::new(resource, len, cache, demand, prefetcher.as_ref()));
                 Ok(Fetched { name, cached: Some(source.clone()), source, len, stamp, is_verified })
             }
             None => {

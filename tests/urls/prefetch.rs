@@ -1,6 +1,8 @@
 //! `--prefetch`.
 
 use std::fs;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use crate::mock::{Answer, Mock, SECTORS};
 use crate::support::backend::Backend;
@@ -65,15 +67,16 @@ fn the_rest_arrives_once_with_no_read_and_is_served_without_the_server() {
 #[test]
 fn a_read_does_not_wait_for_a_chunk_that_is_being_prefetched() {
     let (mock, user) = (Mock::start(), User::new());
-    mock.behave(|_, answer| {
+    let stalls = Arc::new(AtomicBool::new(false));
+    let own = Arc::clone(&stalls);
+    mock.behave(move |_, answer| {
         if is_first_of_prefetch(answer) {
+            own.store(true, Ordering::SeqCst);
             (answer.body, answer.stalls) = (Vec::new(), true);
         }
     });
     let (_backend, mut vmm) = user.serve(&[&mock.url, "--prefetch", "--url-timeout=3600"]);
-    let is_prefetch =
-        |request: &&String| request.contains("bytes=") && !request.contains("bytes=0-0");
-    wait_until("three requests stall", || mock.requests().iter().filter(is_prefetch).count() > 3);
+    wait_until("a request stalls", || stalls.load(Ordering::SeqCst));
     assert_reads(&mut vmm, 0..SECTORS);
 }
 
@@ -102,13 +105,48 @@ fn a_file_that_changes_in_the_middle_of_a_chunk_is_not_mixed() {
         }
     });
     assert_reads(&mut vmm, 2048..2049);
-    wait_until("the change is seen", || backend.whole_log().contains("has changed on the server"));
+    wait_until("the change is seen", || {
+        backend.whole_log().contains("from another mirror or version")
+    });
     let answers =
         Vec::from_iter((0..SECTORS).step_by(32).map(|lba| (lba, vmm.scsi(&read_10(lba, 1), 2048))));
     let (good, failed): (Vec<_>, Vec<_>) =
         answers.into_iter().partition(|(_, own)| own.status == 0);
     assert!(good.iter().all(|(lba, answer)| answer.data == pattern(*lba..lba + 1)));
     assert_eq!(failed.into_iter().next().unwrap().1.sense_code(), MEDIUM_ERROR);
+}
+
+#[test]
+fn a_server_that_tells_the_prefetch_to_wait_still_serves_reads() {
+    let (mock, user) = (Mock::start(), User::new());
+    mock.behave(|_, answer| {
+        if is_first_of_prefetch(answer) {
+            answer.status = 429;
+            answer.set("retry-after", 3600);
+        }
+    });
+    let (backend, mut vmm) = user.serve(&[&mock.url, "--prefetch", "--url-timeout=600"]);
+    wait_until("it pauses", || backend.log().contains("asks to wait"));
+    assert_reads(&mut vmm, 2048..2049);
+}
+
+#[test]
+fn a_new_mirror_is_compared_only_in_what_was_read() {
+    let (mock, user) = (Mock::start(), User::new());
+    let (_backend, mut vmm) = user.serve(&[&mock.url, "--prefetch"]);
+    wait_for_chunks(&user, SECTORS);
+    user.0.sh("rm vhost-cdrom/*/*.20");
+    mock.behave(|_, answer| answer.set("etag", "\"2\""));
+    assert_reads(&mut vmm, 20 * 128..20 * 128 + 1);
+    let asks_for = |chunk: usize| {
+        let ranges = mock.requests().into_iter().filter_map(|request| {
+            let (first, last) = request.split_once("bytes=")?.1.lines().next()?.split_once('-')?;
+            Some(first.parse::<usize>().ok()?..=last.parse().ok()?)
+        });
+        ranges.into_iter().any(|range| range.contains(&(chunk * CHUNK_LEN)))
+    };
+    assert!(asks_for(0) && !asks_for(12), "{:?}", mock.requests());
+    assert_reads(&mut vmm, 0..SECTORS);
 }
 
 #[test]
@@ -135,10 +173,12 @@ fn it_ends_when_the_disc_is_taken_out() {
 }
 
 #[test]
-fn a_file_that_would_crowd_the_cache_is_served_with_a_warning_instead() {
-    let (nginx, user) = (nginx_with(5 << 10), User::new());
-    let (backend, mut vmm) = user.serve(&[&nginx.http("a.iso"), "--prefetch", "--cache-size=16M"]);
-    assert_mentions(&backend.log(), &["is not prefetched", "--cache-size"]);
-    assert!(!backend.process.has_thread("prefetch"));
-    assert_reads(&mut vmm, 3000..3001);
+fn files_are_prefetched_only_up_to_half_of_the_cache() {
+    let (nginx, user) = (nginx_with(3 << 10), User::new());
+    nginx.folder.patterned("files/b.iso", 3 << 10);
+    let urls = ["a.iso", "b.iso"].map(|name| nginx.http(name));
+    let (backend, _vmm) = user.serve(&[&urls[0], &urls[1], "--prefetch", "--cache-size=16M"]);
+    assert_mentions(&backend.log(), &["b.iso\" is not prefetched", "--cache-size"]);
+    wait_for_end_of_prefetch(&backend);
+    assert!((24..36).contains(&chunks(&user)), "{}", chunks(&user));
 }

@@ -11,6 +11,7 @@ mod recent;
 
 use std::fs::File;
 use std::io;
+use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
 use rustix::fs::{Advice, Mode, OFlags, ResolveFlags, fadvise, fstatfs, openat2};
@@ -20,7 +21,7 @@ use page_cache::PageCache;
 
 pub(crate) use recent::RecentFiles;
 
-/// The usual read-ahead is enough for a file of this size, and a hint would slow its opening.
+/// A file up to this size is worth no further system calls when it is opened and closed.
 const SMALL_FILE_LEN: u64 = 256 << 10;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -58,6 +59,7 @@ impl FileSystem {
 pub(crate) struct LocalFile {
     file: File,
     file_system: FileSystem,
+    is_large: bool,
     /// Only on overlayfs.
     page_cache: Option<PageCache>,
 }
@@ -68,16 +70,21 @@ impl LocalFile {
     }
 
     fn on(file_system: FileSystem, file: File, len: u64) -> Self {
-        if len > SMALL_FILE_LEN {
+        let is_large = len > SMALL_FILE_LEN;
+        if is_large {
             // This doubles the kernel's read-ahead, and is no more than a hint.
             let _ = fadvise(&file, 0, None, Advice::Sequential);
         }
         let page_cache = (file_system == FileSystem::Overlay).then(|| PageCache::of(&file, len));
-        Self { file, file_system, page_cache: page_cache.flatten() }
+        Self { file, file_system, is_large, page_cache: page_cache.flatten() }
     }
 
     pub(crate) fn file(&self) -> &File {
         &self.file
+    }
+
+    fn is_large_and_deleted(&self) -> bool {
+        self.is_large && self.file.metadata().is_ok_and(|own| own.nlink() == 0)
     }
 }
 

@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 use std::sync::Arc;
+use std::thread;
 
 use parking_lot::Mutex;
 
@@ -24,18 +25,26 @@ impl RecentFiles {
         self.files.lock().iter().find(|(own, _)| *own == number).map(|(_, file)| Arc::clone(file))
     }
 
-    /// Adds a file in place of the oldest. With [`Wait::No`], it passes over those whose closing
-    /// may wait.
+    /// Adds a file in place of the oldest. Closing a file may wait, so one that is being read is
+    /// passed over: its reader would be the one to close it.
     pub(crate) fn insert(&self, number: u64, file: LocalFile, wait: Wait) -> Arc<LocalFile> {
-        let may_close =
-            |file: &LocalFile| wait == Wait::Yes || file.file_system != FileSystem::Other;
+        let may_close = |file: &Arc<LocalFile>| {
+            Arc::strong_count(file) == 1
+                && (wait == Wait::Yes || file.file_system != FileSystem::Other)
+        };
         let (file, mut files) = (Arc::new(file), self.files.lock());
         files.push_front((number, Arc::clone(&file)));
         let oldest = files.iter().rposition(|(_, file)| may_close(file));
-        let closed =
-            oldest.filter(|_| files.len() > self.capacity).map(|index| files.remove(index));
+        let oldest =
+            oldest.filter(|_| files.len() > self.capacity).and_then(|index| files.remove(index));
         drop(files);
-        drop(closed);
+        if let Some((_, oldest)) = oldest
+            && wait == Wait::No
+            && oldest.is_large_and_deleted()
+        {
+            // Closing it frees its blocks. If no thread starts, that happens here after all.
+            let _ = thread::Builder::new().name("close".into()).spawn(move || drop(oldest));
+        }
         file
     }
 }

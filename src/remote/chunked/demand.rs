@@ -4,43 +4,28 @@ use parking_lot::{Condvar, Mutex};
 
 #[derive(Default)]
 pub(in crate::remote) struct Demand {
-    counts: Mutex<Counts>,
+    running: Mutex<usize>,
     changed: Condvar,
-}
-
-#[derive(Clone, Copy, Default)]
-pub(super) struct Counts {
-    pub(super) running: usize,
-    pub(super) succeeded: u64,
 }
 
 impl Demand {
     pub(super) fn begin(&self) {
-        self.change(|counts| counts.running += 1);
+        *self.running.lock() += 1;
     }
 
-    pub(super) fn end(&self, has_succeeded: bool) {
-        self.change(|counts| {
-            counts.running -= 1;
-            counts.succeeded += u64::from(has_succeeded);
-        });
+    pub(super) fn end(&self) {
+        *self.running.lock() -= 1;
+        self.changed.notify_all();
     }
 
-    pub(super) fn counts(&self) -> Counts {
-        *self.counts.lock()
-    }
-
-    pub(super) fn wait_while(&self, holds: impl Fn(Counts) -> bool) {
-        self.changed.wait_while(&mut self.counts.lock(), |counts| holds(*counts));
+    /// `holds` gets the number of requests. It is tested again whenever one ends.
+    pub(super) fn wait_while(&self, holds: impl Fn(usize) -> bool) {
+        self.changed.wait_while(&mut self.running.lock(), |running| holds(*running));
     }
 
     /// Makes every caller of [`Self::wait_while`] test its condition again.
     pub(super) fn wake_all(&self) {
-        self.change(|_| {});
-    }
-
-    fn change(&self, change: impl FnOnce(&mut Counts)) {
-        change(&mut self.counts.lock());
+        let _running = self.running.lock();
         self.changed.notify_all();
     }
 }

@@ -2,7 +2,6 @@
 
 mod checked;
 mod demand;
-mod pacer;
 mod prefetch;
 mod read_ahead;
 mod requests;
@@ -23,6 +22,7 @@ use requests::Requests;
 use store::{CHUNK_LEN, ChunkStore};
 
 pub(super) use demand::Demand;
+pub(super) use prefetch::Prefetcher;
 
 const MAX_OPEN_CHUNKS: usize = 4;
 /// Other backends may evict a chunk before it is read.
@@ -33,7 +33,7 @@ pub(super) struct Chunked {
     open: RecentFiles,
     requests: Arc<Requests>,
     read_ahead: Arc<ReadAhead>,
-    prefetch: Option<Arc<Prefetch>>,
+    prefetch: Option<Prefetch>,
 }
 
 impl Chunked {
@@ -42,14 +42,14 @@ impl Chunked {
         len: u64,
         cache: &Arc<Cache>,
         demand: &Arc<Demand>,
-        prefetches: bool,
+        prefetcher: Option<&Arc<Prefetcher>>,
     ) -> Self {
         let store = Arc::new(ChunkStore::new(resource, len, cache));
         let requests = Arc::new(Requests::new(&store, demand));
         Self {
             open: RecentFiles::new(MAX_OPEN_CHUNKS),
             read_ahead: Arc::new(ReadAhead::new(&store, &requests)),
-            prefetch: prefetches.then(|| Prefetch::start(&store, &requests, demand)).flatten(),
+            prefetch: prefetcher.and_then(|own| own.start(&store, &requests, demand)),
             requests,
             store,
         }
@@ -79,16 +79,11 @@ impl Chunked {
         }
         file.ok_or(io::Error::other("the cache does not keep its data"))
     }
-
-    fn close(&self) {
-        self.requests.close();
-        self.prefetch.iter().for_each(|prefetch| prefetch.stop());
-    }
 }
 
 impl Drop for Chunked {
     fn drop(&mut self) {
-        self.close();
+        self.requests.close();
     }
 }
 
@@ -98,9 +93,9 @@ impl Cached for Chunked {
     }
 
     fn discard(&self) {
-        self.close();
+        self.prefetch.iter().for_each(Prefetch::stop);
+        self.requests.close();
         self.requests.wait_for_end();
-        self.prefetch.iter().for_each(|prefetch| prefetch.wait_for_writes());
         self.store.discard();
     }
 }

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 use std::{io, thread};
 
@@ -27,6 +27,7 @@ pub(super) struct Requests {
     changed: Condvar,
     /// Set once nobody can read the file any more.
     is_closed: AtomicBool,
+    successes: AtomicU64,
 }
 
 #[derive(Default)]
@@ -46,6 +47,7 @@ impl Requests {
             state: Mutex::default(),
             changed: Condvar::new(),
             is_closed: false.into(),
+            successes: 0.into(),
         }
     }
 
@@ -58,6 +60,11 @@ impl Requests {
         self.is_closed.load(Ordering::SeqCst)
     }
 
+    /// How many requests have succeeded. Each is counted before [`Demand`] hears of its end.
+    pub(super) fn successes(&self) -> u64 {
+        self.successes.load(Ordering::SeqCst)
+    }
+
     pub(super) fn wait_for_end(&self) {
         self.changed.wait_while(&mut self.state.lock(), |own| own.running > 0);
     }
@@ -66,7 +73,7 @@ impl Requests {
     pub(super) fn fetch_ahead(self: &Arc<Self>, chunks: Range<u64>, latest: u64) {
         let mut state = self.state.lock();
         let missing = self.first_missing(&state, chunks);
-        if missing.start <= latest && state.running < MAX_REQUESTS && !self.is_closed() {
+        if missing.start <= latest && state.running < MAX_REQUESTS {
             // If no thread can start, the read that needs these chunks reports the error.
             let _ = self.request(&mut state, missing);
         }
@@ -90,7 +97,7 @@ impl Requests {
     }
 
     fn request(self: &Arc<Self>, state: &mut State, chunks: Range<u64>) -> io::Result<()> {
-        if !chunks.is_empty() && state.recent_failure().is_none() {
+        if !chunks.is_empty() && state.recent_failure().is_none() && !self.is_closed() {
             let (requests, own) = (Arc::clone(self), chunks.clone());
             thread::Builder::new().name("fetch".into()).spawn(move || requests.fetch(own))?;
             state.running += 1;
@@ -108,7 +115,8 @@ impl Requests {
                 result = self.download(&mut claimed);
             }
         }
-        self.demand.end(result.is_ok());
+        self.successes.fetch_add(result.is_ok().into(), Ordering::SeqCst);
+        self.demand.end();
         let mut state = self.state.lock();
         if let Err(failure) = result {
             state.failure = Some((Instant::now(), failure));
@@ -123,7 +131,7 @@ impl Requests {
         let (Some(&first), Some(&last)) = (claimed.first(), claimed.last()) else { return Ok(()) };
         let (store, mut chunks) = (&self.store, first..last + 1);
         let mut download = store.download(&chunks);
-        if store.has_room_for_all() && download.widen_if_whole(store.len)? {
+        if store.len <= store.most_unasked() && download.widen_if_whole(store.len)? {
             chunks = 0..store.chunk_count();
             let missing: Vec<u64> = chunks.clone().filter(|index| !store.has(*index)).collect();
             let mut state = self.state.lock();

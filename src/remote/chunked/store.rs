@@ -31,6 +31,8 @@ pub(super) struct ChunkStore {
     /// The mirror changes only under this lock.
     known: Mutex<BTreeMap<u64, Known>>,
     checked: CheckedChunks,
+    /// The chunks that this backend has prefetched. Unless one is known too, no guest has seen it.
+    prefetched: Mutex<BTreeSet<u64>>,
     /// The mirrors that have another version. Its lock is held while a mirror is compared.
     refused: Mutex<VecDeque<Arc<Validators>>>,
     /// The keys that chunks have been stored under.
@@ -48,17 +50,26 @@ struct Known {
 
 impl ChunkStore {
     pub(super) fn new(resource: Resource, len: u64, cache: &Arc<Cache>) -> Self {
-        let (known, checked, refused, used_keys) = Default::default();
-        Self { resource, len, cache: Arc::clone(cache), known, checked, refused, used_keys }
+        let (known, checked, prefetched, refused, used_keys) = Default::default();
+        Self {
+            resource,
+            len,
+            cache: Arc::clone(cache),
+            known,
+            checked,
+            prefetched,
+            refused,
+            used_keys,
+        }
     }
 
     pub(super) fn cache_limit(&self) -> u64 {
         self.cache.limit
     }
 
-    /// Whether all of the file may be fetched unasked. A larger one would evict too much.
-    pub(super) fn has_room_for_all(&self) -> bool {
-        self.len <= self.cache.limit / 2
+    /// How many bytes may be fetched that no read has asked for. More would evict too much.
+    pub(super) fn most_unasked(&self) -> u64 {
+        self.cache.limit / 2
     }
 
     pub(super) fn chunk_count(&self) -> u64 {
@@ -80,6 +91,15 @@ impl ChunkStore {
     pub(super) fn put(&self, mirror: &Mirror, index: u64, bytes: Vec<u8>) -> io::Result<()> {
         self.used_keys.lock().insert(Arc::clone(&mirror.chunk_key));
         self.cache.store_chunk(&chunk_name(&mirror.chunk_key, index), bytes)
+    }
+
+    /// Stores a chunk that no read has asked for, unless the cache has it by now.
+    pub(super) fn put_unread(&self, mirror: &Mirror, index: u64, bytes: Vec<u8>) -> io::Result<()> {
+        if self.has(index) {
+            return Ok(());
+        }
+        self.prefetched.lock().insert(index);
+        self.put(mirror, index, bytes)
     }
 
     /// Fails if reads have moved to another mirror, as this one's chunks are then no longer found.
@@ -154,8 +174,8 @@ impl ChunkStore {
         keys.into_iter()
     }
 
-    /// Makes all of the current mirror's cached chunks known. The guest may have read them from an
-    /// earlier backend, before a restart.
+    /// Makes the current mirror's cached chunks known, except those that we have only prefetched.
+    /// The guest may have read them from an earlier backend, before a restart.
     fn adopt_cached(&self) -> Result<(), Failure> {
         let mirror = self.resource.mirror();
         for entry in fs::read_dir(self.cache.folder())?.flatten() {
@@ -163,8 +183,11 @@ impl ChunkStore {
             let parts = name.to_str().and_then(|name| name.split_once('.'));
             let own = parts.filter(|(key, _)| [&*mirror.chunk_key, &*mirror.key].contains(key));
             let index = own.and_then(|(_, index)| index.parse().ok());
-            let is_new =
-                |index: &u64| *index < self.chunk_count() && !self.known.lock().contains_key(index);
+            let is_new = |index: &u64| {
+                *index < self.chunk_count()
+                    && !self.known.lock().contains_key(index)
+                    && !self.prefetched.lock().contains(index)
+            };
             index.filter(is_new).map(|index| self.open(index)).transpose()?;
         }
         Ok(())

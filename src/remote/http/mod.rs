@@ -51,6 +51,8 @@ const PACKED_ENDINGS: [(&str, &str); 3] = [("gzip", ".gz"), ("x-gzip", ".gz"), (
 /// Starts no thread before a request, because an earlier thread would be outside the sandbox.
 pub(super) struct Http {
     shared: Arc<Shared>,
+    /// A server that turns one set of connections away may still serve another.
+    busy: BusyUrls,
     direct: Agent,
     /// For HTTP through a proxy.
     forwarding: Agent,
@@ -63,15 +65,13 @@ struct Shared {
     proxies: Proxies,
     tls: TlsConfig,
     lookup: Lookup,
-    busy: BusyUrls,
     timeout: Duration,
 }
 
 impl Http {
     pub(super) fn new(timeout: Duration) -> anyhow::Result<Self> {
         let (proxies, tls) = (Proxies::from_env()?, transport::system_tls());
-        let (lookup, busy) = Default::default();
-        Ok(Self::with(Arc::new(Shared { proxies, tls, lookup, busy, timeout })))
+        Ok(Self::with(Arc::new(Shared { proxies, tls, lookup: Lookup::default(), timeout })))
     }
 
     pub(super) fn with_own_connections(&self) -> Self {
@@ -88,6 +88,7 @@ impl Http {
             direct: agent(Route::Direct),
             forwarding: agent(Route::Forward),
             tunnelling: tunnel.map(|proxy| agent(Route::Tunnel(proxy))),
+            busy: BusyUrls::default(),
             shared,
         }
     }
@@ -147,7 +148,7 @@ impl Http {
         match (Failure::from_status(response.status()), delay) {
             (Failure::Transient(cause), Some(delay)) => {
                 // One answer must not stop all reads for longer than the user would wait.
-                self.shared.busy.insert(response.url(), delay.min(self.shared.timeout), &cause);
+                self.busy.insert(response.url(), delay.min(self.shared.timeout), &cause);
                 Failure::Busy(cause, delay)
             }
             (failure, _) => failure,
@@ -162,7 +163,7 @@ impl Http {
         let credentials = basic_credentials(&url);
         // These fail only for a URL with no host.
         let _ = (url.set_username(""), url.set_password(None));
-        self.shared.busy.check(&url)?;
+        self.busy.check(&url)?;
         let target = &url[..Position::AfterQuery];
         let unusable = || Failure::unreachable("the proxy is no HTTP or HTTPS proxy".into());
         let mut request = match self.shared.proxies.select(&url) {
