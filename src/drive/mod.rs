@@ -70,6 +70,8 @@ pub use commands::{Description, Direction, describe};
 pub use completion::Completion;
 pub use event::{DriveEvent, Reset};
 pub use loader::{HostStage, Operation, Refusal, RemovalReason, SlotNumber};
+#[cfg(feature = "backend")]
+pub(crate) use model::Quirk;
 pub use model::{ChangerConfig, ChangerKind, DriveConfig, ModelName, SlotCountError, Timing};
 pub use saved::{RestoreError, SavedDrive};
 pub use status::{DriveStatus, SlotStatus};

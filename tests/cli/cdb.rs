@@ -70,6 +70,23 @@ fn replies_are_decoded_into_their_fields() {
 }
 
 #[test]
+fn a_reply_is_decoded_in_the_format_that_the_drive_has_used() {
+    let scratch = Scratch::new();
+    // Linux asks for the session in byte 9, where SFF-8020 had the format.
+    let script = "read toc format=1\n43 00 00 00 00 00 00 00 0c 40";
+    let found = answers(&scratch, "disc.iso", script);
+    assert_eq!(found[1]["reply"]["last_session"], 1);
+    assert_eq!(found[1]["reply"], found[0]["reply"]);
+
+    let ask = |model| {
+        answers(&scratch, &format!("disc.iso --media dvd --model {model}"), "read dvd structure")
+    };
+    assert_eq!(ask("default")[0]["reply"]["first_sector"], 0x30000);
+    let draft = ask("draft-1997").remove(0);
+    assert_eq!((&draft["status"], &draft["reply"]), (&json!("good"), &json!({})));
+}
+
+#[test]
 fn a_script_has_faults_swaps_and_a_clock() {
     let script = "
         test unit ready expect=06/29/00

@@ -8,7 +8,7 @@ use anyhow::{Context, Result};
 use crate::disc::Disc;
 use crate::drive::fault::{Rule, RuleError, TransportFailure};
 use crate::drive::{
-    Completion, Drive, Operation, Outcome, Refusal, Request, Reset, Response, TaskId, Time,
+    Completion, Drive, Model, Operation, Outcome, Refusal, Request, Reset, Response, TaskId, Time,
 };
 use crate::names::name_of;
 use crate::scsi::{Sense, Status};
@@ -61,6 +61,10 @@ pub(super) struct Host {
 impl Host {
     pub(super) fn new(drive: Drive) -> Self {
         Self { drive, now: Time::ZERO, buffer: vec![0; MAX_DATA_IN] }
+    }
+
+    pub(super) fn model(&self) -> &Model {
+        &self.drive.config().model
     }
 
     /// Waits for the disc to spin up, and collects the unit attentions, as a driver does first.

@@ -129,7 +129,7 @@ impl Arguments {
             Step::Send(command) => {
                 let answer = host.send(&command.cdb, &command.data_out()?, command.timeout);
                 let render = if self.json { report::json } else { report::text };
-                print(&render(&command.cdb, &answer))?;
+                print(&render(&command.cdb, &answer, host.model()))?;
                 match command.expected {
                     Some(expected) if !expected.matches(&answer) => {
                         bail!("expected {expected}, and got {}", report::result(&answer))

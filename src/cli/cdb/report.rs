@@ -5,7 +5,7 @@ use serde_json::json;
 use super::decode::{Decoded, Fields, decode};
 use super::host::Answer;
 use crate::cli::wording::printable;
-use crate::drive::describe;
+use crate::drive::{Model, describe};
 
 const BYTES_PER_ROW: usize = 16;
 
@@ -17,7 +17,7 @@ pub(super) fn result(answer: &Answer) -> String {
     format!("{outcome} {sense} ({name}){}{deferred}", information.unwrap_or_default())
 }
 
-pub(super) fn text(cdb: &[u8], answer: &Answer) -> String {
+pub(super) fn text(cdb: &[u8], answer: &Answer, model: &Model) -> String {
     let name = describe(cdb).map_or("an unknown command", |command| command.name());
     let mut facts = vec![result(answer)];
     let taken = answer.completion.map_or(0, |done| done.data_out_len);
@@ -27,11 +27,11 @@ pub(super) fn text(cdb: &[u8], answer: &Answer) -> String {
     facts.extend((time > 0.0).then(|| format!("after {time:.3} s")));
     let mut lines = vec![format!("{name} [{}] -> {}", spaced(cdb), facts.join(", "))];
     lines.extend(dump(&answer.data));
-    show_fields(&decode(cdb, &answer.data), &mut lines);
+    show_fields(&decode(cdb, &answer.data, model), &mut lines);
     lines.join("\n")
 }
 
-pub(super) fn json(cdb: &[u8], answer: &Answer) -> String {
+pub(super) fn json(cdb: &[u8], answer: &Answer, model: &Model) -> String {
     let sense = answer.sense();
     let line = json!({
         "name": describe(cdb).map(|command| command.name()),
@@ -44,7 +44,7 @@ pub(super) fn json(cdb: &[u8], answer: &Answer) -> String {
         "duration_us": answer.duration.as_micros() as u64,
         "bytes_out": answer.completion.map_or(0, |done| done.data_out_len),
         "data": hex::encode(&answer.data),
-        "reply": decode(cdb, &answer.data),
+        "reply": decode(cdb, &answer.data, model),
     });
     line.to_string()
 }

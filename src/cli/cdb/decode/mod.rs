@@ -7,6 +7,7 @@ mod replies;
 use serde::{Serialize, Serializer};
 
 use crate::disc::Msf;
+use crate::drive::Model;
 use format::{Entries, Item, Kind, Size};
 
 #[derive(Serialize)]
@@ -30,8 +31,8 @@ impl Serialize for Fields {
 }
 
 /// There are no fields for sector data, or for a reply whose format is not known.
-pub(super) fn decode(cdb: &[u8], data: &[u8]) -> Fields {
-    let Some(format) = replies::format_of(cdb, data) else { return Fields::default() };
+pub(super) fn decode(cdb: &[u8], data: &[u8], model: &Model) -> Fields {
+    let Some(format) = replies::format_of(cdb, data, model) else { return Fields::default() };
     let mut fields = decode_items(format.header, data, format.has_msf);
     for list in format.lists.iter().filter(|list| list.start < data.len().min(list.end)) {
         let entries =

@@ -5,11 +5,12 @@ use super::format::{
     Format, Item, address, bits, byte, code, code_bits, flag, number, rest, text, time,
 };
 use super::mode_pages;
-use crate::drive::describe;
+use crate::drive::{Model, Quirk, describe};
 use crate::scsi::Field;
 
-/// The format depends on the command, on what it has asked for, and sometimes on the reply's header.
-pub(super) fn format_of(cdb: &[u8], data: &[u8]) -> Option<Format> {
+/// The format depends on the command, on what it has asked for, and sometimes on the reply's header
+/// or the drive's model.
+pub(super) fn format_of(cdb: &[u8], data: &[u8], model: &Model) -> Option<Format> {
     let command = describe(cdb)?;
     let asked =
         |wanted: &str| command.fields().find(|&(name, _)| name == wanted).map_or(0, |own| own.1);
@@ -34,12 +35,17 @@ pub(super) fn format_of(cdb: &[u8], data: &[u8]) -> Option<Format> {
             .then("current", 4, Fixed(8), |_| CURRENT_CAPACITY.into())
             .then("formats", 12, Fixed(8), |_| FORMAT_CAPACITY.into()),
         "READ BUFFER CAPACITY" => Format::of(BUFFER_CAPACITY),
+        "READ TOC/PMA/ATIP" if asked("format") == 0 && !model.has(Quirk::IgnoresOldTocFormat) => {
+            toc(asked("old_format"))?
+        }
         "READ TOC/PMA/ATIP" => toc(asked("format"))?,
         "READ SUB-CHANNEL" => subchannel(asked("format")),
         "READ HEADER" => Format::of(HEADER),
         "READ DISC INFORMATION" => Format::of(DISC_INFORMATION),
         "READ TRACK INFORMATION" => Format::of(TRACK_INFORMATION),
-        "READ DVD STRUCTURE" if asked("format") == 0 => Format::of(PHYSICAL_FORMAT),
+        "READ DVD STRUCTURE" if asked("format") == 0 && !model.has(Quirk::DraftDvdStructures) => {
+            Format::of(PHYSICAL_FORMAT)
+        }
         _ => return None,
     };
     Some(Format { has_msf: asked("msf") != 0, ..format })
