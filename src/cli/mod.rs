@@ -45,10 +45,12 @@ pub use config::fuzz as fuzz_config;
 
 const EXAMPLES: &str = "\
 Examples:
-  vhost-cdrom run --disk vm.qcow2 installer.iso    Install a system on a new disk, and boot it
-  vhost-cdrom ctl insert second.iso                Swap the disc of the running VM
-  vhost-cdrom inspect installer.iso                Show what a disc holds
-  vhost-cdrom --socket-path cd.sock first.iso      Serve a drive to a VMM that you start
+  Install a system on a new disk, and boot it:
+    vhost-cdrom run --disk vm.qcow2 installer.iso
+  Swap the disc of the running VM:
+    vhost-cdrom ctl insert second.iso
+  Serve a drive to a VMM that you start yourself:
+    vhost-cdrom --socket-path cd.sock first.iso
 
 The exit status is 0 for success, 1 for failure and 2 for wrong usage.";
 
@@ -83,7 +85,7 @@ enum Command {
     Cdb(Box<cdb::Arguments>),
     /// Show or summarise a trace, or convert it for Wireshark
     Trace(trace::Arguments),
-    /// Write the manual pages into a folder
+    /// Write the manual pages into an existing folder
     Manual { folder: std::path::PathBuf },
     /// Print a completion script for a shell
     Completions { shell: clap_complete::Shell },

@@ -19,7 +19,8 @@ const MAX_TIMEOUT: Duration = Duration::from_secs(3600);
 #[derive(Debug, clap::Args)]
 #[group(skip)]
 pub(super) struct Arguments {
-    /// The folder for downloads and unpacked images. The default is ~/.cache/vhost-cdrom
+    /// The folder for downloads and unpacked images. The default is vhost-cdrom in
+    /// $XDG_CACHE_HOME or ~/.cache
     #[arg(long, value_name = "FOLDER", help_heading = "URLs and the cache")]
     cache: Option<PathBuf>,
     /// The size limit of the cache

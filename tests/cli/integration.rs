@@ -131,9 +131,11 @@ fn the_debian_package_has_the_program_and_what_goes_with_it() {
         "dpkg-deb -x \"$('{ROOT}/scripts/deb.sh' . '{PROGRAM}')\" .
          test -f lib/systemd/system/vhost-cdrom@.service
          bash -c '. usr/share/bash-completion/completions/vhost-cdrom; complete -p vhost-cdrom'
-         zcat usr/share/man/man1/vhost-cdrom.1.gz usr/share/man/man1/vhost-cdrom-ctl-insert.1.gz"
+         zcat usr/share/man/man1/vhost-cdrom.1.gz usr/share/man/man1/vhost-cdrom-ctl-insert.1.gz \\
+             usr/share/man/man1/vhost-cdrom-run.1.gz"
     ));
     assert_mentions(&manual, &[".TH vhost-cdrom 1", "socket\\-path", "Break the guest"]);
+    assert_mentions(&manual, &["[IMAGE]... [\\-\\- <VMM COMMAND>...]", ".SH EXAMPLES"]);
     let descriptor =
         fs::read(scratch.path("usr/share/qemu/vhost-user/50-vhost-cdrom.json")).unwrap();
     let descriptor: Value = serde_json::from_slice(&descriptor).unwrap();

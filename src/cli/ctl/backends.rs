@@ -91,7 +91,7 @@ impl Address {
                 bail!(NotRunning(format!("no backend is named {name:?}; those that run are: {names}")))
             }
             (None, ..) => bail!(NotRunning(
-                "no backend of this user runs; start the backend with `run` or with --name, or give its --control socket".into()
+                "no backend of this user is running; start one with `run` or with --name, or give its --control socket".into()
             )),
         }
     }

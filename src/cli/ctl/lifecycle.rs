@@ -16,7 +16,7 @@ use crate::state;
 
 #[derive(Debug, clap::Subcommand)]
 pub(super) enum Verb {
-    /// Add a drive and print its name, which --drive can choose
+    /// Add a drive, and print its name. To choose the name, give --drive
     Add {
         /// The path or URL of its disc image
         image: Option<PathBuf>,

@@ -14,7 +14,7 @@ use crate::control::ClientError;
 #[group(skip)]
 pub(super) struct Arguments {
     /// The state to wait for
-    #[arg(ignore_case = true, value_name = "EVENT")]
+    #[arg(ignore_case = true, value_name = "STATE")]
     state: State,
     #[command(flatten)]
     slot: Slot,

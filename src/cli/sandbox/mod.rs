@@ -13,7 +13,7 @@ pub(super) use files::Grants;
 #[derive(Debug, clap::Args)]
 #[group(skip)]
 pub(super) struct Arguments {
-    /// Restrict control commands to this folder and the folders of the initial images. May be
+    /// Let the backend use only this folder, and those of its initial images and outputs. May be
     /// repeated
     #[arg(long, value_name = "FOLDER", help_heading = "The sandbox")]
     sandbox_folder: Vec<PathBuf>,
