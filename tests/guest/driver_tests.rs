@@ -35,9 +35,9 @@ fn the_python_example_passes() {
 }
 
 #[test]
-fn the_pytest_example_passes() {
+fn the_pytest_examples_pass() {
     let mut command = Command::new(built("../venv/bin/pytest"));
     command.args(["-p", "no:cacheprovider"]).arg(Path::new(EXAMPLES).join("pytest"));
     command.env("VHOST_CDROM", PROGRAM).env("GUEST", built("")).env("PYTHONDONTWRITEBYTECODE", "1");
-    assert_mentions(&stdout_of(&mut command), &["1 passed"]);
+    assert_mentions(&stdout_of(&mut command), &["2 passed"]);
 }

@@ -1,12 +1,13 @@
 """A pytest fixture that boots a Linux guest with a disc in a vhost-cdrom drive.
 
 VHOST_CDROM names the program, and GUEST a folder with a kernel and an initramfs. The defaults are
-those that scripts/test.sh builds. That guest runs each script that arrives on its second serial
-port: to use a guest of your own, change `boot` and `Vm.sh`.
+those that scripts/test.sh builds, or the program on PATH. That guest runs each script that arrives
+on its second serial port: to use a guest of your own, change `boot` and `Vm.sh`.
 """
 
 import json
 import os
+import shutil
 import socket
 import subprocess
 from collections.abc import Callable, Iterator
@@ -16,8 +17,10 @@ from typing import Any, TextIO
 
 import pytest
 
-TARGET = Path(__file__).resolve().parents[2] / "target"
-PROGRAM = Path(os.environ.get("VHOST_CDROM", TARGET / "debug/vhost-cdrom")).resolve()
+TARGET = Path(__file__).resolve().parent.parent.parent / "target"
+BUILT = TARGET / "debug/vhost-cdrom"
+INSTALLED = shutil.which("vhost-cdrom") or "vhost-cdrom"
+PROGRAM = Path(os.environ.get("VHOST_CDROM", BUILT if BUILT.exists() else INSTALLED)).resolve()
 GUEST = Path(os.environ.get("GUEST", TARGET / "guest")).resolve()
 TIMEOUT = 300
 # The guest ends each script's output with this, and the script's exit status.
