@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::thread;
 
-use parking_lot::Mutex;
+use parking_lot::{Mutex, MutexGuard};
 
 use super::{FileSystem, LocalFile};
 use crate::disc::Wait;
@@ -34,17 +34,19 @@ impl RecentFiles {
         };
         let (file, mut files) = (Arc::new(file), self.files.lock());
         files.push_front((number, Arc::clone(&file)));
-        let oldest = files.iter().rposition(|(_, file)| may_close(file));
-        let oldest =
-            oldest.filter(|_| files.len() > self.capacity).and_then(|index| files.remove(index));
-        drop(files);
-        if let Some((_, oldest)) = oldest
-            && wait == Wait::No
-            && oldest.is_large_and_deleted()
+        while files.len() > self.capacity
+            && let Some(index) = files.iter().rposition(|(_, file)| may_close(file))
+            && let Some((_, oldest)) = files.remove(index)
         {
-            // Closing it frees its blocks. If no thread starts, that happens here after all.
-            let _ = thread::Builder::new().name("close".into()).spawn(move || drop(oldest));
+            MutexGuard::unlocked(&mut files, || close(oldest, wait));
         }
         file
+    }
+}
+
+fn close(file: Arc<LocalFile>, wait: Wait) {
+    if wait == Wait::No && file.is_large_and_deleted() {
+        // Closing it frees its blocks. If no thread starts, that happens here after all.
+        let _ = thread::Builder::new().name("close".into()).spawn(move || drop(file));
     }
 }
