@@ -84,7 +84,7 @@ impl Reader {
         let (start, before) = (Instant::now(), cached());
         wait_within(Duration::from_secs(120), "the image is cached", || {
             sleep(Duration::from_millis(10));
-            cached() == IMAGE_LEN
+            cached() >= IMAGE_LEN
         });
         (IMAGE_LEN - before) as f64 / start.elapsed().as_secs_f64()
     }

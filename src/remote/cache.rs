@@ -73,6 +73,24 @@ impl Cache {
         self.folder.join(name).exists()
     }
 
+    /// Does nothing if there is no such file.
+    pub(super) fn rename(&self, old: &str, new: &str) {
+        let old = self.folder.join(old);
+        if fs::rename(&old, self.folder.join(new))
+            .is_err_and(|error| error.kind() != io::ErrorKind::NotFound)
+        {
+            // While it is there, nobody would fetch its bytes again.
+            let _ = fs::remove_file(old);
+        }
+    }
+
+    /// The bytes that our user may still write to the cache's disk.
+    pub(super) fn free_space(&self) -> io::Result<u64> {
+        let disk = rustix::fs::fstatvfs(File::open(&self.folder)?)?;
+        // A file system that does not count its blocks reports none at all.
+        Ok(if disk.f_blocks == 0 { u64::MAX } else { disk.f_bavail.saturating_mul(disk.f_frsize) })
+    }
+
     /// Opens a file, and marks it as recently used.
     pub(super) fn open(&self, name: &str) -> Option<File> {
         let file = File::open(self.folder.join(name)).ok()?;

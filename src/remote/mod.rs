@@ -23,7 +23,7 @@ use parking_lot::Mutex;
 
 use crate::image::link::{Fetched, Fetcher, Progress};
 use cache::Cache;
-use chunked::{Chunked, Demand, Prefetcher};
+use chunked::{Chunked, Demand, Turns};
 use failure::Failure;
 use http::Http;
 use link::Link;
@@ -43,7 +43,8 @@ pub(crate) struct Remote {
     http: Arc<Http>,
     cache: Arc<Cache>,
     demand: Arc<Demand>,
-    prefetcher: Option<Arc<Prefetcher>>,
+    /// `None` if nothing is prefetched.
+    prefetch: Option<Arc<Turns>>,
     /// The URLs that have secrets, keyed by their redacted form. They have no checksums.
     secrets: Mutex<HashMap<String, Link>>,
 }
@@ -55,14 +56,14 @@ impl Remote {
             http: Arc::new(Http::new(timeout)?),
             cache: Arc::new(Cache::new(cache, limit)?),
             demand: Arc::default(),
-            prefetcher: None,
+            prefetch: None,
             secrets: Mutex::default(),
         })
     }
 
     /// Chooses whether the rest of each file that is read in chunks is fetched in the background.
     pub(crate) fn prefetching(self, prefetches: bool) -> Self {
-        Self { prefetcher: prefetches.then(Arc::default), ..self }
+        Self { prefetch: prefetches.then(Arc::default), ..self }
     }
 
     pub(crate) fn cache_folder(&self) -> &Path {
@@ -115,9 +116,9 @@ impl Remote {
         match resource.ranged_len().filter(|_| !is_verified) {
             Some(len) => {
                 let stamp = resource.stamp.clone();
-                let Self { cache, demand, prefetcher, .. } = self;
+                let Self { cache, demand, prefetch, .. } = self;
                 let source =
-                    Arc::new(Chunked::new(resource, len, cache, demand, prefetcher.as_ref()));
+                    Arc::new(Chunked::new(resource, len, cache, demand, prefetch.as_ref()));
                 Ok(Fetched { name, cached: Some(source.clone()), source, len, stamp, is_verified })
             }
             None => {

@@ -34,12 +34,16 @@ fn a_folders_files_are_opened_without_the_worker_unless_one_has_changed() {
     let folder = tempfile::tempdir_in("/dev/shm").unwrap();
     let path = |index: u32| folder.path().join(format!("{index:03}"));
     (0..100).for_each(|index| std::fs::write(path(index), pattern(index..index + 1)).unwrap());
-    let backend = Backend::serve([folder.path()]);
-    let mut vmm = Vmm::ready(&backend.socket, 1);
-    let first =
-        (0..100).find(|&lba| vmm.scsi(&read_10(lba, 1), 2048).good() == pattern(0..1)).unwrap();
-    assert!(vmm.scsi(&read_10(first, 100), 100 * 2048).good() == pattern(0..100));
-    assert!(!backend.process.has_thread(WORKER));
+    let read_all = |_| {
+        let backend = Backend::serve([folder.path()]);
+        let mut vmm = Vmm::ready(&backend.socket, 1);
+        let is_first = |&lba: &u32| vmm.scsi(&read_10(lba, 1), 2048).good() == pattern(0..1);
+        let first = (0..100).find(is_first).unwrap();
+        assert!(vmm.scsi(&read_10(first, 100), 100 * 2048).good() == pattern(0..100));
+        (!backend.process.has_thread(WORKER)).then_some((backend, vmm, first))
+    };
+    // The kernel refuses a lookup from its cache while any other process mounts something.
+    let (_backend, mut vmm, first) = (0..10).find_map(read_all).expect("the worker is always used");
 
     std::fs::remove_file(path(1)).unwrap();
     std::fs::write(path(1), [7; 2048]).unwrap();

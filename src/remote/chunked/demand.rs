@@ -19,7 +19,7 @@ impl Demand {
     }
 
     /// `holds` gets the number of requests. It is tested again whenever one ends.
-    pub(super) fn wait_while(&self, holds: impl Fn(usize) -> bool) {
+    pub(super) fn wait_while(&self, mut holds: impl FnMut(usize) -> bool) {
         self.changed.wait_while(&mut self.running.lock(), |running| holds(*running));
     }
 

@@ -22,7 +22,7 @@ use requests::Requests;
 use store::{CHUNK_LEN, ChunkStore};
 
 pub(super) use demand::Demand;
-pub(super) use prefetch::Prefetcher;
+pub(super) use prefetch::Turns;
 
 const MAX_OPEN_CHUNKS: usize = 4;
 /// Other backends may evict a chunk before it is read.
@@ -42,14 +42,14 @@ impl Chunked {
         len: u64,
         cache: &Arc<Cache>,
         demand: &Arc<Demand>,
-        prefetcher: Option<&Arc<Prefetcher>>,
+        prefetch: Option<&Arc<Turns>>,
     ) -> Self {
         let store = Arc::new(ChunkStore::new(resource, len, cache));
         let requests = Arc::new(Requests::new(&store, demand));
         Self {
             open: RecentFiles::new(MAX_OPEN_CHUNKS),
             read_ahead: Arc::new(ReadAhead::new(&store, &requests)),
-            prefetch: prefetcher.and_then(|own| own.start(&store, &requests, demand)),
+            prefetch: prefetch.and_then(|turns| Prefetch::start(&store, &requests, demand, turns)),
             requests,
             store,
         }

@@ -22,6 +22,8 @@ use crate::remote::validators::Validators;
 pub(super) const CHUNK_LEN: u64 = 256 << 10;
 /// How many mirrors are remembered as having a chunk, or as having another version.
 const MAX_MIRRORS: usize = 8;
+/// A prefetch leaves this much of the disk to the reads of guests.
+const DISK_RESERVE: u64 = 512 << 20;
 
 pub(super) struct ChunkStore {
     pub(super) resource: Resource,
@@ -31,8 +33,6 @@ pub(super) struct ChunkStore {
     /// The mirror changes only under this lock.
     known: Mutex<BTreeMap<u64, Known>>,
     checked: CheckedChunks,
-    /// The chunks that this backend has prefetched. Unless one is known too, no guest has seen it.
-    prefetched: Mutex<BTreeSet<u64>>,
     /// The mirrors that have another version. Its lock is held while a mirror is compared.
     refused: Mutex<VecDeque<Arc<Validators>>>,
     /// The keys that chunks have been stored under.
@@ -50,17 +50,8 @@ struct Known {
 
 impl ChunkStore {
     pub(super) fn new(resource: Resource, len: u64, cache: &Arc<Cache>) -> Self {
-        let (known, checked, prefetched, refused, used_keys) = Default::default();
-        Self {
-            resource,
-            len,
-            cache: Arc::clone(cache),
-            known,
-            checked,
-            prefetched,
-            refused,
-            used_keys,
-        }
+        let (known, checked, refused, used_keys) = Default::default();
+        Self { resource, len, cache: Arc::clone(cache), known, checked, refused, used_keys }
     }
 
     pub(super) fn cache_limit(&self) -> u64 {
@@ -93,13 +84,17 @@ impl ChunkStore {
         self.cache.store_chunk(&chunk_name(&mirror.chunk_key, index), bytes)
     }
 
-    /// Stores a chunk that no read has asked for, unless the cache has it by now.
+    /// Stores a chunk that no read has asked for, unless the cache has it by now. It has another
+    /// name until it is opened, which shows any backend that no guest has seen it.
     pub(super) fn put_unread(&self, mirror: &Mirror, index: u64, bytes: Vec<u8>) -> io::Result<()> {
         if self.has(index) {
             return Ok(());
         }
-        self.prefetched.lock().insert(index);
-        self.put(mirror, index, bytes)
+        if self.cache.free_space()? < self.len.min(DISK_RESERVE) {
+            return Err(io::Error::other("its disk is nearly full"));
+        }
+        self.used_keys.lock().insert(Arc::clone(&mirror.chunk_key));
+        self.cache.store_chunk(&unread_name(&mirror.chunk_key, index), bytes)
     }
 
     /// Fails if reads have moved to another mirror, as this one's chunks are then no longer found.
@@ -116,8 +111,10 @@ impl ChunkStore {
     }
 
     pub(super) fn has(&self, index: u64) -> bool {
-        let mut keys = self.keys(index, &self.resource.mirror());
-        keys.any(|key| self.cache.has(&chunk_name(&key, index)))
+        let mirror = self.resource.mirror();
+        // In this order, a chunk that is being renamed is found under one name or the other.
+        self.cache.has(&unread_name(&mirror.chunk_key, index))
+            || self.keys(index, &mirror).any(|key| self.cache.has(&chunk_name(&key, index)))
     }
 
     /// The first run among `chunks` that is neither in the cache nor on its way.
@@ -134,6 +131,8 @@ impl ChunkStore {
     /// Opens and checks a chunk if it is in the cache. From then on, it is part of the version.
     pub(super) fn open(&self, index: u64) -> Result<Option<LocalFile>, Failure> {
         let (mirror, len) = (self.resource.mirror(), self.chunk_len(index));
+        let key = &mirror.chunk_key;
+        self.cache.rename(&unread_name(key, index), &chunk_name(key, index));
         let open =
             |key: Arc<str>| Some((self.cache.open_chunk(&chunk_name(&key, index), len)?, key));
         let Some(((file, crc), key)) = self.keys(index, &mirror).find_map(open) else {
@@ -174,7 +173,7 @@ impl ChunkStore {
         keys.into_iter()
     }
 
-    /// Makes the current mirror's cached chunks known, except those that we have only prefetched.
+    /// Makes the current mirror's cached chunks known, except those that were only prefetched.
     /// The guest may have read them from an earlier backend, before a restart.
     fn adopt_cached(&self) -> Result<(), Failure> {
         let mirror = self.resource.mirror();
@@ -183,11 +182,8 @@ impl ChunkStore {
             let parts = name.to_str().and_then(|name| name.split_once('.'));
             let own = parts.filter(|(key, _)| [&*mirror.chunk_key, &*mirror.key].contains(key));
             let index = own.and_then(|(_, index)| index.parse().ok());
-            let is_new = |index: &u64| {
-                *index < self.chunk_count()
-                    && !self.known.lock().contains_key(index)
-                    && !self.prefetched.lock().contains(index)
-            };
+            let is_new =
+                |index: &u64| *index < self.chunk_count() && !self.known.lock().contains_key(index);
             index.filter(is_new).map(|index| self.open(index)).transpose()?;
         }
         Ok(())
@@ -257,4 +253,8 @@ fn remember(mirrors: &mut VecDeque<Arc<Validators>>, mirror: &Mirror) {
 
 fn chunk_name(key: &str, index: u64) -> String {
     format!("{key}.{index}")
+}
+
+fn unread_name(key: &str, index: u64) -> String {
+    format!("{key}.unread-{index}")
 }

@@ -34,9 +34,14 @@ impl Gate {
         self.is_open()
     }
 
-    /// `holds` is tested again whenever a guest's request ends.
-    pub(super) fn wait_while(&self, holds: impl Fn() -> bool) {
-        self.demand.wait_while(|_| holds() && self.is_open());
+    /// `holds` is tested again whenever a guest's request ends, or any gate of the backend closes.
+    pub(super) fn wait_while(&self, mut holds: impl FnMut() -> bool) {
+        self.demand.wait_while(|_| self.is_open() && holds());
+    }
+
+    /// Makes all gates of the backend test their conditions again.
+    pub(super) fn wake_all(&self) {
+        self.demand.wake_all();
     }
 
     /// Calls `write`, unless the gate is closed.

@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 /// While one waits for its answer, the other two keep the link busy.
 pub(super) const CONNECTIONS: u32 = 3;
 /// How many round trips a request should take.
-const TARGET_ROUND_TRIPS: f64 = 1.7;
+const TARGET_ROUND_TRIPS: f64 = 1.6;
 /// A nearer server counts as this far away, which keeps us under 90 requests a second.
 const MIN_ROUND_TRIP: Duration = Duration::from_millis(20);
 /// A burst can make a link seem faster than it is, so requests grow by at most this factor.

@@ -1,7 +1,7 @@
 //! One pass over a file, which fetches the chunks that the cache lacks.
 
 use std::ops::Range;
-use std::sync::{Arc, OnceLock};
+use std::sync::OnceLock;
 use std::time::Instant;
 use std::{mem, thread};
 
@@ -9,7 +9,6 @@ use parking_lot::Mutex;
 
 use super::gate::Gate;
 use super::pacer::{CONNECTIONS, Pacer, Sample};
-use crate::remote::chunked::requests::Requests;
 use crate::remote::chunked::store::{CHUNK_LEN, ChunkStore};
 use crate::remote::failure::Failure;
 use crate::remote::resource::{Failover, Mirror, Resource};
@@ -19,10 +18,8 @@ const REQUESTS_PER_RUN: u64 = 4;
 
 pub(super) struct Pass<'a> {
     store: &'a ChunkStore,
-    requests: &'a Arc<Requests>,
+    resource: &'a Resource,
     gate: &'a Gate,
-    /// It has connections of its own, so that a guest's read finds its last one still idle.
-    resource: Resource,
     /// All bytes of a pass come from this mirror, so no chunk is made of two versions.
     mirror: Mirror,
     pacer: Mutex<Pacer>,
@@ -39,12 +36,11 @@ struct Run {
 }
 
 impl<'a> Pass<'a> {
-    pub(super) fn new(store: &'a ChunkStore, requests: &'a Arc<Requests>, gate: &'a Gate) -> Self {
+    pub(super) fn new(store: &'a ChunkStore, resource: &'a Resource, gate: &'a Gate) -> Self {
         Self {
             store,
-            requests,
+            resource,
             gate,
-            resource: store.resource.with_own_connections(),
             mirror: store.resource.mirror(),
             pacer: Pacer::new(Instant::now()).into(),
             next: Mutex::default(),
@@ -122,10 +118,8 @@ impl<'a> Pass<'a> {
         let (start, len) = (Instant::now(), range.end - range.start);
         let mut download = self.resource.download_with(range, self);
         if download.widen_if_whole(self.store.len)? {
-            // Such a server makes a read wait for the whole file anyway, and that read keeps it all.
-            drop(download);
-            let result = self.requests.wait_for_first_of(&(run.chunks.start..run.chunks.start + 1));
-            return result.map_err(|error| Failure::permanent(error.to_string()));
+            // The next read gets the whole file too, and keeps all of it.
+            return Err(Failure::permanent("the server has stopped sending ranges"));
         }
         let first_byte = start.elapsed();
         while self.gate.is_open() {
@@ -152,6 +146,6 @@ impl<'a> Pass<'a> {
 /// Only a read changes the mirror. The comparison that it takes would hold the link for long.
 impl Failover for Pass<'_> {
     fn admit(&self, _: Mirror) -> Result<(), Failure> {
-        Err(Failure::Transient("the answer is from another mirror or version".into()))
+        Err(Failure::permanent("the answer is from another mirror or version"))
     }
 }
