@@ -100,3 +100,24 @@ fn a_cache_on_nfs_evicts_all_but_what_is_in_use() {
     drop(holder);
     stdout_of(&mut inspect);
 }
+
+#[test]
+fn what_was_read_from_an_earlier_mirror_is_still_compared_after_a_restart() {
+    let (mock, user) = (Mock::start(), User::new());
+    let (mut backend, mut vmm) = user.serve(&[&mock.url]);
+    assert_reads(&mut vmm, 1280..1281);
+    mock.behave(|_, answer| answer.set("etag", "\"2\""));
+    assert_reads(&mut vmm, 2560..2561);
+    backend.restart(Signal::KILL);
+    let (_backend, mut vmm) = attach(backend);
+
+    // The third version differs only in the sector that the first mirror sent.
+    mock.behave(|_, answer| {
+        answer.set("etag", "\"3\"");
+        if answer.range().contains(&(1280 * 2048)) {
+            let at = 1280 * 2048 - answer.range().start;
+            answer.body[at] ^= 1;
+        }
+    });
+    assert_eq!(vmm.scsi(&read_10(3200, 1), 2048).sense_code(), MEDIUM_ERROR);
+}

@@ -196,10 +196,13 @@ impl ChunkStore {
             let range = self.byte_range(&(run[0]..run[0] + run.len() as u64));
             let mut download = candidate.download_with(range, &NoFailover);
             for index in run {
-                let crc = crc32fast::hash(&download.next(CHUNK_LEN as usize)?);
+                let bytes = download.next(CHUNK_LEN as usize)?;
+                let crc = crc32fast::hash(&bytes);
                 if self.known.lock()[index].crc != crc {
                     return Err(Failure::Changed);
                 }
+                // After a restart, only the chunks under the current mirror's key are found.
+                self.put(mirror, *index, bytes)?;
                 let mut known = self.known.lock();
                 known.entry(*index).and_modify(|chunk| remember(&mut chunk.mirrors, mirror));
             }
