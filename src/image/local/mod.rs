@@ -25,7 +25,7 @@ pub(crate) use recent::RecentFiles;
 const SMALL_FILE_LEN: u64 = 256 << 10;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum FileSystem {
+enum FileSystem {
     /// On a disk of this host, so a name in the kernel's cache opens at once.
     Disk,
     Tmpfs,
@@ -36,7 +36,7 @@ pub(crate) enum FileSystem {
 }
 
 impl FileSystem {
-    pub(crate) fn of(file: &File) -> Self {
+    fn of(file: &File) -> Self {
         const EXT4: u32 = 0xef53;
         const XFS: u32 = 0x5846_5342;
         const BTRFS: u32 = 0x9123_683e;

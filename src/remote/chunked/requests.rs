@@ -131,7 +131,7 @@ impl Requests {
         let (Some(&first), Some(&last)) = (claimed.first(), claimed.last()) else { return Ok(()) };
         let (store, mut chunks) = (&self.store, first..last + 1);
         let mut download = store.download(&chunks);
-        if store.len <= store.most_unasked() && download.widen_if_whole(store.len)? {
+        if store.len <= store.prefetch_limit() && download.widen_if_whole(store.len)? {
             chunks = 0..store.chunk_count();
             let missing: Vec<u64> = chunks.clone().filter(|index| !store.has(*index)).collect();
             let mut state = self.state.lock();

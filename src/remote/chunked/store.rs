@@ -59,7 +59,7 @@ impl ChunkStore {
     }
 
     /// How many bytes may be fetched that no read has asked for. More would evict too much.
-    pub(super) fn most_unasked(&self) -> u64 {
+    pub(super) fn prefetch_limit(&self) -> u64 {
         self.cache.limit / 2
     }
 
@@ -80,8 +80,7 @@ impl ChunkStore {
     }
 
     pub(super) fn put(&self, mirror: &Mirror, index: u64, bytes: Vec<u8>) -> io::Result<()> {
-        self.used_keys.lock().insert(Arc::clone(&mirror.chunk_key));
-        self.cache.store_chunk(&chunk_name(&mirror.chunk_key, index), bytes)
+        self.write(mirror, &chunk_name(&mirror.chunk_key, index), bytes)
     }
 
     /// Stores a chunk that no read has asked for, unless the cache has it by now. It has another
@@ -93,8 +92,12 @@ impl ChunkStore {
         if self.cache.free_space()? < self.len.min(DISK_RESERVE) {
             return Err(io::Error::other("its disk is nearly full"));
         }
+        self.write(mirror, &unread_name(&mirror.chunk_key, index), bytes)
+    }
+
+    fn write(&self, mirror: &Mirror, name: &str, bytes: Vec<u8>) -> io::Result<()> {
         self.used_keys.lock().insert(Arc::clone(&mirror.chunk_key));
-        self.cache.store_chunk(&unread_name(&mirror.chunk_key, index), bytes)
+        self.cache.store_chunk(name, bytes)
     }
 
     /// Fails if reads have moved to another mirror, as this one's chunks are then no longer found.

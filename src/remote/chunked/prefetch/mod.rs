@@ -31,7 +31,7 @@ impl Prefetch {
         turns: &Arc<Turns>,
     ) -> Option<Self> {
         let name = store.resource.link.name();
-        if store.len > store.most_unasked() {
+        if store.len > store.prefetch_limit() {
             log::warn!(
                 "{name:?} is not prefetched, as it is over half the size of the cache; raise --cache-size"
             );
@@ -64,7 +64,7 @@ impl Drop for Prefetch {
 fn fetch_all(store: &ChunkStore, requests: &Requests, turns: &Turns, gate: &Arc<Gate>) {
     // With connections of its own, it leaves those of the reads idle and ready.
     let (resource, name) = (store.resource.with_own_connections(), store.resource.link.name());
-    while let Some(turn) = turns.wait(gate, store.len, store.most_unasked()) {
+    while let Some(turn) = turns.wait(gate, store.len, store.prefetch_limit()) {
         let (mirror, successes) = (resource.mirror(), requests.successes());
         let result = Pass::new(store, &resource, gate).run();
         drop(turn);

@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 pub(super) const CONNECTIONS: u32 = 3;
 /// How many round trips a request should take.
 const TARGET_ROUND_TRIPS: f64 = 1.6;
-/// A nearer server counts as this far away, which keeps us under 90 requests a second.
+/// A nearer server counts as this far away, which keeps us under 100 requests a second.
 const MIN_ROUND_TRIP: Duration = Duration::from_millis(20);
 /// A burst can make a link seem faster than it is, so requests grow by at most this factor.
 const MAX_GROWTH: f64 = 8.0;
@@ -46,7 +46,7 @@ impl Pacer {
             return Err(self.next_start - now);
         }
         let share = len as f64 / self.request_len as f64;
-        self.next_start = now + (self.target() / CONNECTIONS).mul_f64(share.min(1.0));
+        self.next_start = now + self.interval().mul_f64(share.min(1.0));
         Ok(())
     }
 
@@ -54,18 +54,26 @@ impl Pacer {
         self.round_trip = Some(self.round_trip.map_or(first_byte, |own| own.min(first_byte)));
         // A short request, up to a chunk that is cached, takes one round trip whatever the rate.
         if len >= self.request_len / 2 {
-            let mut scale = self.target().div_duration_f64(last_byte);
+            let mut scale = self.target_duration().div_duration_f64(last_byte);
             if scale > 1.0 {
                 // On an idle link, the time that the data took says more about the rate.
-                let turn = self.target() / CONNECTIONS;
-                scale = turn.div_duration_f64(last_byte - first_byte).max(scale).min(MAX_GROWTH);
+                scale = self
+                    .interval()
+                    .div_duration_f64(last_byte - first_byte)
+                    .max(scale)
+                    .min(MAX_GROWTH);
             }
             let mean = self.request_len.midpoint((len as f64 * scale) as u64);
             self.request_len = mean.clamp(*REQUEST_LENS.start(), *REQUEST_LENS.end());
         }
     }
 
-    fn target(&self) -> Duration {
+    /// The time between the starts of two requests of the usual size.
+    fn interval(&self) -> Duration {
+        self.target_duration() / CONNECTIONS
+    }
+
+    fn target_duration(&self) -> Duration {
         self.round_trip.unwrap_or_default().max(MIN_ROUND_TRIP).mul_f64(TARGET_ROUND_TRIPS)
     }
 }

@@ -69,7 +69,7 @@ impl<'a> Pass<'a> {
     fn fetch_runs(&self) -> Result<(), Failure> {
         while let Some(chunks) = self.take_chunks() {
             let mut run = Run { chunks, received: Vec::new() };
-            while let Some(range) = self.wait_for_turn(&mut run) {
+            while let Some(range) = self.wait_for_next_range(&mut run) {
                 self.request(range, &mut run)?;
             }
         }
@@ -91,7 +91,7 @@ impl<'a> Pass<'a> {
     }
 
     /// Gives the bytes to ask for, or `None` if no more of this run are wanted.
-    fn wait_for_turn(&self, run: &mut Run) -> Option<Range<u64>> {
+    fn wait_for_next_range(&self, run: &mut Run) -> Option<Range<u64>> {
         while self.gate.give_way() && self.goes_on() {
             let missing = self.store.first_missing(run.chunks.clone(), |_| false);
             if missing.is_empty() {
