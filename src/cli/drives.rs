@@ -160,8 +160,7 @@ impl Arguments {
         let open_options = self.access.open_options()?.allow_recording();
         let read = |path: &PathBuf| config::read(path, &mut models);
         let config = self.config.as_ref().map(read).transpose()?.unwrap_or_default();
-        let mut open_options = (config.lead_ins.into_iter())
-            .fold(open_options, |options, (path, lead_in)| options.describe(path, lead_in));
+        let mut open_options = config::apply_lead_ins(open_options, config.lead_ins);
         let mut plans = self.plans(config.drives, adopted.into_iter().collect(), &models)?;
         let streams = self.streams(&mut plans)?;
         let (audio, speakers) = self.audio_outputs(&plans);

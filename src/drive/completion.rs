@@ -23,6 +23,12 @@ pub struct Completion {
 }
 
 impl Completion {
+    /// What the initiator gets if it gets no status: an injected failure, or an overrun.
+    #[cfg(feature = "backend")]
+    pub(crate) fn failure_in_place_of_status(&self) -> Option<TransportFailure> {
+        self.transport_failure.or(self.overrun.then_some(TransportFailure::Overrun))
+    }
+
     pub(super) const GOOD: Self = Self::with_status(Status::Good);
     pub(super) const OVERRUN: Self =
         Self { overrun: true, ..Self::failed(Sense::INVALID_FIELD_IN_CDB) };

@@ -311,8 +311,7 @@ impl<T: Transport> Target<T> {
     }
 
     fn answer(&self, mut command: Command<T::Request>, completion: &Completion, transport: &mut T) {
-        let overrun = completion.overrun.then_some(TransportFailure::Overrun);
-        let result = completion.transport_failure.or(overrun).map_or(Ok(completion), Err);
+        let result = completion.failure_in_place_of_status().map_or(Ok(completion), Err);
         command.trace_end(&self.bus, result);
         transport.complete(command.request, result);
     }

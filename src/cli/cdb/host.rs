@@ -41,7 +41,7 @@ impl Answer {
     /// The status, or what stood in its place.
     pub(super) fn outcome(&self) -> &'static str {
         let Some(done) = self.completion else { return Self::TIMEOUT };
-        match done.transport_failure.or(done.overrun.then_some(TransportFailure::Overrun)) {
+        match done.failure_in_place_of_status() {
             Some(failure) => name_of(&TransportFailure::ALL, failure),
             None => name_of(&Status::ALL, done.status),
         }

@@ -16,7 +16,6 @@ use super::plan::{DrivePlan, Source, apply_label_and_media};
 use super::{config, images, logging, print};
 use crate::bus::{Models, Overrides};
 use crate::drive::describe;
-use crate::image::OpenOptions;
 use host::Host;
 use script::Step;
 
@@ -98,8 +97,7 @@ impl Arguments {
             },
         };
         let options = self.access.options_for_all(plan.images())?.allow_recording();
-        let describe = |options: OpenOptions, (path, lead_in)| options.describe(path, lead_in);
-        let options = config.lead_ins.into_iter().fold(options, describe);
+        let options = config::apply_lead_ins(options, config.lead_ins);
         apply_label_and_media(&mut plan.slots, &self.access)?;
         // The config file's rules are for the script's commands, so they come after the wait.
         let faults = std::mem::take(&mut plan.faults);

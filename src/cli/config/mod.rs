@@ -18,7 +18,7 @@ use crate::bus::{MAX_DRIVES, Models};
 use crate::disc::dvd::LeadIn;
 use crate::drive::DriveConfig;
 use crate::image::link::as_url;
-use crate::image::{ImageName, Text};
+use crate::image::{ImageName, OpenOptions, Text};
 
 /// 255 full changers with long paths fit.
 const MAX_LEN: u64 = 4 << 20;
@@ -53,6 +53,14 @@ struct Versioned {
 struct ConfigFile<'a> {
     path: &'a Path,
     text: Text,
+}
+
+/// Gives the images of the `[[disc]]` tables their lead-ins.
+pub(super) fn apply_lead_ins(
+    options: OpenOptions,
+    lead_ins: Vec<(PathBuf, LeadIn)>,
+) -> OpenOptions {
+    lead_ins.into_iter().fold(options, |options, (path, lead_in)| options.describe(path, lead_in))
 }
 
 /// Reads the config file, and adds the models that it defines to `models`.
