@@ -87,3 +87,12 @@ fn sessions_tracks_gaps_and_cd_text_are_shown() {
     assert_eq!(extra["sessions"][1]["tracks"][0]["lba"], 12_000);
     assert_eq!(extra["volume_name"], "EXTRA");
 }
+
+#[test]
+fn a_tracks_length_is_in_minutes_seconds_and_frames() {
+    let scratch = Scratch::new();
+    // A second has 75 frames, and a length has no offset of two seconds as an address does.
+    let path = scratch.sparse("a.iso", (60 + 2) * 75 + 3);
+    assert_eq!(inspect(&path)["sessions"][0]["tracks"][0]["length"], "01:02:03");
+    assert_mentions(&stdout_of(program().arg("inspect").arg(&path)), &["length 01:02:03"]);
+}
